@@ -1,0 +1,113 @@
+"""The case as a whole: loading it, varying it and writing it back."""
+
+from collections.abc import Iterator, Mapping
+from html import escape
+from os import PathLike
+from typing import Any, Self
+
+import tomli_w
+from pydantic import Field, ValidationError
+
+from ..errors import CaseError
+from . import reading
+from .messages import explain
+from .schema import Adapt, Boundary, Crack, Load, Material, Mesh, Output, PhaseField, Region, Section, Solver
+from .values import Name, Whole, is_python_object
+
+CASE_FORMAT = 1
+
+
+class Case(Section):
+    """Everything that defines a run. The arguments are the keys of a case file, with dictionaries for its tables."""
+
+    version: Whole = CASE_FORMAT
+    formulation: Name = "mixed"
+    mesh: Mesh
+    material: Material
+    region: tuple[Region, ...] = ()
+    crack: tuple[Crack, ...] = ()
+    phase_field: PhaseField
+    boundary: tuple[Boundary, ...] = ()
+    load: Load = Field(default_factory=Load)
+    solver: Solver = Field(default_factory=Solver)
+    adapt: Adapt = Field(default_factory=Adapt)
+    output: Output = Field(default_factory=Output)
+
+    def __init__(self, /, **keys: Any) -> None:
+        if keys.get("version", CASE_FORMAT) not in (CASE_FORMAT, str(CASE_FORMAT)):
+            raise CaseError(
+                f"version: this release reads case format {CASE_FORMAT}, not {keys['version']!r}. Upgrade pff-firedrake."
+            )
+        if hasattr(keys.get("mesh"), "topology_dm"):
+            keys["mesh"] = {"firedrake": keys["mesh"]}
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise CaseError(explain(error, type(self))) from None
+
+    @classmethod
+    def load(cls, source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Self:
+        """Read a TOML file or a built-in case. `overrides` maps dotted keys, such as "material.nu", to values."""
+        return cls(**reading.read(source, overrides or {}))
+
+    def replace(self, overrides: Mapping[str, Any]) -> Self:
+        """A copy with the given dotted keys changed."""
+        return type(self)(**reading.override(plain(self), overrides))
+
+    def to_toml(self) -> str:
+        """The case with every default filled in. A Python object appears as a description in angle brackets."""
+        return tomli_w.dumps(storable(self))
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align: left">{}</td>'.format
+        rows = (f"<tr>{cell(escape(key))}{cell(escape(str(value)))}</tr>" for key, value in flat(storable(self)))
+        return f"<table>{''.join(rows)}</table>"
+
+
+def plain(value: Any) -> Any:
+    """Sections as dictionaries and lists, without the keys that are not set."""
+    if isinstance(value, Section | dict):
+        return {key: plain(item) for key, item in dict(value).items() if item is not None}
+    if isinstance(value, tuple):
+        return [plain(item) for item in value]
+    return value
+
+
+def storable(value: Any) -> Any:
+    """Like `plain`, with nothing but numbers and text at the leaves."""
+    value = plain(value)
+    if isinstance(value, dict):
+        return {key: storable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [storable(item) for item in value]
+    if hasattr(value, "topology_dm"):
+        return "<Firedrake mesh>"
+    if is_python_object(value):
+        return "<Python object>"
+    return getattr(value, "text", value)
+
+
+def flat(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """The (dotted key, value) pairs of nested dictionaries and lists of dictionaries."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = dict(enumerate(value))
+    if not isinstance(value, dict):
+        yield key, value
+        return
+    for name, item in value.items():
+        yield from flat(item, f"{key}.{name}" if key else name)
+
+
+def half_width(case: Case, crack: Crack) -> float:
+    """The crack's half-width d, which is ε/4 unless the case gives it."""
+    return crack.half_width or case.phase_field.length / 4
+
+
+def at_level(case: Case, level: int) -> Case:
+    """The case as refinement level `level` solves it: d, ε and `adapt.min_size` are halved once per level."""
+    scale = 0.5**level
+    changes = {f"crack.{i}.half_width": scale * half_width(case, crack) for i, crack in enumerate(case.crack)}
+    changes["phase_field.length"] = scale * case.phase_field.length
+    if case.adapt.min_size is not None:
+        changes["adapt.min_size"] = scale * case.adapt.min_size
+    return case.replace(changes)

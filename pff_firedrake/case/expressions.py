@@ -1,0 +1,206 @@
+"""Formulas in x, y and t. They are parsed into a tree of known operations and never executed as code."""
+
+import ast
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import suggest
+
+MAX_LENGTH = 10_000
+MAX_NESTING = 64
+
+Operations = Mapping[str, Callable[..., Any]]
+Node = float | str | tuple[Any, ...]  # a number, a variable, or (operation, operand, ...)
+
+UNARY = ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "sign")
+_ARITY = dict.fromkeys(UNARY, 1) | {"atan2": 2, "hypot": 2, "min": None, "max": None}
+_SYMBOLS = {
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "**",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+}
+
+
+def _comparison(test: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """A truth value is 1 or 0, and NaN if an operand is, so that a NaN cannot hide in a condition."""
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
+
+
+def _close(a: Any, b: Any) -> Any:
+    return np.isclose(a, b, rtol=1e-9, atol=1e-14)
+
+
+NUMPY: Operations = {
+    **{name: getattr(np, name.replace("a", "arc", 1) if name in ("asin", "acos", "atan") else name) for name in UNARY},
+    "atan2": np.arctan2,
+    "hypot": np.hypot,
+    "min": np.minimum,
+    "max": np.maximum,
+    "+": np.add,
+    "*": np.multiply,
+    "/": np.divide,
+    "**": np.power,
+    "<": _comparison(np.less),
+    ">": _comparison(np.greater),
+    "<=": _comparison(np.less_equal),
+    ">=": _comparison(np.greater_equal),
+    "==": _comparison(_close),
+    "!=": _comparison(lambda a, b: ~_close(a, b)),
+    "if": lambda test, a, b: np.where(np.isnan(test), np.nan, np.where(test != 0, a, b)),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Expression:
+    """A parsed formula."""
+
+    text: str
+    tree: Node
+    variables: frozenset[str]
+
+    @classmethod
+    def parse(cls, text: str, variables: str = "xyt") -> "Expression":
+        """Raises ValueError, with the cause and the fix, for anything outside the language."""
+        if len(text) > MAX_LENGTH:
+            raise ValueError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}. Shorten it")
+        shown = repr(text if len(text) <= 80 else text[:77] + "...")
+        if "^" in text:
+            raise ValueError(f"in {shown}: '^' is not a power. Write '**', as in x**2")
+        parser = _Parser(variables)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                syntax = ast.parse(" ".join(text.lower().replace("−", "-").split()), mode="eval")
+            return cls(text, parser.node(syntax.body, 0), frozenset(parser.used))
+        except SyntaxError as error:
+            if "too many nested" in error.msg:
+                raise ValueError(f"in {shown}: {_TOO_DEEP}") from None
+            fix = "Write decimals with a point, and products with *" if "," in text else "Write products with *"
+            raise ValueError(f"cannot read {shown} as an expression. {fix}, and close every bracket") from None
+        except (RecursionError, MemoryError):
+            raise ValueError(f"in {shown}: {_TOO_DEEP}") from None
+        except (ValueError, OverflowError) as error:
+            raise ValueError(f"in {shown}: {error}") from None
+
+    def build(self, operations: Operations, **values: Any) -> Any:
+        """Evaluate with the given arithmetic: NumPy's gives numbers, UFL's gives a term of a form."""
+
+        def visit(node: Node) -> Any:
+            if isinstance(node, tuple):
+                return operations[node[0]](*map(visit, node[1:]))
+            return values[node] if isinstance(node, str) else node
+
+        with np.errstate(all="ignore"):
+            return visit(self.tree)
+
+    def at(self, points: NDArray[Any], time: float = 0.0) -> NDArray[np.float64]:
+        """The values at `points`, an array whose last axis is (x, y)."""
+        values = self.build(NUMPY, x=points[..., 0], y=points[..., 1], t=time)
+        return np.broadcast_to(np.asarray(values, dtype=float), points.shape[:-1])
+
+    def __repr__(self) -> str:
+        return repr(self.text)
+
+
+_TOO_DEEP = f"it is nested too deeply; the limit is {MAX_NESTING} levels. Simplify it"
+
+
+def _apply(operation: str, *operands: Node) -> Node:
+    """A node, worked out at once if it holds no variable."""
+    if operation == "if" and isinstance(operands[0], float) and not math.isnan(operands[0]):
+        return operands[1] if operands[0] else operands[2]
+    if all(isinstance(operand, float) for operand in operands):
+        with np.errstate(all="ignore"):
+            return float(NUMPY[operation](*operands))
+    return (operation, *operands)
+
+
+def _combine(operation: str, operands: list[Node]) -> Node:
+    """Many operands as a balanced tree, so that a long sum is not a deep one."""
+    if len(operands) == 1:
+        return operands[0]
+    half = (len(operands) + 1) // 2
+    left, right = _combine(operation, operands[:half]), _combine(operation, operands[half:])
+    if operation == "and":
+        return _apply("if", left, _apply("!=", right, 0.0), 0.0)
+    if operation == "or":
+        return _apply("if", left, 1.0, _apply("!=", right, 0.0))
+    return _apply(operation, left, right)
+
+
+class _Parser:
+    """Translates the allowed part of Python's syntax tree, and refuses the rest."""
+
+    def __init__(self, variables: str) -> None:
+        self.allowed = list(variables)
+        self.used: set[str] = set()
+
+    def node(self, syntax: ast.expr, depth: int) -> Node:
+        if depth > MAX_NESTING:
+            raise ValueError(_TOO_DEEP)
+
+        def each(*children: ast.expr) -> list[Node]:
+            return [self.node(child, depth + 1) for child in children]
+
+        match syntax:
+            case ast.Constant(value=int() | float() as number):
+                return float(number)
+            case ast.Name(id="pi"):
+                return math.pi
+            case ast.Name(id=name) if name in self.allowed:
+                self.used.add(name)
+                return name
+            case ast.Name(id=name):
+                raise ValueError(f"'{name}' has no meaning here. {suggest(name, [*self.allowed, 'pi'])}")
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                return _apply("*", -1.0 if isinstance(sign, ast.USub) else 1.0, *each(operand))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return _apply("if", *each(operand), 0.0, 1.0)
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                terms = []
+                while isinstance(syntax, ast.BinOp) and isinstance(syntax.op, ast.Add | ast.Sub):
+                    (term,) = each(syntax.right)
+                    terms.append(term if isinstance(syntax.op, ast.Add) else _apply("*", -1.0, term))
+                    syntax = syntax.left
+                return _combine("+", each(syntax) + terms[::-1])
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _SYMBOLS:
+                return _apply(_SYMBOLS[type(op)], *each(left, right))
+            case ast.Compare(left=left, ops=ops, comparators=rest) if all(type(op) in _SYMBOLS for op in ops):
+                sides = each(left, *rest)
+                if len(ops) > 1 and any(isinstance(n, ast.Compare) for side in rest for n in ast.walk(side)):
+                    raise ValueError("a chain of comparisons holds another comparison. Join them with 'and'")
+                return _combine("and", [_apply(_SYMBOLS[type(op)], *sides[i : i + 2]) for i, op in enumerate(ops)])
+            case ast.BoolOp(op=joiner, values=operands):
+                return _combine("and" if isinstance(joiner, ast.And) else "or", each(*operands))
+            case ast.IfExp(test=test, body=body, orelse=otherwise):
+                return _apply("if", *each(test, body, otherwise))
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return _call(name, each(*arguments))
+            case ast.Tuple():
+                raise ValueError("a comma is not a decimal mark. Write a decimal point, as in 0.3")
+        raise ValueError("only numbers, + - * / **, comparisons, and, or, not, 'a if c else b' and functions may appear")
+
+
+def _call(name: str, arguments: list[Node]) -> Node:
+    if name not in _ARITY:
+        raise ValueError(f"there is no function '{name}'. {suggest(name, _ARITY)}")
+    count = _ARITY[name]
+    if count is None and len(arguments) >= 2:
+        return _combine(name, arguments)
+    if len(arguments) != count:
+        raise ValueError(
+            f"{name} takes {count or '2 or more'} argument(s), not {len(arguments)}. "
+            "Commas separate arguments; decimals take a point"
+        )
+    return _apply(name, *arguments)

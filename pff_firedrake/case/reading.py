@@ -1,0 +1,142 @@
+"""From a file as people save it, and from `--set`, to a dictionary."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..errors import CaseError, suggest
+
+MAX_BYTES = 20_000_000
+
+# Setting a key drops the keys that it would clash with.
+_REPLACES = {
+    "mesh.file": ("box", "size", "cells", "firedrake"),
+    "mesh.firedrake": ("box", "size", "cells", "file"),
+    "mesh.box": ("file", "firedrake"),
+    "load.steps": ("times",),
+    "load.times": ("steps",),
+    "load.pressure": ("volume",),
+    "load.volume": ("pressure",),
+}
+_BUILTIN = Path(str(files(__package__) / "builtin"))
+
+
+def builtin_names() -> list[str]:
+    return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
+
+
+def builtin_text(name: str) -> str:
+    if name.lower() not in builtin_names():
+        raise CaseError(f"there is no built-in case '{name}'. {suggest(name, builtin_names())}")
+    return (_BUILTIN / f"{name.lower()}.toml").read_text(encoding="utf-8")
+
+
+def decode(raw: bytes) -> str:
+    """Text from UTF-8 or UTF-16, with or without a byte-order mark, or else from Windows-1252."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a case file or built-in case, with `mesh.file` made absolute."""
+    path = Path(source)
+    try:
+        if not path.is_file() and str(source).lower() in builtin_names():
+            text = builtin_text(str(source))
+        else:
+            with path.open("rb") as file:
+                raw = file.read(MAX_BYTES + 1)
+            if len(raw) > MAX_BYTES:
+                raise CaseError(f"{source}: larger than the limit of {MAX_BYTES:,} bytes. Give the TOML case file.")
+            text = decode(raw)
+    except OSError as error:
+        fix = suggest(str(source), builtin_names())
+        raise CaseError(f"{source}: {error.strerror}. Give a TOML case file or a built-in case. {fix}") from None
+    keys = override(_parse(text, str(source)), overrides)
+    mesh = keys.get("mesh")
+    if isinstance(mesh, dict) and isinstance(mesh.get("file"), str | PathLike):
+        name = Path(str(mesh["file"]).replace("\\", "/").replace("\0", "")).expanduser()
+        from_here = "mesh.file" in overrides and name.exists()
+        mesh["file"] = str((name if from_here else path.parent / name).absolute())
+    return keys
+
+
+def _parse(text: str, source: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise CaseError(f"{source}: lists or tables are nested too deeply. No key nests more than three.") from None
+    except ValueError as error:
+        lines = text.split("\n")
+        found = re.search(r"at line (\d+)", str(error))
+        number = int(found[1]) if found else len(lines)
+        line = lines[number - 1].strip()[:200]
+        cause = re.sub(r" \(at .*\)$", "", str(error))
+        raise CaseError(f"{source}, line {number}: {line}\n  {cause}. {_syntax_fix(line)}") from None
+
+
+def _syntax_fix(line: str) -> str:
+    code = line.split("#")[0]
+    if re.search(r"=\s*[-+]?\d+,\d", code):
+        return "A comma is not a decimal mark: write a decimal point, as in 0.3."
+    if "^" in code:
+        return "Write a power with '**', and put the expression in double quotes."
+    if re.search("[“”‘’„]", code):
+        return 'Use straight quotes (").'
+    if "\\" in code:
+        return "Write paths with forward slashes."
+    return 'The file must be TOML: one key = value per line, each key once, text and expressions in "quotes".'
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE, where VALUE is TOML or else a bare string."""
+    key, equals, text = setting.partition("=")
+    if not equals or not key.strip():
+        raise CaseError(f"--set {setting}: expected KEY=VALUE, as in --set material.nu=0.49.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), text.strip()
+
+
+def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Set dotted keys in place. A number in a key counts through a list, from 0."""
+    for dotted, value in overrides.items():
+        *parents, last = re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
+        table: Any = keys
+        for name in parents:
+            index = _index(table, name, dotted)
+            table = table.setdefault(index, {}) if isinstance(table, dict) else table[index]
+        table[_index(table, last, dotted)] = value
+        for rival in _REPLACES.get(dotted, ()):
+            if f"{parents[0]}.{rival}" not in overrides:
+                table.pop(rival, None)
+    return keys
+
+
+def _index(table: Any, name: str, dotted: str) -> str | int:
+    if isinstance(table, dict):
+        return name
+    if not isinstance(table, list):
+        raise CaseError(f"{dotted}: the part before '{name}' is a value, not a table. Remove '.{name}' from the key.")
+    if not name.isdecimal() or int(name) >= len(table):
+        raise CaseError(
+            f"{dotted}: '{name}' is not a position in a list of {len(table)}. Count from 0, as in crack.0.half_width."
+        )
+    return int(name)

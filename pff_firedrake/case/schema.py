@@ -1,0 +1,179 @@
+"""The sections of a case file: their keys, defaults and their ranges. docs/case-file.md explains each."""
+
+from itertools import pairwise
+from os import PathLike
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_validator, model_validator
+
+from .values import (
+    BY_COMPONENT,
+    LOWER_CASE,
+    POSITIVE,
+    Box,
+    InSpace,
+    InSpaceAndTime,
+    InTime,
+    Name,
+    Number,
+    Place,
+    Point,
+    Positive,
+    Vector,
+    Whole,
+    between,
+    within,
+)
+
+MAX_STEPS = 1_000_000
+
+Modulus = Annotated[InSpace, POSITIVE]
+PoissonRatio = Annotated[InSpace, between(0, 0.5)]
+PetscOptions = dict[str, StrictBool | int | float | str]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    def _exclusive(self, *keys: str, required: bool = False) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} exclude each other. Keep one of them")
+        if required and not given:
+            raise ValueError(f"give one of {', '.join(keys)}")
+
+
+class RefineRule(Section):
+    box: Box | None = None
+    times: Annotated[Whole, between(0, 24)] = 1
+
+
+class Mesh(Section):
+    box: Box | None = None
+    file: str | None = None
+    firedrake: Any = None
+    size: Positive | None = None
+    cells: Annotated[Literal["triangle", "quadrilateral"], LOWER_CASE] | None = None
+    refine: tuple[RefineRule, ...] = ()
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, PathLike) else value
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self._exclusive("box", "file", "firedrake", required=True)
+        if self.box is None and self.size is not None:
+            raise ValueError("size goes with box only. Remove it, and use refine to make the mesh finer")
+        if self.firedrake is not None and not hasattr(self.firedrake, "topology_dm"):
+            raise ValueError("firedrake takes a Firedrake mesh, from Python. In a case file give box or file")
+        return self
+
+
+class Material(Section):
+    E: Modulus
+    nu: PoissonRatio
+    Gc: Modulus
+
+
+class Region(Section):
+    where: Place
+    E: Modulus | None = None
+    nu: PoissonRatio | None = None
+    Gc: Modulus | None = None
+
+
+class Crack(Section):
+    points: tuple[Point, ...]
+    half_width: Positive | None = None
+
+    @field_validator("points")
+    @classmethod
+    def _has_length(cls, points: tuple[Point, ...]) -> tuple[Point, ...]:
+        if len(points) < 2 or any(a == b for a, b in pairwise(points)):
+            raise ValueError("give at least two points, each different from the one before: [[-1, 0], [1, 0]]")
+        return points
+
+
+class PhaseField(Section):
+    length: Positive
+    kappa: Annotated[Number, within(lambda kappa: 0 < kappa < 1, "above 0 and below 1")] = 1e-8
+    model: Name = "at2"
+    split: Name = "none"
+    compressible_crack: StrictBool = False
+
+
+class Components(Section):
+    x: InSpaceAndTime | None = None
+    y: InSpaceAndTime | None = None
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.x is None and self.y is None:
+            raise ValueError("give x, y or both")
+        return self
+
+    def given(self) -> dict[int, Any]:
+        return {axis: value for axis, value in enumerate((self.x, self.y)) if value is not None}
+
+
+class Boundary(Section):
+    on: Place = "all"
+    name: Annotated[str, Field(min_length=1)] | None = None
+    displacement: Annotated[Components, BY_COMPONENT] | None = None
+    traction: Annotated[Components, BY_COMPONENT] | None = None
+
+    @model_validator(mode="after")
+    def _one_condition(self) -> Self:
+        self._exclusive("displacement", "traction", required=True)
+        return self
+
+
+class Load(Section):
+    pressure: InSpaceAndTime | None = None
+    volume: InTime | None = None
+    body_force: Vector | None = None
+    steps: Annotated[Whole, between(1, MAX_STEPS)] | None = None
+    times: tuple[Number, ...] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._exclusive("pressure", "volume")
+        self._exclusive("steps", "times")
+        if self.times is not None and (not self.times or any(a >= b for a, b in pairwise(self.times))):
+            raise ValueError("times must increase, as in [0.5, 1, 1.5]. To unload, let the load fall as t grows")
+        return self
+
+    def schedule(self) -> tuple[float, ...]:
+        """The time of each step."""
+        return self.times or tuple(map(float, range(1, (self.steps or 1) + 1)))
+
+
+class Petsc(Section):
+    equilibrium: PetscOptions = Field(default_factory=dict)
+    phase_field: PetscOptions = Field(default_factory=dict)
+
+
+class Solver(Section):
+    coupling: Annotated[Literal["staggered", "lagged"], LOWER_CASE] = "staggered"
+    tolerance: Annotated[Number, between(1e-8, 0.1)] = 1e-4
+    max_iterations: Annotated[Whole, POSITIVE] = 2000
+    max_cuts: Annotated[Whole, between(0, 20)] = 4
+    acceleration: Annotated[Literal["anderson", "none"], LOWER_CASE] = "anderson"
+    linear: Annotated[Literal["direct", "iterative"], LOWER_CASE] = "direct"
+    stability: StrictBool = False
+    petsc: Petsc = Field(default_factory=Petsc)
+
+
+class Adapt(Section):
+    levels: Annotated[Whole, between(1, 24)] = 1
+    marking: Name = "optimal"
+    fraction: Annotated[Number, within(lambda share: 0 < share <= 1, "above 0 and at most 1")] = 0.9
+    displacement: StrictBool = False
+    min_size: Positive | None = None
+
+
+class Output(Section):
+    fields: StrictBool = True
+    plots: StrictBool = True
