@@ -1,0 +1,87 @@
+"""From the places that a case names to cells, edges and vertices of a grid."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..case import Case, Expression
+from ..errors import CaseError, suggest
+from .cracks import in_cracks
+from .grid import Floats, Grid, Ints, Mask
+
+
+class Part(NamedTuple):
+    """What a `[[boundary]]` acts on."""
+
+    edges: Ints
+    vertices: Ints  # the edges' ends, and single points
+    name: str | None  # a condition or a point has none
+
+
+def values_at(expression: Expression, points: Floats, key: str, time: float = 0.0) -> Floats:
+    """An expression's values, which must be finite."""
+    values = expression.at(points, time)
+    if not np.isfinite(values).all():
+        x, y = points[~np.isfinite(values)][0]
+        when = f", t = {time:g}" if "t" in expression.variables else ""
+        raise CaseError(
+            f"{key}: {expression.text.strip()[:80]!r} is NaN or infinite at x = {x:g}, y = {y:g}{when}. "
+            "Guard it, as in 'sqrt(max(x, 0))' or '1/x if x > 0 else 0'."
+        )
+    return values
+
+
+def find_cells(case: Case, grid: Grid, where: Any, key: str) -> Mask:
+    """The cells of a `[[region]]`."""
+    if not isinstance(where, str):
+        raise CaseError(f"{key}: a point is not a region. Give a condition, a mesh group or 'crack'.")
+    if name := _group(where, list(grid.cell_groups)):
+        return grid.cell_groups[name]
+    if where.lower() == "crack":
+        return in_cracks(case, grid.centres)
+    return values_at(_condition(where, [*grid.cell_groups, "crack"], key), grid.centres, key) != 0
+
+
+def find_part(grid: Grid, on: Any, key: str) -> Part:
+    """The edges and vertices of a `[[boundary]]`."""
+    names = [*grid.edge_groups, *grid.point_groups, "all"]
+    edges, points, name = grid.boundary[:0], grid.cells[:0, 0], None
+    if not isinstance(on, str):
+        distance = np.linalg.norm(grid.points - on, axis=1)
+        points = np.flatnonzero(distance <= 1e-6 * grid.extent)
+        if not len(points):
+            nearest = grid.points[distance.argmin()].tolist()
+            raise CaseError(f"{key}: the mesh has no vertex at {list(on)}. Use the nearest, {nearest}, or move one.")
+    elif name := _group(on, names):
+        if name in grid.edge_groups:
+            edges = grid.edge_groups[name]
+        elif name in grid.point_groups:
+            points = grid.point_groups[name]
+        else:
+            edges = grid.boundary
+    else:
+        condition = _condition(on, names, key)
+        start, end = np.moveaxis(grid.points[grid.boundary], 1, 0)
+        inner = start + np.array([0.25, 0.5, 0.75])[:, None, None] * (end - start)
+        edges = grid.boundary[values_at(condition, inner, key).all(axis=0)]
+        points = np.flatnonzero(values_at(condition, grid.points, key))
+        if len(on_boundary := np.intersect1d(points, grid.boundary)):
+            points = on_boundary
+    vertices = np.setdiff1d(np.union1d(edges, points), grid.hanging[:, 0])
+    if not len(vertices):
+        low, high = grid.points.min(axis=0).tolist(), grid.points.max(axis=0).tolist()
+        raise CaseError(f"{key}: {on!r} selects nothing on the mesh, which spans {low} to {high}. Check the numbers.")
+    return Part(edges, vertices, name)
+
+
+def _group(name: str, known: list[str]) -> str | None:
+    return name if name in known else next((other for other in known if other.casefold() == name.casefold()), None)
+
+
+def _condition(text: str, groups: list[str], key: str) -> Expression:
+    if not set(text) & set("<>=^("):
+        raise CaseError(f"{key}: the mesh has no group '{text}'. {suggest(text, groups)} Or give a condition on x, y.")
+    try:
+        return Expression.parse(text, "xy")
+    except ValueError as error:
+        raise CaseError(f"{key}: {str(error).rstrip('.')}.") from None

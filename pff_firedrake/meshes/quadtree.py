@@ -1,0 +1,85 @@
+"""Rectangles with hanging nodes: the leaves of a quadtree over a box."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import SolveError
+from .grid import Floats, Grid, Ints, Mask, box_sides
+
+_CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+_NEIGHBOURS = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+_BITS = 29  # per coordinate in a leaf's key
+
+
+@dataclass(frozen=True, eq=False)
+class Quadtree:
+    """Leaf k is the cell `index[k]` of the box's uniform mesh with `shape * 2**level[k]` cells."""
+
+    box: Floats
+    shape: Ints
+    level: Ints
+    index: Ints
+
+    @classmethod
+    def uniform(cls, box: Floats, shape: Ints) -> "Quadtree":
+        index = np.indices(tuple(shape)).reshape(2, -1).T
+        return cls(box, shape, np.zeros(len(index), dtype=np.int64), index)
+
+    def closure(self, marked: Mask) -> Mask:
+        """The fewest leaves to split with `marked`, so that siblings go together and no edge has two hanging nodes."""
+        marked = marked.copy()
+        new = np.flatnonzero(marked)
+        while len(new):
+            new = new[self.level[new] > 0]
+            level, index = self.level[new, None], self.index[new, None]
+            siblings = self._find(level, index // 2 * 2 + _CORNERS)
+            coarser_neighbours = self._find(level - 1, (index + _NEIGHBOURS) // 2)
+            needed = np.concatenate([siblings, coarser_neighbours])
+            new = np.unique(needed[~marked[needed]])
+            marked[new] = True
+        return marked
+
+    def split(self, marked: Mask) -> tuple["Quadtree", Ints]:
+        """The tree with the closure of `marked` split, and the old leaf that each new leaf lies in."""
+        marked = self.closure(marked)
+        parent = np.repeat(np.arange(len(marked)), np.where(marked, 4, 1))
+        is_child = marked[parent]
+        level, index = self.level[parent] + is_child, self.index[parent]
+        if int(self.shape.max()) << int(level.max()) >= 1 << _BITS:
+            raise SolveError(f"cells cannot be smaller than 2^-{_BITS} of the box. Refine less, or shrink the box.")
+        index[is_child] = 2 * index[is_child] + np.tile(_CORNERS, (marked.sum(), 1))
+        return Quadtree(self.box, self.shape, level, index), parent
+
+    def grid(self) -> Grid:
+        depth = self.level.max()
+        width = (1 << (depth - self.level))[:, None, None]
+        lattice = (self.index[:, None] + _CORNERS) * width
+        keys, cells = np.unique(lattice[..., 0] << 31 | lattice[..., 1], return_inverse=True)
+        fraction = np.column_stack([keys >> 31, keys & (1 << 31) - 1]) / (self.shape << depth)
+        grid = Grid((1 - fraction) * self.box[0] + fraction * self.box[1], cells.reshape(-1, 4), tree=self)
+
+        edges = grid.edges[np.repeat(self.level < depth, 4)]
+        midpoints = (keys[edges[:, 0]] + keys[edges[:, 1]]) // 2
+        found = np.searchsorted(keys, midpoints)
+        hangs = keys[found] == midpoints
+        hanging = np.column_stack([found[hangs], edges[hangs]])
+        return replace(grid, hanging=hanging, edge_groups=box_sides(grid.points, grid.edges))
+
+    @cached_property
+    def _sorted(self) -> tuple[Ints, Ints]:
+        keys = _key(self.level, self.index)
+        order = np.argsort(keys)
+        return keys[order], order
+
+    def _find(self, level: Ints, index: Ints) -> Ints:
+        """Those of the given cells that are leaves."""
+        keys, order = self._sorted
+        wanted = _key(level, index)[(index >= 0).all(axis=-1)]
+        position = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        return order[position[keys[position] == wanted]]
+
+
+def _key(level: Ints, index: Ints) -> Ints:
+    return level << 2 * _BITS | index[..., 0] << _BITS | index[..., 1]
