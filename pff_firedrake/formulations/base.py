@@ -1,0 +1,62 @@
+"""What a formulation provides, and the registry."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import ufl
+
+from ..physics.solid import Expr, Solid
+from ..registry import Registry
+
+
+class Formulation(ABC):
+    """A discretisation of the elastic problem: its elements and its energy.
+
+    The methods take the strain `e`, the pressure `p` (None if there is no pressure space) and the phase field `phi`.
+    """
+
+    incompressible = False  # whether ν = 0.5 and `compressible_crack` are allowed
+    splits: tuple[str, ...] | None = None  # the splits that it supports; None for all
+
+    def __init__(self, solid: Solid) -> None:
+        self.solid = solid
+
+    @abstractmethod
+    def spaces(self, mesh: Any) -> tuple[Any, Any]:
+        """A continuous vector space with a nodal basis for the displacement, and a space for the pressure or None."""
+
+    @abstractmethod
+    def energy(self, e: Expr, p: Expr, phi: Expr) -> Expr:
+        """The elastic energy density. Its integral is the bulk energy, and its φ-derivative drives the crack."""
+
+    def stress(self, e: Expr, p: Expr, phi: Expr) -> Expr:
+        """The degraded stress: by default the energy's derivative with respect to the strain."""
+        e = ufl.variable(e)
+        return ufl.sym(ufl.diff(self.energy(e, p, phi), e))
+
+    def constraint(self, e: Expr, p: Expr, phi: Expr) -> Expr:
+        """What the pressure space tests to be zero: by default the energy's derivative with respect to p."""
+        p = ufl.variable(p)
+        return ufl.diff(self.energy(e, p, phi), p)
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether the matrix is symmetric, as it is when both equations come from the energy."""
+        return type(self).stress is Formulation.stress and type(self).constraint is Formulation.constraint
+
+    def load(self, space: Any, work: Callable[[Expr], Any]) -> Callable[[], Any]:
+        """A function that assembles the linear form `work(v)` into a cofunction on `space`."""
+        import firedrake as fd
+
+        from ..meshes.assembly import assembler
+
+        return assembler(work(fd.TestFunction(space)))
+
+
+FORMULATIONS: Registry[type[Formulation]] = Registry("formulation")
+
+
+def register_formulation(name: str) -> Callable[[type[Formulation]], type[Formulation]]:
+    """Decorate a subclass of `Formulation` to make it a value of the key `formulation`."""
+    return FORMULATIONS.register(name)

@@ -1,0 +1,66 @@
+"""Pressure-robust formulations: the loads act on an H(div) interpolant of the test function."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..physics.solid import Expr
+from .base import register_formulation
+from .mixed import Mixed
+
+
+@register_formulation("robust-rt")
+class RobustRT(Mixed):
+    """The paper's RT₁, which Firedrake numbers 2. On rectangles its divergence is Q1, so it is not robust there."""
+
+    def load(self, space: Any, work: Callable[[Expr], Any]) -> Callable[[], Any]:
+        if space.mesh().ufl_cell().is_simplex:
+            return _interpolated(space, work, "RT", "integral(2)")
+        return _interpolated(space, work, "RTCF", "spectral")
+
+
+@register_formulation("robust-bdm")
+class RobustBDM(Mixed):
+    """BDM₂, whose divergence is the pressure space on triangles and on parallelograms."""
+
+    def load(self, space: Any, work: Callable[[Expr], Any]) -> Callable[[], Any]:
+        if space.mesh().ufl_cell().is_simplex:
+            return _interpolated(space, work, "BDM", "integral(2)")
+        return _matched_on_quadrilaterals(space, work)
+
+
+def _interpolated(space: Any, work: Callable[[Expr], Any], family: str, variant: str) -> Callable[[], Any]:
+    """The load on the H(div) space, pulled back by the adjoint of the interpolation."""
+    import firedrake as fd
+
+    from ..meshes.assembly import assembler
+
+    assemble = assembler(work(fd.TestFunction(fd.FunctionSpace(space.mesh(), family, 2, variant=variant))))
+    adjoint = fd.get_interpolator(fd.interpolate(fd.TestFunction(space), assemble()))
+
+    def pulled_back() -> Any:
+        assemble()
+        return adjoint.assemble()
+
+    return pulled_back
+
+
+def _matched_on_quadrilaterals(space: Any, work: Callable[[Expr], Any]) -> Callable[[], Any]:
+    """Firedrake cannot interpolate into BDM on quadrilaterals. In each cell, match normal traces and means instead."""
+    import firedrake as fd
+
+    from ..meshes.assembly import assembler
+
+    mesh = space.mesh()
+    target = fd.FunctionSpace(mesh, fd.BrokenElement(fd.FiniteElement("BDMCF", mesh.ufl_cell(), 2)))
+    w, v, r = fd.TestFunction(target), fd.TestFunction(space), fd.TrialFunction(target)
+    normal, mean = fd.FacetNormal(mesh), fd.TrialFunction(fd.VectorFunctionSpace(mesh, "DG", 0))
+    weight = fd.CellDiameter(mesh) ** -1.5  # makes both terms of `moments` scale alike
+
+    def means(test: Expr) -> Any:
+        return fd.Tensor(weight * fd.inner(mean, test) * fd.dx(degree=4))
+
+    def moments(test: Expr) -> Any:
+        trace = fd.dot(r, normal) * fd.dot(test, normal)
+        return fd.Tensor(trace * fd.ds(degree=4) + trace("+") * fd.dS(degree=4)) + means(test) * means(w).T
+
+    return assembler(moments(v) * moments(w).solve(fd.Tensor(work(w)), decomposition="PartialPivLU"))
