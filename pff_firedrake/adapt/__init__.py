@@ -1,0 +1,1 @@
+"""Contact sets, error indicators, and which cells to split."""

@@ -1,0 +1,26 @@
+"""Which nodes the irreversibility bound holds, and how firmly."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..meshes.grid import Floats, Grid
+from .patches import Patches
+
+FREE, SEMI_CONTACT, FULL_CONTACT = 0, 1, 2
+TOLERANCE = 1e-9
+
+
+def classify(grid: Grid, patches: Patches, gap: Floats, cell_force: Floats, side_force: Floats) -> NDArray[np.int8]:
+    """The contact state of each vertex, from the gap φⁿ⁻¹ − φ.
+
+    Full contact: no gap on the whole patch, and ⟨Λ_h, ψ⟩ ≥ 0 for all ψ ≥ 0 that vanish outside it. Λ_h is a density
+    in the cells plus one on the sides, so the least of each, given here without units, must not be negative.
+    """
+    touching = gap <= TOLERANCE
+    pulls = ~touching[grid.cells].all(axis=1) | (cell_force < -TOLERANCE)
+    side_pulls = side_force < -TOLERANCE
+    full = patches.cells @ pulls + patches.skeleton @ side_pulls + patches.boundary @ side_pulls == 0
+    state = np.where(full, FULL_CONTACT, np.where(touching, SEMI_CONTACT, FREE)).astype(np.int8)
+    middle, start, end = grid.hanging.T
+    state[middle] = np.minimum(state[start], state[end])
+    return state

@@ -1,0 +1,36 @@
+"""The grid of the first level, and from each level that of the next."""
+
+import numpy as np
+
+from ..case import Case
+from ..meshes import cracks, start
+from ..meshes.grid import Floats, Grid, Mask
+from ..meshes.refinement import Refinement
+from . import following
+from .marking import MARKINGS
+
+
+def first_grid(case: Case, coarse: Grid) -> Grid:
+    return _fit_cracks(case, Refinement.of(start.apply_rules(case, coarse)))
+
+
+def next_grid(case: Case, grid: Grid, indicators: Floats) -> Grid:
+    """`case` is that of the new level. `indicators` has a row for φ and one for u, summed over the old level's steps."""
+    marked = np.zeros(len(grid.cells), dtype=bool)
+    marked |= MARKINGS[case.adapt.marking](indicators[0], grid, case)
+    if case.adapt.displacement:
+        marked |= _displacement_marks(case, grid, indicators[1])
+    return _fit_cracks(case, Refinement.of(grid).split(marked))
+
+
+def _displacement_marks(case: Case, grid: Grid, indicator: Floats) -> Mask:
+    return MARKINGS["optimal"](indicator, grid, case)
+
+
+def _fit_cracks(case: Case, refinement: Refinement) -> Grid:
+    refinement = refinement.split_while(lambda grid: cracks.unresolved(case, grid))
+    if case.adapt.min_size is not None and case.crack:
+        grid = refinement.grid
+        broken = grid.points[cracks.in_cracks(case, grid.points)]
+        refinement = following.refine_around(case, refinement, broken)
+    return refinement.grid

@@ -1,0 +1,1 @@
+"""Equilibrium, the obstacle problem, their coupling, PETSc presets and eigenvalue checks."""

@@ -1,0 +1,41 @@
+"""Speeds up the staggered iteration φ ← T(φ), where T solves for u and then for φ."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from ..meshes.grid import Floats
+
+DEPTH = 5
+OVER_RELAXATION = 1.9
+
+
+class Anderson:
+    """Anderson mixing while the residual falls, and over-relaxation while it does not.
+
+    A residual that does not fall means that the crack is running. Mixing would then aim at the unstable equilibrium
+    that the iteration is leaving, so the history is dropped and the step is only lengthened.
+    """
+
+    def __init__(self, comm: Any) -> None:
+        self._comm = comm
+        self._history: deque[tuple[Floats, Floats]] = deque(maxlen=DEPTH + 1)
+        self._last = np.inf
+
+    def next(self, phi: Floats, image: Floats) -> Floats:
+        """The next iterate after `phi`, whose image is T(φ). The caller clips it to the bounds."""
+        residual = image - phi
+        size = self._comm.allreduce(residual @ residual)
+        if size >= self._last:
+            self._history.clear()
+        self._last = size
+        self._history.append((image, residual))
+        if len(self._history) > 1:
+            images, residuals = (np.diff(rows, axis=0) for rows in zip(*self._history, strict=True))
+            gram, right = self._comm.allreduce(residuals @ residuals.T), self._comm.allreduce(residuals @ residual)
+            mixed = image - np.linalg.lstsq(gram, right, rcond=1e-10)[0] @ images
+            if self._comm.allreduce((mixed - phi) @ residual) > 0:
+                return mixed
+            self._history.clear()
+        return phi + OVER_RELAXATION * residual

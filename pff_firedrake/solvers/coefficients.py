@@ -1,0 +1,72 @@
+"""A case's numbers, expressions and Python objects as UFL on one mesh."""
+
+from typing import Any
+
+import firedrake as fd
+import ufl
+from ufl.algorithms import extract_type
+
+from ..case import Expression
+from ..case.expressions import NUMPY
+from ..errors import CaseError
+from ..meshes.domain import Domain
+from ..meshes.grid import Floats
+from ..meshes.places import values_at
+from ..physics.expressions import UFL
+
+
+class Coefficients:
+    """Whatever does not vary in space becomes a `Constant`, so that its value never makes a form compile again."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self._x = fd.SpatialCoordinate(domain.mesh)
+        self._time = fd.Constant(0.0)
+        self._formulas: list[tuple[str, Expression, Any]] = []
+        self.vary_in_time = False
+
+    def scalar(self, value: Any, key: str) -> Any:
+        if isinstance(value, float):
+            return fd.Constant(value)
+        if not isinstance(value, Expression):
+            return self._from_python(value, key)
+        self.vary_in_time |= "t" in value.variables
+        if value.variables == {"t"}:
+            term = fd.Constant(0.0)
+        else:
+            term = ufl.as_ufl(value.build(UFL, x=self._x[0], y=self._x[1], t=self._time))
+        self._formulas.append((key, value, term))
+        return term
+
+    def vector(self, components: dict[int, Any], key: str) -> Any:
+        return fd.as_vector([self.scalar(components.get(axis, 0.0), key) for axis in range(len(self._x))])
+
+    def at_centres(self, value: Any) -> Floats:
+        field = fd.Function(self._domain.cell_space).interpolate(self._from_python(value, "material"))
+        return self._domain.cell_values(field)
+
+    def set_time(self, time: float) -> None:
+        self._time.assign(time)
+        for key, formula, term in self._formulas:
+            if formula.variables == {"t"}:
+                values_at(formula, self._domain.grid.centres[:1], key, time)
+                term.assign(float(formula.build(NUMPY, t=time)))
+            elif key.startswith("load."):
+                values_at(formula, self._domain.grid.centres, key, time)
+
+    def _from_python(self, value: Any, key: str) -> Any:
+        """UFL that was written for the user's mesh, on this one."""
+        if not hasattr(value, "ufl_shape"):
+            value = ufl.as_ufl(value(self._x, self._time))
+            self.vary_in_time |= any(c is self._time for c in extract_type(value, fd.Constant))
+        if value.ufl_shape != ():
+            raise CaseError(f"{key}: the function returns UFL of shape {value.ufl_shape}. Return a scalar.")
+        mesh = self._domain.mesh
+        moved = dict.fromkeys(extract_type(value, ufl.SpatialCoordinate), self._x)
+        for field in extract_type(value, fd.Function):
+            element = field.ufl_element()
+            if field.function_space().mesh() is not mesh:
+                family = "CG" if element.sobolev_space == ufl.H1 else "DG"
+                space = fd.TensorFunctionSpace(mesh, family, element.embedded_subdegree, shape=field.ufl_shape)
+                moved[field] = fd.Function(space).interpolate(field)
+        return ufl.replace(value, moved)

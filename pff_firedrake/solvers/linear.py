@@ -1,0 +1,147 @@
+"""The tangent of the equilibrium equations, and solving with it.
+
+Vectors are arrays of this rank's values at all nodes: the displacement, then the pressure.
+"""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+
+from ..errors import SolveError
+from ..meshes.assembly import ReducedMatrix
+from ..meshes.grid import Floats
+from . import presets
+from .preconditioners import Preconditioner, SaddlePointPreconditioner
+from .problem import Problem, depends_on
+
+TOLERANCE = 1e-11  # of the error, relative to the solution
+MAX_PASSES = 8
+STALE = 1.05  # a factorisation is renewed once g(φ) has changed by this factor somewhere
+
+
+class Tangent:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        forms = [[fd.derivative(force, field) for field in problem.fields] for force in problem.internal_forces()]
+        self.linear = not any(depends_on(form, field) for row in forms for form in row for field in problem.fields)
+        self._blocks = [
+            [ReducedMatrix(form, rows, columns) for form, columns in zip(row, problem.constraints, strict=True)]
+            for row, rows in zip(forms, problem.constraints, strict=True)
+        ]
+        self._displacements = problem.u.dat.data_ro.size
+        self._fixed = problem.supports.fixed
+        self._movable = PETSc.Vec().createWithArray((~self._fixed).astype(float), comm=problem.comm)
+
+        # The Krylov solver sees the pressure as a length, so that its norms do not depend on the user's units.
+        self._scale = float(problem.mu.min() / problem.domain.grid.sizes.min())
+        if problem.p is None:
+            self._preconditioner = Preconditioner(problem)
+        else:
+            self._preconditioner = SaddlePointPreconditioner(problem, forms[1][1], self._scale)
+        self._ksp = PETSc.KSP().create(problem.comm)
+        user = problem.case.solver.petsc.equilibrium
+        self._options = presets.configure(self._ksp, presets.KRYLOV | self._preconditioner.options, user, "equilibrium")
+        self._exact = self._preconditioner.exact and not user
+        self._operator: Any = None
+        self._factorised_at: Floats | None = None
+        self._fresh = False
+        self.iterations = 0  # Krylov iterations so far
+
+    def assemble(self) -> None:
+        for row in self._blocks:
+            for block in row:
+                block.assemble()
+        blocks = [[block.reduced for block in row] for row in self._blocks]
+        stiffness = blocks[0][0]
+        rows = (np.flatnonzero(self._fixed) + stiffness.getOwnershipRange()[0]).astype(PETSc.IntType)
+        stiffness.zeroRowsColumns(rows, diag=float(self._problem.mu.max()))
+        if len(blocks) == 2:
+            (_, gradient), (divergence, compliance) = blocks
+            gradient.diagonalScale(L=self._movable)
+            divergence.diagonalScale(R=self._movable)
+            for block, power in ((gradient, 1), (divergence, 1), (compliance, 2)):
+                block.scale(self._scale**power)
+
+        kappa = self._problem.case.phase_field.kappa
+        weakening = self._problem.phi.dat.data_ro**2 + kappa
+        self._fresh = True
+        if self.linear and self._factorised_at is not None:
+            drift = abs(np.log(weakening / self._factorised_at)).max(initial=0)
+            self._fresh = self._problem.comm.allreduce(drift, MPI.MAX) > np.log(STALE)
+        if self._fresh:
+            self._factorised_at = weakening
+            self._set_up(blocks)
+
+    def _set_up(self, blocks: list[list[Any]]) -> None:
+        first = self._operator is None
+        if first:
+            self._operator = blocks[0][0] if len(blocks) == 1 else PETSc.Mat().createNest(blocks, comm=self._ksp.comm)
+            self._x, self._b = self._movable.duplicate(), self._movable.duplicate()
+            if len(blocks) == 2:
+                size = sum(len(constraints.free) for constraints in self._problem.constraints)
+                self._x, self._b = (PETSc.Vec().createMPI((size, None), comm=self._ksp.comm) for _ in range(2))
+        self._ksp.setOperators(self._operator, self._preconditioner.matrix(blocks))
+        if first and len(blocks) == 2:
+            self._preconditioner.split(self._ksp.pc, self._operator.getNestISs()[0])
+        self._ksp.pc.setReusePreconditioner(False)
+        with self._options.inserted_options():
+            self._ksp.setUp()
+        self._ksp.pc.setReusePreconditioner(True)
+
+    def times(self, x: Floats) -> Floats:
+        """The internal forces of a linear problem at x."""
+        forces = []
+        for row in self._blocks:
+            force = row[0].full.createVecLeft()
+            for block, part in zip(row, self._parts(x), strict=False):
+                block.full.multAdd(PETSc.Vec().createWithArray(part, comm=force.comm), force, force)
+            forces.append(force.array_r.copy())
+        return np.concatenate(forces)
+
+    def solve(self, x: Floats, load: Floats) -> Floats:
+        """The solution that has the supports' values of `x`, found by correcting `x`."""
+        x = x.copy()
+        for _ in range(MAX_PASSES):
+            residual = self._restrict(load - self.times(x))
+            if not self._problem.comm.allreduce(bool(np.isfinite(residual).all()), MPI.LAND):
+                raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
+            self._b.array[:] = residual
+            if not self._b.norm():
+                return x
+            with self._options.inserted_options():
+                if self._exact and self._fresh:
+                    self._ksp.pc.apply(self._b, self._x)
+                    if np.isfinite(self._x.norm()) and not self._ksp.pc.getFailedReason():
+                        return x + self._extend(self._x.array_r)
+                self._ksp.setTolerances(atol=TOLERANCE * self.norm(x))
+                self._ksp.solve(self._b, self._x)
+            self.iterations += self._ksp.getIterationNumber()
+            if self._ksp.getConvergedReason() < 0:
+                break
+            x += self._extend(self._x.array_r)
+            if self._x.norm() <= 1e5 * TOLERANCE * self.norm(x):
+                return x
+        raise SolveError(
+            f"the linear solver for the displacement did not converge (PETSc's KSP reason {self._ksp.getConvergedReason()}). "
+            'Try solver.linear = "direct" without solver.petsc options, or a larger phase_field.kappa. '
+            "A body that is incompressible and clamped all round cannot take a change of volume."
+        )
+
+    def norm(self, x: Floats) -> float:
+        u, p = self._parts(x)
+        return float(np.sqrt(self._problem.comm.allreduce(u @ u + p @ p / self._scale**2)))
+
+    def _parts(self, x: Floats) -> tuple[Floats, Floats]:
+        return x[: self._displacements], x[self._displacements :]
+
+    def _restrict(self, forces: Floats) -> Floats:
+        parts = [c.restrict(part) for c, part in zip(self._problem.constraints, self._parts(forces), strict=False)]
+        parts[0][self._fixed] = 0
+        return np.concatenate([parts[0], *(self._scale * part for part in parts[1:])])
+
+    def _extend(self, free: Floats) -> Floats:
+        u, p = free[: len(self._fixed)] * ~self._fixed, self._scale * free[len(self._fixed) :]
+        return np.concatenate([c.extend(part) for c, part in zip(self._problem.constraints, (u, p), strict=False)])

@@ -1,0 +1,118 @@
+"""The phase field for a given displacement: the least energy with 0 ≤ φ ≤ φⁿ⁻¹, by SNES `vinewtonrsls`."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+
+from ..errors import SolveError
+from ..meshes.assembly import ReducedMatrix, assembler
+from ..meshes.grid import Floats
+from . import presets
+from .problem import Problem, depends_on
+
+# Both bound the largest change of φ that a projected Jacobi step would make, a number without units.
+TOLERANCE = 1e-10
+SETTLED = 1e-8  # below this, φⁿ⁻¹ itself is taken as the solution
+
+
+class Obstacle:
+    """Arrays hold this rank's values at the free nodes. A linear problem is assembled once per solve."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._constraints = constraints = problem.phi_constraints
+        residual = problem.phase_field_residual()
+        hessian = fd.derivative(residual, problem.phi)
+        self._linear = not depends_on(hessian, problem.phi)
+        self._residual = assembler(residual)
+        self.hessian = ReducedMatrix(hessian, constraints, constraints)
+        self._x = PETSc.Vec().createMPI((len(constraints.free), None), comm=problem.comm)
+        self._f, self._lower, self._upper, self._work = (self._x.duplicate() for _ in range(4))
+        self._lower.zeroEntries()
+        self.force = np.zeros(len(constraints.free))  # ⟨Λ_h, φ_q⟩, the force with which the bounds hold each node
+        self._attempts: dict[bool, tuple[Any, Any]] = {}
+
+    @property
+    def phi(self) -> Floats:
+        return self._problem.phi.dat.data_ro[self._constraints.free]
+
+    @phi.setter
+    def phi(self, values: Floats) -> None:
+        self._problem.phi.dat.data_wo[:] = self._constraints.extend(values)
+
+    @property
+    def bound(self) -> Floats:
+        return self._problem.previous.dat.data_ro[self._constraints.free]
+
+    def solve(self) -> None:
+        self._upper.array[:] = bound = self.bound
+        self._start = start = self.phi
+        self._start_residual = self._constraints.restrict(self._residual().dat.data_ro)
+        self.hessian.assemble()
+        self.diagonal = abs(self.hessian.reduced.getDiagonal().array_r)
+        self.force = -self._start_residual
+        violation = self._violation(start, self._start_residual)
+        if not np.isfinite(violation):
+            raise SolveError("the energy is NaN or infinite. Check the loads, and try smaller steps.")
+        if violation <= SETTLED and self._problem.comm.allreduce(bool((start == bound).all()), MPI.LAND):
+            return
+        for careful in (False, True):
+            snes, options = self._solver(careful)
+            self._x.array[:] = start
+            snes.setFunction(self._evaluate, self._f)
+            snes.setJacobian(self._linearise, self.hessian.reduced)
+            snes.setConvergenceTest(self._test)
+            snes.setVariableBounds(self._lower, self._upper)
+            with options.inserted_options():
+                snes.solve(None, self._x)
+            # PETSc would keep this object alive through its callbacks.
+            snes.setFunction(_idle, self._f)
+            snes.setJacobian(_idle, self.hessian.reduced)
+            snes.setConvergenceTest(None)
+            if snes.getConvergedReason() > 0:
+                self.phi = self._x.array_r.clip(0, bound)
+                self.force = -self._f.array_r
+                return
+        self.phi = start
+        raise SolveError(
+            f"the phase-field problem did not converge (PETSc's SNES reason {snes.getConvergedReason()}). "
+            "Try smaller steps, or a mesh that resolves phase_field.length."
+        )
+
+    def _solver(self, careful: bool) -> tuple[Any, Any]:
+        if careful not in self._attempts:
+            comm, user = self._problem.comm, self._problem.case.solver.petsc.phase_field
+            snes = PETSc.SNES().create(comm)
+            preset = presets.careful_obstacle(comm) if careful else presets.OBSTACLE
+            self._attempts[careful] = snes, presets.configure(snes, preset, user, "phase_field")
+        return self._attempts[careful]
+
+    def _evaluate(self, snes: Any, x: Any, f: Any) -> None:
+        if self._linear:
+            self._work.array[:] = x.array_r - self._start
+            self.hessian.reduced.mult(self._work, f)
+            f.array[:] += self._start_residual
+        else:
+            self.phi = x.array_r
+            f.array[:] = self._constraints.restrict(self._residual().dat.data_ro)
+
+    def _linearise(self, snes: Any, x: Any, *matrices: Any) -> None:
+        if not self._linear and snes.getIterationNumber():
+            self.phi = x.array_r
+            self.hessian.assemble()
+
+    def _test(self, snes: Any, iteration: int, norms: Any) -> int:
+        if self._violation(self._x.array_r, self._f.array_r) <= TOLERANCE:
+            return snes.ConvergedReason.CONVERGED_FNORM_ABS
+        return snes.ConvergedReason.DIVERGED_MAX_IT if iteration >= snes.max_it else snes.ConvergedReason.ITERATING
+
+    def _violation(self, phi: Floats, residual: Floats) -> float:
+        move = phi - (phi - residual / self.diagonal).clip(0, self._upper.array_r)
+        return self._problem.comm.allreduce(float(np.nan_to_num(abs(move), nan=np.inf, posinf=np.inf).max(initial=0)), MPI.MAX)
+
+
+def _idle(*arguments: Any) -> None:
+    """A callback between solves."""

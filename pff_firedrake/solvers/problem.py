@@ -1,0 +1,122 @@
+"""A case on one mesh: its coefficients, its unknowns and its energy."""
+
+from typing import Any
+
+import firedrake as fd
+import ufl
+from ufl.algorithms import expand_derivatives
+
+from ..case import Case
+from ..formulations import FORMULATIONS
+from ..formulations.compatibility import require_compatible
+from ..meshes.constraints import Constraints
+from ..meshes.domain import Domain
+from ..meshes.grid import Floats, Grid
+from ..meshes.places import find_part
+from ..meshes.regions import cell_materials
+from ..physics.cracks import CRACK_MODELS, CrackEnergy
+from ..physics.loads import carried, pressure_work
+from ..physics.solid import Expr, Solid, moduli, strain
+from ..physics.splits import SPLITS
+from .coefficients import Coefficients
+from .supports import Supports
+
+
+class Problem:
+    """The unknowns are `u`, `p` (None in a displacement formulation) and `phi`; `previous` is φⁿ⁻¹, its upper bound."""
+
+    def __init__(self, case: Case, grid: Grid, previous: Floats) -> None:
+        self.case = case
+        self.domain = domain = Domain(grid)
+        self.comm = domain.comm
+        self.coefficients = coefficients = Coefficients(domain)
+
+        self.materials = cell_materials(case, grid, coefficients.at_centres)
+        require_compatible(case, self.materials["nu"])
+        self.mu, lame, self.compliance = moduli(self.materials["E"], self.materials["nu"])
+        model = case.phase_field
+        self.solid = Solid(
+            mu=domain.cell_field(self.mu),
+            lame=domain.cell_field(lame),
+            compliance=domain.cell_field(self.compliance),
+            kappa=fd.Constant(model.kappa),
+            split=SPLITS[model.split],
+            compressible_crack=model.compressible_crack,
+        )
+        toughness = domain.cell_field(self.materials["Gc"])
+        self.crack = CrackEnergy(CRACK_MODELS[model.model], toughness, fd.Constant(model.length))
+        self.formulation = FORMULATIONS[case.formulation](self.solid)
+
+        displacement_space, pressure_space = self.formulation.spaces(domain.mesh)
+        self.u = fd.Function(displacement_space, name="u")
+        self.p = None if pressure_space is None else fd.Function(pressure_space, name="p")
+        self.fields = [self.u] if self.p is None else [self.u, self.p]
+        self.phi = domain.vertex_field(previous, "phi")
+        self.previous = domain.vertex_field(previous)
+        self.constraints = [Constraints(domain, field.function_space()) for field in self.fields]
+        self.phi_constraints = Constraints(domain, domain.vertex_space)
+
+        load = case.load
+        self.pressure = coefficients.scalar(0.0 if load.pressure is None else load.pressure, "load.pressure")
+        self.volume = None if load.volume is None else coefficients.scalar(load.volume, "load.volume")
+        self.body_force = None
+        if load.body_force is not None:
+            self.body_force = carried(coefficients.vector(dict(enumerate(load.body_force)), "load.body_force"), self.phi)
+        self.supports = Supports(case, domain, coefficients, displacement_space, self.constraints[0])
+        self.tractions = [
+            (find_part(grid, boundary.on, f"boundary.{i}.on").edges, coefficients.vector(boundary.traction.given(), f"boundary.{i}.traction"))
+            for i, boundary in enumerate(case.boundary)
+            if boundary.traction is not None
+        ]
+
+        # Exact for g(φ) e(u):e(v) on affine cells. Loads that vary in space get more.
+        order = displacement_space.ufl_element().embedded_superdegree
+        self.degree = 2 * order + (0 if grid.corners == 3 else 2)
+        varying = self.body_force is not None or not isinstance(self.pressure, fd.Constant)
+        self.dx = fd.dx(domain.mesh, degree=self.degree)
+        self.dx_load = fd.dx(domain.mesh, degree=max(self.degree, 7) if varying else self.degree)
+
+    @property
+    def pressurised(self) -> bool:
+        load = self.case.load
+        return load.pressure is not None or load.volume is not None
+
+    @property
+    def dofs(self) -> int:
+        """As the paper counts them: all nodes, hanging and clamped ones too, and a multiplier for each vertex."""
+        return sum(field.function_space().dim() for field in [*self.fields, self.phi, self.phi])
+
+    def stress(self) -> Expr:
+        return self.formulation.stress(strain(self.u), self.p, self.phi)
+
+    def internal_forces(self) -> list[Any]:
+        """The equilibrium equation without its loads, and the pressure equation if there is one."""
+        forms = [fd.inner(self.stress(), fd.grad(fd.TestFunction(self.u.function_space()))) * self.dx]
+        if self.p is not None:
+            constraint = self.formulation.constraint(strain(self.u), self.p, self.phi)
+            forms.append(constraint * fd.TestFunction(self.p.function_space()) * self.dx)
+        return forms
+
+    def local_energy(self, phi: Expr) -> Expr:
+        """All of the energy density that depends on φ but not on its gradient."""
+        energy = self.formulation.energy(strain(self.u), self.p, phi) + self.crack.local(phi)
+        return energy - pressure_work(self.pressure, phi, self.u) if self.pressurised else energy
+
+    def phase_field_residual(self) -> Any:
+        """The derivative of the energy with respect to φ."""
+        phi, test = ufl.variable(self.phi), fd.TestFunction(self.domain.vertex_space)
+        diffusion = self.crack.diffusivity(self.phi) * fd.inner(fd.grad(self.phi), fd.grad(test))
+        return (ufl.diff(self.local_energy(phi), phi) * test + diffusion) * self.dx
+
+
+_DEPENDENCE: dict[tuple[str, int], bool] = {}
+
+
+def depends_on(form: Any, field: Any) -> bool:
+    """Whether `field` is left in the form once its derivatives are worked out. Remembered from mesh to mesh."""
+    if field not in form.coefficients():
+        return False
+    key = form.signature(), form.coefficients().index(field)
+    if key not in _DEPENDENCE:
+        _DEPENDENCE[key] = field in expand_derivatives(form).coefficients()
+    return _DEPENDENCE[key]

@@ -1,0 +1,60 @@
+"""Prescribed displacements, and the reactions to them."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from ..case import Case, Expression
+from ..meshes.constraints import Constraints
+from ..meshes.domain import Domain
+from ..meshes.grid import Floats, Ints
+from ..meshes.places import find_part, values_at
+from .coefficients import Coefficients
+
+
+class Supports:
+    """Works on this rank's displacement values at the free nodes. Where boundaries meet, the later one wins."""
+
+    def __init__(
+        self, case: Case, domain: Domain, coefficients: Coefficients, space: Any, constraints: Constraints
+    ) -> None:
+        self._space, self._comm = space, domain.comm
+        self._free = constraints.free
+        self._conditions: list[tuple[Ints, Any]] = []
+        self._named: dict[str, list[Ints]] = {}
+        self.fixed = np.zeros(len(constraints.free), dtype=bool)
+        dim = space.block_size
+        for i, boundary in enumerate(case.boundary):
+            if boundary.displacement is None:
+                continue
+            part, key = find_part(domain.grid, boundary.on, f"boundary.{i}.on"), f"boundary.{i}.displacement"
+            nodes = domain.nodes_on(space, part.edges, part.vertices)
+            for axis, value in boundary.displacement.given().items():
+                if isinstance(value, Expression):
+                    values_at(value, domain.grid.points[part.vertices], key, case.load.schedule()[0])
+                dofs = np.flatnonzero(np.isin(constraints.free, nodes * dim + axis))
+                self.fixed[dofs] = True
+                self._conditions.append((dofs, coefficients.scalar(value, key)))
+                if name := boundary.name or part.name:
+                    held = self._named.setdefault(name, [dofs[:0]] * dim)
+                    held[axis] = np.union1d(held[axis], dofs)
+
+    def values(self) -> Floats:
+        """The prescribed values at the current time, and zero elsewhere."""
+        values = np.zeros(len(self.fixed))
+        for dofs, term in self._conditions:
+            if isinstance(term, fd.Constant):
+                values[dofs] = float(term)
+            else:
+                field = fd.Function(self._space).interpolate(fd.as_vector([term] * self._space.block_size))
+                values[dofs] = field.dat.data_ro.ravel()[self._free[dofs]]
+        return values
+
+    def reactions(self, forces: Floats) -> dict[str, float]:
+        """The force that each named support exerts on the body, from the out-of-balance nodal forces."""
+        return {
+            f"reaction_{name}_{axis}": self._comm.allreduce(float(forces[dofs].sum()))
+            for name, held in self._named.items()
+            for axis, dofs in zip("xyz", held, strict=False)
+        }
