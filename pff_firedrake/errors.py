@@ -1,5 +1,6 @@
 """What can go wrong, in the terms a user meets it."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -12,8 +13,16 @@ class SolveError(RuntimeError):
     """A run could not go on. Earlier steps are kept; the command exits with status 1."""
 
 
+class NoEquilibrium(SolveError):
+    """A load that no state can carry, so that smaller steps would not help."""
+
+
 class CaseWarning(UserWarning):
     """The case runs, but probably not as its author meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, CaseWarning, stacklevel=2)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -42,7 +42,9 @@ class DisplacementIndicator:
         self._unheld = np.ones((dim, len(keys)), dtype=bool)
         for i, boundary in enumerate(problem.case.boundary):
             for axis in boundary.displacement.given() if boundary.displacement else ():
-                self._unheld[axis] &= ~np.isin(keys, grid.edge_keys(find_part(grid, boundary.on, f"boundary.{i}.on").edges))
+                self._unheld[axis] &= ~np.isin(
+                    keys, grid.edge_keys(find_part(grid, boundary.on, f"boundary.{i}.on").edges)
+                )
 
     def __call__(self) -> Floats:
         """Squared, by cell."""

@@ -62,7 +62,9 @@ class Estimator:
         # min(h_q/√(G_c ε), 1/√α_q), written so that α_q may be zero, as it can be with AT1.
         root_diffusivity = np.sqrt(patches.minimum(samples[:, 0, 2]))
         root_alpha = np.sqrt(patches.minimum(samples[..., 1].min(axis=1)).clip(min=0))
-        weight = (state != contact.FULL_CONTACT) * patches.exists / np.maximum(root_diffusivity / self._diameter, root_alpha)
+        weight = (
+            (state != contact.FULL_CONTACT) * patches.exists / np.maximum(root_diffusivity / self._diameter, root_alpha)
+        )
         side_weight = weight / root_diffusivity
 
         mass = grid.basis.T @ np.bincount(grid.cells.ravel(), masses.ravel())

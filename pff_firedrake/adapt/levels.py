@@ -15,7 +15,7 @@ def first_grid(case: Case, coarse: Grid) -> Grid:
 
 
 def next_grid(case: Case, grid: Grid, indicators: Floats) -> Grid:
-    """`case` is that of the new level. `indicators` has a row for φ and one for u, summed over the old level's steps."""
+    """`case` is that of the new level. `indicators` has rows for φ and for u, summed over the old level's steps."""
     marked = np.zeros(len(grid.cells), dtype=bool)
     marked |= MARKINGS[case.adapt.marking](indicators[0], grid, case)
     if case.adapt.displacement:

@@ -1,9 +1,9 @@
 """The case as a whole: loading it, varying it and writing it back."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from html import escape
 from os import PathLike
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import tomli_w
 from pydantic import Field, ValidationError
@@ -28,7 +28,10 @@ class Case(Section):
     crack: tuple[Crack, ...] = ()
     phase_field: PhaseField
     boundary: tuple[Boundary, ...] = ()
-    load: Load = Field(default_factory=Load)
+    if TYPE_CHECKING:
+        load: "_SectionOrReader" = ...  # type: ignore[assignment]
+    else:
+        load: Load = Field(default_factory=Load)
     solver: Solver = Field(default_factory=Solver)
     adapt: Adapt = Field(default_factory=Adapt)
     output: Output = Field(default_factory=Output)
@@ -36,7 +39,7 @@ class Case(Section):
     def __init__(self, /, **keys: Any) -> None:
         if keys.get("version", CASE_FORMAT) not in (CASE_FORMAT, str(CASE_FORMAT)):
             raise CaseError(
-                f"version: this release reads case format {CASE_FORMAT}, not {keys['version']!r}. Upgrade pff-firedrake."
+                f"version: this release reads format {CASE_FORMAT}, not {keys['version']!r}. Upgrade pff-firedrake."
             )
         if hasattr(keys.get("mesh"), "topology_dm"):
             keys["mesh"] = {"firedrake": keys["mesh"]}
@@ -44,11 +47,6 @@ class Case(Section):
             super().__init__(**keys)
         except ValidationError as error:
             raise CaseError(explain(error, type(self))) from None
-
-    @classmethod
-    def load(cls, source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Self:
-        """Read a TOML file or a built-in case. `overrides` maps dotted keys, such as "material.nu", to values."""
-        return cls(**reading.read(source, overrides or {}))
 
     def replace(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with the given dotted keys changed."""
@@ -62,6 +60,25 @@ class Case(Section):
         cell = '<td style="text-align: left">{}</td>'.format
         rows = (f"<tr>{cell(escape(key))}{cell(escape(str(value)))}</tr>" for key, value in flat(storable(self)))
         return f"<table>{''.join(rows)}</table>"
+
+
+class _SectionOrReader:
+    """`Case.load` reads a case, and `case.load` is its [load] section, which the instance holds under that name."""
+
+    @overload
+    def __get__(self, case: None, owner: type) -> Callable[..., Case]: ...
+    @overload
+    def __get__(self, case: Case, owner: type) -> Load: ...
+    def __get__(self, case: Case | None, owner: type) -> Any:
+        return _read
+
+
+def _read(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read a TOML file or a built-in case. `overrides` maps dotted keys, such as "material.nu", to values."""
+    return Case(**reading.read(source, overrides or {}))
+
+
+Case.load = _SectionOrReader()
 
 
 def plain(value: Any) -> Any:

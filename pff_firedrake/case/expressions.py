@@ -189,7 +189,7 @@ class _Parser:
                 return _call(name, each(*arguments))
             case ast.Tuple():
                 raise ValueError("a comma is not a decimal mark. Write a decimal point, as in 0.3")
-        raise ValueError("only numbers, + - * / **, comparisons, and, or, not, 'a if c else b' and functions may appear")
+        raise ValueError("only numbers, + - * / **, comparisons, and, or, not, 'a if c else b' and functions fit here")
 
 
 def _call(name: str, arguments: list[Node]) -> Node:

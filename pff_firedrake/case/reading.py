@@ -36,6 +36,24 @@ def builtin_text(name: str) -> str:
     return (_BUILTIN / f"{name.lower()}.toml").read_text(encoding="utf-8")
 
 
+def copy_builtin(name: str, path: Path) -> Path:
+    """Write a built-in case to a new file, and its mesh file beside it if it has one."""
+    text = builtin_text(name)
+    path = path / f"{name.lower()}.toml" if path.is_dir() else path
+    if path.exists():
+        raise CaseError(f"{path} exists already. Remove it, or give another file name.")
+    try:
+        if mesh := tomllib.loads(text)["mesh"].get("file"):
+            content, beside = (_BUILTIN / mesh).read_bytes(), path.parent / mesh
+            if beside.exists() and beside.read_bytes() != content:
+                raise CaseError(f"{beside} exists already, and the case has a mesh of that name. Use another folder.")
+            beside.write_bytes(content)
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise CaseError(f"cannot write {path}: {error.strerror}. Choose another folder.") from None
+    return path
+
+
 def decode(raw: bytes) -> str:
     """Text from UTF-8 or UTF-16, with or without a byte-order mark, or else from Windows-1252."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):

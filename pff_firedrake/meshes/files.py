@@ -1,12 +1,11 @@
 """A valid grid from what a Gmsh file holds."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import CaseError, CaseWarning
+from ..errors import CaseError, warn
 from . import gmsh
 from .grid import Floats, Grid, Ints, counter_clockwise
 from .triangles import halve
@@ -53,7 +52,7 @@ def read_grid(path: Path) -> Grid:
 
 
 def _warn(cause: str, option: str) -> None:
-    warnings.warn(f"mesh.file: {cause}. To avoid this, mesh with {option}.", CaseWarning, stacklevel=2)
+    warn(f"mesh.file: {cause}. To avoid this, mesh with {option}.")
 
 
 def _group_names(content: gmsh.Content, block: gmsh.Block) -> Iterator[str]:

@@ -38,7 +38,15 @@ class Refinement:
         transfer = _transfer(coarse, fine, parent)
         if coarse.tree is None:
             fine = _inherit_groups(coarse, fine, parent, transfer)
-        return Refinement(fine, self.parent[parent], transfer @ self.transfer)
+        return self.then(Refinement(fine, parent, transfer))
+
+    def then(self, further: "Refinement") -> "Refinement":
+        """This refinement, followed by one of its own grid."""
+        return Refinement(further.grid, self.parent[further.parent], further.transfer @ self.transfer)
+
+    def share(self, amounts: Floats) -> Floats:
+        """Amounts by earlier cell, on the last axis, split equally among the cells that it has become."""
+        return (amounts / np.bincount(self.parent))[..., self.parent]
 
     def split_while(self, too_coarse: Callable[[Grid], Mask]) -> "Refinement":
         """Go on splitting until `too_coarse` marks nothing."""

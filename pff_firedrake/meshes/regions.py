@@ -26,7 +26,9 @@ def cell_materials(case: Case, grid: Grid, from_python: Callable[[Any], Floats] 
             elif isinstance(given, Expression):
                 values[cells] = _in_range(values_at(given, grid.centres[cells], key), grid.centres[cells], key)
             elif given is not None:
-                values[cells] = _in_range(from_python(given)[cells], grid.centres[cells], key) if from_python else np.nan
+                values[cells] = (
+                    _in_range(from_python(given)[cells], grid.centres[cells], key) if from_python else np.nan
+                )
     return materials
 
 

@@ -1,14 +1,13 @@
 """The first grid of a case: its box, file or Firedrake mesh, and the rules that refine it."""
 
 import math
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from ..case import Case
 from ..case.schema import Mesh, RefineRule
-from ..errors import CaseError, CaseWarning
+from ..errors import CaseError, warn
 from . import cracks
 from .files import read_grid
 from .grid import Grid, Ints, Mask
@@ -39,7 +38,7 @@ def coarse_grid(case: Case) -> Grid:
         if not (adapts or any(rule.times for rule in mesh.refine) or cracks.unresolved(case, grid).any()):
             return grid
         message = "mesh: its quadrilaterals are split into triangles, since only those and boxes can be refined."
-        warnings.warn(f'{message} Set mesh.cells = "triangle" to say that this is meant.', CaseWarning, stacklevel=2)
+        warn(f'{message} Set mesh.cells = "triangle" to say that this is meant.')
     return triangulated(grid)
 
 

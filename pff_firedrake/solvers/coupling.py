@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from mpi4py import MPI
 
-from ..errors import SolveError
+from ..errors import NoEquilibrium, SolveError
 from ..meshes.assembly import assembler
 from .acceleration import Anderson
 from .equilibrium import Equilibrium
@@ -29,9 +29,9 @@ class Runaway:
         if work > 2.5 * first_work > 0:
             growth = crack_energy() - first_energy
             if 2 * problem.case.phase_field.length * problem.materials["Gc"].min() < growth < work - first_work:
-                raise SolveError(
+                raise NoEquilibrium(
                     "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
-                    'Prescribe the injected volume instead, as in load.volume = "0.1 * t"; the pressure is then a result.'
+                    'Prescribe the injected volume instead, as in load.volume = "0.1 * t".'
                 )
 
 
@@ -62,5 +62,6 @@ class Coupling:
                 obstacle.phi = mixer.next(phi, image).clip(0, obstacle.bound)
         raise SolveError(
             f"the staggered iteration has not converged after {settings.max_iterations} iterations: φ still changes by "
-            f"{residual:.1e}, and solver.tolerance is {settings.tolerance:g}. Raise solver.max_iterations or solver.max_cuts."
+            f"{residual:.1e}, and solver.tolerance is {settings.tolerance:g}. "
+            "Raise solver.max_iterations or solver.max_cuts, or take smaller steps."
         )

@@ -33,7 +33,9 @@ class Equilibrium:
         if problem.body_force is not None:
             self._other_loads.append(load(space, lambda v: fd.inner(problem.body_force, v) * problem.dx_load))
         for edges, traction in problem.tractions:
-            work = problem.domain.edge_indicator(edges) * fd.inner(carried(traction, problem.phi), fd.TestFunction(space))
+            work = problem.domain.edge_indicator(edges) * fd.inner(
+                carried(traction, problem.phi), fd.TestFunction(space)
+            )
             self._other_loads.append(assembler(work * fd.ds(degree=7)))
         self._forces = [] if self.tangent.linear else [assembler(form) for form in problem.internal_forces()]
 
@@ -88,7 +90,7 @@ class Equilibrium:
         if not compliance > 0:
             raise SolveError(
                 "the crack cannot open, so no pressure gives load.volume. "
-                "Set phase_field.compressible_crack = true, and leave the solid a free boundary or a compressible layer."
+                "Set phase_field.compressible_crack = true, and give the solid a free boundary or a compressible layer."
             )
         pressure = (float(problem.volume) - self._dot(pressure_load, self._background)) / compliance
         problem.pressure.assign(pressure)

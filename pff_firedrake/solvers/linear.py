@@ -125,7 +125,7 @@ class Tangent:
             if self._x.norm() <= 1e5 * TOLERANCE * self.norm(x):
                 return x
         raise SolveError(
-            f"the linear solver for the displacement did not converge (PETSc's KSP reason {self._ksp.getConvergedReason()}). "
+            f"the linear solver for u did not converge (PETSc's KSP reason {self._ksp.getConvergedReason()}). "
             'Try solver.linear = "direct" without solver.petsc options, or a larger phase_field.kappa. '
             "A body that is incompressible and clamped all round cannot take a change of volume."
         )

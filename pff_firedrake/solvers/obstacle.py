@@ -111,7 +111,9 @@ class Obstacle:
 
     def _violation(self, phi: Floats, residual: Floats) -> float:
         move = phi - (phi - residual / self.diagonal).clip(0, self._upper.array_r)
-        return self._problem.comm.allreduce(float(np.nan_to_num(abs(move), nan=np.inf, posinf=np.inf).max(initial=0)), MPI.MAX)
+        return self._problem.comm.allreduce(
+            float(np.nan_to_num(abs(move), nan=np.inf, posinf=np.inf).max(initial=0)), MPI.MAX
+        )
 
 
 def _idle(*arguments: Any) -> None:

@@ -78,7 +78,9 @@ class SaddlePointPreconditioner(Preconditioner):
             compliance.scale(self._scale**2)
         # Copies, because a preconditioner that is reused must not change with the matrix.
         same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-        self._kept = [new.copy(old, same) for new, old in zip((gradient, divergence, compliance), self._kept, strict=True)]
+        self._kept = [
+            new.copy(old, same) for new, old in zip((gradient, divergence, compliance), self._kept, strict=True)
+        ]
         gradient, divergence, compliance = self._kept
         if self._eliminate:
             stiffness = self._condense(stiffness, gradient, divergence, compliance)

@@ -70,7 +70,7 @@ def careful_obstacle(comm: Any) -> Options:
 
 
 def configure(solver: Any, preset: Options, user: Mapping[str, Any], table: str) -> Any:
-    """Give a KSP or SNES its options. Solve within `inserted_options()` of the result, where nested solvers see them."""
+    """Give a KSP or SNES its options. Nested solvers see them only within the result's `inserted_options()`."""
     from firedrake.petsc import PETSc
 
     manager = petsctools.OptionsManager(preset | dict(user), options_prefix=None)
@@ -78,5 +78,7 @@ def configure(solver: Any, preset: Options, user: Mapping[str, Any], table: str)
         manager.set_from_options(solver)
     except PETSc.Error as error:
         cause = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
-        raise CaseError(f"solver.petsc.{table}: PETSc refuses these options: {cause}. Correct or remove them.") from None
+        raise CaseError(
+            f"solver.petsc.{table}: PETSc refuses these options: {cause}. Correct or remove them."
+        ) from None
     return manager

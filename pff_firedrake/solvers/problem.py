@@ -25,7 +25,7 @@ from .supports import Supports
 class Problem:
     """The unknowns are `u`, `p` (None in a displacement formulation) and `phi`; `previous` is φⁿ⁻¹, its upper bound."""
 
-    def __init__(self, case: Case, grid: Grid, previous: Floats) -> None:
+    def __init__(self, case: Case, grid: Grid) -> None:
         self.case = case
         self.domain = domain = Domain(grid)
         self.comm = domain.comm
@@ -51,8 +51,8 @@ class Problem:
         self.u = fd.Function(displacement_space, name="u")
         self.p = None if pressure_space is None else fd.Function(pressure_space, name="p")
         self.fields = [self.u] if self.p is None else [self.u, self.p]
-        self.phi = domain.vertex_field(previous, "phi")
-        self.previous = domain.vertex_field(previous)
+        self.phi = fd.Function(domain.vertex_space, name="phi")
+        self.previous = fd.Function(domain.vertex_space)
         self.constraints = [Constraints(domain, field.function_space()) for field in self.fields]
         self.phi_constraints = Constraints(domain, domain.vertex_space)
 
@@ -61,10 +61,15 @@ class Problem:
         self.volume = None if load.volume is None else coefficients.scalar(load.volume, "load.volume")
         self.body_force = None
         if load.body_force is not None:
-            self.body_force = carried(coefficients.vector(dict(enumerate(load.body_force)), "load.body_force"), self.phi)
+            self.body_force = carried(
+                coefficients.vector(dict(enumerate(load.body_force)), "load.body_force"), self.phi
+            )
         self.supports = Supports(case, domain, coefficients, displacement_space, self.constraints[0])
         self.tractions = [
-            (find_part(grid, boundary.on, f"boundary.{i}.on").edges, coefficients.vector(boundary.traction.given(), f"boundary.{i}.traction"))
+            (
+                find_part(grid, boundary.on, f"boundary.{i}.on").edges,
+                coefficients.vector(boundary.traction.given(), f"boundary.{i}.traction"),
+            )
             for i, boundary in enumerate(case.boundary)
             if boundary.traction is not None
         ]
@@ -75,6 +80,12 @@ class Problem:
         varying = self.body_force is not None or not isinstance(self.pressure, fd.Constant)
         self.dx = fd.dx(domain.mesh, degree=self.degree)
         self.dx_load = fd.dx(domain.mesh, degree=max(self.degree, 7) if varying else self.degree)
+
+    def start(self, time: float, previous: Floats, guess: Floats) -> None:
+        """Begin a step, with the vertex values of φⁿ⁻¹ and of the first iterate."""
+        self.coefficients.set_time(time)
+        self.previous.dat.data_wo[:] = self.domain.vertex_field(previous).dat.data_ro
+        self.phi.dat.data_wo[:] = self.domain.vertex_field(guess).dat.data_ro
 
     @property
     def pressurised(self) -> bool:

@@ -1,0 +1,94 @@
+"""The two constants on which the method's theory rests, computed with SLEPc."""
+
+import math
+
+import firedrake as fd
+from firedrake.petsc import PETSc
+
+from .adapt.levels import first_grid
+from .case import Case
+from .case.case import at_level
+from .errors import CaseError
+from .meshes.assembly import ReducedMatrix
+from .meshes.constraints import Constraints
+from .meshes.grid import Floats
+from .meshes.start import coarse_grid
+from .physics.solid import strain
+from .results.result import Result
+from .solvers import eigenvalues
+from .solvers.problem import Problem
+
+
+def inf_sup_constant(case: Case) -> float:
+    """β = inf_q sup_v (div v, q)/(‖∇v‖ ‖q‖) for the case's formulation, on its first mesh and with its supports.
+
+    Without supports the whole boundary is clamped. Where that leaves the mean pressure open, q has zero mean.
+    """
+    if not any(boundary.displacement for boundary in case.boundary):
+        case = case.replace({"boundary": [{"displacement": [0, 0]}]})
+    problem = Problem(case, first_grid(case, coarse_grid(case)))
+    if problem.p is None:
+        raise CaseError(f"formulation: '{case.formulation}' has no pressure, so no inf-sup constant. Use a mixed one.")
+    velocities, pressures = (field.function_space() for field in problem.fields)
+    u, v, p, q = (*_arguments(velocities), *_arguments(pressures))
+    on_u, on_p = problem.constraints
+    laplacian = _matrix(fd.inner(fd.grad(u), fd.grad(v)) * problem.dx, on_u, on_u)
+    divergence, mass = _matrix(fd.div(u) * q * problem.dx, on_p, on_u), _matrix(p * q * problem.dx, on_p, on_p)
+
+    movable = ~problem.supports.fixed
+    inverse = eigenvalues.factorise(PETSc.KSP().create(problem.comm))
+    inverse.setOperators(eigenvalues.restricted(laplacian, movable))
+    (force, pressure), (load, response) = divergence.createVecs(), inverse.getOperators()[0].createVecs()
+
+    def schur(values: Floats) -> Floats:
+        pressure.array[:] = values
+        divergence.multTranspose(pressure, force)
+        load.array[:] = force.array_r[movable]
+        inverse.solve(load, response)
+        force.zeroEntries()
+        force.array[movable] = response.array_r
+        divergence.mult(force, pressure)
+        return pressure.array_r
+
+    constant = mass.createVecRight()
+    constant.array[:] = one = problem.p.interpolate(fd.Constant(1)).dat.data_ro[on_p.free]
+    undetermined = problem.comm.allreduce(one @ schur(one)) < 1e-12 * problem.domain.grid.areas.sum()
+    least = eigenvalues.smallest(
+        eigenvalues.operator(schur, mass), mass, True, 1e-8, constant if undetermined else None
+    )
+    return math.sqrt(max(least, 0))
+
+
+def ellipticity_constant(result: Result) -> float:
+    """The smallest eigenvalue of the phase-field form a_{h,ε} in the last step, relative to the estimator's norm.
+
+    The estimator's bounds hold while it is positive. With AT2 it is 1 where no pressure acts.
+    """
+    if result.case is None:
+        raise CaseError("the stored case held Python objects. Use the result that run(..., resume=True) returns.")
+    row, snapshot = result._state.rows[-1], result._state.snapshot
+    problem = Problem(at_level(result.case, row["level"]), snapshot.grid)
+    problem.start(row["time"], snapshot.phi, snapshot.phi)
+    if problem.volume is not None:
+        problem.pressure.assign(row["pressure"])
+    for field, samples in zip(problem.fields, (snapshot.samples[..., :2], snapshot.samples[..., 2]), strict=False):
+        field.interpolate(problem.domain.field_from(samples, field.name(), continuous=False))
+
+    solid, crack, constraints = problem.solid, problem.crack, problem.phi_constraints
+    phi, psi = _arguments(problem.domain.vertex_space)
+    released, _ = solid.split(strain(problem.u), solid.mu, solid.lame)
+    norm = (crack.toughness / crack.length + 2 * (1 - solid.kappa) * released) * phi * psi
+    norm += crack.toughness * crack.length * fd.inner(fd.grad(phi), fd.grad(psi))
+    form = fd.derivative(problem.phase_field_residual(), problem.phi)
+    a, b = (_matrix(bilinear, constraints, constraints) for bilinear in (form, norm * problem.dx))
+    return eigenvalues.smallest(a, b, True, 1e-6)
+
+
+def _arguments(space: object) -> tuple[fd.Argument, fd.Argument]:
+    return fd.TrialFunction(space), fd.TestFunction(space)
+
+
+def _matrix(form: object, rows: Constraints, columns: Constraints) -> PETSc.Mat:
+    matrix = ReducedMatrix(form, rows, columns)
+    matrix.assemble()
+    return matrix.reduced

@@ -1,0 +1,129 @@
+"""The `pff` command. Imports are late, so that help and errors come at once and without Firedrake."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import CaseError
+from .process import guarded, import_firedrake, is_first_rank
+
+if TYPE_CHECKING:
+    from ..case import Case
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 done, 1 a solve failed, 2 bad input.",
+)
+
+Source = Annotated[str, typer.Argument(metavar="CASE", help="A TOML file, or a built-in case such as sneddon-2b.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the case, as in material.nu=0.49. Repeatable."),
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"pff-firedrake {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def pff(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_version)] = False,
+) -> None:
+    """Phase-field fracture of pressurised cracks in nearly and fully incompressible solids."""
+
+
+@app.command()
+def run(
+    source: Source,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="DIR", help="The output folder; by default CASE-results.")
+    ] = None,
+    settings: Settings = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the output folder.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in the output folder.")] = False,
+) -> None:
+    """Solve a case, and write its tables, fields and plots."""
+    folder = output or Path(f"{Path(source).stem}-results")
+    with guarded(folder):
+        case = _load(source, settings)
+        import_firedrake(case)
+        from .. import simulation
+        from .tables import print_result
+
+        result = simulation.run(case, folder, resume=resume, overwrite=overwrite)
+        if is_first_rank():
+            print_result(result._state.rows, folder)
+
+
+@app.command()
+def check(source: Source, settings: Settings = None) -> None:
+    """Validate a case, and say what would be run."""
+    with guarded():
+        case = _load(source, settings)
+        from .. import checks
+        from ..checks.summary import summary
+
+        lines = list(summary(case, checks.check(case)))
+        if is_first_rank():
+            print(f"{source} is valid.", *(f"  {heading:<12} {line}" for heading, line in lines), sep="\n")
+
+
+@app.command()
+def init(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A built-in case. An unknown name lists them all.")],
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="By default NAME.toml.")] = None,
+) -> None:
+    """Write a built-in case, with its comments, to start from."""
+    with guarded():
+        from ..case.reading import copy_builtin
+
+        if is_first_rank():
+            path = copy_builtin(name, file or Path(f"{name.lower()}.toml"))
+            print(f"Wrote {path}. Edit it, then: pff run {path}")
+
+
+@app.command()
+def reproduce(
+    examples: Annotated[
+        list[str] | None, typer.Argument(metavar="[EXAMPLE]...", help="From 1A 1B 2A 2B 3A 3B; by default all.")
+    ] = None,
+    levels: Annotated[int, typer.Option(min=1, max=4, metavar="N", help="How many of the paper's levels.")] = 4,
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The output folder.")] = Path(
+        "reproduction"
+    ),
+) -> None:
+    """Recompute the paper's tables and figures. An interrupted run goes on; the status is 1 if an entry misses."""
+    with guarded(output, again="the same command"):
+        from ..reference.paper import select
+
+        series = select(examples or [], levels)
+        import_firedrake()
+        from ..reproduction import recompute
+        from .tables import print_comparison
+
+        rows = recompute(series, output)
+        if is_first_rank():
+            print_comparison(rows, output)
+    if any(row["miss"] for row in rows):
+        raise typer.Exit(1)
+
+
+def _load(source: str, settings: list[str] | None) -> "Case":
+    from ..case import Case
+    from ..case.reading import parse_setting
+
+    if not source.strip():
+        raise CaseError("CASE is empty. Give a TOML file or a built-in case.")
+    return Case.load(source, dict(map(parse_setting, settings or [])))
+
+
+def main() -> None:
+    app(prog_name="pff")

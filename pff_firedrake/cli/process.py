@@ -1,0 +1,116 @@
+"""How the command starts and ends: warnings, signals, exit status, and one message for all MPI ranks."""
+
+import gc
+import os
+import signal
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ..errors import CaseError, CaseWarning, SolveError
+
+PATIENCE = 10  # seconds that a failed rank waits for the others to fail too
+
+
+def _from_launcher(*names: str) -> int:
+    return next((int(os.environ[name]) for name in names if name in os.environ), 0)
+
+
+def is_first_rank() -> bool:
+    return _from_launcher("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK") == 0
+
+
+def import_firedrake(case: Any = None) -> None:
+    if find_spec("firedrake") is None:
+        if case is not None:
+            from ..checks import check
+
+            check(case)
+        raise CaseError(
+            "solving needs Firedrake 2026.10, which this Python does not have. In a clone of pff-firedrake, "
+            "`ci/with-env pff ...` builds it (Debian, about 15 minutes), and the Dockerfile makes an image with it. "
+            "Or install it with slepc4py as firedrakeproject.org describes. `pff check` works without it."
+        )
+    del sys.argv[1:]  # PETSc would take them for its own options
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # The import makes a million objects that never die. Without these calls every collection would visit them.
+    gc.disable()
+    import firedrake  # noqa: F401
+
+    gc.freeze()
+    gc.set_threshold(50_000)
+    gc.enable()
+
+
+@contextmanager
+def guarded(folder: Path | None = None, again: str = "--resume") -> Iterator[None]:
+    """Turns errors and signals into a message and an exit status. `again` is how to go on with `folder`."""
+    comm = None
+    if _from_launcher("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS") > 1 and find_spec("mpi4py"):
+        from mpi4py import MPI
+
+        comm = MPI.COMM_WORLD.Dup()
+
+    def kept() -> str:
+        if folder is None or (not any(folder.glob("checkpoint.npz")) and not any(folder.glob("runs/*/checkpoint.npz"))):
+            return ""
+        return f"\nThe steps solved so far are in {folder}. Go on from there with {again}."
+
+    def stop(number: int, frame: Any) -> NoReturn:
+        # Files are only ever replaced whole, so there is nothing to finish. An exception could not cross PETSc.
+        if is_first_rank():
+            cursor = "\x1b[?25h" if os.isatty(2) else ""
+            os.write(2, f"{cursor}\nstopped by {signal.Signals(number).name}.{kept()}\n".encode())
+        os._exit(128 + number)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    warnings.showwarning = _show_warning
+    try:
+        yield
+    except CaseError as error:
+        _fail(comm, 2, f"error: {error}")
+    except SolveError as error:
+        _fail(comm, 1, f"error: {error}{kept()}")
+    except MemoryError:
+        _fail(comm, 1, f"error: out of memory. Use fewer adapt.levels or a coarser mesh.{kept()}")
+    except Exception:
+        _fail(comm, 1, f"{traceback.format_exc()}error: this was not expected. Please report it.{kept()}")
+
+
+_SHOWN: set[str] = set()
+
+
+def _show_warning(message: Any, category: type[Warning], filename: str, lineno: int, *rest: Any, **more: Any) -> None:
+    if category is not CaseWarning:
+        sys.stderr.write(warnings.formatwarning(message, category, filename, lineno))
+    elif is_first_rank() and str(message) not in _SHOWN:
+        _SHOWN.add(str(message))
+        print(f"warning: {message}", file=sys.stderr)
+
+
+def _fail(comm: Any, status: int, message: str) -> NoReturn:
+    """If all ranks get here, the first speaks for them. A rank that stays alone ends the others."""
+    together = comm is None or _all_arrive(comm)
+    if is_first_rank() or not together:
+        print(message, file=sys.stderr, flush=True)
+    if not together:
+        comm.Abort(status)
+    if comm is not None:
+        comm.Barrier()
+    raise SystemExit(status)
+
+
+def _all_arrive(comm: Any) -> bool:
+    request, deadline = comm.Ibarrier(), time.monotonic() + PATIENCE
+    while not request.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True

@@ -1,0 +1,70 @@
+"""The tables that the commands print."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from ..results.extrapolation import extrapolate
+from ..results.state import Row, last_of_each_level
+
+_LEVEL_COLUMNS = {
+    "level": "d",
+    "cells": ",d",
+    "dofs": ",d",
+    "length": ".4g",
+    "pressure": ".4g",
+    "tcv": ".5e",
+    "bulk_energy": ".5e",
+    "crack_energy": "#.6g",
+    "eta": ".2e",
+    "seconds": ".1f",
+}
+
+
+def _print(title: str, headings: Iterable[str], lines: Iterable[Iterable[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", pad_edge=False, collapse_padding=True)
+    for heading in headings:
+        table.add_column(heading, justify="right")
+    for line in lines:
+        table.add_row(*line)
+    Console(markup=False, emoji=False, highlight=False, width=200).print(table)
+
+
+def print_result(rows: list[Row], folder: Path) -> None:
+    lines = []
+    for last in last_of_each_level(rows):
+        steps = [row for row in rows if row["level"] == last["level"]]
+        totals = {"seconds": sum(row["seconds"] for row in steps), "eta": max(row["eta"] for row in steps)}
+        lines.append([format((last | totals)[name], style) for name, style in _LEVEL_COLUMNS.items()])
+    _print("\nThe last step of each level, its largest eta and its total time", _LEVEL_COLUMNS, lines)
+    if limits := [row for row in extrapolate(rows) if row["quantity"] in ("tcv", "bulk_energy", "crack_energy")]:
+        lines = [[row["quantity"], f"{row['extrapolated']:.5e}", f"{row['error_estimate']:.1e}"] for row in limits]
+        _print("Extrapolated to ε → 0", ["quantity", "limit", "error estimate"], lines)
+    print(f"Results are in {folder}")
+
+
+def print_comparison(rows: list[Row], folder: Path) -> None:
+    def beside(row: Row, name: str, style: str) -> list[str]:
+        ours, theirs = row[name], row[f"paper_{name}"]
+        if theirs is None:
+            return [format(ours, style), "", ""]
+        return [format(ours, style), format(theirs, style.replace(".4e", ".2e")), f"{100 * (ours / theirs - 1):+.2f}"]
+
+    styles = {"dofs": ",d", "tcv": ".4e", "bulk_energy": ".4e"}
+    headings = ["nu", "refinement", "d", *(text for name in styles for text in (name, "paper", "%")), ""]
+    for example in dict.fromkeys(row["example"] for row in rows):
+        lines = [
+            [
+                *(f"{row['nu']:g}", row["refinement"], f"{row['half_width']:g}"),
+                *(text for name, style in styles.items() for text in beside(row, name, style)),
+                f"MISS: {row['miss']}" if row["miss"] else "ok",
+            ]
+            for row in rows
+            if row["example"] == example
+        ]
+        _print(f"Example {example}", headings, lines)
+    matched = sum(not row["miss"] for row in rows)
+    print(f"{matched} of {len(rows)} entries match. The table and the figures are in {folder}")

@@ -1,0 +1,92 @@
+"""What a run is doing, for a terminal, a log file or a notebook."""
+
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+from .results.state import Row
+
+LOG_INTERVAL = 20  # seconds between the lines that a long step writes to a log file
+
+
+class Progress:
+    """A line for each finished step, and a status that changes in place. In a notebook both share one line."""
+
+    def __init__(self, shown: bool) -> None:
+        self._shown = shown
+        self._console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
+        self._place = self._text = ""
+        self._spinner: Any = None
+        self._display: Any = None
+        self._last_line = time.monotonic()
+        self._compiled = 0
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            if self._shown:
+                stack.enter_context(self._watching_compiler())
+                if self._console.is_jupyter:
+                    self._display = sys.modules["IPython.display"].display(
+                        _plain("starting"), raw=True, display_id=True
+                    )
+                elif self._console.is_terminal:
+                    self._spinner = stack.enter_context(self._console.status("", refresh_per_second=6))
+            yield
+
+    def at(self, place: str) -> None:
+        self._place = place
+
+    def doing(self, activity: str) -> None:
+        self._text = f"{self._place}: {activity}"
+        if self._display is not None:
+            self._display.update(_plain(self._text), raw=True)
+        elif self._spinner is not None:
+            self._spinner.update(Text(self._text))
+        elif time.monotonic() - self._last_line > LOG_INTERVAL:
+            self.say(self._text)
+
+    def say(self, line: str) -> None:
+        self._last_line = time.monotonic()
+        if self._display is not None:
+            self._display.update(_plain(line), raw=True)
+        elif self._shown:
+            self._console.print(line)
+
+    def step_done(self, row: Row) -> None:
+        self.say(
+            f"{self._place}: {row['dofs']:,} unknowns, {row['iterations']} iteration(s), TCV {row['tcv']:.5e}, "
+            f"crack energy {row['crack_energy']:.5g}, {row['seconds']:.1f} s"
+        )
+
+    @contextmanager
+    def _watching_compiler(self) -> Iterator[None]:
+        """PyOP2 logs each kernel that it compiles."""
+        logger = logging.getLogger("pyop2")
+        level, threshold = logger.level, logger.getEffectiveLevel()
+
+        def notice(record: logging.LogRecord) -> bool:
+            if record.getMessage().startswith("Compiling wrapper"):
+                if not self._compiled:
+                    self.say("compiling forms; they are cached, so later runs start at once")
+                self._compiled += 1
+                self.doing(f"compiling form {self._compiled}")
+            return record.levelno >= threshold
+
+        logger.setLevel(min(threshold, logging.INFO))
+        logger.addFilter(notice)
+        try:
+            yield
+        finally:
+            logger.removeFilter(notice)
+            logger.setLevel(level)
+
+
+def _plain(text: str) -> dict[str, str]:
+    return {"text/plain": text}

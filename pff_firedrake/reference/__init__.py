@@ -1,0 +1,9 @@
+"""Published values and closed forms. They are for comparing, and never feed a computed result."""
+
+import csv
+from importlib.resources import files
+
+
+def table(name: str) -> list[dict[str, str]]:
+    """The rows of one of the CSV files here. README.md gives their sources."""
+    return list(csv.DictReader((files(__package__) / f"{name}.csv").read_text(encoding="utf-8").splitlines()))

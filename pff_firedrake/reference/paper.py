@@ -1,0 +1,62 @@
+"""The paper's tables: which runs give them, and how close each entry must be."""
+
+from typing import Any, NamedTuple
+
+from ..case import Case
+from ..errors import CaseError, suggest
+from . import table
+
+
+class Series(NamedTuple):
+    """One example at one ν with one kind of refinement, and the paper's row for each level."""
+
+    example: str
+    nu: float
+    refinement: str
+    entries: list[dict[str, Any]]
+
+    @property
+    def name(self) -> str:
+        return f"{self.example}-{self.nu:g}-{self.refinement}"
+
+    def case(self) -> Case:
+        changes = {
+            "mesh.cells": "quadrilateral",
+            "material.nu": self.nu,
+            "adapt.levels": len(self.entries),
+            "adapt.marking": "optimal" if self.refinement == "adaptive" else "geometric",
+            "output": {"fields": False, "plots": False},
+        }
+        return Case.load(f"sneddon-{self.example}", changes)
+
+
+def select(examples: list[str], levels: int) -> list[Series]:
+    """An example is named as in 2B, 2b or sneddon-2b; 2 stands for 2A and 2B."""
+    groups: dict[tuple[str, float, str], list[dict[str, Any]]] = {}
+    for row in table("paper-tables"):
+        numbers = {name: float(row[name]) if row[name] else None for name in ("half_width", "tcv", "bulk_energy")}
+        key = row["example"], float(row["nu"]), row["refinement"]
+        groups.setdefault(key, []).append(numbers | {"dofs": int(row["dofs"])})
+    known = list(dict.fromkeys(example for example, _, _ in groups))
+    wanted = [example.upper().removeprefix("SNEDDON-") for example in examples]
+    for given, name in zip(examples, wanted, strict=True):
+        if not any(name in (example, example[0]) for example in known):
+            raise CaseError(f"the paper has no example '{given}'. {suggest(name, known)}")
+    chosen = (key for key in groups if key[0].startswith(tuple(wanted or known)))
+    return [Series(*key, groups[key][:levels]) for key in chosen]
+
+
+def misses(series: Series, ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:
+    """The columns in which a level is not as close to the paper as docs/validation.md demands."""
+
+    def close(name: str, tolerance: float) -> bool:
+        return theirs[name] is None or abs(ours[name] / theirs[name] - 1) <= tolerance
+
+    if series.refinement == "geometric":
+        met = {"dofs": close("dofs", 0), "tcv": close("tcv", 0.005), "bulk_energy": close("bulk_energy", 0.005)}
+    else:
+        locked = series.example in ("1A", "2A") and series.nu == 0.49999
+        met = {"dofs": ours["dofs"] <= 1.15 * theirs["dofs"], "tcv": close("tcv", 0.1 if locked else 0.01)}
+    if (series.example, series.nu) == ("1B", 0.5):  # the exact answer is zero, and the paper has solver noise
+        met = {"dofs": met["dofs"], "tcv": abs(ours["tcv"]) < 1e-9}
+    return [name for name, ok in met.items() if not ok]

@@ -1,0 +1,110 @@
+"""Fields and meshes on Matplotlib axes."""
+
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+from matplotlib import colors, ticker
+from matplotlib.figure import Figure as PlainFigure
+from matplotlib.tri import Triangulation
+
+from ..meshes.grid import Floats, Grid, Mask
+from .state import Snapshot
+
+TITLES = {
+    "phi": "phase field $\\varphi$",
+    "u": "displacement $|u|$",
+    "u_x": "displacement $u_x$",
+    "u_y": "displacement $u_y$",
+    "p": "pressure $p$",
+    "indicator": "squared indicator $\\eta_K^2$",
+    "contact": "contact: 0 free, 1 semi, 2 full",
+}
+
+
+class Figure(PlainFigure):
+    """A figure that needs no pyplot, and shows itself in a notebook."""
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def whole(grid: Grid) -> Floats:
+    """A window is [[x_min, y_min], [x_max, y_max]]."""
+    return np.array([grid.points.min(axis=0), grid.points.max(axis=0)])
+
+
+def around_cracks(snapshot: Snapshot, margin: float) -> Floats:
+    """The broken part and `margin` times its size around it, or everything if that is not much more."""
+    full = whole(snapshot.grid)
+    broken = snapshot.grid.points[snapshot.phi < 0.5]
+    if len(broken) < 2:
+        return full
+    low, high = broken.min(axis=0), broken.max(axis=0)
+    half = np.maximum((high - low) / 2, 0.2 * (high - low).max()) + margin * (high - low).max()
+    window = np.clip([(low + high) / 2 - half, (low + high) / 2 + half], *full)
+    return full if np.ptp(window, axis=0).max() > 0.6 * snapshot.grid.extent else window
+
+
+def aspect(window: Floats) -> float:
+    width, height = np.ptp(window, axis=0)
+    return float(np.clip(height / width, 0.3, 1.3))
+
+
+def draw_field(axes: Any, snapshot: Snapshot, name: str, window: Floats) -> None:
+    shown = _visible(snapshot.grid, window)
+    values = snapshot.at_corners(name)[shown]
+    image = draw_values(axes, snapshot.grid.corner_points[shown], values, *_colours(name, values))
+    frame(axes, window, TITLES[name])
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes([1.03, 0, 0.035, 1]))
+    if name == "contact":
+        bar.set_ticks([0, 1, 2])
+    elif name != "indicator":
+        bar.locator = ticker.MaxNLocator(5)
+        bar.formatter.set_powerlimits((-2, 3))
+        bar.ax.yaxis.set_offset_position("left")
+
+
+def draw_values(axes: Any, corner_points: Floats, values: Floats, colour_map: str, norm: Any) -> Any:
+    """Values by cell and corner, so that a field may jump between cells."""
+    count, corners = values.shape
+    fan = [[0, k, k + 1] for k in range(1, corners - 1)]
+    triangles = (corners * np.arange(count)[:, None, None] + fan).reshape(-1, 3)
+    mesh = Triangulation(*corner_points.reshape(-1, 2).T, triangles)
+    return axes.tripcolor(mesh, values.ravel(), shading="gouraud", cmap=colour_map, norm=norm, rasterized=True)
+
+
+def draw_mesh(axes: Any, snapshot: Snapshot, window: Floats) -> None:
+    """The cells, with the broken ones in colour."""
+    grid = snapshot.grid
+    shown = _visible(grid, window)
+    phi = snapshot.at_corners("phi")
+    if (broken := shown & (phi.max(axis=1) < 0.1)).any():
+        draw_values(axes, grid.corner_points[broken], phi[broken], "autumn", colors.Normalize(0, 1))
+    ends = grid.points[grid.edges[grid.sides.edge[shown[grid.sides.edge // grid.corners]]]]
+    lines = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)
+    axes.plot(*lines.T, color="0.15", linewidth=0.15, snap=False, solid_capstyle="butt")
+    frame(axes, window, f"{len(grid.cells):,} cells")
+
+
+def frame(axes: Any, window: Floats, title: str) -> None:
+    axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
+    axes.set_title(title, y=1.01, fontsize=11)
+    axes.locator_params(nbins=5)
+
+
+def _visible(grid: Grid, window: Floats) -> Mask:
+    return ((grid.corner_points.max(axis=1) > window[0]) & (grid.corner_points.min(axis=1) < window[1])).all(axis=1)
+
+
+def _colours(name: str, values: Floats) -> tuple[str, Any]:
+    top = float(abs(values).max()) or 1.0
+    if name in ("phi", "contact"):
+        return "magma", colors.Normalize(0, 1 if name == "phi" else 2)
+    if name == "indicator":
+        return "viridis", colors.LogNorm(1e-6 * top, top, clip=True)
+    if name == "p":  # it is singular at a crack's tips, which would take up the whole scale
+        top = float(np.quantile(abs(values), 0.97)) or top
+    return ("viridis", colors.Normalize(0, top)) if name == "u" else ("RdBu_r", colors.Normalize(-top, top))

@@ -1,0 +1,57 @@
+"""One extreme eigenvalue of A x = λ B x, by SLEPc."""
+
+from collections.abc import Callable
+from typing import Any
+
+from firedrake.petsc import PETSc
+from slepc4py import SLEPc
+
+from ..errors import SolveError
+from ..meshes.grid import Floats, Mask
+
+
+class _Action:
+    def __init__(self, times: Callable[[Floats], Floats]) -> None:
+        self._times = times
+
+    def mult(self, matrix: Any, x: Any, y: Any) -> None:
+        y.array[:] = self._times(x.array_r)
+
+
+def operator(times: Callable[[Floats], Floats], like: Any) -> Any:
+    """A PETSc matrix of the size of `like`, from its action on this rank's values."""
+    matrix = PETSc.Mat().createPython(like.getSizes(), _Action(times), comm=like.comm)
+    matrix.setUp()
+    return matrix
+
+
+def restricted(matrix: Any, kept: Mask) -> Any:
+    """The rows and columns that each rank keeps."""
+    rows = (kept.nonzero()[0] + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
+    index = PETSc.IS().createGeneral(rows, comm=matrix.comm)
+    return matrix.createSubMatrix(index, index)
+
+
+def factorise(ksp: Any) -> Any:
+    ksp.setType("preonly")
+    ksp.pc.setType("lu")
+    ksp.pc.setFactorSolverType("mumps")
+    return ksp
+
+
+def smallest(a: Any, b: Any, symmetric: bool, tolerance: float, apart_from: Any = None) -> float:
+    """The eigenvalue with the least real part. The spectrum must be of order one, as `tolerance` is absolute."""
+    eps = SLEPc.EPS().create(b.comm)
+    eps.setOperators(a, b)
+    eps.setProblemType(eps.ProblemType.GHEP if symmetric else eps.ProblemType.GNHEP)
+    eps.setWhichEigenpairs(eps.Which.SMALLEST_REAL)
+    eps.setConvergenceTest(eps.Conv.ABS)
+    eps.setDimensions(1, min(40, b.getSize()[0]))
+    eps.setTolerances(tolerance, 2000)
+    factorise(eps.getST().getKSP())
+    if apart_from is not None:
+        eps.setDeflationSpace(apart_from)
+    eps.solve()
+    if not eps.getConverged():
+        raise SolveError("SLEPc found no eigenvalue. Try a coarser mesh.")
+    return float(eps.getEigenvalue(0).real)

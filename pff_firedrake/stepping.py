@@ -1,0 +1,152 @@
+"""One level's way from step to step: it cuts steps that fail, and refines the mesh where a crack goes."""
+
+import gc
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from .adapt import following
+from .adapt.displacement import DisplacementIndicator
+from .adapt.estimator import Estimator
+from .case import Case
+from .errors import NoEquilibrium, SolveError, warn
+from .meshes.grid import Floats, Grid
+from .meshes.refinement import Refinement
+from .progress import Progress
+from .results.quantities import Quantities
+from .results.state import Row, Snapshot
+from .solvers.coupling import Coupling, Runaway
+from .solvers.problem import Problem
+
+
+class Stepper:
+    """Starts from the phase field `phi` at `time`. `case` is that of the level."""
+
+    def __init__(self, case: Case, grid: Grid, phi: Floats, time: float, progress: Progress) -> None:
+        self._case, self._progress = case, progress
+        self._accepted, self._time = phi, time
+        self._runaway = Runaway()
+        self._warned = False
+        self.settled = False  # whether all further steps would repeat the last one
+        self._build(grid)
+
+    def advance(self, time: float) -> Refinement:
+        """Solve the step that ends at `time`. Returns how the mesh has been refined meanwhile."""
+        self._iterations = 0
+        self._refined = Refinement.of(self.problem.domain.grid)
+        self._reach(time, self._case.solver.max_cuts)
+        self._warn_if_unresolved()
+        return self._refined
+
+    @PETSc.Log.EventDecorator("pff measure")
+    def measure(self) -> tuple[Row, Row, Snapshot]:
+        """The last step's columns before and after `seconds`, and its fields."""
+        problem, estimate = self.problem, self._estimate
+        row = {
+            "cells": len(problem.domain.grid.cells),
+            "dofs": problem.dofs,
+            "length": self._case.phase_field.length,
+            **self._quantities.measure(),
+            "crack_energy": float(self._coupling.crack_energy()),
+            "eta": sum(estimate.parts),
+            **{f"eta{k}": part for k, part in enumerate(estimate.parts, start=1)},
+            "iterations": self._iterations,
+        }
+        if not np.isfinite(list(row.values())).all():
+            raise SolveError("the solution is NaN or infinite. Check the loads, and the units of the material.")
+        extra = self._coupling.equilibrium.reactions()
+        if self._case.solver.stability:
+            from .solvers.stability import smallest_eigenvalue
+
+            extra["stability"] = smallest_eigenvalue(self._coupling)
+        samples = self._quantities.samples()
+        return row, extra, Snapshot(problem.domain.grid, self._accepted, samples, estimate.indicator, estimate.contact)
+
+    def _reach(self, time: float, cuts: int) -> None:
+        try:
+            self._solve(time)
+        except SolveError as error:
+            if not cuts or isinstance(error, NoEquilibrium) or not self.problem.coefficients.vary_in_time:
+                raise
+        else:
+            return
+        middle = (self._time + time) / 2
+        self._progress.say(f"no convergence at t = {time:g}; cutting the step at t = {middle:g}")
+        self._reach(middle, cuts - 1)
+        self._reach(time, cuts - 1)
+
+    def _solve(self, time: float) -> None:
+        lagged = self._case.solver.coupling == "lagged"
+        if self.problem.coefficients.vary_in_time:
+            self._runaway = Runaway()
+        guess = self._accepted
+        while True:
+            self.problem.start(time, self._accepted, guess)
+            if converged := self._coupling.solve(self._runaway, self._go_on):
+                self._estimate_errors()
+            phi = self.problem.domain.vertex_values(self.problem.phi)
+            refinement = self._follow(phi, converged)
+            if refinement.grid is self.problem.domain.grid:
+                break
+            self._refined = self._refined.then(refinement)
+            self._accepted = refinement.transfer @ self._accepted
+            guess = self._accepted if lagged else refinement.transfer @ phi
+            self._build(refinement.grid)
+        self.settled = not self.problem.coefficients.vary_in_time and np.array_equal(phi, self._accepted)
+        self._accepted, self._time = phi, time
+
+    def _go_on(self, residual: float) -> bool:
+        """Stops the iteration once the crack has left the fine cells."""
+        self._iterations += 1
+        self._progress.doing(f"iteration {self._iterations}, φ changes by {residual:.1e}")
+        if self._case.adapt.min_size is None:
+            return True
+        domain = self.problem.domain
+        return not len(following.stray_points(self._case, domain.grid, domain.vertex_values(self.problem.phi)))
+
+    @PETSc.Log.EventDecorator("pff estimate")
+    def _estimate_errors(self) -> None:
+        self._estimate = self._estimator(self._coupling.obstacle.force)
+        of_phi = self._estimate.indicator
+        self.indicators = np.array([of_phi, self._displacement() if self._displacement else 0 * of_phi])
+
+    @PETSc.Log.EventDecorator("pff mesh")
+    def _follow(self, phi: Floats, converged: bool) -> Refinement:
+        case, grid = self._case, self.problem.domain.grid
+        refinement = Refinement.of(grid)
+        if not converged:
+            return following.refine_around(case, refinement, following.stray_points(case, grid, phi))
+        if case.adapt.min_size is None:
+            return refinement
+        toughness = self.problem.materials["Gc"]
+        return refinement.split(following.inaccurate_cells(case, grid, self.indicators.sum(axis=0), toughness))
+
+    @PETSc.Log.EventDecorator("pff set up")
+    def _build(self, grid: Grid) -> None:
+        self._progress.doing(f"setting up {len(grid.cells):,} cells")
+        for old in ("problem", "_coupling", "_estimator", "_displacement", "_quantities"):
+            self.__dict__.pop(old, None)
+        release_memory()
+        self.problem: Problem = Problem(self._case, grid)
+        self._coupling = Coupling(self.problem)
+        self._estimator = Estimator(self.problem)
+        self._quantities = Quantities(self.problem)
+        self._displacement = None
+        if self._case.adapt.displacement or self._case.adapt.min_size is not None:
+            self._displacement = DisplacementIndicator(self.problem, self._estimator.patches.jumps)
+
+    def _warn_if_unresolved(self) -> None:
+        grid, length = self.problem.domain.grid, self._case.phase_field.length
+        size = grid.sizes[self._accepted[grid.cells].max(axis=1) < 0.5].max(initial=0)
+        if size > max([length, *(2 * (crack.half_width or 0) for crack in self._case.crack)]) and not self._warned:
+            self._warned = True
+            warn(
+                f"phase_field.length: at t = {self._time:g} a crack runs through cells of size {size:.3g}, where "
+                f"ε = {length:g} is not resolved. Set adapt.min_size = {length / 4:.3g} to let the mesh follow it."
+            )
+
+
+def release_memory() -> None:
+    """Firedrake's objects hold each other in cycles, and under MPI PETSc frees its own only when asked."""
+    gc.collect()
+    PETSc.garbage_cleanup()

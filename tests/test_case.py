@@ -1,0 +1,79 @@
+import tomllib
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pff_firedrake import Case, CaseError
+from pff_firedrake.case import builtin_names, builtin_text
+from pff_firedrake.case.case import flat, storable
+from pff_firedrake.case.reading import parse_setting
+
+TEXT = "# Prüfkörper, 20 °C\n" + builtin_text("sneddon-2b")
+CLEAN = Case.load("sneddon-2b")
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_any_encoding_gives_the_clean_case(tmp_path, encoding, newline):
+    path = tmp_path / "mes éprouvettes 1.toml"
+    path.write_bytes(TEXT.replace("\n", newline).encode(encoding))
+    assert Case.load(path) == CLEAN
+
+
+def test_letter_case_and_whole_numbers_do_not_matter():
+    changes = {"formulation": "Mixed", "phase_field.model": "At2", "material.E": 1, "load.steps": 5.0}
+    assert CLEAN.replace(changes | {"mesh.cells": "TRIANGLE"}) == CLEAN
+
+
+@pytest.mark.parametrize("name", builtin_names())
+def test_the_resolved_case_reads_back(name):
+    case = Case.load(name)
+    assert Case(**tomllib.loads(case.to_toml())) == case
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("nu = 0.5", "nu = 0,5", r"line 14: nu = 0,5\n.*decimal point"),
+        ("nu = 0.5", 'nu = "0,5"', "material.nu: .*decimal point"),
+        ("nu = 0.5", "nu = 0.6", "material.nu: must be from 0 to 0.5"),
+        ("E = 1.0", "E = -1.0", "material.E: must be positive"),
+        ("E = 1.0", "E = nan", "material.E: .*finite"),
+        ("E = 1.0", "", "material.E: missing"),
+        ("length =", "lenght =", "phase_field.lenght: unknown key. Did you mean 'length'"),
+        ("pressure = 1e-3", 'pressure = "x^2"', r"load.pressure: .*'\*\*'"),
+        ("pressure = 1e-3", "pressure = 1\nvolume = 1", "exclude each other"),
+        ("[[crack]]", "[crack]", "double brackets"),
+        ('"lagged"', '"laged"', "solver.coupling: .*Did you mean 'lagged'"),
+        ("formulation =", "version = 2\nformulation =", "Upgrade"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, old, new, message):
+    path = tmp_path / "case.toml"
+    path.write_text(TEXT.replace(old, new), encoding="utf-8")
+    with pytest.raises(CaseError, match=message):
+        Case.load(path)
+
+
+def test_settings_take_toml_or_a_bare_word():
+    given = ["material.nu=0.49", "formulation=robust-rt", "crack.0.points=[[0, 0], [1, 1]]", "load.volume=0.1*t"]
+    case = Case.load("sneddon-2b", dict(map(parse_setting, given)))
+    assert (case.material.nu, case.formulation, case.crack[0].points) == (0.49, "robust-rt", ((0, 0), (1, 1)))
+    assert (case.load.volume.text, case.load.pressure) == ("0.1*t", None)
+
+
+scalars = st.booleans() | st.integers() | st.floats() | st.text(max_size=8) | st.sampled_from(["x", "1/0", "all"])
+values = st.recursive(scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text("xy"), inner))
+keys = st.sampled_from(sorted({*storable(CLEAN), *dict(flat(storable(CLEAN))), "load.times", "mesh.file", "a.b.0"}))
+
+
+@settings(derandomize=True, max_examples=400, deadline=None, database=None)
+@given(keys, values)
+def test_any_value_gives_a_case_or_a_message(key, value):
+    try:
+        case = Case.load("sneddon-2b", {key: value})
+    except CaseError as error:
+        assert str(error).startswith(key.split(".")[0])
+    else:
+        assert Case(**storable(case)) == case

@@ -1,0 +1,44 @@
+"""Memory stays flat. Each test runs alone, on one rank and on two."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import small
+
+from pff_firedrake.adapt.levels import first_grid
+from pff_firedrake.meshes.cracks import initial_phase_field
+from pff_firedrake.meshes.start import coarse_grid
+from pff_firedrake.parallel import on_root
+from pff_firedrake.progress import Progress
+from pff_firedrake.results.folder import Folder
+from pff_firedrake.simulation import Simulation
+from pff_firedrake.stepping import Stepper
+
+pytestmark = [pytest.mark.slow, pytest.mark.parallel([1, 2])]
+
+
+def megabytes():
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+@pytest.mark.parametrize("cells", ["triangle", "quadrilateral"])
+def test_over_50_remeshings(cells):
+    case, used = small({"formulation": "mixed", "mesh.cells": cells, "mesh.refine": [{"times": 2}]}), []
+    for _ in range(60):
+        grid = first_grid(case, coarse_grid(case))
+        stepper = Stepper(case, grid, initial_phase_field(case, grid), 0, Progress(False))
+        stepper.advance(1)
+        stepper.measure()
+        used.append(megabytes())
+    assert np.median(used[-10:]) - np.median(used[5:15]) < 25
+
+
+def test_over_500_output_steps(tmp_path):
+    case = small({"load.pressure": "1e-4 * t", "load.steps": 520, "mesh.refine": [{"times": 2}]})
+    folder, used = Folder(tmp_path, case), []
+    for state, changed in Simulation(case, coarse_grid(case), Progress(False)).steps():
+        on_root(lambda: folder.save(state, changed))  # noqa: B023
+        used.append(megabytes())
+    assert np.median(used[-20:]) - np.median(used[20:40]) < 25

@@ -1,0 +1,73 @@
+"""Two ranks give the serial result. The serial one comes from a process of its own."""
+
+import os
+import subprocess
+import sys
+
+import firedrake as fd
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, growing, pff, small, solve, written
+
+from pff_firedrake import Case, Result, ellipticity_constant, inf_sup_constant
+
+slow = pytest.mark.slow
+LAYERED = {"material.nu": 0.5, "region": [{"where": "crack", "nu": 0.2}, {"where": "abs(y) > 3", "nu": 0.2}]}
+BUMP = {"load.pressure": Case.load("sneddon-3b").load.pressure}
+QUADS = {"mesh.cells": "quadrilateral"}
+CASES = {
+    "triangles": small({"adapt.levels": 3}),
+    "hanging": small(LAYERED | QUADS | {"formulation": "mixed", "adapt.levels": 2}),
+    "growth": growing(),
+    "iterative": small(LAYERED | QUADS | {"formulation": "mixed", "solver.linear": "iterative"}),
+    "rt-triangles": small(LAYERED | BUMP | {"formulation": "robust-rt"}),
+    "rt-quads": small(LAYERED | BUMP | QUADS | {"formulation": "robust-rt"}),
+    "bdm-quads": small(LAYERED | BUMP | QUADS | {"formulation": "robust-bdm"}),
+    "stability": growing({"solver.stability": True, "mesh.cells": "triangle"}),
+    "split": growing({"phase_field.split": "volumetric", "load.steps": 2}),
+}
+
+
+@pytest.mark.parametrize("name", [name if i < 2 else pytest.param(name, marks=slow) for i, name in enumerate(CASES)])
+def test_two_ranks_give_the_serial_table_and_mesh(tmp_path, name):
+    serial = solve(CASES[name])
+    done = pff("run", written(CASES[name], tmp_path), "-o", tmp_path / "out", ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Results are in") == 1
+    parallel = Result.load(tmp_path / "out")
+    columns = [name for name in serial.table if not name.startswith(("seconds", "iterations", "reaction", "eta3"))]
+    tolerance = 1e-6 if CASES[name].solver.coupling == "lagged" else 1e-3
+    pd.testing.assert_frame_equal(parallel.table[columns], serial.table[columns], rtol=tolerance, atol=1e-12)
+    meshes = [result.fields["phi"].function_space().mesh() for result in (serial, parallel)]
+    assert np.array_equal(*(mesh.coordinates.dat.data_ro for mesh in meshes))
+
+
+@pytest.mark.parallel(2)
+def test_the_python_interface():
+    result = solve(small({"adapt.levels": 3}))
+    shares = fd.COMM_WORLD.allgather(result.fields["phi"].function_space().mesh().cell_set.size)
+    assert max(shares) <= 1.2 * min(shares)
+    assert ellipticity_constant(result) == pytest.approx(1, abs=1e-3)
+    assert 0.3 < inf_sup_constant(small(QUADS | {"formulation": "mixed"})) < 0.5
+
+    own_mesh = {"mesh": {"firedrake": fd.RectangleMesh(8, 8, 4, 4, originX=-4, originY=-4)}, "crack": []}
+    pulled = [{"on": 1, "displacement": [0, 0]}, {"on": 2, "displacement": {"x": 8e-4}}]
+    result = solve(small(own_mesh | {"boundary": pulled, "material.nu": 0, "phase_field.length": 2, "load": {}}))
+    assert result.table.reaction_2_x.item() == pytest.approx(8e-4, rel=1e-6)
+
+
+def test_bad_input_gives_one_message(tmp_path):
+    done = pff("run", "sneddon-1a", "--set", "material.E=-1", ranks=2, cwd=tmp_path)
+    assert done.returncode == 2
+    assert done.stderr.count("error: material.E") == 1
+
+
+def test_an_error_on_one_rank_ends_all(tmp_path):
+    """The second rank starts in a folder that lacks the case file."""
+    written(small(), tmp_path)
+    rank = [sys.executable, "-m", "pff_firedrake", "run", "case.toml"]
+    ranks = ["-n", "1", "-wdir", tmp_path, *rank, ":", "-n", "1", "-wdir", ROOT / "tests", *rank]
+    done = subprocess.run(["mpiexec", *ranks], capture_output=True, text=True, timeout=120, env=dict(os.environ))
+    assert done.returncode == 2
+    assert done.stderr.count("error: case.toml") == 1
