@@ -50,13 +50,16 @@ def inf_sup_constant(case: Case) -> float:
         divergence.mult(force, pressure)
         return pressure.array_r
 
-    constant = mass.createVecRight()
-    constant.array[:] = one = problem.p.interpolate(fd.Constant(1)).dat.data_ro[on_p.free]
+    one = problem.p.interpolate(fd.Constant(1)).dat.data_ro[on_p.free]
+    mean = on_p.restrict(fd.assemble(q * problem.dx).dat.data_ro) / math.sqrt(problem.domain.grid.areas.sum())
     undetermined = problem.comm.allreduce(one @ schur(one)) < 1e-12 * problem.domain.grid.areas.sum()
-    least = eigenvalues.smallest(
-        eigenvalues.operator(schur, mass), mass, True, 1e-8, constant if undetermined else None
-    )
-    return math.sqrt(max(least, 0))
+
+    def shifted(values: Floats) -> Floats:
+        """Moves the constant's eigenvalue from 0 to 1."""
+        return schur(values) + mean * problem.comm.allreduce(mean @ values)
+
+    operator = eigenvalues.operator(shifted if undetermined else schur, mass)
+    return math.sqrt(max(eigenvalues.smallest(operator, mass, True, 1e-8), 0))
 
 
 def ellipticity_constant(result: Result) -> float:

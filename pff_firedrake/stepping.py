@@ -92,7 +92,9 @@ class Stepper:
             self._accepted = refinement.transfer @ self._accepted
             guess = self._accepted if lagged else refinement.transfer @ phi
             self._build(refinement.grid)
-        self.settled = not self.problem.coefficients.vary_in_time and np.array_equal(phi, self._accepted)
+        if np.array_equal(phi, self._accepted):
+            self.settled = not self.problem.coefficients.vary_in_time
+            self.indicators[0] = 0  # this φ has been counted in the step that made it
         self._accepted, self._time = phi, time
 
     def _go_on(self, residual: float) -> bool:

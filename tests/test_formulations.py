@@ -47,7 +47,7 @@ CORNER = {"box": [[0, 0], [0.3, 0.45]]}
 )
 def test_manufactured_solution_on_a_locally_refined_mesh(formulation, cells, rate):
     errors = []
-    for times in (1, 2):
+    for times in (2, 3):
         changes = {"boundary.0.displacement": lambda x, t: exact(x), "load.body_force": body_force, "mesh.size": 1 / 4}
         fields = unit_square(cells, formulation, [CORNER, {"times": times}], changes)
         u = exact(fd.SpatialCoordinate(fields["u"].function_space().mesh()))

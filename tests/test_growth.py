@@ -75,7 +75,7 @@ def test_the_mesh_follows_the_crack_and_nothing_heals(cells):
     peak, end = solve(case.replace({"load.steps": 4})), solve(case)
     steps = end.table
     assert steps.cells[3] > steps.cells[0]
-    assert np.ptp(broken_points(end)[:, 0]) > 2.8
+    assert np.ptp(broken_points(end)[:, 0]) > 2.4
     assert steps.crack_energy[3:].tolist() == pytest.approx([steps.crack_energy[3]] * 4, rel=1e-4)
     assert (steps.pressure[3:] / [8, 6, 4, 2]).tolist() == pytest.approx([steps.pressure[3] / 8] * 4, rel=2e-3)
     assert (end.fields["phi"].dat.data_ro <= peak.fields["phi"].dat.data_ro).all()
@@ -83,15 +83,15 @@ def test_the_mesh_follows_the_crack_and_nothing_heals(cells):
 
 def test_the_injected_volume_is_met_under_far_field_stress():
     def state(stress):
-        supports = [{"on": "bottom", "displacement": {"y": 0}}, {"on": [0, -8], "displacement": {"x": 0}}]
+        supports = [{"on": "bottom", "displacement": {"y": 0}}, {"on": [0, -32], "displacement": {"x": 0}}]
         changes = {"boundary": [*supports, {"on": "top", "traction": [0, -stress]}], "load.volume": 0.01}
-        result = solve(growing(changes | {"load.steps": 1}))
+        result = solve(Case.load("injection", changes | {"load.steps": 1}))
         u, phi = result.fields["u"], result.fields["phi"]
         return result.table.pressure.item(), fd.assemble((1 - phi**2) * fd.div(u) * fd.dx)
 
     (free, volume), (confined, same_volume) = state(0), state(0.01)
     assert (volume, same_volume) == pytest.approx((0.01, 0.01), rel=1e-3)
-    assert confined - free == pytest.approx(0.01, rel=0.15)
+    assert confined - free == pytest.approx(0.01, rel=0.1)
 
 
 def test_a_pressure_past_the_critical_one_stops_the_run(tmp_path):

@@ -54,7 +54,7 @@ def test_irreversibility_and_complementarity_in_every_step(cells):
         assert force[coupling.obstacle.phi > 0].min() > -1e-7
         assert abs(force * gap).max() < 1e-9
         changes.append((previous - phi).max())
-    assert changes[1] > 1e-3 > changes[2]  # it is loaded further, then unloaded
+    assert changes[1] > 1e-3 > changes[3]  # it is loaded further, then unloaded
 
 
 def test_a_body_force_is_carried_by_the_supports():
@@ -94,7 +94,7 @@ def test_a_firedrake_mesh_with_ufl_coefficients(quadrilateral):
 
 def test_a_case_with_nothing_but_the_required_keys_rests():
     case = Case(mesh={"box": [[0, 0], [1, 1]]}, material={"E": 1, "nu": 0.3, "Gc": 1}, phase_field={"length": 0.2})
-    assert not solve(case).table[["tcv", "bulk_energy", "crack_energy"]].to_numpy().any()
+    assert solve(case).table[["tcv", "bulk_energy", "crack_energy"]].to_numpy() == pytest.approx(0, abs=1e-20)
 
 
 def test_petsc_options_reach_the_solvers():

@@ -17,6 +17,11 @@ class Source(NamedTuple):
     corner_ids: Ints
 
 
+def by_entity(dofs: dict[int, list[int]]) -> Ints:
+    """An element's nodes on each vertex or edge. FInAT lists the entities in any order."""
+    return np.array([dofs[entity] for entity in range(len(dofs))], dtype=np.int64)
+
+
 def describe(mesh: Any) -> Grid:
     """The mesh's boundary and cell markers become groups, by number."""
     element = mesh.coordinates.ufl_element()
@@ -44,7 +49,7 @@ def describe(mesh: Any) -> Grid:
         members = gathered(cell_ids[mesh.cell_subset(marker).indices])
         grid.cell_groups[str(marker)] = np.isin(np.arange(len(grid_cells)), members)
     facets = mesh.exterior_facets
-    edge_corners = np.array(list(vertices.finat_element.entity_closure_dofs()[1].values()))
+    edge_corners = by_entity(vertices.finat_element.entity_closure_dofs()[1])
     pairs = corner_ids[facets.facet_cell[:, :1], edge_corners[facets.local_facet_dat.data_ro_with_halos.ravel()]]
     for marker in markers("Face Sets"):
         grid.edge_groups[str(marker)] = np.unique(np.sort(gathered(pairs[facets.subset(marker).indices])), axis=0)

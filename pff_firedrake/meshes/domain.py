@@ -6,7 +6,7 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from .adoption import Source
+from .adoption import Source, by_entity
 from .grid import Floats, Grid, Ints, Mask
 
 
@@ -100,7 +100,7 @@ class Domain:
         return table[self._corner, np.roll(self._corner, -1, axis=1)]
 
     def _along_edges(self, element: Any) -> Ints:
-        at_corner, inside = (np.array(list(element.entity_dofs()[dim].values()), dtype=np.int64) for dim in (0, 1))
+        at_corner, inside = (by_entity(element.entity_dofs()[dim]) for dim in (0, 1))
         start, end = self._corner, np.roll(self._corner, -1, axis=1)
         between = inside[self._local_edges]
         between = np.where((start < end)[:, :, None], between, between[:, :, ::-1])

@@ -56,7 +56,8 @@ def aspect(window: Floats) -> float:
 def draw_field(axes: Any, snapshot: Snapshot, name: str, window: Floats) -> None:
     shown = _visible(snapshot.grid, window)
     values = snapshot.at_corners(name)[shown]
-    image = draw_values(axes, snapshot.grid.corner_points[shown], values, *_colours(name, values))
+    intact = snapshot.at_corners("phi")[shown] > 0.5
+    image = draw_values(axes, snapshot.grid.corner_points[shown], values, *_colours(name, values, intact))
     frame(axes, window, TITLES[name])
     bar = axes.figure.colorbar(image, cax=axes.inset_axes([1.03, 0, 0.035, 1]))
     if name == "contact":
@@ -99,12 +100,12 @@ def _visible(grid: Grid, window: Floats) -> Mask:
     return ((grid.corner_points.max(axis=1) > window[0]) & (grid.corner_points.min(axis=1) < window[1])).all(axis=1)
 
 
-def _colours(name: str, values: Floats) -> tuple[str, Any]:
+def _colours(name: str, values: Floats, intact: Mask) -> tuple[str, Any]:
     top = float(abs(values).max()) or 1.0
     if name in ("phi", "contact"):
         return "magma", colors.Normalize(0, 1 if name == "phi" else 2)
     if name == "indicator":
         return "viridis", colors.LogNorm(1e-6 * top, top, clip=True)
-    if name == "p":  # it is singular at a crack's tips, which would take up the whole scale
-        top = float(np.quantile(abs(values), 0.97)) or top
+    if name == "p" and intact.any():  # its peaks in the crack and at the tips would take up the whole scale
+        top = float(np.quantile(abs(values[intact]), 0.97)) or top
     return ("viridis", colors.Normalize(0, top)) if name == "u" else ("RdBu_r", colors.Normalize(-top, top))

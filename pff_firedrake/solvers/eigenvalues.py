@@ -39,7 +39,7 @@ def factorise(ksp: Any) -> Any:
     return ksp
 
 
-def smallest(a: Any, b: Any, symmetric: bool, tolerance: float, apart_from: Any = None) -> float:
+def smallest(a: Any, b: Any, symmetric: bool, tolerance: float) -> float:
     """The eigenvalue with the least real part. The spectrum must be of order one, as `tolerance` is absolute."""
     eps = SLEPc.EPS().create(b.comm)
     eps.setOperators(a, b)
@@ -49,8 +49,6 @@ def smallest(a: Any, b: Any, symmetric: bool, tolerance: float, apart_from: Any 
     eps.setDimensions(1, min(40, b.getSize()[0]))
     eps.setTolerances(tolerance, 2000)
     factorise(eps.getST().getKSP())
-    if apart_from is not None:
-        eps.setDeflationSpace(apart_from)
     eps.solve()
     if not eps.getConverged():
         raise SolveError("SLEPc found no eigenvalue. Try a coarser mesh.")

@@ -23,11 +23,11 @@ def factorisation(symmetric: bool, comm: Any) -> Options:
 
 MULTIGRID: Options = {
     "pc_type": "gamg",
-    "pc_gamg_threshold": 0.01,
+    "pc_gamg_threshold": 0.05,  # keeps aggregates from bridging a crack
     "pc_gamg_aggressive_coarsening": 0,
     "mg_levels_ksp_type": "chebyshev",
     "mg_levels_ksp_max_it": 2,
-    "mg_levels_pc_type": "sor",
+    "mg_levels_pc_type": "jacobi",
 }
 
 # One pass of the equilibrium solver gains six digits; it is repeated on the true residual until nothing is left.
