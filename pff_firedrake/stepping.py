@@ -120,8 +120,8 @@ class Stepper:
             return following.refine_around(case, refinement, following.stray_points(case, grid, phi))
         if case.adapt.min_size is None:
             return refinement
-        toughness = self.problem.materials["Gc"]
-        return refinement.split(following.inaccurate_cells(case, grid, self.indicators.sum(axis=0), toughness))
+        toughness, energy = self.problem.materials["Gc"], self._quantities.bulk_energy()
+        return refinement.split(following.inaccurate_cells(case, grid, self.indicators, toughness, energy))
 
     @PETSc.Log.EventDecorator("pff set up")
     def _build(self, grid: Grid) -> None:

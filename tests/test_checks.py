@@ -35,6 +35,8 @@ def test_built_in_cases_are_valid(name):
         ({"load.pressure": "log(2 - t)"}, "t = 2"),
         ({"material.E": "x"}, "material.E: must be positive"),
         ({"load.volume": "t", "crack": []}, "no crack to take it"),
+        ({"mesh.slits": [[[-4, 0.5], [0, 0.5]]]}, "mesh.slits.0: a slit must follow a line"),
+        ({"mesh.slits": [[[-4, 0], [0, 0]], [[0, 0], [0, 2]]]}, "mesh.slits.1: it touches"),
         ({"mesh.size": 1e-7}, "mesh.size: the mesh would have"),
         ({"mesh.refine": [{"times": 20}]}, "mesh.refine.0.times: the mesh would have"),
         ({"adapt.levels": 24}, "adapt.levels: the mesh would have"),

@@ -71,6 +71,16 @@ def test_a_crack_at_any_angle_is_cut_through(cells, angle):
     assert np.ptp(grid.corner_points[broken] @ tip / 2) == pytest.approx(4, abs=0.15)
 
 
+@pytest.mark.parametrize("cells", CELLS)
+def test_slits_stay_open_when_one_side_is_refined(cells):
+    slits = [[[-4, 1], [0, 1]], [[2, 1], [2, -2]]]
+    refinement = Refinement.of(coarse_grid(small({"mesh.cells": cells, "mesh.slits": slits})))
+    for _ in range(3):
+        x, y = refinement.grid.centres.T
+        refinement = refinement.split((abs(x - 0.5) < 1.5) & (abs(y - 1.5) < 0.5) | (abs(x - 2.3) < 0.3))
+        assert length(refinement.grid, refinement.grid.boundary) == pytest.approx(32 + 2 * 4 + 2 * 3)
+
+
 def test_markings():
     indicator = np.array([1, 100, 1, 1, 50, 50, 1, 1, 1, 1.0])
     case = small({"adapt.fraction": 0.6})

@@ -11,8 +11,9 @@ CRACKED = 0.7  # a cell with a smaller φ at any corner must be fine
 MARGIN = 2.5  # and then the mesh is made fine for this many ε around it, so that the crack has room to run
 
 # A squared indicator is an energy. It is weighed against that of a crack across one of the finest cells, G_c h.
-ALARM = 0.1  # above this share, the step is solved again on a finer mesh
-TARGET = 0.025  # and all cells above this share are split
+# Under a light load, that of u is weighed against the bulk energy instead, so that the stiffness is right too.
+ALARM = 0.4  # above this share, the step is solved again on a finer mesh
+TARGET = 0.05  # and all cells above this share are split
 
 
 def coarse_cells(case: Case, grid: Grid) -> Mask:
@@ -39,7 +40,9 @@ def refine_around(case: Case, refinement: Refinement, points: Floats) -> Refinem
     return refinement.split_while(too_coarse)
 
 
-def inaccurate_cells(case: Case, grid: Grid, indicator: Floats, toughness: Floats) -> Mask:
-    """The cells to split because of their indicator. This finds a notch or a stress peak before it cracks."""
-    share = coarse_cells(case, grid) * indicator / (toughness * (case.adapt.min_size or np.inf))
+def inaccurate_cells(case: Case, grid: Grid, indicators: Floats, toughness: Floats, bulk_energy: float) -> Mask:
+    """The cells to split because of their indicators. This finds a notch or a stress peak before it cracks."""
+    crack = toughness * (case.adapt.min_size or np.inf)
+    of_phi, of_u = indicators
+    share = coarse_cells(case, grid) * (of_phi / crack + of_u / np.clip(bulk_energy / 30, crack / 100, crack))
     return (share > TARGET) & (share.max() > ALARM)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..case import Case
 from ..meshes import cracks, start
-from ..meshes.grid import Floats, Grid, Mask
+from ..meshes.grid import Floats, Grid
 from ..meshes.refinement import Refinement
 from . import following
 from .marking import MARKINGS
@@ -17,14 +17,9 @@ def first_grid(case: Case, coarse: Grid) -> Grid:
 def next_grid(case: Case, grid: Grid, indicators: Floats) -> Grid:
     """`case` is that of the new level. `indicators` has rows for φ and for u, summed over the old level's steps."""
     marked = np.zeros(len(grid.cells), dtype=bool)
-    marked |= MARKINGS[case.adapt.marking](indicators[0], grid, case)
-    if case.adapt.displacement:
-        marked |= _displacement_marks(case, grid, indicators[1])
+    for indicator in indicators[: 1 + case.adapt.displacement]:  # apart, since their sizes have nothing in common
+        marked |= MARKINGS[case.adapt.marking](indicator, grid, case)
     return _fit_cracks(case, Refinement.of(grid).split(marked))
-
-
-def _displacement_marks(case: Case, grid: Grid, indicator: Floats) -> Mask:
-    return MARKINGS["optimal"](indicator, grid, case)
 
 
 def _fit_cracks(case: Case, refinement: Refinement) -> Grid:

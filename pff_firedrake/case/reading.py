@@ -15,8 +15,8 @@ MAX_BYTES = 20_000_000
 
 # Setting a key drops the keys that it would clash with.
 _REPLACES = {
-    "mesh.file": ("box", "size", "cells", "firedrake"),
-    "mesh.firedrake": ("box", "size", "cells", "file"),
+    "mesh.file": ("box", "size", "cells", "slits", "firedrake"),
+    "mesh.firedrake": ("box", "size", "cells", "slits", "file"),
     "mesh.box": ("file", "firedrake"),
     "load.steps": ("times",),
     "load.times": ("steps",),
@@ -37,17 +37,12 @@ def builtin_text(name: str) -> str:
 
 
 def copy_builtin(name: str, path: Path) -> Path:
-    """Write a built-in case to a new file, and its mesh file beside it if it has one."""
+    """Write a built-in case to a new file."""
     text = builtin_text(name)
     path = path / f"{name.lower()}.toml" if path.is_dir() else path
     if path.exists():
         raise CaseError(f"{path} exists already. Remove it, or give another file name.")
     try:
-        if mesh := tomllib.loads(text)["mesh"].get("file"):
-            content, beside = (_BUILTIN / mesh).read_bytes(), path.parent / mesh
-            if beside.exists() and beside.read_bytes() != content:
-                raise CaseError(f"{beside} exists already, and the case has a mesh of that name. Use another folder.")
-            beside.write_bytes(content)
         path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise CaseError(f"cannot write {path}: {error.strerror}. Choose another folder.") from None

@@ -54,6 +54,7 @@ class Mesh(Section):
     firedrake: Any = None
     size: Positive | None = None
     cells: Annotated[Literal["triangle", "quadrilateral"], LOWER_CASE] | None = None
+    slits: tuple[tuple[Point, Point], ...] = ()
     refine: tuple[RefineRule, ...] = ()
 
     @field_validator("file", mode="before")
@@ -66,6 +67,8 @@ class Mesh(Section):
         self._exclusive("box", "file", "firedrake", required=True)
         if self.box is None and self.size is not None:
             raise ValueError("size goes with box only. Remove it, and use refine to make the mesh finer")
+        if self.box is None and self.slits:
+            raise ValueError("slits go with box only. Remove them, and give the mesh itself doubled nodes")
         if self.firedrake is not None and not hasattr(self.firedrake, "topology_dm"):
             raise ValueError("firedrake takes a Firedrake mesh, from Python. In a case file give box or file")
         return self

@@ -33,7 +33,7 @@ def _growth(rule: RefineRule, times: int, grid: Grid) -> Floats:
     """How many cells each cell becomes."""
     share = np.ones(len(grid.cells))
     if rule.box is not None:
-        low, high = grid.corner_points.min(axis=1), grid.corner_points.max(axis=1)
+        low, high = grid.bounds
         share = ((np.minimum(high, rule.box[1]) - np.maximum(low, rule.box[0])).clip(min=0) / (high - low)).prod(axis=1)
     return 1 - share + share * 4.0**times
 

@@ -1,12 +1,13 @@
 """Assembly that is set up once and repeated often."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 
-from .constraints import Constraints
+if TYPE_CHECKING:
+    from .constraints import Constraints
 
 
 def assembler(form: Any) -> Callable[[], Any]:
@@ -21,7 +22,7 @@ def assembler(form: Any) -> Callable[[], Any]:
 class ReducedMatrix:
     """A bilinear form as the matrix `full` on all nodes, and as `reduced` on the free ones. Both keep their pattern."""
 
-    def __init__(self, form: Any, rows: Constraints, columns: Constraints) -> None:
+    def __init__(self, form: Any, rows: "Constraints", columns: "Constraints") -> None:
         self._assembler = get_assembler(form, mat_type="aij")
         self._tensor = self._assembler.allocate()
         self._left, self._right = rows.matrix, columns.matrix

@@ -1,12 +1,17 @@
 """A grid as a distributed Firedrake mesh, and the way between the grid's numbering and Firedrake's."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import firedrake as fd
 import numpy as np
+from finat.point_set import PointSet
+from finat.quadrature import QuadratureRule
+from firedrake.petsc import PETSc
 
 from .adoption import Source, by_entity
+from .assembly import assembler
 from .grid import Floats, Grid, Ints, Mask
 
 
@@ -68,8 +73,22 @@ class Domain:
         field.dat.data_wo_with_halos[nodes[self._among(edges)]] = 1
         return field
 
-    def sampler(self, expression: Any) -> "Sampler":
-        return Sampler(self, expression)
+    def sampler(self, expression: Any) -> Callable[[], Floats]:
+        """Evaluates a vector expression at each cell's corners, edge midpoints and centre, from inside the cell.
+
+        The result is by cell, sample and component. It is assembled with a quadrature rule on those points, because
+        Firedrake 2026.10 compiles an interpolation again in every process.
+        """
+        space = fd.VectorFunctionSpace(self.mesh, fd.BrokenElement(self.sample_element), dim=len(expression))
+        corners = np.array(space.finat_element.cell.get_vertices())
+        ends = by_entity(self.vertex_space.finat_element.entity_closure_dofs()[1])
+        points = np.concatenate([corners, corners[ends].mean(axis=1), [corners.mean(axis=0)]])
+        rule = QuadratureRule(PointSet(points), np.ones(len(points)))
+        rule.ufl_signature = repr(rule)
+        density = fd.inner(expression, fd.TestFunction(space)) / abs(fd.JacobianDeterminant(self.mesh))
+        assemble = assembler(density * fd.dx(scheme=rule))
+        nodes = _pick(space, self.sample_order)[: self.mesh.cell_set.size]
+        return lambda: self._gather(self._owned_cells, assemble().dat.data_ro[nodes])
 
     @cached_property
     def sample_element(self) -> Any:
@@ -84,7 +103,7 @@ class Domain:
         return np.column_stack([ring, np.full(len(ring), element.entity_dofs()[2][0][0])])
 
     def field_from(self, samples: Floats, name: str, continuous: bool) -> Any:
-        """The field that takes the values of a `Sampler`."""
+        """The field that takes the values of a `sampler`."""
         element = self.sample_element if continuous else fd.BrokenElement(self.sample_element)
         space = (fd.VectorFunctionSpace if samples.ndim == 3 else fd.FunctionSpace)(self.mesh, element)
         field = fd.Function(space, name=name)
@@ -118,23 +137,6 @@ class Domain:
         return whole
 
 
-class Sampler:
-    """Evaluates a vector expression at the corners, edge midpoints and centre of every cell, from inside the cell."""
-
-    def __init__(self, domain: Domain, expression: Any) -> None:
-        element = fd.BrokenElement(domain.sample_element)
-        space = fd.VectorFunctionSpace(domain.mesh, element, dim=expression.ufl_shape[0])
-        self._domain = domain
-        self._field = fd.Function(space)
-        self._interpolator = fd.get_interpolator(fd.interpolate(expression, space))
-        self._nodes = _pick(space, domain.sample_order)[: domain.mesh.cell_set.size]
-
-    def __call__(self) -> Floats:
-        """An array by cell, sample and component."""
-        self._interpolator.assemble(tensor=self._field)
-        return self._domain._gather(self._domain._owned_cells, self._field.dat.data_ro[self._nodes])
-
-
 def quadratic_element(cell: Any) -> Any:
     """P2 with a cubic bubble on triangles, Q2 on quadrilaterals; both with a nodal basis."""
     element = fd.FiniteElement("CG", cell, 2)
@@ -156,6 +158,10 @@ def _distribute(grid: Grid, comm: Any) -> Source:
         parts = _bisect(grid.centres, np.arange(len(grid.cells)), comm.size)
         shares = ([len(part) for part in parts], np.concatenate(parts).astype(fd.utils.IntType))
         parameters = {"partition": shares if comm.rank == 0 else (None, None)}
+    else:  # Firedrake would label the points one by one, which is a third of its time for a mesh
+        for label in ("pyop2_core", "pyop2_owned", "pyop2_ghost"):
+            plex.createLabel(label)
+        plex.getLabel("pyop2_core").setStratumIS(1, PETSc.IS().createStride(plex.getChart()[1], comm=fd.COMM_SELF))
     mesh = fd.Mesh(plex, reorder=False, distribution_parameters=parameters, comm=comm)
     closure = mesh.cell_closure.astype(np.int64)
     if comm.size > 1:  # back to the numbers that the points had before they were distributed

@@ -1,7 +1,8 @@
 """A plane mesh as arrays, whole on every rank."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,18 @@ class Grid:
 
     @cached_property
     def centres(self) -> Floats:
-        return self.corner_points.mean(axis=1)
+        return reduce(np.add, self.corner_points.swapaxes(0, 1)) / self.corners
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lower left and upper right corner of the box around each cell."""
+        corners = self.corner_points.swapaxes(0, 1)  # NumPy is slow to reduce along a short axis
+        return reduce(np.minimum, corners), reduce(np.maximum, corners)
+
+    def touching(self, low: Floats, high: Floats) -> Mask:
+        """The cells whose own box touches the given one."""
+        apart = (self.bounds[1] < low) | (self.bounds[0] > high)
+        return ~(apart[:, 0] | apart[:, 1])
 
     @cached_property
     def areas(self) -> Floats:
@@ -61,12 +73,12 @@ class Grid:
 
     @cached_property
     def diameters(self) -> Floats:
-        chords = [self.corner_points - np.roll(self.corner_points, shift, axis=1) for shift in (1, 2)]
-        return np.sqrt(np.max([(chord**2).sum(axis=2).max(axis=1) for chord in chords], axis=0))
+        chords = (b - a for a, b in combinations(self.corner_points.swapaxes(0, 1), 2))
+        return np.sqrt(reduce(np.maximum, (chord[:, 0] ** 2 + chord[:, 1] ** 2 for chord in chords)))
 
     @cached_property
     def extent(self) -> float:
-        return float(np.ptp(self.points, axis=0).max())
+        return float(max(np.ptp(axis) for axis in self.points.T))
 
     @cached_property
     def edges(self) -> Ints:
@@ -134,7 +146,7 @@ def counter_clockwise(points: Floats, cells: Ints) -> Ints:
 
 def box_sides(points: Floats, edges: Ints) -> dict[str, Ints]:
     """The edges along each side of a box, as groups."""
-    low, high = points.min(axis=0), points.max(axis=0)
+    low, high = ([extreme(axis) for axis in points.T] for extreme in (np.min, np.max))
     lines = {"left": (0, low), "right": (0, high), "bottom": (1, low), "top": (1, high)}
     on_line = {name: points[:, axis] == corner[axis] for name, (axis, corner) in lines.items()}
     return {name: edges[on[edges[:, 0]] & on[edges[:, 1]]] for name, on in on_line.items()}

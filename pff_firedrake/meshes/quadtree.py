@@ -1,5 +1,6 @@
 """Rectangles with hanging nodes: the leaves of a quadtree over a box."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,17 +16,21 @@ _BITS = 29  # per coordinate in a leaf's key
 
 @dataclass(frozen=True, eq=False)
 class Quadtree:
-    """Leaf k is the cell `index[k]` of the box's uniform mesh with `shape * 2**level[k]` cells."""
+    """Leaf k is the cell `index[k]` of the box's uniform mesh with `shape * 2**level[k]` cells.
+
+    Each slit is a piece of a line of the coarsest mesh, given by the indices of its lower and upper end.
+    """
 
     box: Floats
     shape: Ints
+    slits: Ints
     level: Ints
     index: Ints
 
     @classmethod
-    def uniform(cls, box: Floats, shape: Ints) -> "Quadtree":
+    def uniform(cls, box: Floats, shape: Ints, slits: Sequence[Ints] = ()) -> "Quadtree":
         index = np.indices(tuple(shape)).reshape(2, -1).T
-        return cls(box, shape, np.zeros(len(index), dtype=np.int64), index)
+        return cls(box, shape, np.array(slits, dtype=np.int64).reshape(-1, 2, 2), np.zeros(len(index), dtype=np.int64), index)
 
     def closure(self, marked: Mask) -> Mask:
         """The fewest leaves to split with `marked`, so that siblings go together and no edge has two hanging nodes."""
@@ -50,22 +55,32 @@ class Quadtree:
         if int(self.shape.max()) << int(level.max()) >= 1 << _BITS:
             raise SolveError(f"cells cannot be smaller than 2^-{_BITS} of the box. Refine less, or shrink the box.")
         index[is_child] = 2 * index[is_child] + np.tile(_CORNERS, (marked.sum(), 1))
-        return Quadtree(self.box, self.shape, level, index), parent
+        return replace(self, level=level, index=index), parent
 
     def grid(self) -> Grid:
         depth = self.level.max()
         width = (1 << (depth - self.level))[:, None, None]
         lattice = (self.index[:, None] + _CORNERS) * width
-        keys, cells = np.unique(lattice[..., 0] << 31 | lattice[..., 1], return_inverse=True)
-        fraction = np.column_stack([keys >> 31, keys & (1 << 31) - 1]) / (self.shape << depth)
+        keys, cells = np.unique(self._vertex_keys(lattice, lattice[:, :1]), return_inverse=True)
+        fraction = np.column_stack([keys >> 32, keys >> 1 & (1 << 31) - 1]) / (self.shape << depth)
         grid = Grid((1 - fraction) * self.box[0] + fraction * self.box[1], cells.reshape(-1, 4), tree=self)
 
-        edges = grid.edges[np.repeat(self.level < depth, 4)]
-        midpoints = (keys[edges[:, 0]] + keys[edges[:, 1]]) // 2
+        coarse = lattice[self.level < depth]
+        midpoints = self._vertex_keys((coarse + np.roll(coarse, -1, axis=1)) // 2, coarse[:, :1]).ravel()
         found = np.searchsorted(keys, midpoints)
         hangs = keys[found] == midpoints
-        hanging = np.column_stack([found[hangs], edges[hangs]])
+        hanging = np.column_stack([found[hangs], grid.edges[np.repeat(self.level < depth, 4)][hangs]])
         return replace(grid, hanging=hanging, edge_groups=box_sides(grid.points, grid.edges))
+
+    def _vertex_keys(self, points: Ints, origins: Ints) -> Ints:
+        """A number for each point of the finest lattice. On a slit it depends on the side that the cell lies on."""
+        keys, depth = points[..., 0] << 32 | points[..., 1] << 1, self.level.max()
+        for low, high in self.slits:
+            across = int(low[1] == high[1])
+            tips = (low != high) * [low > 0, high < self.shape]  # an end inside the box is not doubled
+            on = ((points >= (low << depth) + tips[0]) & (points <= (high << depth) - tips[1])).all(axis=-1)
+            keys |= on & (origins[..., across] == points[..., across])
+        return keys
 
     @cached_property
     def _sorted(self) -> tuple[Ints, Ints]:

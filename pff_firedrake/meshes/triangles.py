@@ -26,18 +26,46 @@ def triangulated(grid: Grid) -> Grid:
 def split(grid: Grid, marked: Mask) -> tuple[Grid, Ints]:
     """The grid, without groups, that `refine_marked_elements` makes, and the old cell that each new cell lies in.
 
-    Every rank refines the whole mesh, so the result is the same for any number of ranks.
+    Its cost grows with the mesh that it is given, so it gets only the cells that can change. Every rank does this
+    alone, which makes the result the same for any number of ranks.
     """
     import firedrake as fd
 
-    plex = fd.mesh.plex_from_cell_list(2, grid.cells, grid.points, fd.COMM_SELF)
+    reached = _within_reach(grid, marked)
+    vertices, corners = np.unique(grid.cells[reached], return_inverse=True)
+    plex = fd.mesh.plex_from_cell_list(2, corners.reshape(-1, 3), grid.points[vertices], fd.COMM_SELF)
     coarse = fd.Mesh(plex, reorder=False, comm=fd.COMM_SELF)
     marker = fd.Function(fd.FunctionSpace(coarse, "DG", 0))
-    marker.dat.data[:] = marked  # without reordering, Firedrake keeps the order of the cells
+    marker.dat.data[:] = marked[reached]  # without reordering, Firedrake keeps the order of the cells
+    for label in ("pyop2_core", "pyop2_owned", "pyop2_ghost"):  # PETSc would carry these over point by point
+        coarse.topology_dm.removeLabel(label)
     fine = coarse.refine_marked_elements(marker)
 
-    points = fine.coordinates.dat.data_ro.copy()
-    cells = fine.coordinates.cell_node_map().values.astype(np.int64)
-    parent = fine._adaptive_fine_to_coarse_points[fine.cell_closure[:, -1]].astype(np.int64)
+    # PETSc numbers the cells first, then the vertices, then the edges.
+    origins = fine._adaptive_fine_to_coarse_points[fine.cell_closure].astype(np.int64)
+    nodes = fine.coordinates.cell_node_map().values
+    origin = np.empty(nodes.max() + 1, dtype=np.int64)
+    origin[nodes] = origins[:, :3] - reached.sum()
+    is_new = (origin < 0) | (origin >= len(vertices))
+    number = np.where(is_new, len(grid.points) + is_new.cumsum() - 1, vertices.take(origin, mode="clip"))
+
+    points = np.concatenate([grid.points, fine.coordinates.dat.data_ro[is_new]])
+    cells = np.concatenate([grid.cells[~reached], counter_clockwise(points, number[nodes])])
+    parent = np.concatenate([np.flatnonzero(~reached), np.flatnonzero(reached)[origins[:, -1]]])
     order = np.argsort(parent, kind="stable")  # neighbours in space stay neighbours in memory
-    return Grid(points, counter_clockwise(points, cells[order])), parent[order]
+    return Grid(points, cells[order]), parent[order]
+
+
+def _within_reach(grid: Grid, marked: Mask) -> Mask:
+    """The marked cells lose all three edges, and a cell that loses any edge loses its longest too."""
+    _, edges = np.unique(grid.edge_keys(grid.edges), return_inverse=True)
+    edges = edges.reshape(-1, 3)
+    lengths = np.linalg.norm(grid.corner_points - np.roll(grid.corner_points, -1, axis=1), axis=2)
+    longest = lengths >= (1 - 1e-6) * lengths.max(axis=1, keepdims=True)
+    halved = np.zeros(edges.max() + 1, dtype=bool)
+    new = edges[marked].ravel()
+    while len(new):
+        halved[new] = True
+        reached = halved[edges].any(axis=1)
+        new = edges[reached[:, None] & longest & ~halved[edges]]
+    return reached

@@ -18,7 +18,7 @@ NAME = "checkpoint.npz"
 
 _GRID = ("points", "cells", "hanging")
 _GROUPS = ("cell_groups", "edge_groups", "point_groups")
-_TREE = ("box", "shape", "level", "index")
+_TREE = ("box", "shape", "slits", "level", "index")
 _FIELDS = ("phi", "samples", "indicator", "contact")
 
 

@@ -54,7 +54,7 @@ def aspect(window: Floats) -> float:
 
 
 def draw_field(axes: Any, snapshot: Snapshot, name: str, window: Floats) -> None:
-    shown = _visible(snapshot.grid, window)
+    shown = snapshot.grid.touching(*window)
     values = snapshot.at_corners(name)[shown]
     intact = snapshot.at_corners("phi")[shown] > 0.5
     image = draw_values(axes, snapshot.grid.corner_points[shown], values, *_colours(name, values, intact))
@@ -80,7 +80,7 @@ def draw_values(axes: Any, corner_points: Floats, values: Floats, colour_map: st
 def draw_mesh(axes: Any, snapshot: Snapshot, window: Floats) -> None:
     """The cells, with the broken ones in colour."""
     grid = snapshot.grid
-    shown = _visible(grid, window)
+    shown = grid.touching(*window)
     phi = snapshot.at_corners("phi")
     if (broken := shown & (phi.max(axis=1) < 0.1)).any():
         draw_values(axes, grid.corner_points[broken], phi[broken], "autumn", colors.Normalize(0, 1))
@@ -94,10 +94,6 @@ def frame(axes: Any, window: Floats, title: str) -> None:
     axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
     axes.set_title(title, y=1.01, fontsize=11)
     axes.locator_params(nbins=5)
-
-
-def _visible(grid: Grid, window: Floats) -> Mask:
-    return ((grid.corner_points.max(axis=1) > window[0]) & (grid.corner_points.min(axis=1) < window[1])).all(axis=1)
 
 
 def _colours(name: str, values: Floats, intact: Mask) -> tuple[str, Any]:

@@ -78,7 +78,7 @@ class Folder:
 
         for name in plots.available(state):
             with replacing(self._path / "plots" / f"{name}.png") as partial:
-                plots.figure(name, state, self._case).savefig(partial, dpi=200, pil_kwargs={"compress_level": 2})
+                plots.figure(name, state, self._case).savefig(partial, dpi=180, pil_kwargs={"compress_level": 1})
         animation.write(self._path, state)
 
     def _claim(self) -> None:

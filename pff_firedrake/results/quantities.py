@@ -13,12 +13,12 @@ class Quantities:
         self._problem = problem
         u, p, phi = problem.u, problem.p, problem.phi
         self._tcv = assembler(fd.inner(u, fd.grad(phi)) * problem.dx)
-        self._bulk_energy = assembler(problem.formulation.energy(strain(u), p, phi) * problem.dx)
+        self.bulk_energy = assembler(problem.formulation.energy(strain(u), p, phi) * problem.dx)
         self._sample = problem.domain.sampler(fd.as_vector([*u, problem.solid.lame * fd.div(u) if p is None else p]))
 
     def measure(self) -> dict[str, float]:
         """The crack's pressure, the total crack volume ∫u·∇φ, and the bulk energy."""
-        return {"pressure": self._pressure(), "tcv": float(self._tcv()), "bulk_energy": float(self._bulk_energy())}
+        return {"pressure": self._pressure(), "tcv": float(self._tcv()), "bulk_energy": float(self.bulk_energy())}
 
     def samples(self) -> Floats:
         """u and p. A displacement formulation has p = λ div u."""

@@ -8,24 +8,26 @@ import numpy as np
 from ..meshes.grid import Floats
 
 DEPTH = 5
-OVER_RELAXATION = 1.9
+MOMENTUM = 0.9
 
 
 class Anderson:
-    """Anderson mixing while the residual falls, and over-relaxation while it does not.
+    """Anderson mixing while the residual falls, and momentum while it does not.
 
     A residual that does not fall means that the crack is running. Mixing would then aim at the unstable equilibrium
-    that the iteration is leaving, so the history is dropped and the step is only lengthened.
+    that the iteration is leaving, so the history is dropped and the front keeps part of its last advance instead.
     """
 
     def __init__(self, comm: Any) -> None:
         self._comm = comm
         self._history: deque[tuple[Floats, Floats]] = deque(maxlen=DEPTH + 1)
         self._last = np.inf
+        self._image: Floats | None = None
 
     def next(self, phi: Floats, image: Floats) -> Floats:
         """The next iterate after `phi`, whose image is T(φ). The caller clips it to the bounds."""
         residual = image - phi
+        before, self._image = self._image, image
         size = self._comm.allreduce(residual @ residual)
         if size >= self._last:
             self._history.clear()
@@ -38,4 +40,6 @@ class Anderson:
             if self._comm.allreduce((mixed - phi) @ residual) > 0:
                 return mixed
             self._history.clear()
-        return phi + OVER_RELAXATION * residual
+        if before is None or self._comm.allreduce((image - before) @ residual) <= 0:
+            return image
+        return image + MOMENTUM * (image - before)
