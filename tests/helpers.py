@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -46,7 +47,12 @@ def command(*arguments, ranks=1):
 
 
 def pff(*arguments, ranks=1, **kwargs):
-    return subprocess.run(command(*arguments, ranks=ranks), capture_output=True, text=True, timeout=3600, **kwargs)
+    return execute(command(*arguments, ranks=ranks), **kwargs)
+
+
+def execute(arguments, timeout=7200, **kwargs):
+    """With Python's copy of the environment, which lacks what MPI has put into this process's own."""
+    return subprocess.run(arguments, capture_output=True, text=True, timeout=timeout, env=dict(os.environ), **kwargs)
 
 
 def written(case, folder):

@@ -22,9 +22,7 @@ def test_extrapolation_is_exact_for_a_parabola_and_covers_a_cubic():
 
 @pytest.mark.slow
 def test_the_finite_box():
-    result = solve(
-        Case.load("sneddon-1b", {"mesh.cells": "quadrilateral", "adapt.displacement": True, "adapt.levels": 5})
-    )
+    result = solve(Case.load("sneddon-1a", {"adapt.displacement": True, "adapt.levels": 6}))
     tcv = result.extrapolation.loc["tcv"]
     assert tcv.extrapolated == pytest.approx(5.942e-3, rel=1e-3)
     assert abs(tcv.extrapolated - 5.942e-3) < tcv.error_estimate

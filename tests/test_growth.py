@@ -113,7 +113,7 @@ def test_a_step_that_does_not_converge_is_cut_or_fails(capsys):
 
 def test_phi_stays_within_bounds_at_five_times_the_failure_load():
     changes = {"phase_field.length": 0.08, "adapt.min_size": 1 / 32}
-    changes |= { "boundary.1.displacement.y": "0.007 * t", "load.times": [0.5, 1, 5]}
+    changes |= {"boundary.1.displacement.y": "0.007 * t", "load.times": [0.5, 1, 5]}
     result = solve(Case.load("notched-tension", changes))
     phi = result.fields["phi"].dat.data_ro
     assert 0 <= phi.min() < phi.max() <= 1

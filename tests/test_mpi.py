@@ -1,14 +1,12 @@
 """Two ranks give the serial result. The serial one comes from a process of its own."""
 
-import os
-import subprocess
 import sys
 
 import firedrake as fd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, growing, pff, small, solve, written
+from helpers import ROOT, execute, growing, pff, small, solve, written
 
 from pff_firedrake import Case, Result, ellipticity_constant, inf_sup_constant
 
@@ -68,6 +66,6 @@ def test_an_error_on_one_rank_ends_all(tmp_path):
     written(small(), tmp_path)
     rank = [sys.executable, "-m", "pff_firedrake", "run", "case.toml"]
     ranks = ["-n", "1", "-wdir", tmp_path, *rank, ":", "-n", "1", "-wdir", ROOT / "tests", *rank]
-    done = subprocess.run(["mpiexec", *ranks], capture_output=True, text=True, timeout=120, env=dict(os.environ))
+    done = execute(["mpiexec", *ranks], timeout=120)
     assert done.returncode == 2
     assert done.stderr.count("error: case.toml") == 1

@@ -39,6 +39,10 @@ def import_firedrake(case: Any = None) -> None:
         )
     del sys.argv[1:]  # PETSc would take them for its own options
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if not any(name.startswith(("OMPI_COMM_WORLD", "PMI", "SLURM")) for name in os.environ):
+        # A lone process has no use for Open MPI's daemon, or for its search for network cards.
+        for option, value in {"ess_singleton_isolated": "1", "pml": "ob1", "btl": "self"}.items():
+            os.environ.setdefault(f"OMPI_MCA_{option}", value)
     # The import makes a million objects that never die. Without these calls every collection would visit them.
     gc.disable()
     import firedrake  # noqa: F401

@@ -30,7 +30,9 @@ class Quadtree:
     @classmethod
     def uniform(cls, box: Floats, shape: Ints, slits: Sequence[Ints] = ()) -> "Quadtree":
         index = np.indices(tuple(shape)).reshape(2, -1).T
-        return cls(box, shape, np.array(slits, dtype=np.int64).reshape(-1, 2, 2), np.zeros(len(index), dtype=np.int64), index)
+        return cls(
+            box, shape, np.array(slits, dtype=np.int64).reshape(-1, 2, 2), np.zeros(len(index), dtype=np.int64), index
+        )
 
     def closure(self, marked: Mask) -> Mask:
         """The fewest leaves to split with `marked`, so that siblings go together and no edge has two hanging nodes."""

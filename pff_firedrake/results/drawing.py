@@ -12,12 +12,12 @@ from ..meshes.grid import Floats, Grid, Mask
 from .state import Snapshot
 
 TITLES = {
-    "phi": "phase field $\\varphi$",
-    "u": "displacement $|u|$",
-    "u_x": "displacement $u_x$",
-    "u_y": "displacement $u_y$",
-    "p": "pressure $p$",
-    "indicator": "squared indicator $\\eta_K^2$",
+    "phi": "phase field φ",
+    "u": "size of the displacement",
+    "u_x": "displacement in x",
+    "u_y": "displacement in y",
+    "p": "pressure p",
+    "indicator": "squared indicator",
     "contact": "contact: 0 free, 1 semi, 2 full",
 }
 

@@ -62,7 +62,7 @@ def _opening(axes: Any, state: State, case: Case | None) -> None:
     several = any(crack for _, crack in curves)
     for (level, crack), rows in curves.items():
         if not several or level == state.openings[-1]["level"]:
-            label = f"crack {crack}" if several else f"$\\varepsilon$ = {lengths[level]:.3g}"
+            label = f"crack {crack}" if several else f"ε = {lengths[level]:.3g}"
             axes.plot(_column(rows, "position"), _column(rows, "opening"), label=label)
     if case is not None and (expected := expected_opening(case)):
         axes.plot(expected.position, expected.opening, "k--", label=expected.name)
@@ -81,7 +81,7 @@ def _curve(axes: Any, rows: list[Row], case: Case | None) -> None:
     y, levels = _column(rows, column), _column(rows, "level")
     for level in np.unique(levels):
         on = levels == level
-        axes.plot(x[on], y[on], ".-", label=f"$\\varepsilon$ = {_column(rows, 'length')[on][0]:.3g}")
+        axes.plot(x[on], y[on], ".-", label=f"ε = {_column(rows, 'length')[on][0]:.3g}")
     _label(axes, *labels)
 
 

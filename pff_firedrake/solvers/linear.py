@@ -18,7 +18,7 @@ from .preconditioners import Preconditioner, SaddlePointPreconditioner
 from .problem import Problem, depends_on
 
 TOLERANCE = 1e-11  # of the error, relative to the solution
-MAX_PASSES = 8
+MAX_PASSES = 12
 STALE = 1.05  # a factorisation is renewed once g(φ) has changed by this factor somewhere
 
 
@@ -31,6 +31,9 @@ class Tangent:
             [ReducedMatrix(form, rows, columns) for form, columns in zip(row, problem.constraints, strict=True)]
             for row, rows in zip(forms, problem.constraints, strict=True)
         ]
+        # A block that does not depend on the unknowns is assembled once.
+        unknowns = [problem.phi, *([] if self.linear else problem.fields)]
+        self._varies = [[any(depends_on(form, field) for field in unknowns) for form in row] for row in forms]
         self._displacements = problem.u.dat.data_ro.size
         self._fixed = problem.supports.fixed
         self._movable = PETSc.Vec().createWithArray((~self._fixed).astype(float), comm=problem.comm)
@@ -44,26 +47,18 @@ class Tangent:
         self._ksp = PETSc.KSP().create(problem.comm)
         user = problem.case.solver.petsc.equilibrium
         self._options = presets.configure(self._ksp, presets.KRYLOV | self._preconditioner.options, user, "equilibrium")
-        self._exact = self._preconditioner.exact and not user
+        self._factorised = not self._preconditioner.iterative and not user
+        self._exact = self._factorised and problem.p is None
         self._operator: Any = None
         self._factorised_at: Floats | None = None
         self._fresh = False
         self.iterations = 0  # Krylov iterations so far
 
     def assemble(self) -> None:
-        for row in self._blocks:
-            for block in row:
-                block.assemble()
+        for (i, j), varies in np.ndenumerate(self._varies):
+            if varies or self._operator is None:
+                self._assemble_block(i, j)
         blocks = [[block.reduced for block in row] for row in self._blocks]
-        stiffness = blocks[0][0]
-        rows = (np.flatnonzero(self._fixed) + stiffness.getOwnershipRange()[0]).astype(PETSc.IntType)
-        stiffness.zeroRowsColumns(rows, diag=float(self._problem.mu.max()))
-        if len(blocks) == 2:
-            (_, gradient), (divergence, compliance) = blocks
-            gradient.diagonalScale(L=self._movable)
-            divergence.diagonalScale(R=self._movable)
-            for block, power in ((gradient, 1), (divergence, 1), (compliance, 2)):
-                block.scale(self._scale**power)
 
         kappa = self._problem.case.phase_field.kappa
         weakening = self._problem.phi.dat.data_ro**2 + kappa
@@ -74,6 +69,16 @@ class Tangent:
         if self._fresh:
             self._factorised_at = weakening
             self._set_up(blocks)
+
+    def _assemble_block(self, row: int, column: int) -> None:
+        self._blocks[row][column].assemble()
+        matrix = self._blocks[row][column].reduced
+        if row == column == 0:
+            fixed = (np.flatnonzero(self._fixed) + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
+            matrix.zeroRowsColumns(fixed, diag=float(self._problem.mu.max()))
+            return
+        matrix.diagonalScale(L=None if row else self._movable, R=None if column else self._movable)
+        matrix.scale(self._scale ** (row + column))
 
     def _set_up(self, blocks: list[list[Any]]) -> None:
         first = self._operator is None
@@ -87,7 +92,7 @@ class Tangent:
         if first and len(blocks) == 2:
             self._preconditioner.split(self._ksp.pc, self._operator.getNestISs()[0])
         self._ksp.pc.setReusePreconditioner(False)
-        with self._options.inserted_options():
+        with self._options.inserted_options(), presets.explained("equilibrium"):
             self._ksp.setUp()
         self._ksp.pc.setReusePreconditioner(True)
 
@@ -102,33 +107,41 @@ class Tangent:
         return np.concatenate(forces)
 
     def solve(self, x: Floats, load: Floats) -> Floats:
-        """The solution that has the supports' values of `x`, found by correcting `x`."""
-        x = x.copy()
+        """The solution that has the supports' values of `x`, found by correcting `x` until nothing is left.
+
+        A factorisation is applied as it is, for as long as each correction is far smaller than the one before.
+        """
+        x, krylov, last = x.copy(), not self._factorised, 0.0
         for _ in range(MAX_PASSES):
-            residual = self._restrict(load - self.times(x))
-            if not self._problem.comm.allreduce(bool(np.isfinite(residual).all()), MPI.LAND):
+            self._b.array[:] = self._restrict(load - self.times(x))
+            if not np.isfinite(residual := self._b.norm()):
                 raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
-            self._b.array[:] = residual
-            if not self._b.norm():
+            if not residual:
                 return x
-            with self._options.inserted_options():
-                if self._exact and self._fresh:
-                    self._ksp.pc.apply(self._b, self._x)
-                    if np.isfinite(self._x.norm()) and not self._ksp.pc.getFailedReason():
-                        return x + self._extend(self._x.array_r)
-                self._ksp.setTolerances(atol=TOLERANCE * self.norm(x))
-                self._ksp.solve(self._b, self._x)
-            self.iterations += self._ksp.getIterationNumber()
-            if self._ksp.getConvergedReason() < 0:
+            if not self._correct(krylov, TOLERANCE * self.norm(x)):
                 break
             x += self._extend(self._x.array_r)
-            if self._x.norm() <= 1e5 * TOLERANCE * self.norm(x):
+            size = self._x.norm()
+            contraction = 1e-5 if krylov else size / last if last else 1.0
+            if size * contraction <= TOLERANCE * self.norm(x) or (self._exact and self._fresh):
                 return x
+            krylov |= bool(last) and contraction > 0.01
+            last = size
         raise SolveError(
             f"the linear solver for u did not converge (PETSc's KSP reason {self._ksp.getConvergedReason()}). "
             'Try solver.linear = "direct" without solver.petsc options, or a larger phase_field.kappa. '
             "A body that is incompressible and clamped all round cannot take a change of volume."
         )
+
+    def _correct(self, krylov: bool, tolerance: float) -> bool:
+        with self._options.inserted_options(), presets.explained("equilibrium"):
+            if not krylov:
+                self._ksp.pc.apply(self._b, self._x)
+                return bool(np.isfinite(self._x.norm())) and not self._ksp.pc.getFailedReason()
+            self._ksp.setTolerances(atol=tolerance)
+            self._ksp.solve(self._b, self._x)
+        self.iterations += self._ksp.getIterationNumber()
+        return self._ksp.getConvergedReason() > 0
 
     def norm(self, x: Floats) -> float:
         u, p = self._parts(x)

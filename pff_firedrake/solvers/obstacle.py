@@ -66,7 +66,7 @@ class Obstacle:
             snes.setJacobian(self._linearise, self.hessian.reduced)
             snes.setConvergenceTest(self._test)
             snes.setVariableBounds(self._lower, self._upper)
-            with options.inserted_options():
+            with options.inserted_options(), presets.explained("phase_field"):
                 snes.solve(None, self._x)
             # PETSc would keep this object alive through its callbacks.
             snes.setFunction(_idle, self._f)

@@ -24,7 +24,6 @@ class Preconditioner:
     def __init__(self, problem: Problem) -> None:
         self.iterative = problem.case.solver.linear == "iterative"
         self.symmetric = problem.formulation.symmetric
-        self.exact = not self.iterative and problem.p is None
         self.options = presets.MULTIGRID if self.iterative else presets.factorisation(self.symmetric, problem.comm)
         self._modes = _rigid_body_modes(problem) if self.iterative else None
 

@@ -1,11 +1,13 @@
 """PETSc options. A case's `[solver.petsc.*]` tables are merged over them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import petsctools
+from firedrake.petsc import PETSc
 
-from ..errors import CaseError
+from ..errors import CaseError, SolveError
 
 Options = dict[str, Any]
 
@@ -71,14 +73,24 @@ def careful_obstacle(comm: Any) -> Options:
 
 def configure(solver: Any, preset: Options, user: Mapping[str, Any], table: str) -> Any:
     """Give a KSP or SNES its options. Nested solvers see them only within the result's `inserted_options()`."""
-    from firedrake.petsc import PETSc
-
     manager = petsctools.OptionsManager(preset | dict(user), options_prefix=None)
     try:
         manager.set_from_options(solver)
     except PETSc.Error as error:
-        cause = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
-        raise CaseError(
-            f"solver.petsc.{table}: PETSc refuses these options: {cause}. Correct or remove them."
-        ) from None
+        raise CaseError(f"solver.petsc.{table}: PETSc refuses this: {_cause(error)}. Correct or remove it.") from None
     return manager
+
+
+@contextmanager
+def explained(table: str) -> Iterator[None]:
+    """Turns an error inside PETSc into a failed solve."""
+    try:
+        yield
+    except PETSc.Error as error:
+        raise SolveError(
+            f"PETSc failed: {_cause(error)}. Check the memory that is left, and any solver.petsc.{table} options."
+        ) from None
+
+
+def _cause(error: Exception) -> str:
+    return str(error).strip().splitlines()[-1].split("] ", 1)[-1].rstrip(".")
