@@ -1,7 +1,7 @@
 """The one loop: solve, measure, estimate, mark, refine."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
@@ -69,14 +69,11 @@ def _run_into(folder: Folder, simulation: "Simulation", report: Progress) -> Non
         for state, changed in simulation.steps():
             with PETSc.Log.Event("pff output"):
                 on_root(lambda: folder.save(state, changed))  # noqa: B023
-    except _StepFailed:
-        draw()
+    except SolveError:
+        with suppress(SolveError):
+            draw()
         raise
     draw()
-
-
-class _StepFailed(SolveError):
-    """A solver's error, with the level and step in which it happened."""
 
 
 class Simulation:
@@ -111,7 +108,7 @@ class Simulation:
                     refinement = stepper.advance(time)
                     measured, extra, snapshot = stepper.measure()
                 except SolveError as error:
-                    raise _StepFailed(f"level {level}, step {step} (t = {time:g}): {error}") from None
+                    raise SolveError(f"level {level}, step {step} (t = {time:g}): {error}") from None
             else:
                 refinement = Refinement.of(snapshot.grid)
             indicators = stepper.indicators

@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -51,8 +50,7 @@ def pff(*arguments, ranks=1, **kwargs):
 
 
 def execute(arguments, timeout=7200, **kwargs):
-    """With Python's copy of the environment, which lacks what MPI has put into this process's own."""
-    return subprocess.run(arguments, capture_output=True, text=True, timeout=timeout, env=dict(os.environ), **kwargs)
+    return subprocess.run(arguments, capture_output=True, text=True, timeout=timeout, **kwargs)
 
 
 def written(case, folder):

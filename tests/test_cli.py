@@ -1,12 +1,11 @@
 import json
-import subprocess
 import sys
 
 import meshio
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import pff, small, written
+from helpers import execute, pff, small, written
 
 from pff_firedrake import Case
 
@@ -71,8 +70,6 @@ def test_init_writes_a_case_with_its_comments_once(tmp_path):
 )
 def test_without_firedrake(tmp_path, arguments, status, text):
     script = "import sys; sys.modules.update(firedrake=None, petsc4py=None, mpi4py=None); import pff_firedrake.__main__"
-    done = subprocess.run(
-        [sys.executable, "-c", script, *arguments.split()], capture_output=True, text=True, cwd=tmp_path
-    )
+    done = execute([sys.executable, "-c", script, *arguments.split()], cwd=tmp_path)
     assert done.returncode == status
     assert text in done.stdout + done.stderr

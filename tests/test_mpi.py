@@ -34,7 +34,7 @@ def test_two_ranks_give_the_serial_table_and_mesh(tmp_path, name):
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Results are in") == 1
     parallel = Result.load(tmp_path / "out")
-    columns = [name for name in serial.table if not name.startswith(("seconds", "iterations", "reaction", "eta3"))]
+    columns = [name for name in serial.table if not name.startswith(("seconds", "iterations", "reaction", "eta4"))]
     tolerance = 1e-6 if CASES[name].solver.coupling == "lagged" else 1e-3
     pd.testing.assert_frame_equal(parallel.table[columns], serial.table[columns], rtol=tolerance, atol=1e-12)
     meshes = [result.fields["phi"].function_space().mesh() for result in (serial, parallel)]

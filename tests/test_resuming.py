@@ -1,6 +1,5 @@
 """Nothing that has been computed is lost."""
 
-import os
 import resource
 import shutil
 import signal
@@ -24,7 +23,7 @@ def assert_same(table, other, rtol=1e-6):
 
 def interrupted(path, out, number, delay=0.0):
     """Send a signal to a run, `delay` seconds after its first step has been stored."""
-    process = subprocess.Popen(command("run", path, "-o", out), stderr=subprocess.PIPE, text=True, env=dict(os.environ))
+    process = subprocess.Popen(command("run", path, "-o", out), stderr=subprocess.PIPE, text=True)
     while not (out / "results.csv").exists() and process.poll() is None:
         time.sleep(0.01)
     time.sleep(delay)

@@ -5,6 +5,7 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from ..errors import SolveError
@@ -43,6 +44,7 @@ class Equilibrium:
         self._assembled_at: Floats | None = None
         self.pressure_work = 0.0
 
+    @PETSc.Log.EventDecorator("pff equilibrium")
     def solve(self) -> None:
         """Set u and p, and under a given volume the crack's pressure, for the current φ and time."""
         problem = self._problem

@@ -13,9 +13,10 @@ from ..meshes.grid import Floats
 from . import presets
 from .problem import Problem, depends_on
 
-# Both bound the largest change of φ that a projected Jacobi step would make, a number without units.
+# These bound the violation: the largest change of φ that a projected Jacobi step would make, a number without units.
 TOLERANCE = 1e-10
 SETTLED = 1e-8  # below this, φⁿ⁻¹ itself is taken as the solution
+FAR = 0.05  # above this, φⁿ⁻¹ is too poor a first guess
 
 
 class Obstacle:
@@ -33,7 +34,7 @@ class Obstacle:
         self._f, self._lower, self._upper, self._work = (self._x.duplicate() for _ in range(4))
         self._lower.zeroEntries()
         self.force = np.zeros(len(constraints.free))  # ⟨Λ_h, φ_q⟩, the force with which the bounds hold each node
-        self._attempts: dict[bool, tuple[Any, Any]] = {}
+        self._solvers: dict[bool, tuple[Any, Any]] = {}
 
     @property
     def phi(self) -> Floats:
@@ -47,48 +48,59 @@ class Obstacle:
     def bound(self) -> Floats:
         return self._problem.previous.dat.data_ro[self._constraints.free]
 
+    @PETSc.Log.EventDecorator("pff phase field")
     def solve(self) -> None:
         self._upper.array[:] = bound = self.bound
-        self._start = start = self.phi
+        self._start = guess = self.phi
         self._start_residual = self._constraints.restrict(self._residual().dat.data_ro)
         self.hessian.assemble()
-        self.diagonal = abs(self.hessian.reduced.getDiagonal().array_r)
+        self._diagonal = abs(self.hessian.reduced.getDiagonal().array_r)
         self.force = -self._start_residual
-        violation = self._violation(start, self._start_residual)
+        violation = self._violation(guess, self._start_residual)
         if not np.isfinite(violation):
             raise SolveError("the energy is NaN or infinite. Check the loads, and try smaller steps.")
-        if violation <= SETTLED and self._problem.comm.allreduce(bool((start == bound).all()), MPI.LAND):
-            return
+        if self._problem.comm.allreduce(bool((guess == bound).all()), MPI.LAND):
+            if violation <= SETTLED:
+                return
+            if violation > FAR and self._linear:
+                guess = self._first_guess(bound, violation)
         for careful in (False, True):
-            snes, options = self._solver(careful)
-            self._x.array[:] = start
-            snes.setFunction(self._evaluate, self._f)
-            snes.setJacobian(self._linearise, self.hessian.reduced)
-            snes.setConvergenceTest(self._test)
-            snes.setVariableBounds(self._lower, self._upper)
-            with options.inserted_options(), presets.explained("phase_field"):
-                snes.solve(None, self._x)
-            # PETSc would keep this object alive through its callbacks.
-            snes.setFunction(_idle, self._f)
-            snes.setJacobian(_idle, self.hessian.reduced)
-            snes.setConvergenceTest(None)
-            if snes.getConvergedReason() > 0:
+            if (reason := self._run(guess, bound, careful)) > 0:
                 self.phi = self._x.array_r.clip(0, bound)
                 self.force = -self._f.array_r
                 return
-        self.phi = start
+        self.phi = self._start
         raise SolveError(
-            f"the phase-field problem did not converge (PETSc's SNES reason {snes.getConvergedReason()}). "
+            f"the phase-field problem did not converge (PETSc's SNES reason {reason}). "
             "Try smaller steps, or a mesh that resolves phase_field.length."
         )
 
-    def _solver(self, careful: bool) -> tuple[Any, Any]:
-        if careful not in self._attempts:
+    def _first_guess(self, bound: Floats, violation: float) -> Floats:
+        """The solution without the bound where it hardly pushes. SNES would free one ring of those nodes at a time."""
+        slack = self.force / self._diagonal < 1e-4 * violation
+        converged = self._run(bound, bound + slack, careful=False) > 0
+        return self._x.array_r.clip(0, bound) if converged else bound
+
+    def _run(self, guess: Floats, upper: Floats, careful: bool) -> int:
+        """Leaves the solution in `_x`, and returns SNES's reason."""
+        if careful not in self._solvers:
             comm, user = self._problem.comm, self._problem.case.solver.petsc.phase_field
             snes = PETSc.SNES().create(comm)
             preset = presets.careful_obstacle(comm) if careful else presets.OBSTACLE
-            self._attempts[careful] = snes, presets.configure(snes, preset, user, "phase_field")
-        return self._attempts[careful]
+            self._solvers[careful] = snes, presets.configure(snes, preset, user, "phase_field")
+        snes, options = self._solvers[careful]
+        self._x.array[:], self._upper.array[:] = guess, upper
+        snes.setFunction(self._evaluate, self._f)
+        snes.setJacobian(self._linearise, self.hessian.reduced)
+        snes.setConvergenceTest(self._test)
+        snes.setVariableBounds(self._lower, self._upper)
+        with options.inserted_options(), presets.explained("phase_field"):
+            snes.solve(None, self._x)
+        # PETSc would keep this object alive through its callbacks.
+        snes.setFunction(_idle, self._f)
+        snes.setJacobian(_idle, self.hessian.reduced)
+        snes.setConvergenceTest(None)
+        return snes.getConvergedReason()
 
     def _evaluate(self, snes: Any, x: Any, f: Any) -> None:
         if self._linear:
@@ -110,10 +122,8 @@ class Obstacle:
         return snes.ConvergedReason.DIVERGED_MAX_IT if iteration >= snes.max_it else snes.ConvergedReason.ITERATING
 
     def _violation(self, phi: Floats, residual: Floats) -> float:
-        move = phi - (phi - residual / self.diagonal).clip(0, self._upper.array_r)
-        return self._problem.comm.allreduce(
-            float(np.nan_to_num(abs(move), nan=np.inf, posinf=np.inf).max(initial=0)), MPI.MAX
-        )
+        move = abs(phi - (phi - residual / self._diagonal).clip(0, self._upper.array_r)).max(initial=0)
+        return self._problem.comm.allreduce(np.inf if np.isnan(move) else float(move), MPI.MAX)
 
 
 def _idle(*arguments: Any) -> None:

@@ -73,7 +73,8 @@ def careful_obstacle(comm: Any) -> Options:
 
 def configure(solver: Any, preset: Options, user: Mapping[str, Any], table: str) -> Any:
     """Give a KSP or SNES its options. Nested solvers see them only within the result's `inserted_options()`."""
-    manager = petsctools.OptionsManager(preset | dict(user), options_prefix=None)
+    flags = {name: None for name, value in user.items() if value is True}  # as in -ksp_monitor, which takes no value
+    manager = petsctools.OptionsManager(preset | dict(user) | flags, options_prefix=None)
     try:
         manager.set_from_options(solver)
     except PETSc.Error as error:

@@ -1,0 +1,93 @@
+"""Runs every demo, and checks what its text claims. A demo without a check fails."""
+
+import runpy
+
+import jupytext
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import ROOT
+
+SLOW = ("growing_crack", "robustness_in_growth")
+
+
+def first_crack(limit, sneddon, **rest):
+    assert limit == pytest.approx(5.942e-3, rel=2e-3)
+    assert limit / sneddon == pytest.approx(0.985, abs=2e-3)
+
+
+def locking(volumes, incompressible, **rest):
+    assert volumes.primal[0.2] == pytest.approx(volumes.mixed[0.2], rel=0.02)
+    assert volumes.primal[0.49999] < volumes.mixed[0.49999] / 10
+    assert incompressible.levels.tcv[0] == pytest.approx(volumes.mixed[0.49999], rel=1e-4)
+
+
+def adapted_mesh(comparison, **rest):
+    assert comparison.optimal.tcv.tolist() == pytest.approx([0.00818, 0.00691, 0.00639], rel=1e-3)
+    assert comparison.geometric.dofs.tolist() == [29988, 74852, 241156]
+    assert comparison.optimal.dofs[2] < 241156 / 4
+
+
+def pressure_robustness(errors, **rest):
+    on_triangles = errors.index.str.startswith("triangle")
+    assert errors["robust-bdm"].max() < 1e-13
+    assert errors["robust-rt"][on_triangles].max() < 1e-13
+    assert errors["robust-rt"]["quadrilateral, uniform"] == pytest.approx(5.1e-6, rel=0.02)
+    assert errors.mixed["quadrilateral, uniform"] == pytest.approx(5.2e-6, rel=0.02)
+    assert errors.mixed.min() > 5e-7
+
+
+def growing_crack(deviation, **rest):
+    assert deviation < 0.03
+    assert plt.imread("growing-crack-results/plots/crack.gif").std() > 0
+
+
+def gmsh_specimen(force, case, **rest):
+    # AT1 has the strength √(3 G_c E′/(8ε)). It is reached first at the hole, and last over the whole net section.
+    strength = np.sqrt(3 * 0.4 * 3000 / (1 - 0.35**2) / (8 * 0.4))
+    assert 4 * strength / 2.2 < force.max() < 4 * strength
+    assert force.iloc[-1] < 0.02 * force.max()
+
+
+def own_formulation(results, **rest):
+    assert results["taylor-hood"].levels.tcv[0] == pytest.approx(results["mixed"].levels.tcv[0], rel=0.005)
+    assert results["taylor-hood"].levels.dofs[0] < results["mixed"].levels.dofs[0]
+
+
+def stability_constants(inf_sup, ellipticity, **rest):
+    assert inf_sup.mixed.max() < 1.01 * inf_sup.mixed.min()
+    assert inf_sup["q1-p0"][1 / 16] / inf_sup["q1-p0"][1 / 32] == pytest.approx(2, abs=0.1)
+    assert ellipticity.iloc[0] == pytest.approx(1, abs=1e-4)
+    assert ellipticity.is_monotonic_decreasing
+
+
+def estimator_reliability(effectivity, rates, uniform, adaptive, **rest):
+    assert effectivity.min(axis=None) > 1
+    assert effectivity.max(axis=None) < 5 * effectivity.min(axis=None)
+    assert all((table.states == 3).all() for table in uniform.values())
+    assert list(rates.values()) == pytest.approx([-0.5, -0.5], abs=0.1)
+    for cells, table in adaptive.items():
+        evenly = uniform[cells, 0.03].iloc[-1]
+        assert table.nodes[table.error < evenly.error].min() < evenly.nodes / 2
+
+
+def robustness_in_growth(between, spurious, tables, **rest):
+    assert all(table.crack_energy.iloc[-1] > 1.2 * table.crack_energy.iloc[0] for table in tables.values())
+    assert between.loc[["non-uniform pressure", "volume"]].max(axis=None) < 2e-3
+    assert spurious.pressure["robust-bdm"] < spurious.pressure["mixed"] / 10
+
+
+@pytest.mark.parametrize(
+    "demo",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * path.stem.endswith(SLOW))
+        for path in sorted((ROOT / "demos").glob("*.py"))
+    ],
+)
+def test_demo(demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    assert {cell.cell_type for cell in jupytext.read(demo).cells} == {"markdown", "code"}
+    globals()[demo.stem.partition("_")[2]](**runpy.run_path(str(demo)))
+    assert list(tmp_path.glob("*.png"))
+    plt.close("all")
