@@ -12,7 +12,7 @@
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from pff_firedrake import Case, run
+from pff_firedrake import Case, SolveError, run
 
 h = 1 / 16
 case = Case(
@@ -28,15 +28,18 @@ case = Case(
     phase_field={"length": 4 * h, "model": "AT1", "compressible_crack": True},
     boundary=[{"on": "all", "displacement": [0, 0]}],
 )
-bump = "6 * max(1 - ((x - 2)**2 + (y - 6)**2) / 16, 0)**3"  # the force is the gradient of −12 max(...)⁴
+
+
+def gradient_force(height):
+    """∇(height a²b²): it adds a bump of that height to the solid's pressure. The crack's own is about 0.5."""
+    a, b = "max(1 - (x - 2)**2 / 16, 0)", "max(1 - (y - 6)**2 / 16, 0)"
+    return [f"{height} * (2 - x) / 4 * {a} * {b}**2", f"{height} * (6 - y) / 4 * {b} * {a}**2"]
+
+
 loads = {
     "non-uniform pressure": {"pressure": "(0.8 + 0.2 * t) * exp(-2 * x**2)", "steps": 6},
     "volume": {"volume": "2 + t", "steps": 6},
-    "volume and gradient force": {
-        "volume": "2 + t",
-        "steps": 6,
-        "body_force": [f"(x - 2) * {bump}", f"(y - 6) * {bump}"],
-    },
+    "volume and gradient force": {"volume": "2 + t", "steps": 6, "body_force": gradient_force(5)},
 }
 tables = {
     (name, formulation): run(case.replace({"load": load, "formulation": formulation})).table.set_index("step")
@@ -69,3 +72,16 @@ for name, axes in zip(loads, panels, strict=True):
         tables[name, formulation].crack_energy.plot(ax=axes, style=style, label=formulation, title=name, legend=True)
 panels[0].set_ylabel("crack energy")
 figure.savefig("robustness-in-growth.png", dpi=150)
+
+# %% [markdown]
+# With a force ten times as strong, the strain that `mixed` makes up is enough to damage the solid, far from the crack.
+
+# %%
+strong = {"load": {"volume": 3, "body_force": gradient_force(50)}, "solver.max_iterations": 30}
+outcome = {}
+for formulation in ("mixed", "robust-bdm"):
+    try:
+        outcome[formulation] = run(case.replace(strong | {"formulation": formulation})).table.pressure[0]
+    except SolveError as error:
+        outcome[formulation] = error
+    print(f"{formulation}: {outcome[formulation]}")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from firedrake import op2, parameters
 from rich.console import Console
 from rich.text import Text
 
@@ -29,6 +30,8 @@ class Progress:
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        if not op2.initialised():  # left to the first mesh, this would reset the logger that is watched
+            op2.init(**parameters["pyop2_options"])
         with ExitStack() as stack:
             if self._shown:
                 stack.enter_context(self._watching_compiler())

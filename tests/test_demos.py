@@ -71,10 +71,12 @@ def estimator_reliability(effectivity, rates, uniform, adaptive, **rest):
         assert table.nodes[table.error < evenly.error].min() < evenly.nodes / 2
 
 
-def robustness_in_growth(between, spurious, tables, **rest):
+def robustness_in_growth(between, spurious, tables, outcome, **rest):
     assert all(table.crack_energy.iloc[-1] > 1.2 * table.crack_energy.iloc[0] for table in tables.values())
     assert between.loc[["non-uniform pressure", "volume"]].max(axis=None) < 2e-3
     assert spurious.pressure["robust-bdm"] < spurious.pressure["mixed"] / 10
+    assert outcome["robust-bdm"] == pytest.approx(tables["volume", "robust-bdm"].pressure[1], rel=1e-6)
+    assert "not converge" in str(outcome["mixed"])
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The phase field for a given displacement: the least energy with 0 ≤ φ ≤ φⁿ⁻¹, by SNES `vinewtonrsls`."""
 
+from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -91,16 +92,24 @@ class Obstacle:
         snes, options = self._solvers[careful]
         self._x.array[:], self._upper.array[:] = guess, upper
         snes.setFunction(self._evaluate, self._f)
-        snes.setJacobian(self._linearise, self.hessian.reduced)
+        self._newton_matrix = self._convex_hessian if careful else self.hessian
+        if careful:
+            self.phi = guess
+            self._convex_hessian.assemble()
+        snes.setJacobian(self._linearise, self._newton_matrix.reduced)
         snes.setConvergenceTest(self._test)
         snes.setVariableBounds(self._lower, self._upper)
         with options.inserted_options(), presets.explained("phase_field"):
             snes.solve(None, self._x)
         # PETSc would keep this object alive through its callbacks.
         snes.setFunction(_idle, self._f)
-        snes.setJacobian(_idle, self.hessian.reduced)
+        snes.setJacobian(_idle, self._newton_matrix.reduced)
         snes.setConvergenceTest(None)
         return snes.getConvergedReason()
+
+    @cached_property
+    def _convex_hessian(self) -> ReducedMatrix:
+        return ReducedMatrix(self._problem.convex_phase_field_hessian(), self._constraints, self._constraints)
 
     def _evaluate(self, snes: Any, x: Any, f: Any) -> None:
         if self._linear:
@@ -114,7 +123,7 @@ class Obstacle:
     def _linearise(self, snes: Any, x: Any, *matrices: Any) -> None:
         if not self._linear and snes.getIterationNumber():
             self.phi = x.array_r
-            self.hessian.assemble()
+            self._newton_matrix.assemble()
 
     def _test(self, snes: Any, iteration: int, norms: Any) -> int:
         if self._violation(self._x.array_r, self._f.array_r) <= TOLERANCE:

@@ -56,7 +56,7 @@ OBSTACLE: Options = {
     "snes_type": "vinewtonrsls",
     "snes_linesearch_type": "basic",
     "snes_vi_zero_tolerance": 1e-13,
-    "snes_max_it": 500,
+    "snes_max_it": 200,
     "ksp_type": "cg",
     "ksp_rtol": 1e-4,
     "ksp_atol": 1e-12,
@@ -68,7 +68,7 @@ OBSTACLE: Options = {
 
 def careful_obstacle(comm: Any) -> Options:
     """For when the quick solver fails, as it does if the energy is not convex in φ."""
-    return OBSTACLE | {"snes_linesearch_type": "bt", "ksp_type": "preonly"} | factorisation(False, comm)
+    return OBSTACLE | {"snes_max_it": 2000, "ksp_type": "preonly"} | factorisation(False, comm)
 
 
 def configure(solver: Any, preset: Options, user: Mapping[str, Any], table: str) -> Any:

@@ -119,6 +119,14 @@ class Problem:
         diffusion = self.crack.diffusivity(self.phi) * fd.inner(fd.grad(self.phi), fd.grad(test))
         return (ufl.diff(self.local_energy(phi), phi) * test + diffusion) * self.dx
 
+    def convex_phase_field_hessian(self) -> Any:
+        """The second derivative, with the sign of its local part made positive, so that Newton's steps go downhill."""
+        space, phi = self.domain.vertex_space, ufl.variable(self.phi)
+        trial, test = fd.TrialFunction(space), fd.TestFunction(space)
+        curvature = abs(ufl.diff(ufl.diff(self.local_energy(phi), phi), phi))
+        diffusion = self.crack.diffusivity(self.phi) * fd.inner(fd.grad(trial), fd.grad(test))
+        return (curvature * trial * test + diffusion) * self.dx
+
 
 _DEPENDENCE: dict[tuple[str, int], bool] = {}
 

@@ -35,6 +35,7 @@ def smallest_eigenvalue(coupling: Coupling) -> float:
         by_u = equilibrium.unit_pressure_load()
         per_pressure = equilibrium.tangent.solve(0 * by_u, by_u)
 
+    obstacle.hessian.assemble()
     stiffness = eigenvalues.restricted(obstacle.hessian.reduced, free)
 
     def softening(values: Floats) -> Floats:
