@@ -27,4 +27,4 @@ def on_root(action: Callable[[], T]) -> T:
     result, error = MPI.COMM_WORLD.bcast((result, error))
     if error is not None:
         raise error
-    return result  # type: ignore[return-value]
+    return result

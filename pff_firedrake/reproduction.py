@@ -4,6 +4,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+from .case.case import half_width
 from .errors import CaseWarning
 from .parallel import is_root, on_root
 from .progress import Progress
@@ -28,7 +29,7 @@ def recompute(selected: list[Series], folder: Path) -> list[Row]:
         for level, ours in enumerate(on_root(partial(_finished_levels, series, place))[: case.adapt.levels]):
             theirs = series.entries[level]
             row = {"example": series.example, "nu": series.nu, "refinement": series.refinement}
-            row |= {"half_width": case.crack[0].half_width / 2**level}  # type: ignore[operator]
+            row |= {"half_width": half_width(case, case.crack[0]) / 2**level}
             row |= {name: ours[name] for name in _COMPARED} | {f"paper_{name}": theirs[name] for name in _COMPARED}
             rows.append(row | {"miss": " ".join(misses(series, ours, theirs))})
         on_root(partial(write_csv, folder / "reproduction.csv", rows))

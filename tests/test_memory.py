@@ -1,4 +1,4 @@
-"""Memory stays flat. Each test runs alone, on one rank and on two."""
+"""Memory stays flat."""
 
 import os
 from pathlib import Path
@@ -16,13 +16,14 @@ from pff_firedrake.results.folder import Folder
 from pff_firedrake.simulation import Simulation
 from pff_firedrake.stepping import Stepper
 
-pytestmark = [pytest.mark.slow, pytest.mark.parallel([1, 2])]
+pytestmark = pytest.mark.slow
 
 
 def megabytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
+@pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("cells", ["triangle", "quadrilateral"])
 def test_over_50_remeshings(cells):
     case, used = small({"formulation": "mixed", "mesh.cells": cells, "mesh.refine": [{"times": 2}]}), []
@@ -35,6 +36,7 @@ def test_over_50_remeshings(cells):
     assert np.median(used[-10:]) - np.median(used[5:15]) < 25
 
 
+@pytest.mark.parallel([1, 2])
 def test_over_500_output_steps(tmp_path):
     case = small({"load.pressure": "1e-4 * t", "load.steps": 520, "mesh.refine": [{"times": 2}]})
     folder, used = Folder(tmp_path, case), []

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator
 
@@ -26,7 +26,7 @@ def _scalar(value: Any, variables: str) -> float | Expression:
         number = expression.tree
     if isinstance(number, bool) or not isinstance(number, Real):
         raise ValueError(f"expected a number or an expression in quotes, not {value!r}")
-    if not abs(number) < 1e300:
+    if not (-1e300 < cast(float, number) < 1e300):
         raise ValueError(f"{value!r} is NaN or infinite. Give a finite number")
     return float(number)
 

@@ -28,7 +28,8 @@ def check_loads(case: Case, grid: Grid) -> None:
                 at = grid.points[part.vertices]
                 loads += [(f"boundary.{i}.{kind}", value, at) for value in components.given().values()]
         if boundary.displacement is not None:
-            held[np.ix_(part.vertices, list(boundary.displacement.given()))] = True
+            for axis in boundary.displacement.given():
+                held[part.vertices, axis] = True
         elif not len(part.edges) or not np.isin(grid.edge_keys(part.edges), grid.edge_keys(grid.boundary)).all():
             raise CaseError(
                 f"boundary.{i}.on: a traction needs edges of the boundary, and {boundary.on!r} is a point or lies "

@@ -95,6 +95,6 @@ def _scalar(element: Any) -> Any:
 def _half_edge_weights(degree: int) -> Floats:
     """The coarse edge's Lagrange basis at the nodes of its two fine edges, which run the other way."""
     inner = np.polynomial.Legendre.basis(degree).deriv().roots()  # Firedrake's nodes are Gauss–Lobatto points
-    nodes = np.concatenate([[0], (np.sort(inner) + 1) / 2, [1]])
+    nodes = np.concatenate([[0], (np.sort(inner).astype(float) + 1) / 2, [1]])
     at = np.array([(1 - nodes) / 2, 1 - nodes / 2])
     return np.round(at[..., None] ** np.arange(degree, -1, -1) @ np.linalg.inv(np.vander(nodes)), 15)

@@ -20,7 +20,8 @@ class Domain:
 
     def __init__(self, grid: Grid, comm: Any = fd.COMM_WORLD) -> None:
         self.grid = grid
-        self.mesh, self.cell_ids, corner_ids = grid.source or _distribute(grid, comm)
+        source: Source = grid.source or _distribute(grid, comm)
+        self.mesh, self.cell_ids, corner_ids = source
         self.comm = self.mesh.comm
         self.vertex_space = fd.FunctionSpace(self.mesh, "CG", 1)
         self.cell_space = fd.FunctionSpace(self.mesh, "DG", 0)

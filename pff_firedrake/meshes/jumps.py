@@ -50,4 +50,4 @@ class Jumps:
 
     def share(self, amounts: Floats) -> Floats:
         """Each side's amount, split equally between its cells."""
-        return np.bincount(self.cells.ravel(), np.repeat(amounts / 2, 2), self._cell_count)
+        return np.bincount(self.cells.ravel(), np.repeat(amounts / 2, 2), self._cell_count).astype(float)

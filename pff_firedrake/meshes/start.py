@@ -61,8 +61,8 @@ def _slits(mesh: Mesh, box: Floats, shape: Ints) -> list[Ints]:
         inside = (low >= ~along).all() and (high <= shape - ~along).all()
         if abs(exact - slit).max() > 1e-6 or along.sum() != 1 or not inside or (high - low).max() < 2:
             raise CaseError(
-                f"mesh.slits.{i}: a slit must follow a line of the unrefined mesh, from vertex to vertex, for two cells "
-                "or more, inside the box. Change it or mesh.size, or use a [[crack]] or a Gmsh mesh."
+                f"mesh.slits.{i}: a slit must follow a line of the unrefined mesh, from vertex to vertex, for two "
+                "cells or more, inside the box. Change it or mesh.size, or use a [[crack]] or a Gmsh mesh."
             )
         if any((low <= other[1]).all() and (other[0] <= high).all() for other in slits):
             raise CaseError(f"mesh.slits.{i}: it touches an earlier slit. Join the two, or use a Gmsh mesh.")

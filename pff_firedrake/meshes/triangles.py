@@ -66,6 +66,6 @@ def _within_reach(grid: Grid, marked: Mask) -> Mask:
     new = edges[marked].ravel()
     while len(new):
         halved[new] = True
-        reached = halved[edges].any(axis=1)
+        reached = np.logical_or.reduce(halved[edges.T])
         new = edges[reached[:, None] & longest & ~halved[edges]]
     return reached

@@ -67,7 +67,10 @@ class SaddlePointPreconditioner(Preconditioner):
             form = ufl.replace(pressure_block, {problem.solid.compliance: problem.domain.cell_field(compliance)})
             self._softened = ReducedMatrix(form, problem.constraints[1], problem.constraints[1])
         self._kept: list[Any] = [None] * 3
-        self._inverse = self._weighted = self._condensed = self._nest = None
+        self._inverse: Any = None
+        self._weighted: Any = None
+        self._condensed: Any = None
+        self._nest: Any = None
 
     def matrix(self, blocks: list[list[Any]]) -> Any:
         (stiffness, gradient), (divergence, compliance) = blocks
