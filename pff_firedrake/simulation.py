@@ -22,7 +22,8 @@ from .progress import Progress
 from .results.folder import Folder
 from .results.opening import openings
 from .results.result import Result
-from .results.state import State
+from .results.state import Row, State
+from .solvers.runaway import watch_lagged_steps
 from .stepping import Stepper
 
 
@@ -107,6 +108,8 @@ class Simulation:
                 try:
                     refinement = stepper.advance(time)
                     measured, extra, snapshot = stepper.measure()
+                    if first := self._first_pressurised(level):
+                        watch_lagged_steps(stepper.problem, first, measured)
                 except SolveError as error:
                     raise SolveError(f"level {level}, step {step} (t = {time:g}): {error}") from None
             else:
@@ -124,6 +127,10 @@ class Simulation:
             yield self.state, changed
             clock = perf_counter()
         self.solved = {"domain": stepper.problem.domain, "u": stepper.problem.u, "p": stepper.problem.p}
+
+    def _first_pressurised(self, level: int) -> Row | None:
+        rows = self.state.rows if self.state else []
+        return next((row for row in rows if row["level"] == level and row["pressure"] > 0), None)
 
     @PETSc.Log.EventDecorator("pff mesh")
     def _refine(self, case: Case, level: int) -> Grid:

@@ -15,8 +15,9 @@ from .meshes.refinement import Refinement
 from .progress import Progress
 from .results.quantities import Quantities
 from .results.state import Row, Snapshot
-from .solvers.coupling import Coupling, Runaway
+from .solvers.coupling import Coupling
 from .solvers.problem import Problem
+from .solvers.runaway import Runaway
 
 
 class Stepper:
@@ -25,7 +26,6 @@ class Stepper:
     def __init__(self, case: Case, grid: Grid, phi: Floats, time: float, progress: Progress) -> None:
         self._case, self._progress = case, progress
         self._accepted, self._time = phi, time
-        self._runaway = Runaway()
         self._warned = False
         self.settled = False  # whether all further steps would repeat the last one
         self._build(grid)
@@ -77,16 +77,14 @@ class Stepper:
 
     def _solve(self, time: float) -> None:
         lagged = self._case.solver.coupling == "lagged"
-        if self.problem.coefficients.vary_in_time:
-            self._runaway = Runaway()
-        guess = self._accepted
+        guess, runaway = self._accepted, Runaway()
         while True:
             self.problem.start(time, self._accepted, guess)
-            if converged := self._coupling.solve(self._runaway, self._go_on):
+            if converged := self._coupling.solve(runaway, self._go_on):
                 self._estimate_errors()
             phi = self.problem.domain.vertex_values(self.problem.phi)
             refinement = self._follow(phi, converged)
-            if refinement.grid is self.problem.domain.grid:
+            if converged and refinement.grid is self.problem.domain.grid:
                 break
             self._refined = self._refined.then(refinement)
             self._accepted = refinement.transfer @ self._accepted

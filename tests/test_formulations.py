@@ -56,6 +56,21 @@ def test_manufactured_solution_on_a_locally_refined_mesh(formulation, cells, rat
     assert np.log2(np.divide(*errors)) == pytest.approx([rate, rate - 1], abs=0.2)
 
 
+def test_manufactured_solution_in_an_enclosed_incompressible_body():
+    """Its boundary values are interpolated, so they keep the volume only nearly."""
+
+    def swirl(x):
+        return fd.as_vector([fd.exp(x[0] + 2 * x[1]), -fd.exp(x[0] + 2 * x[1]) / 2])
+
+    changes = {"material.nu": 0.5, "material.E": 3, "boundary.0.displacement": lambda x, t: swirl(x)}
+    changes["load.body_force"] = lambda x, t: -5 * swirl(x)
+    errors = []
+    for size in (1 / 4, 1 / 8):
+        u = unit_square("quadrilateral", "mixed", [], changes | {"mesh.size": size})["u"]
+        errors.append(fd.errornorm(swirl(fd.SpatialCoordinate(u.function_space().mesh())), u))
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(3, abs=0.2)
+
+
 @pytest.mark.parametrize("refined", [[], [CORNER | {"times": 2}]], ids=["uniform", "refined"])
 @pytest.mark.parametrize(
     ("formulation", "cells", "low", "high"),

@@ -115,6 +115,13 @@ def test_meshes_that_are_changed_work_and_say_so(tmp_path, options, changes, mes
         assert_pulled(solve(pulled(plate(tmp_path / "plate.msh", **options), changes)))
 
 
+def test_stored_quadrilaterals_cannot_take_more_levels(tmp_path):
+    case = pulled(plate(tmp_path / "plate.msh", **QUADS), {"output.plots": False})
+    solve(case, tmp_path / "out")
+    with pytest.warns(CaseWarning), pytest.raises(CaseError, match="cannot be refined"):
+        solve(case.replace({"adapt.levels": 2}), tmp_path / "out", resume=True)
+
+
 def test_refusals(tmp_path):
     with pytest.raises(CaseError, match=r"Mesh\.MshFileVersion = 4\.1"):
         read_grid(plate(tmp_path / "old.msh", MshFileVersion=4.0))

@@ -87,7 +87,7 @@ def test_the_injected_volume_is_met_under_far_field_stress():
         changes = {"boundary": [*supports, {"on": "top", "traction": [0, -stress]}], "load.volume": 0.01}
         result = solve(Case.load("injection", changes | {"load.steps": 1}))
         u, phi = result.fields["u"], result.fields["phi"]
-        return result.table.pressure.item(), fd.assemble((1 - phi**2) * fd.div(u) * fd.dx)
+        return result.table.pressure.item(), fd.assemble(fd.dot(u, fd.grad(phi**2)) * fd.dx)
 
     (free, volume), (confined, same_volume) = state(0), state(0.01)
     assert (volume, same_volume) == pytest.approx((0.01, 0.01), rel=1e-3)
@@ -98,6 +98,14 @@ def test_a_pressure_past_the_critical_one_stops_the_run(tmp_path):
     with pytest.raises(SolveError, match=r"step 2 .*load\.volume"):
         solve(growing({"load.pressure": "0.4 * t"}), tmp_path)
     assert len((tmp_path / "results.csv").read_text().splitlines()) == 2
+
+
+@pytest.mark.parametrize("pressure", [2, "2 + 0.01 * t"])
+def test_lagged_steps_notice_it_too_and_across_resuming(tmp_path, pressure):
+    case = small({"load.pressure": pressure, "output.plots": False})
+    solve(case.replace({"load.steps": 1}), tmp_path)
+    with pytest.raises(SolveError, match=r"load\.volume"):
+        solve(case.replace({"load.steps": 6}), tmp_path, resume=True)
 
 
 def test_a_step_that_does_not_converge_is_cut_or_fails(capsys):

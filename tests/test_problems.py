@@ -9,8 +9,9 @@ from pff_firedrake import Case, CaseError, SolveError
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.meshes.cracks import initial_phase_field
 from pff_firedrake.meshes.start import coarse_grid
-from pff_firedrake.solvers.coupling import Coupling, Runaway
+from pff_firedrake.solvers.coupling import Coupling
 from pff_firedrake.solvers.problem import Problem
+from pff_firedrake.solvers.runaway import Runaway
 
 
 @pytest.mark.parametrize("formulation", ["primal", "mixed"])
@@ -71,6 +72,43 @@ def test_the_pressure_acts_in_the_crack_and_not_on_a_free_boundary():
     clamped = solve(small({"mesh.box": [[-12, -12], [12, 12]]}))
     assert 1 < result.levels.tcv[0] / clamped.levels.tcv[0] < 1.1
     assert result.levels.reaction_bottom_y[0] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_pressure_with_a_kink_leaves_broken_material_at_rest():
+    result = solve(small({"load.pressure": "1e-3 * max(0.6 - abs(x), 0)"}))
+    assert 1e-4 < abs(result.fields["u"].dat.data_ro).max() < 1e-3
+
+
+def test_a_pressurised_edge_crack():
+    """In a half-plane its volume is 1.258 times that of half an inner crack."""
+    mesh = {"mesh.box": [[0, -32], [32, 32]], "mesh.size": 4, "crack.0.points": [[0, 0], [1, 0]]}
+    held = [{"on": side, "displacement": [0, 0]} for side in ("right", "top", "bottom")]
+    case = small(mesh | {"crack.0.half_width": 1 / 64, "phase_field.length": 1 / 32, "boundary": held})
+    edge = solve(case).levels.tcv[0]
+    half = solve(case.replace({"boundary": [*held, {"on": "left", "displacement": {"x": 0}}]})).levels.tcv[0]
+    assert edge / half == pytest.approx(1.258, rel=0.04)
+
+
+def test_reactions_at_shared_corners_add_up():
+    held = [{"on": side, "displacement": [0, 0]} for side in ("left", "bottom")]
+    last = solve(small({"boundary": [*held, {"on": "top", "displacement": {"y": 0.01}}]})).table.iloc[-1]
+    assert last.reaction_left_y + last.reaction_bottom_y == pytest.approx(-last.reaction_top_y)
+
+
+def test_an_enclosed_incompressible_body_keeps_its_volume():
+    changes = {"formulation": "mixed", "material.nu": 0.5, "crack": [], "phase_field.length": 2, "load": {}}
+    case = small(changes | {"material.Gc": 1e9, "boundary.0.displacement": ["1e-3 * x", "-1e-3 * y"]})
+    assert solve(case).table.bulk_energy.item() == pytest.approx(64 * 2e-6 / 3)
+    with pytest.raises(SolveError, match="change the volume"):
+        solve(case.replace({"boundary.0.displacement.y": 0}))
+
+
+def test_odd_coefficients():
+    assert solve(small({"load.pressure": "0 * x"})).levels.tcv[0] == 0
+    with pytest.raises(CaseError, match="cannot depend on time"):
+        solve(small({"material.E": lambda x, t: 1 + t}))
+    with pytest.raises(CaseError, match=r"boundary\.0\.displacement: .*t = 2"):
+        solve(small({"boundary.0.displacement.x": "1e-9 * y / (t - 2)", "load.steps": 100}))
 
 
 @pytest.mark.parametrize("quadrilateral", [False, True])

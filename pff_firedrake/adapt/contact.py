@@ -20,7 +20,5 @@ def classify(grid: Grid, patches: Patches, gap: Floats, cell_force: Floats, side
     pulls = ~touching[grid.cells].all(axis=1) | (cell_force < -TOLERANCE)
     side_pulls = side_force < -TOLERANCE
     full = patches.cells @ pulls + patches.skeleton @ side_pulls + patches.boundary @ side_pulls == 0
-    state = np.where(full, FULL_CONTACT, np.where(touching, SEMI_CONTACT, FREE)).astype(np.int8)
-    middle, start, end = grid.hanging.T
-    state[middle] = np.minimum(state[start], state[end])
-    return state
+    state = np.where(full, FULL_CONTACT, np.where(touching, SEMI_CONTACT, FREE))
+    return (grid.basis @ state).astype(np.int8)  # a vertex that is no node lies between those that it depends on

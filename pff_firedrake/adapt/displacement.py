@@ -7,7 +7,7 @@ from ..meshes.assembly import assembler
 from ..meshes.grid import Floats
 from ..meshes.jumps import Jumps
 from ..meshes.places import find_part
-from ..physics.loads import carried
+from ..physics.loads import carried, pressure_force
 from ..physics.solid import strain
 from ..solvers.problem import Problem
 
@@ -15,14 +15,14 @@ from ..solvers.problem import Problem
 class DisplacementIndicator:
     """η_K² = h²/(2μḡ) ‖div σ + f‖²_K + Σ h/(2μḡ) ‖[σ n]‖² + 2μ ‖√g (div u − c p)‖²_K, an energy like the estimator's.
 
-    σ includes the crack's pressure, ḡ is the largest g(φ) in the cell, and h is divided by the polynomial degree.
+    f includes the crack's pressure, ḡ is the largest g(φ) in the cell, and h is divided by the polynomial degree.
     """
 
     def __init__(self, problem: Problem, jumps: Jumps) -> None:
         self._problem, self._jumps = problem, jumps
         domain, solid, phi = problem.domain, problem.solid, problem.phi
         dim = len(problem.u)
-        unbalanced = fd.div(problem.stress()) - problem.pressure * fd.grad(1 - phi * phi)
+        unbalanced = fd.div(problem.stress()) + pressure_force(problem.pressure, phi)
         if problem.body_force is not None:
             unbalanced += problem.body_force
         misfit = 0
@@ -32,7 +32,7 @@ class DisplacementIndicator:
         test = fd.TestFunction(fd.VectorFunctionSpace(domain.mesh, "DG", 0, dim=2))
         self._integrate = assembler(fd.inner(fd.as_vector([unbalanced**2, misfit]), test) * problem.dx)
 
-        stress = problem.stress() - (1 - phi * phi) * problem.pressure * fd.Identity(dim)
+        stress = problem.stress()
         self._sample = domain.sampler(fd.as_vector([stress[i, j] for i in range(dim) for j in range(dim)]))
         grid, keys = domain.grid, domain.grid.edge_keys(jumps.ends)
         self._tractions = [

@@ -34,7 +34,7 @@ def refine_around(case: Case, refinement: Refinement, points: Floats) -> Refinem
 
     def too_coarse(grid: Grid) -> Mask:
         marked = coarse_cells(case, grid)
-        marked[marked] = tree.query(grid.centres[marked])[0] < SLACK * (reach + grid.diameters[marked] / 2)
+        marked[marked] = tree.query(grid.centres[marked])[0] < SLACK * (reach + grid.diameters[marked] * 2 / 3)
         return marked
 
     return refinement.split_while(too_coarse)

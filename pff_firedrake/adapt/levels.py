@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..case import Case
+from ..errors import warn
 from ..meshes import cracks, start
 from ..meshes.grid import Floats, Grid
 from ..meshes.refinement import Refinement
@@ -19,7 +20,13 @@ def next_grid(case: Case, grid: Grid, indicators: Floats) -> Grid:
     marked = np.zeros(len(grid.cells), dtype=bool)
     for indicator in indicators[: 1 + case.adapt.displacement]:  # apart, since their sizes have nothing in common
         marked |= MARKINGS[case.adapt.marking](indicator, grid, case)
-    return _fit_cracks(case, Refinement.of(grid).split(marked))
+    refined = _fit_cracks(case, Refinement.of(grid).split(marked))
+    if refined is grid:
+        warn(
+            "adapt.levels: no cell was marked, so the levels share one mesh and their extrapolation means nothing. "
+            "Where no crack forms, set adapt.displacement = true."
+        )
+    return refined
 
 
 def _fit_cracks(case: Case, refinement: Refinement) -> Grid:

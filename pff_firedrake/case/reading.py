@@ -84,7 +84,8 @@ def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> dict[str,
     keys = override(_parse(text, str(source)), overrides)
     mesh = keys.get("mesh")
     if isinstance(mesh, dict) and isinstance(mesh.get("file"), str | PathLike):
-        name = Path(str(mesh["file"]).replace("\\", "/").replace("\0", "")).expanduser()
+        name = Path(str(mesh["file"]).replace("\\", "/").replace("\0", ""))
+        name = name.expanduser() if name.parts[:1] == ("~",) else name
         from_here = "mesh.file" in overrides and name.exists()
         mesh["file"] = str((name if from_here else path.parent / name).absolute())
     return keys
@@ -108,6 +109,8 @@ def _syntax_fix(line: str) -> str:
     code = line.split("#")[0]
     if re.search(r"=\s*[-+]?\d+,\d", code):
         return "A comma is not a decimal mark: write a decimal point, as in 0.3."
+    if "\u00a0" in code:
+        return "The line holds a no-break space. Replace it with a plain one."
     if "^" in code:
         return "Write a power with '**', and put the expression in double quotes."
     if re.search("[“”‘’„]", code):

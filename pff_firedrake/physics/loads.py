@@ -1,17 +1,22 @@
-"""The work of the loads on a displacement v, per unit volume."""
+"""The loads, per unit volume."""
 
 from typing import Any
 
 import ufl
 
 
-def pressure_work(pressure: Any, phi: Any, v: Any) -> Any:
-    """(1 − φ²)(p_g div v + ∇p_g·v).
+def pressure_work(pressure: Any, phi: Any, u: Any) -> Any:
+    """(1 − φ²)(p_g div u + ∇p_g·u), whose derivative with respect to φ drives the crack."""
+    return (1 - phi * phi) * ufl.div(pressure * u)
 
-    The paper has −φ² in place of 1 − φ². The difference integrates to p_g v·n over the boundary: nothing on a clamped
-    one, but on a free one it would press on the whole specimen from outside.
+
+def pressure_force(pressure: Any, phi: Any) -> Any:
+    """p_g ∇(φ²): the work above, integrated by parts.
+
+    In this form it is exactly zero in broken material, where a stiffness of κ would magnify any quadrature error.
+    Nor does it press on a free boundary, or on the mouth of a crack that reaches one.
     """
-    return (1 - phi * phi) * ufl.div(pressure * v)
+    return pressure * ufl.grad(phi * phi)
 
 
 def carried(force: Any, phi: Any) -> Any:

@@ -42,7 +42,7 @@ class Folder:
         self._claim()
         if resume and (path / checkpoint.NAME).exists():
             state, keys, digest = checkpoint.read(path)
-            require_same(self._case, keys, digest, state.rows, path)
+            require_same(self._case, keys, digest, state, path)
             self._write_tables(state)  # a run that was killed may have stopped between these and the checkpoint
             return state
         if not overwrite and any((path / name).exists() for name in ("results.csv", checkpoint.NAME)):

@@ -7,7 +7,7 @@ from typing import Any
 from ..case import Case
 from ..case.case import flat, storable
 from ..errors import CaseError
-from .state import Row
+from .state import State
 
 # These do not change a step that has been solved. The mesh file, the steps and the levels are compared by other means.
 _MAY_CHANGE = (
@@ -20,7 +20,7 @@ def mesh_digest(case: Case) -> str:
     return hashlib.sha256(Path(case.mesh.file).read_bytes()).hexdigest() if case.mesh.file else ""
 
 
-def require_same(case: Case, stored: dict[str, Any], digest: str, rows: list[Row], folder: Path) -> None:
+def require_same(case: Case, stored: dict[str, Any], digest: str, state: State, folder: Path) -> None:
     def refuse(key: str, cause: str) -> CaseError:
         return CaseError(
             f"{key}: {cause}, so the run in {folder} cannot be resumed. "
@@ -33,7 +33,12 @@ def require_same(case: Case, stored: dict[str, Any], digest: str, rows: list[Row
             raise refuse(key, f"it was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}")
     if digest != mesh_digest(case):
         raise refuse("mesh.file", "the file's content has changed")
+    rows = state.rows
     level = rows[-1]["level"]
+    if case.adapt.levels > 1 and not state.snapshot.grid.refinable:
+        raise refuse(
+            "adapt.levels", 'the stored quadrilaterals cannot be refined (mesh.cells = "triangle" splits them)'
+        )
     if level >= case.adapt.levels:
         raise refuse("adapt.levels", f"it is now {case.adapt.levels}, but {level + 1} levels have been started")
     done, schedule = tuple(row["time"] for row in rows if row["level"] == 0), case.load.schedule()

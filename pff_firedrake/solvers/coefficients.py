@@ -5,9 +5,9 @@ from typing import Any
 import firedrake as fd
 import ufl
 from ufl.algorithms import extract_type
+from ufl.constantvalue import ScalarValue, Zero
 
 from ..case import Expression
-from ..case.expressions import NUMPY
 from ..errors import CaseError
 from ..meshes.domain import Domain
 from ..meshes.grid import Floats
@@ -22,37 +22,41 @@ class Coefficients:
         self._domain = domain
         self._x = fd.SpatialCoordinate(domain.mesh)
         self._time = fd.Constant(0.0)
-        self._formulas: list[tuple[str, Expression, Any]] = []
+        self._formulas: list[tuple[str, Expression, Any, Floats]] = []
         self.vary_in_time = False
 
-    def scalar(self, value: Any, key: str) -> Any:
+    def scalar(self, value: Any, key: str, points: Floats | None = None) -> Any:
+        """An expression must be finite at `points`, by default the cell centres, at the time of every step."""
         if isinstance(value, float):
             return fd.Constant(value)
         if not isinstance(value, Expression):
-            return self._from_python(value, key)
-        self.vary_in_time |= "t" in value.variables
-        if value.variables == {"t"}:
-            term = fd.Constant(0.0)
+            term = self._from_python(value, key)
         else:
-            term = ufl.as_ufl(value.build(UFL, x=self._x[0], y=self._x[1], t=self._time))
-        self._formulas.append((key, value, term))
-        return term
+            self.vary_in_time |= "t" in value.variables
+            if value.variables == {"t"}:
+                term = fd.Constant(0.0)
+            else:
+                term = ufl.as_ufl(value.build(UFL, x=self._x[0], y=self._x[1], t=self._time))
+            self._formulas.append((key, value, term, self._domain.grid.centres if points is None else points))
+        return fd.Constant(float(term)) if isinstance(term, ScalarValue | Zero) else term
 
-    def vector(self, components: dict[int, Any], key: str) -> Any:
-        return fd.as_vector([self.scalar(components.get(axis, 0.0), key) for axis in range(len(self._x))])
+    def vector(self, components: dict[int, Any], key: str, points: Floats | None = None) -> Any:
+        return fd.as_vector([self.scalar(components.get(axis, 0.0), key, points) for axis in range(len(self._x))])
 
     def at_centres(self, value: Any) -> Floats:
+        """A material's values. Call it before any load is made."""
         field = fd.Function(self._domain.cell_space).interpolate(self._from_python(value, "material"))
+        if self.vary_in_time:
+            raise CaseError("material: it cannot depend on time. Leave t out of its function.")
         return self._domain.cell_values(field)
 
     def set_time(self, time: float) -> None:
         self._time.assign(time)
-        for key, formula, term in self._formulas:
+        for key, formula, term, points in self._formulas:
             if formula.variables == {"t"}:
-                values_at(formula, self._domain.grid.centres[:1], key, time)
-                term.assign(float(formula.build(NUMPY, t=time)))
-            elif key.startswith("load."):
-                values_at(formula, self._domain.grid.centres, key, time)
+                term.assign(values_at(formula, points[:1], key, time)[0])
+            else:
+                values_at(formula, points, key, time)
 
     def _from_python(self, value: Any, key: str) -> Any:
         """UFL that was written for the user's mesh, on this one."""

@@ -4,35 +4,13 @@ from collections.abc import Callable
 
 from mpi4py import MPI
 
-from ..errors import NoEquilibrium, SolveError
+from ..errors import SolveError
 from ..meshes.assembly import assembler
 from .acceleration import Anderson
 from .equilibrium import Equilibrium
 from .obstacle import Obstacle
 from .problem import Problem
-
-
-class Runaway:
-    """Notices a crack that a given pressure drives without end.
-
-    That is taken to be so when, at one and the same load, the pressure's work has grown 2.5-fold, the crack has grown
-    by more than 2ε, and the pressure has paid for at least half of the new crack.
-    """
-
-    def __init__(self) -> None:
-        self._start: tuple[float, float] | None = None
-
-    def watch(self, problem: Problem, work: float, crack_energy: Callable[[], float]) -> None:
-        if self._start is None:
-            self._start = work, crack_energy()
-        first_work, first_energy = self._start
-        if work > 2.5 * first_work > 0:
-            growth = crack_energy() - first_energy
-            if 2 * problem.case.phase_field.length * problem.materials["Gc"].min() < growth < work - first_work:
-                raise NoEquilibrium(
-                    "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
-                    'Prescribe the injected volume instead, as in load.volume = "0.1 * t".'
-                )
+from .runaway import Runaway
 
 
 class Coupling:

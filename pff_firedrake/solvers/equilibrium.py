@@ -11,7 +11,7 @@ from mpi4py import MPI
 from ..errors import SolveError
 from ..meshes.assembly import assembler
 from ..meshes.grid import Floats
-from ..physics.loads import carried, pressure_work
+from ..physics.loads import carried, pressure_force
 from .linear import Tangent
 from .problem import Problem
 
@@ -29,7 +29,8 @@ class Equilibrium:
         pressure = problem.pressure if problem.volume is None else fd.Constant(1.0)
         self._pressure_load: list[Callable[[], Any]] = []
         if problem.pressurised:
-            self._pressure_load.append(load(space, lambda v: pressure_work(pressure, problem.phi, v) * problem.dx_load))
+            force = pressure_force(pressure, problem.phi)
+            self._pressure_load.append(load(space, lambda v: fd.inner(force, v) * problem.dx_load))
         self._other_loads: list[Callable[[], Any]] = []
         if problem.body_force is not None:
             self._other_loads.append(load(space, lambda v: fd.inner(problem.body_force, v) * problem.dx_load))

@@ -14,6 +14,7 @@ from ..errors import SolveError
 from ..meshes.assembly import ReducedMatrix
 from ..meshes.grid import Floats
 from . import presets
+from .enclosure import Enclosure
 from .preconditioners import Preconditioner, SaddlePointPreconditioner
 from .problem import Problem, depends_on
 
@@ -44,6 +45,7 @@ class Tangent:
             self._preconditioner = Preconditioner(problem)
         else:
             self._preconditioner = SaddlePointPreconditioner(problem, forms[1][1], self._scale)
+        self._enclosure = Enclosure(problem) if problem.p is not None and not problem.compliance.any() else None
         self._ksp = PETSc.KSP().create(problem.comm)
         user = problem.case.solver.petsc.equilibrium
         self._options = presets.configure(self._ksp, presets.KRYLOV | self._preconditioner.options, user, "equilibrium")
@@ -59,6 +61,8 @@ class Tangent:
             if varies or self._operator is None:
                 self._assemble_block(i, j)
         blocks = [[block.reduced for block in row] for row in self._blocks]
+        if self._enclosure is not None:
+            self._enclosure.inspect(*blocks[1])
 
         kappa = self._problem.case.phase_field.kappa
         weakening = self._problem.phi.dat.data_ro**2 + kappa
@@ -112,26 +116,33 @@ class Tangent:
         A factorisation is applied as it is, for as long as each correction is far smaller than the one before.
         """
         x, krylov, last = x.copy(), not self._factorised, 0.0
+        forces = self._residual(x, load) + self._problem.mu.max() * self.norm(x)
+        if not np.isfinite(forces):
+            raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
         for _ in range(MAX_PASSES):
-            self._b.array[:] = self._restrict(load - self.times(x))
-            if not np.isfinite(residual := self._b.norm()):
-                raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
-            if not residual:
+            if not self._b.norm():
                 return x
             if not self._correct(krylov, TOLERANCE * self.norm(x)):
                 break
             x += self._extend(self._x.array_r)
             size = self._x.norm()
             contraction = 1e-5 if krylov else size / last if last else 1.0
-            if size * contraction <= TOLERANCE * self.norm(x) or (self._exact and self._fresh):
+            if self._exact and self._fresh and not krylov:
+                return x
+            # A solution that has blown up would pass the first test alone.
+            if self._residual(x, load) <= 1e-4 * forces and size * contraction <= TOLERANCE * self.norm(x):
                 return x
             krylov |= bool(last) and contraction > 0.01
             last = size
         raise SolveError(
             f"the linear solver for u did not converge (PETSc's KSP reason {self._ksp.getConvergedReason()}). "
-            'Try solver.linear = "direct" without solver.petsc options, or a larger phase_field.kappa. '
-            "A body that is incompressible and clamped all round cannot take a change of volume."
+            'Try solver.linear = "direct" without solver.petsc options, or a larger phase_field.kappa.'
         )
+
+    def _residual(self, x: Floats, load: Floats) -> float:
+        """Makes it the next right-hand side, and returns its norm."""
+        self._b.array[:] = self._restrict(load - self.times(x))
+        return self._b.norm()
 
     def _correct(self, krylov: bool, tolerance: float) -> bool:
         with self._options.inserted_options(), presets.explained("equilibrium"):
@@ -153,6 +164,8 @@ class Tangent:
     def _restrict(self, forces: Floats) -> Floats:
         parts = [c.restrict(part) for c, part in zip(self._problem.constraints, self._parts(forces), strict=False)]
         parts[0][self._fixed] = 0
+        if self._enclosure is not None:
+            self._enclosure.balance(parts[1])
         return np.concatenate([parts[0], *(self._scale * part for part in parts[1:])])
 
     def _extend(self, free: Floats) -> Floats:

@@ -65,14 +65,12 @@ class Problem:
                 coefficients.vector(dict(enumerate(load.body_force)), "load.body_force"), self.phi
             )
         self.supports = Supports(case, domain, coefficients, displacement_space, self.constraints[0])
-        self.tractions = [
-            (
-                find_part(grid, boundary.on, f"boundary.{i}.on").edges,
-                coefficients.vector(boundary.traction.given(), f"boundary.{i}.traction"),
-            )
-            for i, boundary in enumerate(case.boundary)
-            if boundary.traction is not None
-        ]
+        self.tractions = []
+        for i, boundary in enumerate(case.boundary):
+            if boundary.traction is not None:
+                part, key = find_part(grid, boundary.on, f"boundary.{i}.on"), f"boundary.{i}.traction"
+                traction = coefficients.vector(boundary.traction.given(), key, grid.points[part.vertices])
+                self.tractions.append((part.edges, traction))
 
         # Exact for g(φ) e(u):e(v) on affine cells. Loads that vary in space get more.
         order = displacement_space.ufl_element().embedded_superdegree

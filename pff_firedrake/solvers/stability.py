@@ -5,7 +5,7 @@ import numpy as np
 
 from ..meshes.assembly import assembler
 from ..meshes.grid import Floats
-from ..physics.loads import pressure_work
+from ..physics.loads import pressure_force
 from . import eigenvalues
 from .coupling import Coupling
 
@@ -25,12 +25,12 @@ def smallest_eigenvalue(coupling: Coupling) -> float:
     psi, constraints = fd.Function(problem.domain.vertex_space), problem.phi_constraints
     changes = [fd.Function(field.function_space()) for field in problem.fields]
     forces = problem.internal_forces()
-    forces[0] -= pressure_work(problem.pressure, problem.phi, forces[0].arguments()[0]) * problem.dx
+    forces[0] -= fd.inner(pressure_force(problem.pressure, problem.phi), forces[0].arguments()[0]) * problem.dx
     from_phi = [assembler(fd.derivative(force, problem.phi, psi)) for force in forces]
     residual = problem.phase_field_residual()
     to_phi = assembler(sum(fd.derivative(residual, *pair) for pair in zip(problem.fields, changes, strict=True)))
     if problem.volume is not None:
-        volume = pressure_work(1, problem.phi, problem.u) * problem.dx
+        volume = fd.inner(pressure_force(1, problem.phi), problem.u) * problem.dx
         by_phi = constraints.restrict(fd.assemble(fd.derivative(volume, problem.phi)).dat.data_ro)[free]
         by_u = equilibrium.unit_pressure_load()
         per_pressure = equilibrium.tangent.solve(0 * by_u, by_u)

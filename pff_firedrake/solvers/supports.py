@@ -5,11 +5,11 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from ..case import Case, Expression
+from ..case import Case
 from ..meshes.constraints import Constraints
 from ..meshes.domain import Domain
 from ..meshes.grid import Floats, Ints
-from ..meshes.places import find_part, values_at
+from ..meshes.places import find_part
 from .coefficients import Coefficients
 
 
@@ -31,11 +31,11 @@ class Supports:
             part, key = find_part(domain.grid, boundary.on, f"boundary.{i}.on"), f"boundary.{i}.displacement"
             nodes = domain.nodes_on(space, part.edges, part.vertices)
             for axis, value in boundary.displacement.given().items():
-                if isinstance(value, Expression):
-                    values_at(value, domain.grid.points[part.vertices], key, case.load.schedule()[0])
                 dofs = np.flatnonzero(np.isin(constraints.free, nodes * dim + axis))
                 self.fixed[dofs] = True
-                self._conditions.append((dofs, coefficients.scalar(value, key)))
+                self._conditions.append((dofs, coefficients.scalar(value, key, domain.grid.points[part.vertices])))
+                for earlier in self._named.values():
+                    earlier[axis] = np.setdiff1d(earlier[axis], dofs)
                 if name := boundary.name or part.name:
                     held = self._named.setdefault(name, [dofs[:0]] * dim)
                     held[axis] = np.union1d(held[axis], dofs)

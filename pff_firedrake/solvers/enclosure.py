@@ -1,0 +1,44 @@
+"""A body that is incompressible and held all round. Its mean pressure is open, and its volume cannot change."""
+
+from typing import Any
+
+import firedrake as fd
+
+from ..errors import NoEquilibrium
+from ..meshes.grid import Floats
+from .problem import Problem
+
+LEAK = 1e-3  # the change of volume that passes as an error of interpolation, relative to displacement times size
+
+
+class Enclosure:
+    """Removes the part of the pressure equation's residual that no displacement can change."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        space, constraints = problem.fields[1].function_space(), problem.constraints[1]
+        self._one = fd.Function(space).interpolate(fd.Constant(1)).dat.data_ro[constraints.free]
+        self._shares = constraints.restrict(fd.assemble(fd.TestFunction(space) * problem.dx).dat.data_ro)
+        self._shares /= problem.comm.allreduce(self._one @ self._shares)
+        self._closed = False
+
+    def inspect(self, divergence: Any, compliance: Any) -> None:
+        """See from the matrix whether a constant tests nothing."""
+        force, one = divergence.createVecs()
+        one.array[:] = self._one
+        divergence.multTranspose(one, force)
+        self._closed = force.norm() <= 1e-10 * divergence.norm() and compliance.norm() <= 1e-20 * divergence.norm()
+
+    def balance(self, misfit: Floats) -> None:
+        """Changes `misfit` in place."""
+        if not self._closed:
+            return
+        problem = self._problem
+        change = problem.comm.allreduce(self._one @ misfit)
+        moved = max(problem.comm.allgather(abs(problem.supports.values()).max(initial=0)))
+        if abs(change) > LEAK * moved * problem.domain.grid.extent > 0:
+            raise NoEquilibrium(
+                "the prescribed displacements change the volume of a body that is incompressible and held all round. "
+                "Leave a part of the boundary free, or make a region compressible."
+            )
+        misfit -= change * self._shares

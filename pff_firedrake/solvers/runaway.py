@@ -1,0 +1,42 @@
+"""Notices a crack that a given pressure drives without end."""
+
+from collections.abc import Callable, Mapping
+
+import firedrake as fd
+
+from ..errors import NoEquilibrium
+from .problem import Problem
+
+
+class Runaway:
+    """Watches the iterations at one load.
+
+    The crack runs away if the pressure's work has grown 2.5-fold, the crack has grown by more than 2ε, and the
+    pressure has paid for at least half of the new crack.
+    """
+
+    def __init__(self) -> None:
+        self._start: tuple[float, float] | None = None
+
+    def watch(self, problem: Problem, work: float, crack_energy: Callable[[], float]) -> None:
+        if self._start is None:
+            self._start = work, crack_energy()
+        first_work, first_energy = self._start
+        if work > 2.5 * first_work > 0:
+            growth = crack_energy() - first_energy
+            if 2 * problem.case.phase_field.length * problem.materials["Gc"].min() < growth < work - first_work:
+                raise NoEquilibrium(
+                    "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
+                    'Prescribe the injected volume instead, as in load.volume = "0.1 * t".'
+                )
+
+
+def watch_lagged_steps(problem: Problem, earlier: Mapping[str, float], now: Mapping[str, float]) -> None:
+    """A lagged step has one iteration, so its row of results is compared with an earlier one, at the same pressure."""
+    case, pressure = problem.case, now["pressure"]
+    if case.solver.coupling != "lagged" or case.load.pressure is None:
+        return
+    if isinstance(problem.pressure, fd.Constant) or pressure == earlier["pressure"]:
+        runaway = Runaway()
+        runaway.watch(problem, pressure**2 * earlier["tcv"] / earlier["pressure"], lambda: earlier["crack_energy"])
+        runaway.watch(problem, pressure * now["tcv"], lambda: now["crack_energy"])
