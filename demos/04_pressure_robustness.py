@@ -13,7 +13,7 @@ from pff_firedrake import Case, run
 
 case = Case(
     mesh={"box": [[0, 0], [1, 1]], "size": 1 / 8},
-    material={"E": 3, "nu": 0.5, "Gc": 1e15},  # far too tough to crack
+    material={"E": 1.5, "nu": 0.5, "Gc": 1e15},  # far too tough to crack
     phase_field={"length": 1},
     boundary=[{"on": "all", "displacement": [0, 0]}],
     load={"body_force": ["3 * x**2 * y**2", "2 * x**3 * y + 3 * y**2"]},  # the gradient of x³y² + y³

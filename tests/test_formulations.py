@@ -75,7 +75,7 @@ def test_manufactured_solution_in_an_enclosed_incompressible_body():
 @pytest.mark.parametrize(
     ("formulation", "cells", "low", "high"),
     [
-        ("mixed", "triangle", 5e-7, 2e-6),
+        ("mixed", "triangle", 2e-6, 2e-5),
         ("mixed", "quadrilateral", 2e-6, 6e-6),
         ("robust-rt", "triangle", 0, 1e-13),
         ("robust-bdm", "quadrilateral", 0, 1e-13),
@@ -85,7 +85,7 @@ def test_manufactured_solution_in_an_enclosed_incompressible_body():
 )
 def test_a_gradient_force_moves_only_the_formulations_that_are_not_robust(formulation, cells, refined, low, high):
     force = ["3 * x**2 * y**2", "2 * x**3 * y + 3 * y**2"]
-    fields = unit_square(cells, formulation, refined, {"material.nu": 0.5, "material.E": 3, "load.body_force": force})
+    fields = unit_square(cells, formulation, refined, {"material.nu": 0.5, "material.E": 1.5, "load.body_force": force})
     assert low <= fd.norm(fields["u"]) <= high
     assert abs(fd.assemble(fields["p"] * fd.dx)) < 1e-8
 

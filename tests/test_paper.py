@@ -50,8 +50,9 @@ def test_the_first_entry_to_six_digits():
 
 
 def test_the_primal_formulation_locks():
+    """Bisected triangles lock less than the paper's squares, where the ratio is 9."""
     primal, mixed = (levels(example, {"material.nu": 0.49999, "adapt.levels": 1}).tcv[0] for example in ("2A", "2B"))
-    assert 0 < primal < mixed / 3
+    assert 0 < primal < mixed / 2
 
 
 @pytest.mark.slow

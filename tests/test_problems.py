@@ -83,15 +83,16 @@ def test_a_pressurised_edge_crack():
     """In a half-plane its volume is 1.258 times that of half an inner crack."""
     mesh = {"mesh.box": [[0, -32], [32, 32]], "mesh.size": 4, "crack.0.points": [[0, 0], [1, 0]]}
     held = [{"on": side, "displacement": [0, 0]} for side in ("right", "top", "bottom")]
-    case = small(mesh | {"crack.0.half_width": 1 / 64, "phase_field.length": 1 / 32, "boundary": held})
+    case = small(mesh | {"crack.0.half_width": 1 / 256, "phase_field.length": 1 / 128, "boundary": held})
+    case = case.replace({"formulation": "mixed", "mesh.cells": "quadrilateral"})
     edge = solve(case).levels.tcv[0]
     half = solve(case.replace({"boundary": [*held, {"on": "left", "displacement": {"x": 0}}]})).levels.tcv[0]
-    assert edge / half == pytest.approx(1.258, rel=0.04)
+    assert edge / half == pytest.approx(1.258, rel=0.03)
 
 
 def test_reactions_at_shared_corners_add_up():
     held = [{"on": side, "displacement": [0, 0]} for side in ("left", "bottom")]
-    last = solve(small({"boundary": [*held, {"on": "top", "displacement": {"y": 0.01}}]})).table.iloc[-1]
+    last = solve(small({"load": {}, "boundary": [*held, {"on": "top", "displacement": {"y": 0.01}}]})).table.iloc[-1]
     assert last.reaction_left_y + last.reaction_bottom_y == pytest.approx(-last.reaction_top_y)
 
 
