@@ -55,7 +55,7 @@ def ranks() -> None:
 
 
 def growth() -> None:
-    """The injection gets a smaller box, since its own would have four million fine cells."""
+    """The injection gets a smaller box, since its own would have 67 million fine cells."""
     for work, fine in [(["notched-tension"], 1 / 256), (["injection", "mesh.box=[[-4, -4], [4, 4]]"], 1 / 32)]:
         following = pff(*work, repeat=3)
         plain = pff(*work, f"mesh.size={fine}", "adapt={}", "solver.acceleration=none")

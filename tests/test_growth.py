@@ -83,7 +83,7 @@ def test_the_mesh_follows_the_crack_and_nothing_heals(cells):
 
 def test_the_injected_volume_is_met_under_far_field_stress():
     def state(stress):
-        supports = [{"on": "bottom", "displacement": {"y": 0}}, {"on": [0, -32], "displacement": {"x": 0}}]
+        supports = [{"on": "bottom", "displacement": {"y": 0}}, {"on": [0, -128], "displacement": {"x": 0}}]
         changes = {"boundary": [*supports, {"on": "top", "traction": [0, -stress]}], "load.volume": 0.01}
         result = solve(Case.load("injection", changes | {"load.steps": 1}))
         u, phi = result.fields["u"], result.fields["phi"]

@@ -12,8 +12,8 @@ MARGIN = 2.5  # and then the mesh is made fine for this many ε around it, so th
 
 # A squared indicator is an energy. It is weighed against that of a crack across one of the finest cells, G_c h.
 # Under a light load, that of u is weighed against the bulk energy instead, so that the stiffness is right too.
-ALARM = 0.4  # above this share, the step is solved again on a finer mesh
-TARGET = 0.05  # and all cells above this share are split
+ALARM = 0.15  # above this share, the step is solved again on a finer mesh
+TARGET = 0.02  # and all cells above this share are split
 
 
 def coarse_cells(case: Case, grid: Grid) -> Mask:
