@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
@@ -16,7 +17,6 @@ from .checks import check
 from .errors import CaseError, SolveError
 from .meshes.cracks import initial_phase_field
 from .meshes.grid import Grid
-from .meshes.refinement import Refinement
 from .parallel import is_root, on_root
 from .progress import Progress
 from .results.folder import Folder
@@ -85,48 +85,47 @@ class Simulation:
 
     def steps(self) -> Iterator[tuple[State, bool]]:
         """Solve the steps that are left. After each, yield the state and whether its fields have changed."""
+        times = self._case.load.schedule()
         last = self.state.rows[-1] if self.state else {"level": 0, "step": 0}
         for level in range(last["level"], self._case.adapt.levels):
-            done = last["step"] if level == last["level"] else 0
-            if done < len(self._case.load.schedule()):
-                yield from self._level(level, done)
+            case, stepper = at_level(self._case, level), None
+            for step in range(last["step"] + 1 if level == last["level"] else 1, len(times) + 1):
+                self._report.at(f"level {level}, step {step}/{len(times)}")
+                clock, row = perf_counter(), {"level": level, "step": step, "time": times[step - 1]}
+                if changed := step == 1 or not self.state.settled:
+                    stepper = stepper or self._start(case, level, step)
+                    self.state = self._solve(stepper, row)
+                else:
+                    self.state = replace(self.state, rows=[*self.state.rows, self.state.rows[-1] | row])
+                    self.state.rows[-1]["iterations"] = 0
+                self.state.rows[-1]["seconds"] = perf_counter() - clock
+                if step == len(times):
+                    earlier = [old for old in self.state.openings if old["level"] < level]
+                    self.state.openings = earlier + [
+                        {"level": level, **new} for new in openings(case, self.state.snapshot)
+                    ]
+                self._report.step_done(self.state.rows[-1])
+                yield self.state, changed
 
-    def _level(self, level: int, done: int) -> Iterator[tuple[State, bool]]:
-        case, times, clock = at_level(self._case, level), self._case.load.schedule(), perf_counter()
-        self.solved = {}
-        self._report.at(f"level {level}")
-        if done:
-            grid, phi, start = self.state.snapshot.grid, self.state.snapshot.phi, times[done - 1]
-        else:
-            grid = self._refine(case, level)
-            phi, start = initial_phase_field(case, grid), 0.0 if times[0] > 0 else times[0]
-        stepper = Stepper(case, grid, phi, start, self._report)
+    def _start(self, case: Case, level: int, step: int) -> Stepper:
+        self.solved, times = {}, case.load.schedule()
+        if step > 1:
+            return Stepper(case, self.state.snapshot.grid, self.state.snapshot.phi, times[step - 2], self._report)
+        grid = self._refine(case, level)
+        return Stepper(case, grid, initial_phase_field(case, grid), min(0, times[0]), self._report)
 
-        for step, time in enumerate(times[done:], start=done + 1):
-            self._report.at(f"level {level}, step {step}/{len(times)}")
-            if changed := not stepper.settled:
-                try:
-                    refinement = stepper.advance(time)
-                    measured, extra, snapshot = stepper.measure()
-                    if first := self._first_pressurised(level):
-                        watch_lagged_steps(stepper.problem, first, measured)
-                except SolveError as error:
-                    raise SolveError(f"level {level}, step {step} (t = {time:g}): {error}") from None
-            else:
-                refinement = Refinement.of(snapshot.grid)
-            indicators = stepper.indicators
-            if step > 1:
-                indicators = indicators + refinement.share(self.state.indicators)
-            row = {"level": level, "step": step, "time": time, **measured, "seconds": perf_counter() - clock, **extra}
-            rows, profiles = (self.state.rows, self.state.openings) if self.state else ([], [])
-            if step == len(times):
-                profiles = [old for old in profiles if old["level"] < level]
-                profiles += [{"level": level, **new} for new in openings(case, snapshot)]
-            self.state = State([*rows, row], snapshot, indicators, profiles)
-            self._report.step_done(row)
-            yield self.state, changed
-            clock = perf_counter()
+    def _solve(self, stepper: Stepper, row: Row) -> State:
+        try:
+            refinement = stepper.advance(row["time"])
+            measured, snapshot = stepper.measure()
+            if first := self._first_pressurised(row["level"]):
+                watch_lagged_steps(stepper.problem, first, measured)
+        except SolveError as error:
+            raise SolveError(f"level {row['level']}, step {row['step']} (t = {row['time']:g}): {error}") from None
         self.solved = {"domain": stepper.problem.domain, "u": stepper.problem.u, "p": stepper.problem.p}
+        indicators = stepper.indicators + (refinement.share(self.state.indicators) if row["step"] > 1 else 0)
+        rows, profiles = (self.state.rows, self.state.openings) if self.state else ([], [])
+        return State([*rows, row | measured], snapshot, indicators, stepper.settled, profiles)
 
     def _first_pressurised(self, level: int) -> Row | None:
         rows = self.state.rows if self.state else []

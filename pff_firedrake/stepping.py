@@ -19,6 +19,8 @@ from .solvers.coupling import Coupling
 from .solvers.problem import Problem
 from .solvers.runaway import Runaway
 
+SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not followed by another solve
+
 
 class Stepper:
     """Starts from the phase field `phi` at `time`. `case` is that of the level."""
@@ -39,8 +41,8 @@ class Stepper:
         return self._refined
 
     @PETSc.Log.EventDecorator("pff measure")
-    def measure(self) -> tuple[Row, Row, Snapshot]:
-        """The last step's columns before and after `seconds`, and its fields."""
+    def measure(self) -> tuple[Row, Snapshot]:
+        """The last step's columns, and its fields."""
         problem, estimate = self.problem, self._estimate
         row = {
             "cells": len(problem.domain.grid.cells),
@@ -51,16 +53,17 @@ class Stepper:
             "eta": sum(estimate.parts),
             **{f"eta{k}": part for k, part in enumerate(estimate.parts, start=1)},
             "iterations": self._iterations,
+            "seconds": 0.0,
+            **self._coupling.equilibrium.reactions(),
         }
         if not np.isfinite(list(row.values())).all():
             raise SolveError("the solution is NaN or infinite. Check the loads, and the units of the material.")
-        extra = self._coupling.equilibrium.reactions()
         if self._case.solver.stability:
             from .solvers.stability import smallest_eigenvalue
 
-            extra["stability"] = smallest_eigenvalue(self._coupling)
+            row["stability"] = smallest_eigenvalue(self._coupling)
         samples = self._quantities.samples()
-        return row, extra, Snapshot(problem.domain.grid, self._accepted, samples, estimate.indicator, estimate.contact)
+        return row, Snapshot(problem.domain.grid, self._accepted, samples, estimate.indicator, estimate.contact)
 
     def _reach(self, time: float, cuts: int) -> None:
         try:
@@ -90,8 +93,9 @@ class Stepper:
             self._accepted = refinement.transfer @ self._accepted
             guess = self._accepted if lagged else refinement.transfer @ phi
             self._build(refinement.grid)
-        if np.array_equal(phi, self._accepted):
-            self.settled = not self.problem.coefficients.vary_in_time
+        change = float(abs(phi - self._accepted).max())
+        self.settled = change < SETTLED and not self.problem.coefficients.vary_in_time
+        if not change:
             self.indicators[0] = 0  # this φ has been counted in the step that made it
         self._accepted, self._time = phi, time
 
@@ -121,7 +125,7 @@ class Stepper:
         toughness, energy = self.problem.materials["Gc"], self._quantities.bulk_energy()
         return refinement.split(following.inaccurate_cells(case, grid, self.indicators, toughness, energy))
 
-    @PETSc.Log.EventDecorator("pff set up")
+    @PETSc.Log.EventDecorator("pff setup")
     def _build(self, grid: Grid) -> None:
         self._progress.doing(f"setting up {len(grid.cells):,} cells")
         for old in ("problem", "_coupling", "_estimator", "_displacement", "_quantities"):

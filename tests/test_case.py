@@ -63,7 +63,13 @@ def test_settings_take_toml_or_a_bare_word():
     assert (case.load.volume.text, case.load.pressure) == ("0.1*t", None)
 
 
-scalars = st.booleans() | st.integers() | st.floats(allow_subnormal=False) | st.text(max_size=8) | st.sampled_from(["x", "1/0", "all"])
+scalars = (
+    st.booleans()
+    | st.integers()
+    | st.floats(allow_subnormal=False)
+    | st.text(max_size=8)
+    | st.sampled_from(["x", "1/0", "all"])
+)
 values = st.recursive(scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text("xy"), inner))
 keys = st.sampled_from(sorted({*storable(CLEAN), *dict(flat(storable(CLEAN))), "load.times", "mesh.file", "a.b.0"}))
 

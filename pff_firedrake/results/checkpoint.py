@@ -27,7 +27,7 @@ def write(folder: Path, state: State, keys: dict[str, Any], mesh_digest: str) ->
     grid = state.snapshot.grid
     groups = {kind: list(getattr(grid, kind)) for kind in _GROUPS}
     header = {"format": CHECKPOINT_FORMAT, "case": keys, "mesh_digest": mesh_digest, "groups": groups}
-    text = json.dumps(header | {"rows": state.rows, "openings": state.openings})
+    text = json.dumps(header | {"rows": state.rows, "settled": state.settled, "openings": state.openings})
     arrays: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), "indicators": state.indicators}
     arrays |= {name: getattr(grid, name) for name in _GRID}
     arrays |= {name: getattr(state.snapshot, name) for name in _FIELDS}
@@ -50,7 +50,7 @@ def read(folder: Path) -> tuple[State, dict[str, Any], str]:
                     f"{CHECKPOINT_FORMAT}. Upgrade pff-firedrake."
                 )
             snapshot = Snapshot(_grid(arrays, header["groups"]), *(arrays[name] for name in _FIELDS))
-            state = State(header["rows"], snapshot, arrays["indicators"], header["openings"])
+            state = State(header["rows"], snapshot, arrays["indicators"], header["settled"], header["openings"])
             return state, header["case"], header["mesh_digest"]
     except CaseError:
         raise

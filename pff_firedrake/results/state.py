@@ -1,6 +1,6 @@
 """What a run has computed so far."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,8 @@ class State:
     rows: list[Row]  # of results.csv
     snapshot: Snapshot  # of the last row
     indicators: Floats  # for φ and for u, squared and summed over this level's steps
-    openings: list[Row] = field(default_factory=list)  # of opening.csv
+    settled: bool  # whether this level's further steps would repeat the last one
+    openings: list[Row]  # of opening.csv
 
 
 def last_of_each_level(rows: list[Row]) -> list[Row]:

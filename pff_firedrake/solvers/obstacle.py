@@ -16,7 +16,7 @@ from .problem import Problem, depends_on
 
 # These bound the violation: the largest change of φ that a projected Jacobi step would make, a number without units.
 TOLERANCE = 1e-10
-SETTLED = 1e-8  # below this, φⁿ⁻¹ itself is taken as the solution
+UNMOVED = 1e-8  # below this, φⁿ⁻¹ itself is taken as the solution
 FAR = 0.05  # above this, φⁿ⁻¹ is too poor a first guess
 
 
@@ -49,7 +49,7 @@ class Obstacle:
     def bound(self) -> Floats:
         return self._problem.previous.dat.data_ro[self._constraints.free]
 
-    @PETSc.Log.EventDecorator("pff phase field")
+    @PETSc.Log.EventDecorator("pff phase-field")
     def solve(self) -> None:
         self._upper.array[:] = bound = self.bound
         self._start = guess = self.phi
@@ -61,7 +61,7 @@ class Obstacle:
         if not np.isfinite(violation):
             raise SolveError("the energy is NaN or infinite. Check the loads, and try smaller steps.")
         if self._problem.comm.allreduce(bool((guess == bound).all()), MPI.LAND):
-            if violation <= SETTLED:
+            if violation <= UNMOVED:
                 return
             if violation > FAR and self._linear:
                 guess = self._first_guess(bound, violation)

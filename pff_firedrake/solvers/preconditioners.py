@@ -106,8 +106,14 @@ class SaddlePointPreconditioner(Preconditioner):
         self._inverse.assemble()
         self._weighted = self._inverse.matMult(divergence, result=self._weighted)
         self._condensed = gradient.matMult(self._weighted, result=self._condensed)
-        self._condensed.axpy(1.0, stiffness, PETSc.Mat.Structure.UNKNOWN_NONZERO_PATTERN)
+        same = _entries(self._condensed) == _entries(stiffness)
+        pattern = PETSc.Mat.Structure.SAME_NONZERO_PATTERN if same else PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
+        self._condensed.axpy(1.0, stiffness, pattern)
         return self._condensed
+
+
+def _entries(matrix: Any) -> float:
+    return matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"]
 
 
 def _rigid_body_modes(problem: Problem) -> Any:
