@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
@@ -78,6 +77,8 @@ def _run_into(folder: Folder, simulation: "Simulation", report: Progress) -> Non
 
 
 class Simulation:
+    """Goes through the levels and steps of a case, from the start or from the state that it is given."""
+
     def __init__(self, case: Case, coarse: Grid, report: Progress) -> None:
         self._case, self._coarse, self._report = case, coarse, report
         self.state: Any = None  # a State, from the first step or from a checkpoint
@@ -96,14 +97,10 @@ class Simulation:
                     stepper = stepper or self._start(case, level, step)
                     self.state = self._solve(stepper, row)
                 else:
-                    self.state = replace(self.state, rows=[*self.state.rows, self.state.rows[-1] | row])
-                    self.state.rows[-1]["iterations"] = 0
+                    self.state.rows.append(self.state.rows[-1] | row | {"iterations": 0})
                 self.state.rows[-1]["seconds"] = perf_counter() - clock
                 if step == len(times):
-                    earlier = [old for old in self.state.openings if old["level"] < level]
-                    self.state.openings = earlier + [
-                        {"level": level, **new} for new in openings(case, self.state.snapshot)
-                    ]
+                    self._measure_openings(case, level)
                 self._report.step_done(self.state.rows[-1])
                 yield self.state, changed
 
@@ -126,6 +123,10 @@ class Simulation:
         indicators = stepper.indicators + (refinement.share(self.state.indicators) if row["step"] > 1 else 0)
         rows, profiles = (self.state.rows, self.state.openings) if self.state else ([], [])
         return State([*rows, row | measured], snapshot, indicators, stepper.settled, profiles)
+
+    def _measure_openings(self, case: Case, level: int) -> None:
+        earlier = [row for row in self.state.openings if row["level"] < level]
+        self.state.openings = earlier + [{"level": level, **row} for row in openings(case, self.state.snapshot)]
 
     def _first_pressurised(self, level: int) -> Row | None:
         rows = self.state.rows if self.state else []

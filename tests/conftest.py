@@ -12,6 +12,11 @@ for entry in subprocess.check_output(["env", "-0"]).split(b"\0"):
         os.unsetenv(name)
 
 
+def pytest_xdist_auto_num_workers(config):
+    """Two at most, since some tests start two ranks or take half the memory."""
+    return 2 if COMM_WORLD.size == 1 and len(os.sched_getaffinity(0)) > 1 else 0
+
+
 def pytest_configure(config):
     if COMM_WORLD.size > 1:  # mpi-pytest has started these ranks for one test, which may be a slow one
         config.option.markexpr = config.option.markexpr.replace("not slow", "")

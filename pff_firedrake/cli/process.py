@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 
 from ..errors import CaseError, CaseWarning, SolveError
 
-PATIENCE = 10  # seconds that a failed rank waits for the others to fail too
+PATIENCE = 5  # seconds that a failed rank waits for the others to fail too
 
 
 def _from_launcher(*names: str) -> int:

@@ -129,7 +129,7 @@ class Tangent:
             contraction = 1e-5 if krylov else size / last if last else 1.0
             if self._exact and self._fresh and not krylov:
                 return x
-            # A solution that has blown up would pass the first test alone.
+            # A solution that has blown up makes any correction look small.
             if self._residual(x, load) <= 1e-4 * forces and size * contraction <= TOLERANCE * self.norm(x):
                 return x
             krylov |= bool(last) and contraction > 0.01
