@@ -17,6 +17,10 @@ def pytest_xdist_auto_num_workers(config):
     return 2 if COMM_WORLD.size == 1 and len(os.sched_getaffinity(0)) > 1 else 0
 
 
-def pytest_configure(config):
-    if COMM_WORLD.size > 1:  # mpi-pytest has started these ranks for one test, which may be a slow one
-        config.option.markexpr = config.option.markexpr.replace("not slow", "")
+def pytest_pyfunc_call(pyfuncitem):
+    """mpi-pytest would start its ranks with `mpiexec A : B`, on which Debian 13's Open MPI crashes."""
+    if COMM_WORLD.size == 1 and pyfuncitem.get_closest_marker("parallel[2]"):
+        test = f"{pyfuncitem.path}::{pyfuncitem.name}"
+        subprocess.run(["mpiexec", "-n", "2", sys.executable, "-m", "pytest", "-q", "-m", "", test], check=True)
+        return True
+    return None

@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, execute, growing, pff, small, solve, written
+from helpers import execute, growing, pff, small, solve, written
 
 from pff_firedrake import Case, Result, ellipticity_constant, inf_sup_constant
 
@@ -64,8 +64,7 @@ def test_bad_input_gives_one_message(tmp_path):
 def test_an_error_on_one_rank_ends_all(tmp_path):
     """The second rank starts in a folder that lacks the case file."""
     written(small(), tmp_path)
-    rank = [sys.executable, "-m", "pff_firedrake", "run", "case.toml"]
-    ranks = ["-n", "1", "-wdir", tmp_path, *rank, ":", "-n", "1", "-wdir", ROOT / "tests", *rank]
-    done = execute(["mpiexec", *ranks], timeout=120)
+    script = '[ "$OMPI_COMM_WORLD_RANK" = 0 ] || cd ..; exec "$0" -m pff_firedrake run case.toml'
+    done = execute(["mpiexec", "-n", "2", "sh", "-c", script, sys.executable], timeout=120, cwd=tmp_path)
     assert done.returncode == 2
     assert done.stderr.count("error: case.toml") == 1
