@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 del sys.argv[1:]  # PETSc would take pytest's arguments for its own options
+os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")  # ranks share their cores with other tests
 
 from firedrake import COMM_WORLD  # noqa: E402
 

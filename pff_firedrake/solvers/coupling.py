@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from ..errors import SolveError
@@ -28,6 +29,7 @@ class Coupling:
             phi = obstacle.phi
             self.equilibrium.solve()
             obstacle.solve()
+            PETSc.garbage_cleanup(problem.comm)  # under MPI, PETSc frees its work vectors only when asked
             if problem.case.load.pressure is not None:
                 runaway.watch(problem, self.equilibrium.pressure_work, self.crack_energy)
             image = obstacle.phi
