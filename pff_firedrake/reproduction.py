@@ -53,7 +53,7 @@ def _draw(series: Series, place: Path, path: Path) -> None:
     sheet = drawing.Figure((18, 8))
     sheet.suptitle(f"Example {series.example}, ν = {series.nu:g}")
     panels = sheet.subplots(2, 4, gridspec_kw={"left": 0.03, "right": 0.98, "top": 0.9, "bottom": 0.03, "wspace": 0.35})
-    for row, window in zip(panels, (drawing.whole(snapshot.grid), drawing.around_cracks(snapshot, 0.5)), strict=True):
+    for row, window in zip(panels, (snapshot.grid.box, drawing.around_cracks(snapshot, 0.5)), strict=True):
         for axes, name in zip(row, ("u_x", "u_y", "p"), strict=False):
             drawing.draw_field(axes, snapshot, name, window)
         drawing.draw_mesh(row[-1], snapshot, window)

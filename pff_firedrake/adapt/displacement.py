@@ -6,7 +6,6 @@ import numpy as np
 from ..meshes.assembly import assembler
 from ..meshes.grid import Floats
 from ..meshes.jumps import Jumps
-from ..meshes.places import find_part
 from ..physics.loads import carried, pressure_force
 from ..physics.solid import strain
 from ..solvers.problem import Problem
@@ -22,7 +21,8 @@ class DisplacementIndicator:
         self._problem, self._jumps = problem, jumps
         domain, solid, phi = problem.domain, problem.solid, problem.phi
         dim = len(problem.u)
-        unbalanced = fd.div(problem.stress()) + pressure_force(problem.pressure, phi)
+        stress = problem.stress()
+        unbalanced = fd.div(stress) + pressure_force(problem.pressure, phi)
         if problem.body_force is not None:
             unbalanced += problem.body_force
         misfit = 0
@@ -32,7 +32,6 @@ class DisplacementIndicator:
         test = fd.TestFunction(fd.VectorFunctionSpace(domain.mesh, "DG", 0, dim=2))
         self._integrate = assembler(fd.inner(fd.as_vector([unbalanced**2, misfit]), test) * problem.dx)
 
-        stress = problem.stress()
         self._sample = domain.sampler(fd.as_vector([stress[i, j] for i in range(dim) for j in range(dim)]))
         grid, keys = domain.grid, domain.grid.edge_keys(jumps.ends)
         self._tractions = [
@@ -40,11 +39,8 @@ class DisplacementIndicator:
             for edges, traction in problem.tractions
         ]
         self._unheld = np.ones((dim, len(keys)), dtype=bool)
-        for i, boundary in enumerate(problem.case.boundary):
-            for axis in boundary.displacement.given() if boundary.displacement else ():
-                self._unheld[axis] &= ~np.isin(
-                    keys, grid.edge_keys(find_part(grid, boundary.on, f"boundary.{i}.on").edges)
-                )
+        for axis, edges in problem.supports.held_edges:
+            self._unheld[axis] &= ~np.isin(keys, grid.edge_keys(edges))
 
     def __call__(self) -> Floats:
         """Squared, by cell."""

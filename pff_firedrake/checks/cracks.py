@@ -14,7 +14,7 @@ def check_cracks(case: Case, grid: Grid) -> None:
     for i, band in enumerate(bands(case)):
         for point in band.points:
             if _depth(grid, point).max() < -min(band.half_width, 0.01 * grid.extent):
-                low, high = grid.points.min(axis=0).tolist(), grid.points.max(axis=0).tolist()
+                low, high = grid.box.tolist()
                 raise CaseError(
                     f"crack.{i}.points: {point.tolist()} is outside the mesh, which spans {low} to {high}. "
                     "Move the crack into the mesh, and check that both use the same units."

@@ -76,9 +76,14 @@ class Grid:
         chords = (b - a for a, b in combinations(self.corner_points.swapaxes(0, 1), 2))
         return np.sqrt(reduce(np.maximum, (chord[:, 0] ** 2 + chord[:, 1] ** 2 for chord in chords)))
 
+    @property
+    def box(self) -> Floats:
+        """The box around the whole grid, as [[x_min, y_min], [x_max, y_max]]."""
+        return np.array([[axis.min(), axis.max()] for axis in self.points.T]).T
+
     @cached_property
     def extent(self) -> float:
-        return float(max(np.ptp(axis) for axis in self.points.T))
+        return float(np.ptp(self.box, axis=0).max())
 
     @cached_property
     def edges(self) -> Ints:

@@ -69,7 +69,7 @@ def find_part(grid: Grid, on: Any, key: str) -> Part:
             points = on_boundary
     vertices = np.setdiff1d(np.union1d(edges, points), grid.hanging[:, 0])
     if not len(vertices):
-        low, high = grid.points.min(axis=0).tolist(), grid.points.max(axis=0).tolist()
+        low, high = grid.box.tolist()
         raise CaseError(f"{key}: {on!r} selects nothing on the mesh, which spans {low} to {high}. Check the numbers.")
     return Part(edges, vertices, name)
 

@@ -8,7 +8,7 @@ from matplotlib import colors, ticker
 from matplotlib.figure import Figure as PlainFigure
 from matplotlib.tri import Triangulation
 
-from ..meshes.grid import Floats, Grid, Mask
+from ..meshes.grid import Floats, Mask
 from .state import Snapshot
 
 TITLES = {
@@ -31,14 +31,9 @@ class Figure(PlainFigure):
         return image.getvalue()
 
 
-def whole(grid: Grid) -> Floats:
-    """A window is [[x_min, y_min], [x_max, y_max]]."""
-    return np.array([grid.points.min(axis=0), grid.points.max(axis=0)])
-
-
 def around_cracks(snapshot: Snapshot, margin: float) -> Floats:
-    """The broken part and `margin` times its size around it, or everything if that is not much more."""
-    full = whole(snapshot.grid)
+    """A window like `Grid.box`: the broken part and `margin` times its size, or all if that is not much more."""
+    full = snapshot.grid.box
     broken = snapshot.grid.points[snapshot.phi < 0.5]
     if len(broken) < 2:
         return full

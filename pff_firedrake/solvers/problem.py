@@ -74,10 +74,10 @@ class Problem:
 
         # Exact for g(φ) e(u):e(v) on affine cells. Loads that vary in space get more.
         order = displacement_space.ufl_element().embedded_superdegree
-        self.degree = 2 * order + (0 if grid.corners == 3 else 2)
+        degree = 2 * order + (0 if grid.corners == 3 else 2)
         varying = self.body_force is not None or not isinstance(self.pressure, fd.Constant)
-        self.dx = fd.dx(domain.mesh, degree=self.degree)
-        self.dx_load = fd.dx(domain.mesh, degree=max(self.degree, 7) if varying else self.degree)
+        self.dx = fd.dx(domain.mesh, degree=degree)
+        self.dx_load = fd.dx(domain.mesh, degree=max(degree, 7) if varying else degree)
 
     def start(self, time: float, previous: Floats, guess: Floats) -> None:
         """Begin a step, with the vertex values of φⁿ⁻¹ and of the first iterate."""

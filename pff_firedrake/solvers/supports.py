@@ -24,6 +24,7 @@ class Supports:
         self._conditions: list[tuple[Ints, Any]] = []
         self._named: dict[str, list[Ints]] = {}
         self.fixed = np.zeros(len(constraints.free), dtype=bool)
+        self.held_edges: list[tuple[int, Ints]] = []  # an axis, and the grid's edges that are held along it
         dim = space.block_size
         for i, boundary in enumerate(case.boundary):
             if boundary.displacement is None:
@@ -33,6 +34,7 @@ class Supports:
             for axis, value in boundary.displacement.given().items():
                 dofs = np.flatnonzero(np.isin(constraints.free, nodes * dim + axis))
                 self.fixed[dofs] = True
+                self.held_edges.append((axis, part.edges))
                 self._conditions.append((dofs, coefficients.scalar(value, key, domain.grid.points[part.vertices])))
                 for earlier in self._named.values():
                     earlier[axis] = np.setdiff1d(earlier[axis], dofs)
