@@ -1,10 +1,11 @@
 import tomllib
+import warnings
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pff_firedrake import Case, CaseError
+from pff_firedrake import Case, CaseError, CaseWarning
 from pff_firedrake.case import builtin_names, builtin_text
 from pff_firedrake.case.case import flat, storable
 from pff_firedrake.case.reading import parse_setting
@@ -14,11 +15,21 @@ CLEAN = Case.load("sneddon-2b")
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le"])
 def test_any_encoding_gives_the_clean_case(tmp_path, encoding, newline):
     path = tmp_path / "mes éprouvettes 1.toml"
     path.write_bytes(TEXT.replace("\n", newline).encode(encoding))
-    assert Case.load(path) == CLEAN
+    with warnings.catch_warnings(action="error", category=CaseWarning):
+        assert Case.load(path) == CLEAN
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(("encoding", "word"), [("cp1252", "Prüfkörper"), ("cp1251", "образец"), ("gbk", "试样")])
+def test_other_encodings_are_read_with_a_warning(tmp_path, encoding, word, newline):
+    path = tmp_path / "old.toml"
+    path.write_bytes(f"#\n\n# {word}\n{builtin_text('sneddon-2b')}".replace("\n", newline).encode(encoding))
+    with pytest.warns(CaseWarning, match=r"old\.toml, line 3: .*Windows-1252.*Save it as UTF-8"):
+        assert Case.load(path) == CLEAN
 
 
 def test_letter_case_and_whole_numbers_do_not_matter():

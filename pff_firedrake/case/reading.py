@@ -1,15 +1,18 @@
 """From a file as people save it, and from `--set`, to a dictionary."""
 
 import codecs
+import os
 import re
+import sys
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..errors import CaseError, suggest
+from ..errors import CaseError, suggest, warn
 
 MAX_BYTES = 20_000_000
 
@@ -23,6 +26,7 @@ _REPLACES = {
     "load.pressure": ("volume",),
     "load.volume": ("pressure",),
 }
+_LINE_END = re.compile(r"\r{0,3}\n|\r")
 _BUILTIN = Path(str(files(__package__) / "builtin"))
 
 
@@ -49,26 +53,56 @@ def copy_builtin(name: str, path: Path) -> Path:
     return path
 
 
-def decode(raw: bytes) -> str:
-    """Text from UTF-8 or UTF-16, with or without a byte-order mark, or else from Windows-1252."""
+def as_text(given: str) -> str:
+    """A file name or an argument as its author meant it: UTF-8 in any locale, or else the locale's, or Latin-1."""
+
+    def meant(part: str) -> str:
+        with suppress(UnicodeError):
+            return os.fsencode(part).decode()
+        return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), part)
+
+    return "/".join(map(meant, given.split("/")))
+
+
+def on_disk(path: str | PathLike[str]) -> Path:
+    """The way back from `as_text`: a path that this locale can open, with each name spelt as it is on the disk."""
+    found = Path()
+    for part in Path(path).parts:
+        spellings = []
+        for encoding in (sys.getfilesystemencoding(), "utf-8", "latin-1"):
+            with suppress(UnicodeError):
+                spellings.append(found / os.fsdecode(part.encode(encoding, "surrogateescape")))
+        found = next(filter(os.path.lexists, spellings), spellings[0])
+    return found
+
+
+def decode(raw: bytes, source: str, first_line: int = 1) -> str:
+    """Text from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else from Windows-1252."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
+    elif b"\0\0\0" in raw[:4]:
+        encoding = "utf-32-be" if raw[0] == 0 else "utf-32-le"
     elif b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     else:
         encoding = "utf-8-sig"
     try:
         text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+    except UnicodeDecodeError as error:
+        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        before = len(_LINE_END.findall(error.object[: error.start].decode("latin-1")))
+        warn(
+            f"{source}, line {first_line + before}: this is not UTF-8, so it is read as Windows-1252, which gives "
+            f"{_LINE_END.split(text)[before].strip()[:80]!r}. Other scripts are garbled by that. Save it as UTF-8."
+        )
+    return _LINE_END.sub("\n", text).rstrip("\x1a")
 
 
 def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of a case file or built-in case, with `mesh.file` made absolute."""
-    path = Path(source)
+    path = on_disk(source)
     try:
         if not path.is_file() and str(source).lower() in builtin_names():
             text = builtin_text(str(source))
@@ -77,7 +111,7 @@ def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> dict[str,
                 raw = file.read(MAX_BYTES + 1)
             if len(raw) > MAX_BYTES:
                 raise CaseError(f"{source}: larger than the limit of {MAX_BYTES:,} bytes. Give the TOML case file.")
-            text = decode(raw)
+            text = decode(raw, str(source))
     except OSError as error:
         fix = suggest(str(source), builtin_names())
         raise CaseError(f"{source}: {error.strerror}. Give a TOML case file or a built-in case. {fix}") from None
@@ -86,8 +120,8 @@ def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> dict[str,
     if isinstance(mesh, dict) and isinstance(mesh.get("file"), str | PathLike):
         name = Path(str(mesh["file"]).replace("\\", "/").replace("\0", ""))
         name = name.expanduser() if name.parts[:1] == ("~",) else name
-        from_here = "mesh.file" in overrides and name.exists()
-        mesh["file"] = str((name if from_here else path.parent / name).absolute())
+        from_here = "mesh.file" in overrides and on_disk(name).exists()
+        mesh["file"] = as_text(str(on_disk(name if from_here else path.parent / name).absolute()))
     return keys
 
 
