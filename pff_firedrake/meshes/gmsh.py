@@ -4,38 +4,61 @@ The readers at hand do not fit: meshio refuses `Mesh.SaveAll` files, PETSc keeps
 the gmsh package needs OpenGL libraries and runs scripts that it finds beside a mesh.
 """
 
+import codecs
 import re
+import struct
 from collections import defaultdict
-from collections.abc import Iterator
+from math import comb
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..case.reading import decode
+from ..case.reading import decode, on_disk
 from ..errors import CaseError
 from .grid import Floats, Ints
 
+# For each shape: dimension, corners, edges, Gmsh's types of the complete elements from order 1 and of the incomplete
+# ones from order 2, and the nodes of a complete element that has n of them along an edge.
+_SHAPES: list[tuple[int, int, int, list[int], list[int], Any]] = [
+    (0, 1, 0, [15], [], lambda n: 1),
+    (1, 2, 1, [1, 8, 26, 27, 28, *range(62, 67)], [], lambda n: n),
+    (2, 3, 3, [2, 9, 21, 23, 25, *range(42, 47)], [9, 20, 22, 24, *range(52, 57)], lambda n: comb(n + 1, 2)),
+    (2, 4, 4, [3, 10, 36, 37, 38, *range(47, 52)], [16, 39, 40, 41, *range(57, 62)], lambda n: n**2),
+    (3, 4, 6, [4, 11, 29, 30, 31, *range(71, 76)], [11, 137, 32, 33, *range(79, 84)], lambda n: comb(n + 2, 3)),
+    (3, 5, 8, [7, 14, *range(118, 125)], [19, *range(125, 132)], lambda n: n * (n + 1) * (2 * n + 1) // 6),
+    (3, 6, 9, [6, 13, 90, 91, *range(106, 111)], [18, *range(111, 118)], lambda n: n * comb(n + 1, 2)),
+    (3, 8, 12, [5, 12, *range(92, 99)], [17, *range(99, 106)], lambda n: n**3),
+]
+
 # Gmsh's element type: (dimension, corners, nodes). The corners come first.
-_TYPES = {
-    15: (0, 1, 1),
-    **{kind: (1, 2, nodes) for kind, nodes in {1: 2, 8: 3, 26: 4, 27: 5, 28: 6}.items()},
-    **{kind: (2, 3, nodes) for kind, nodes in {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21}.items()},
-    **{kind: (2, 4, nodes) for kind, nodes in {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36}.items()},
+TYPES = {
+    kind: (dimension, corners, nodes)
+    for dimension, corners, edges, complete, incomplete, full in _SHAPES
+    for kind, nodes in [
+        *((kind, full(n)) for n, kind in enumerate(complete, 2)),
+        *((kind, corners + edges * inner) for inner, kind in enumerate(incomplete, 1)),
+    ]
 }
+
+_HEADING = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
+_WHOLE = "Save it whole, with Mesh.NbPartitions = 0."
 
 
 class Block(NamedTuple):
-    """Elements of one kind that belong to the same physical groups."""
+    """Elements of one kind on one point, curve, surface or volume, that belong to the same physical groups."""
 
     dimension: int
-    corners: Ints  # node tags
+    entity: int
+    corners: Ints  # node tags, in Gmsh's order
     groups: tuple[int, ...]
     curved: bool
 
 
 class Content(NamedTuple):
-    tags: Ints
+    """No block is empty, and every corner is among the tags. Format 2.2 lists an element once for each group."""
+
+    tags: Ints  # increasing
     points: Floats  # with z
     blocks: list[Block]
     names: dict[tuple[int, int], str]  # by dimension and group number
@@ -43,132 +66,219 @@ class Content(NamedTuple):
 
 def read(path: Path) -> Content:
     try:
-        raw = path.read_bytes()
+        raw = on_disk(path).read_bytes().removeprefix(codecs.BOM_UTF8)
     except OSError as error:
         raise CaseError(f"mesh.file: {path}: {error.strerror}. The path is relative to the case file.") from None
-    if b"\0" in raw[:4]:
-        raw = decode(raw).encode()
-    header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+(\d+)", raw[:10_000])
-    if header is None:
-        raise CaseError(f"mesh.file: {path} is not a Gmsh mesh. Write one with: gmsh -2 -format msh41 FILE.geo")
-    version, binary = header[1].decode(errors="replace"), header[2] == b"1"
-    if version != "4.1" and not version.startswith("2"):
-        raise CaseError(
-            f"mesh.file: {path} has Gmsh format {'4.0' if version == '4' else version}. "
-            "Save it with Mesh.MshFileVersion = 4.1 or 2.2."
-        )
-    if b"$PartitionedEntities" in raw:
-        raise CaseError(f"mesh.file: {path} is partitioned. Save it whole, with Mesh.NbPartitions = 0.")
     try:
-        reader = _read_41 if version == "4.1" else _read_22
-        return Content(*reader(raw, binary), _names(raw))
+        if b"\0" in raw[:4]:
+            raw = decode(raw, f"mesh.file: {path}").encode()
+        return _Reader(raw, path).content()
     except CaseError as error:
         raise CaseError(f"mesh.file: {path} {error}") from None
-    except (ValueError, IndexError, KeyError, OverflowError):
+    except (ValueError, IndexError, OverflowError, struct.error):
         raise CaseError(f"mesh.file: {path} is cut short or damaged. Save it again from Gmsh.") from None
 
 
-def _section(raw: bytes, name: str) -> bytes:
-    start = raw.index(b"\n", raw.index(f"${name}".encode())) + 1
-    return raw[start : raw.index(f"$End{name}".encode(), start)]
-
-
-def _names(raw: bytes) -> dict[tuple[int, int], str]:
-    text = decode(_section(raw, "PhysicalNames")) if b"$PhysicalNames" in raw else ""
-    return {(int(dim), int(number)): name for dim, number, name in re.findall(r'(\d) +(\d+) +"(.*)"', text)}
+def _shape(kind: int) -> tuple[int, int, int]:
+    if kind not in TYPES:
+        raise CaseError(
+            f"has elements of Gmsh type {kind}, which cannot be used. Mesh it with triangles or quadrilaterals."
+        )
+    return TYPES[kind]
 
 
 class _Numbers:
-    """The numbers of a section, one after the other, whether they are text or binary."""
+    """The numbers of a section, one after the other. Their kinds are "i" (int), "n" (size_t) and "d" (double)."""
 
-    def __init__(self, data: bytes, binary: bool) -> None:
-        self.data: Any = data if binary else np.array(data.split(), dtype=float)
-        self.binary = binary
-        self.position = 0
+    def __init__(self, raw: bytes, start: int, binary: dict[str, str]) -> None:
+        self._binary = binary  # the `struct` format of each kind; none for text
+        self._end = start if binary else raw.index(b"$", start)
+        self._data: Any = raw if binary else np.array(raw[start : self._end].split(), dtype=float)
+        self._at = start if binary else 0
 
     def take(self, kind: str, count: int) -> Any:
-        if self.binary:
-            values = np.frombuffer(self.data, "<" + kind, count, self.position)
+        if self._binary:
+            values = np.frombuffer(self._data, self._binary[kind], count, self._at)
         else:
-            values = self.data[self.position : self.position + count]
+            values = self._data[self._at : self._at + count]
         if len(values) != count:
             raise ValueError("section ends early")
-        self.position += values.nbytes if self.binary else count
-        return values.astype(float if kind == "f8" else np.int64)
+        self._at += values.nbytes if self._binary else count
+        return values.astype(float if kind == "d" else np.int64)
+
+    def few(self, kind: str, count: int) -> list[Any]:
+        """Like `take`, and quicker for a short list."""
+        if count < 0:
+            raise ValueError("negative count")
+        if self._binary:
+            order, code = self._binary[kind]
+            values = list(struct.unpack_from(f"{order}{count}{code}", self._data, self._at))
+            self._at += count * struct.calcsize(order + code)
+            return values
+        values = self._data[self._at : self._at + count].tolist()
+        self._at += count
+        return values if kind == "d" else list(map(int, values))
 
     def one(self, kind: str) -> int:
-        return int(self.take(kind, 1)[0])
+        return self.few(kind, 1)[0]
+
+    def end(self) -> int:
+        """Where in the file the numbers end."""
+        if not self._binary and self._at != len(self._data):
+            raise ValueError("section is not as long as it says")
+        return self._at if self._binary else self._end
 
 
-def _shape(kind: int) -> tuple[int, int, int]:
-    if kind not in _TYPES:
-        raise CaseError(f"has elements of Gmsh type {kind}, which are not plane. Mesh a surface, with gmsh -2.")
-    return _TYPES[kind]
+class _Reader:
+    """Goes from section to section, so that nothing inside one is taken for a heading. Repeated sections add up."""
 
+    def __init__(self, raw: bytes, path: Path) -> None:
+        self._raw, self._path, self._at = raw, path, 0
+        self._version = ""
+        self._binary: dict[str, str] = {}
+        self._names: dict[tuple[int, int], str] = {}
+        self._groups: dict[tuple[int, int], list[int]] = defaultdict(list)  # by dimension and entity
+        self._tags: list[Ints] = [np.empty(0, dtype=np.int64)]
+        self._points: list[Floats] = [np.empty((0, 3))]
+        self._blocks: list[Block] = []
+        self._partitions: set[int] = set()
 
-def _block(kind: int, nodes: Ints, groups: tuple[int, ...]) -> Block:
-    dimension, corners, count = _shape(kind)
-    return Block(dimension, nodes[:, :corners], groups, count > corners)
+    def content(self) -> Content:
+        while heading := _HEADING.search(self._raw, self._at):
+            self._at = heading.end()
+            self._section(heading[1].decode())
+        if not self._version:
+            raise CaseError("is not a Gmsh mesh. Write one with: gmsh -2 -format msh41 FILE.geo")
+        if any(name.startswith("_part{") for name in self._names.values()):  # these stand in for the user's groups
+            raise CaseError(f"is partitioned. {_WHOLE}")
+        if len(self._partitions) == 1:
+            raise CaseError(f"holds a single partition of a partitioned mesh. {_WHOLE}")
+        listed, points = np.concatenate(self._tags), np.concatenate(self._points)
+        tags, first, again = np.unique(listed, return_index=True, return_inverse=True)
+        if not np.isfinite(points).all():
+            raise ValueError("a coordinate is not a number")
+        if len(moved := listed[(points != points[first[again]]).any(axis=1)]):
+            raise CaseError(f"has node {moved[0]} in two places. Join meshes with Gmsh's Merge, and save the result.")
+        corners = [block.corners.ravel() for block in self._blocks]
+        if corners and not np.isin(np.concatenate(corners), tags).all():
+            raise CaseError("has elements whose nodes are missing. Save it again from Gmsh.")
+        blocks = []
+        for block in self._blocks:
+            groups = block.groups or self._groups[block.dimension, block.entity]
+            blocks.append(block._replace(groups=tuple(dict.fromkeys(map(abs, groups)))))
+        return Content(tags, points[first], blocks, self._names)
 
-
-def _read_41(raw: bytes, binary: bool) -> tuple[Ints, Floats, list[Block]]:
-    groups = {}
-    if b"$Entities" in raw:
-        entities = _Numbers(_section(raw, "Entities"), binary)
-        for dimension, count in enumerate(entities.take("i8", 4)):
-            for _ in range(count):
-                tag = entities.one("i4")
-                entities.take("f8", 6 if dimension else 3)
-                groups[dimension, tag] = tuple(abs(entities.take("i4", entities.one("i8"))).tolist())
-                if dimension:
-                    entities.take("i4", entities.one("i8"))
-
-    nodes, tags, points = _Numbers(_section(raw, "Nodes"), binary), [], []
-    for _ in range(nodes.take("i8", 4)[0]):
-        (dimension, _, parametric), count = nodes.take("i4", 3), nodes.one("i8")
-        width = 3 + dimension * parametric
-        tags.append(nodes.take("i8", count))
-        points.append(nodes.take("f8", count * width).reshape(count, width)[:, :3])
-
-    elements, blocks = _Numbers(_section(raw, "Elements"), binary), []
-    for _ in range(elements.take("i8", 4)[0]):
-        (dimension, tag, kind), count = elements.take("i4", 3), elements.one("i8")
-        width = 1 + _shape(kind)[2]
-        rows = elements.take("i8", count * width).reshape(count, width)
-        blocks.append(_block(kind, rows[:, 1:], groups.get((dimension, tag), ())))
-    return np.concatenate(tags), np.concatenate(points), blocks
-
-
-def _read_22(raw: bytes, binary: bool) -> tuple[Ints, Floats, list[Block]]:
-    count, _, data = _section(raw, "Nodes").partition(b"\n")
-    if binary:
-        records = np.frombuffer(data, [("tag", "<i4"), ("point", "<f8", 3)], int(count))
-        tags, points = records["tag"], records["point"]
-    else:
-        table = np.array(data.split(), dtype=float).reshape(int(count), 4)
-        tags, points = table[:, 0], table[:, 1:]
-
-    count, _, data = _section(raw, "Elements").partition(b"\n")
-    collected = defaultdict(list)
-    for kind, labels, nodes in _elements_22(data, int(count), binary):
-        collected[kind, tuple(label for label in labels[:1] if label)].append(nodes)
-    blocks = [_block(kind, np.array(rows), groups) for (kind, groups), rows in collected.items()]
-    return tags.astype(np.int64), points, blocks
-
-
-def _elements_22(data: bytes, count: int, binary: bool) -> Iterator[tuple[int, list[int], list[int]]]:
-    numbers = np.frombuffer(data, "<i4", len(data) // 4).tolist() if binary else list(map(int, data.split()))
-    at = alike = 0
-    for _ in range(count):
-        if not binary:
-            _, kind, labels = numbers[at : at + 3]
-            at += 3
+    def _section(self, name: str) -> None:
+        readers = {
+            "4": {"Entities": self._entities, "Nodes": self._nodes_41, "Elements": self._elements_41},
+            "2": {"Nodes": self._nodes_22, "ParametricNodes": self._parametric_22, "Elements": self._elements_22},
+        }.get(self._version[:1], {})
+        if name in readers:
+            end = re.compile(rb"\s*\$End" + name.encode()).match(self._raw, readers[name]().end())
         else:
-            if not alike:
-                kind, alike, labels = numbers[at : at + 3]
-                at += 3
-            alike -= 1
-            at += 1
-        end = at + labels + _shape(kind)[2]
-        yield kind, numbers[at : at + labels], numbers[at + labels : end]
-        at = end
+            end = re.compile(rb"\n[ \t]*\$End" + name.encode() + rb"\b").search(self._raw, self._at - 1)
+        if name == "NOD":
+            raise CaseError("has Gmsh format 1. Save it with Mesh.MshFileVersion = 4.1 or 2.2.")
+        if name == "PartitionedEntities":
+            raise CaseError(f"is partitioned. {_WHOLE}")
+        if end is None:
+            if name in (*readers, "MeshFormat", "PhysicalNames"):
+                raise ValueError("section has no end")
+            return
+        if name == "MeshFormat":
+            self._format(self._raw[self._at : end.start()])
+        elif name == "PhysicalNames":
+            self._physical_names(self._raw[self._at : end.start()])
+        self._at = end.end()
+
+    def _format(self, text: bytes) -> None:
+        version, binary, size, *one = text.split(maxsplit=3)
+        self._version = f"{float(version):.1f}"
+        if self._version != "4.1" and not self._version.startswith("2."):
+            raise CaseError(f"has Gmsh format {self._version}. Save it with Mesh.MshFileVersion = 4.1 or 2.2.")
+        self._binary = {}
+        if int(binary):
+            order = "<" if one[0][0] else ">"
+            self._binary = {"i": f"{order}i", "n": order + ("i" if int(size) == 4 else "q"), "d": f"{order}d"}
+
+    def _physical_names(self, text: bytes) -> None:
+        for number, line in enumerate(text.split(b"\n"), self._raw.count(b"\n", 0, self._at) + 1):
+            if found := re.match(rb'\s*(\d)\s+(\d+)\s+(".*")', line):
+                name = decode(found[3], f"mesh.file: {self._path}", number)
+                self._names[int(found[1]), int(found[2])] = name[1:-1]
+
+    def _numbers(self) -> _Numbers:
+        return _Numbers(self._raw, self._at, self._binary)
+
+    def _counted(self) -> tuple[int, _Numbers]:
+        """Format 2.2 starts a section with a count, which is text in a binary file too."""
+        start, self._at = self._at, self._raw.index(b"\n", self._at) + 1
+        return int(self._raw[start : self._at]), self._numbers()
+
+    def _add(self, kind: int, entity: int, nodes: Ints, groups: tuple[int, ...] = ()) -> None:
+        dimension, corners, count = _shape(kind)
+        if len(nodes):
+            self._blocks.append(Block(dimension, entity, nodes[:, :corners].copy(), groups, count > corners))
+
+    def _entities(self) -> _Numbers:
+        numbers = self._numbers()
+        for dimension, count in enumerate(numbers.few("n", 4)):
+            for _ in range(count):
+                tag = numbers.one("i")
+                numbers.few("d", 6 if dimension else 3)
+                self._groups[dimension, tag] += numbers.few("i", numbers.one("n"))
+                if dimension:
+                    numbers.few("i", numbers.one("n"))
+        return numbers
+
+    def _nodes_41(self) -> _Numbers:
+        numbers = self._numbers()
+        for _ in range(numbers.few("n", 4)[0]):
+            (dimension, _, parametric), count = numbers.few("i", 3), numbers.one("n")
+            width = 3 + dimension * parametric
+            self._tags.append(numbers.take("n", count))
+            self._points.append(numbers.take("d", count * width).reshape(count, width)[:, :3])
+        return numbers
+
+    def _elements_41(self) -> _Numbers:
+        numbers = self._numbers()
+        for _ in range(numbers.few("n", 4)[0]):
+            (_, entity, kind), count = numbers.few("i", 3), numbers.one("n")
+            width = 1 + _shape(kind)[2]
+            self._add(kind, entity, numbers.take("n", count * width).reshape(count, width)[:, 1:])
+        return numbers
+
+    def _nodes_22(self, parametric: bool = False) -> _Numbers:
+        count, numbers = self._counted()
+        tags, points = [], []
+        for _ in range(count):
+            tags.append(numbers.one("i"))
+            points.append(numbers.few("d", 3))
+            if parametric:
+                dimension, _ = numbers.few("i", 2)
+                numbers.few("d", dimension if dimension < 3 else 0)
+        self._tags.append(np.array(tags, dtype=np.int64))
+        self._points.append(np.reshape(points, (count, 3)))
+        return numbers
+
+    def _parametric_22(self) -> _Numbers:
+        return self._nodes_22(parametric=True)
+
+    def _elements_22(self) -> _Numbers:
+        count, numbers = self._counted()
+        collected, alike = defaultdict(list), 0
+        for _ in range(count):
+            if not self._binary:
+                _, kind, labels = numbers.few("i", 3)
+            else:
+                if not alike:
+                    kind, alike, labels = numbers.few("i", 3)
+                alike -= 1
+                numbers.one("i")
+            group, entity, shared_by, partition, *_ = *numbers.few("i", labels), 0, 0, 0, 0
+            if shared_by and partition:
+                self._partitions.add(partition)
+            collected[kind, entity, group].append(numbers.few("i", _shape(kind)[2]))
+        for (kind, entity, group), rows in collected.items():
+            self._add(kind, entity, np.array(rows, dtype=np.int64), (group,) if group else ())
+        return numbers

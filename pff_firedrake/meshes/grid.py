@@ -34,6 +34,7 @@ class Grid:
     hanging: Ints = field(default_factory=lambda: np.empty((0, 3), dtype=np.int64))  # vertex, coarse edge's two ends
     tree: Any = None  # the Quadtree whose leaves the cells are
     source: Any = None  # the user's Firedrake mesh that this grid describes
+    group_faults: dict[tuple[int, str], str] = field(default_factory=dict)  # why not to use one, by dimension and name
 
     @property
     def corners(self) -> int:

@@ -35,11 +35,11 @@ def find_cells(case: Case, grid: Grid, where: Any, key: str) -> Mask:
     """The cells of a `[[region]]`."""
     if not isinstance(where, str):
         raise CaseError(f"{key}: a point is not a region. Give a condition, a mesh group or 'crack'.")
-    if name := _group(where, list(grid.cell_groups)):
+    if name := _group(grid, where, list(grid.cell_groups), (2,), key):
         return grid.cell_groups[name]
     if where.lower() == "crack":
         return in_cracks(case, grid.centres)
-    return values_at(_condition(where, [*grid.cell_groups, "crack"], key), grid.centres, key) != 0
+    return values_at(_condition(grid, where, [*grid.cell_groups, "crack"], key), grid.centres, key) != 0
 
 
 def find_part(grid: Grid, on: Any, key: str) -> Part:
@@ -52,15 +52,12 @@ def find_part(grid: Grid, on: Any, key: str) -> Part:
         if not len(points):
             nearest = grid.points[distance.argmin()].tolist()
             raise CaseError(f"{key}: the mesh has no vertex at {list(on)}. Use the nearest, {nearest}, or move one.")
-    elif name := _group(on, names):
-        if name in grid.edge_groups:
-            edges = grid.edge_groups[name]
-        elif name in grid.point_groups:
-            points = grid.point_groups[name]
-        else:
-            edges = grid.boundary
+    elif name := _group(grid, on, names, (0, 1), key):
+        edges = grid.edge_groups.get(name, edges if name in grid.point_groups else grid.boundary)
+        if not (name.isdecimal() and len(edges)):  # Gmsh numbers the groups of curves and of points apart
+            points = grid.point_groups.get(name, points)
     else:
-        condition = _condition(on, names, key)
+        condition = _condition(grid, on, names, key)
         start, end = np.moveaxis(grid.points[grid.boundary], 1, 0)
         inner = start + np.array([0.25, 0.5, 0.75])[:, None, None] * (end - start)
         edges = grid.boundary[values_at(condition, inner, key).all(axis=0)]
@@ -74,13 +71,23 @@ def find_part(grid: Grid, on: Any, key: str) -> Part:
     return Part(edges, vertices, name)
 
 
-def _group(name: str, known: list[str]) -> str | None:
-    return name if name in known else next((other for other in known if other.casefold() == name.casefold()), None)
+def _group(grid: Grid, name: str, known: list[str], dimensions: tuple[int, ...], key: str) -> str | None:
+    faults = {label: fault for (dimension, label), fault in grid.group_faults.items() if dimension in dimensions}
+    known = [*dict.fromkeys([*known, *faults])]
+    found = [name] if name in known else [other for other in known if other.casefold() == name.casefold()]
+    if len(set(found) - {"all"}) > 1:
+        raise CaseError(f"{key}: '{name}' could be any of the groups {', '.join(found)}. Write it in the same case.")
+    if found and found[0] in faults:
+        raise CaseError(f"{key}: the mesh's group '{name}' {faults[found[0]]}")
+    return found[0] if found else None
 
 
-def _condition(text: str, groups: list[str], key: str) -> Expression:
+def _condition(grid: Grid, text: str, groups: list[str], key: str) -> Expression:
     if not set(text) & set("<>=^("):
-        raise CaseError(f"{key}: the mesh has no group '{text}'. {suggest(text, groups)} Or give a condition on x, y.")
+        fix = suggest(text, groups)
+        if not (grid.cell_groups or grid.edge_groups or grid.point_groups):
+            fix = "It has none at all. Define physical groups; in Gmsh's format 2.2, Mesh.SaveAll = 1 drops them."
+        raise CaseError(f"{key}: the mesh has no group '{text}'. {fix} Or give a condition on x, y.")
     try:
         return Expression.parse(text, "xy")
     except ValueError as error:

@@ -1,17 +1,21 @@
 """Triangle grids: made from quadrilaterals, and refined by Firedrake."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from .grid import Grid, Ints, Mask, counter_clockwise
+from .grid import Grid, Ints, Mask, counter_clockwise, signed_areas
 
 _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])  # along either diagonal
 
 
 def halve(points: np.ndarray, quadrilaterals: Ints, second_diagonal: Mask | None = None) -> Ints:
-    """Two triangles for each quadrilateral, along its shorter diagonal unless told which."""
+    """Two triangles for each quadrilateral, along the shorter diagonal that lies inside it, unless told which."""
     if second_diagonal is None:
         first, second = (np.linalg.norm(np.diff(points[quadrilaterals[:, k::2]], axis=1), axis=(1, 2)) for k in (0, 1))
-        second_diagonal = second < first * (1 - 1e-9)
+        areas = signed_areas(points[quadrilaterals[:, _HALVES].reshape(-1, 3)]).reshape(-1, 2, 2)
+        inside = areas.prod(axis=2) > 1e-9 * areas.sum(axis=2) ** 2
+        second_diagonal = np.where(inside.all(axis=1), second < first * (1 - 1e-9), inside[:, 1])
     rows = np.arange(len(quadrilaterals))[:, None, None]
     return quadrilaterals[rows, _HALVES[second_diagonal.astype(int)]].reshape(-1, 3)
 
@@ -20,7 +24,9 @@ def triangulated(grid: Grid) -> Grid:
     """A conforming quadrilateral grid as triangles. On a box the diagonals alternate, which keeps its symmetries."""
     diagonal = None if grid.tree is None else grid.tree.index.sum(axis=1) % 2 == 1
     cell_groups = {name: np.repeat(mask, 2) for name, mask in grid.cell_groups.items()}
-    return Grid(grid.points, halve(grid.points, grid.cells, diagonal), cell_groups, grid.edge_groups, grid.point_groups)
+    return replace(
+        grid, cells=halve(grid.points, grid.cells, diagonal), cell_groups=cell_groups, tree=None, source=None
+    )
 
 
 def split(grid: Grid, marked: Mask) -> tuple[Grid, Ints]:
