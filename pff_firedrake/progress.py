@@ -40,7 +40,8 @@ class Progress:
                         _plain("starting"), raw=True, display_id=True
                     )
                 elif self._console.is_terminal:
-                    self._spinner = stack.enter_context(self._console.status("", refresh_per_second=6))
+                    spinner = "line" if self._console.options.ascii_only else "dots"
+                    self._spinner = stack.enter_context(self._console.status("", spinner=spinner, refresh_per_second=6))
             yield
 
     def at(self, place: str) -> None:
@@ -51,7 +52,7 @@ class Progress:
         if self._display is not None:
             self._display.update(_plain(self._text), raw=True)
         elif self._spinner is not None:
-            self._spinner.update(Text(self._text))
+            self._spinner.update(Text(self._printable(self._text)))
         elif time.monotonic() - self._last_line > LOG_INTERVAL:
             self.say(self._text)
 
@@ -60,13 +61,16 @@ class Progress:
         if self._display is not None:
             self._display.update(_plain(line), raw=True)
         elif self._shown:
-            self._console.print(line)
+            self._console.print(self._printable(line))
 
     def step_done(self, row: Row) -> None:
         self.say(
             f"{self._place}: {row['dofs']:,} unknowns, {row['iterations']} iteration(s), TCV {row['tcv']:.5e}, "
             f"crack energy {row['crack_energy']:.5g}, {row['seconds']:.1f} s"
         )
+
+    def _printable(self, text: str) -> str:
+        return text.encode(self._console.encoding, "backslashreplace").decode(self._console.encoding)
 
     @contextmanager
     def _watching_compiler(self) -> Iterator[None]:

@@ -7,7 +7,9 @@ import typer
 
 from .. import __version__
 from ..errors import CaseError
-from .process import guarded, import_firedrake, is_first_rank
+from .launcher import is_first_rank
+from .process import guarded, import_firedrake
+from .streams import print_anything
 
 if TYPE_CHECKING:
     from ..case import Case
@@ -118,12 +120,13 @@ def reproduce(
 
 def _load(source: str, settings: list[str] | None) -> "Case":
     from ..case import Case
-    from ..case.reading import parse_setting
+    from ..case.reading import as_text, parse_setting
 
     if not source.strip():
         raise CaseError("CASE is empty. Give a TOML file or a built-in case.")
-    return Case.load(source, dict(map(parse_setting, settings or [])))
+    return Case.load(source, dict(parse_setting(as_text(setting)) for setting in settings or []))
 
 
 def main() -> None:
+    print_anything()
     app(prog_name="pff")

@@ -13,17 +13,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..errors import CaseError, CaseWarning, SolveError
+from ..errors import CaseError, CaseWarning, SolveError, warn
+from .launcher import is_first_rank, launch
 
 PATIENCE = 5  # seconds that a failed rank waits for the others to fail too
-
-
-def _from_launcher(*names: str) -> int:
-    return next((int(os.environ[name]) for name in names if name in os.environ), 0)
-
-
-def is_first_rank() -> bool:
-    return _from_launcher("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK") == 0
 
 
 def import_firedrake(case: Any = None) -> None:
@@ -39,24 +32,31 @@ def import_firedrake(case: Any = None) -> None:
         )
     del sys.argv[1:]  # PETSc would take them for its own options
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    if not any(name.startswith(("OMPI_COMM_WORLD", "PMI", "SLURM")) for name in os.environ):
+    started = launch()
+    if started is None:
         # A lone process has no use for Open MPI's daemon, or for its search for network cards.
         for option, value in {"ess_singleton_isolated": "1", "pml": "ob1", "btl": "self"}.items():
             os.environ.setdefault(f"OMPI_MCA_{option}", value)
     # The import makes a million objects that never die. Without these calls every collection would visit them.
     gc.disable()
-    import firedrake  # noqa: F401
+    import firedrake
 
     gc.freeze()
     gc.set_threshold(50_000)
     gc.enable()
+    if started and started.size > firedrake.COMM_WORLD.size == 1:
+        warn(
+            f"{started.size} tasks were started, but MPI does not connect them, so each solves alone. "
+            "To share one run, use srun --mpi=pmix, or the mpiexec that Firedrake was built with."
+        )
 
 
 @contextmanager
 def guarded(folder: Path | None = None, again: str = "--resume") -> Iterator[None]:
     """Turns errors and signals into a message and an exit status. `again` is how to go on with `folder`."""
-    comm = None
-    if _from_launcher("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS") > 1 and find_spec("mpi4py"):
+    comm, started = None, launch()
+    # Where srun offers no PMI, starting MPI may abort. Only the commands that solve have to try.
+    if started and started.size > 1 and (started.with_mpi or folder) and find_spec("mpi4py"):
         from mpi4py import MPI
 
         comm = MPI.COMM_WORLD.Dup()
@@ -70,7 +70,7 @@ def guarded(folder: Path | None = None, again: str = "--resume") -> Iterator[Non
         # Files are only ever replaced whole, so there is nothing to finish. An exception could not cross PETSc.
         if is_first_rank():
             cursor = "\x1b[?25h" if os.isatty(2) else ""
-            os.write(2, f"{cursor}\nstopped by {signal.Signals(number).name}.{kept()}\n".encode())
+            os.write(2, os.fsencode(f"{cursor}\nstopped by {signal.Signals(number).name}.{kept()}\n"))
         os._exit(128 + number)
 
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -102,7 +102,7 @@ def _show_warning(message: Any, category: type[Warning], filename: str, lineno: 
 def _fail(comm: Any, status: int, message: str) -> NoReturn:
     """If all ranks get here, the first speaks for them. A rank that stays alone ends the others."""
     together = comm is None or _all_arrive(comm)
-    if is_first_rank() or not together:
+    if not together or (is_first_rank() if comm is None else comm.rank == 0):
         print(message, file=sys.stderr, flush=True)
     if not together:
         comm.Abort(status)

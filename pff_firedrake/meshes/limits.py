@@ -1,6 +1,7 @@
 """How many cells the memory at hand can take."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,13 +10,35 @@ from ..errors import CaseError
 BYTES_PER_CELL = 2_500  # the least that any formulation needs
 
 
-def memory() -> int:
-    """The machine's memory in bytes, or the container's limit if that is lower."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+def memory(root: Path = Path("/")) -> int:
+    """The machine's memory in bytes, or the limit of the container or the Slurm job if that is lower."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), _granted_by_slurm()]
+    for path in _limit_files(root):
         with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)
+            limits.append(int(path.read_bytes()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def _granted_by_slurm() -> int:
+    """The job's memory on this node, or 0 for no limit."""
+
+    def number(name: str) -> int:
+        value = os.environ.get(f"SLURM_{name}", "")
+        return int(value) if value.isdecimal() else 0
+
+    return 2**20 * (number("MEM_PER_NODE") or number("MEM_PER_CPU") * number("CPUS_ON_NODE"))
+
+
+def _limit_files(root: Path) -> Iterator[Path]:
+    """Those of this process's control group and of all above it, in versions 2 and 1."""
+    groups = {}
+    with suppress(OSError, ValueError):
+        for line in os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), group)
+    for controller, name in ("", "memory.max"), ("memory", "memory.limit_in_bytes"):
+        own = Path(groups.get(controller, "").lstrip("/"))
+        yield from (root / "sys/fs/cgroup" / controller / folder / name for folder in (own, *own.parents))
 
 
 def require_room(
@@ -28,6 +51,6 @@ def require_room(
     available = memory()
     if cells * bytes_per_cell > available:
         raise CaseError(
-            f"{key}: the mesh would have about {cells:.2g} cells, and the {available / 1e9:.0f} GB of memory here "
+            f"{key}: the mesh would have about {cells:.2g} cells, and the {available / 1e9:,.1f} GB of memory here "
             f"take at most {available // bytes_per_cell:,}. {fix}."
         )
