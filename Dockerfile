@@ -17,6 +17,8 @@ RUN ci/with-env true && useradd --create-home --uid 1000 pff \
 
 ENV HOME=/home/pff USER=pff
 COPY . .
+# COPY keeps the clone's modes, which a strict umask leaves readable for root alone.
+RUN chmod -R a+rX .
 # The build cache keeps the compiled forms, so that most changes to the code skip this step.
 RUN --mount=type=cache,target=/var/cache/pff \
     FIREDRAKE_CACHE_DIR=/var/cache/pff HOME=/tmp ci/entrypoint ci/compile-forms \
