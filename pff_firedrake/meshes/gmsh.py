@@ -266,19 +266,21 @@ class _Reader:
 
     def _elements_22(self) -> _Numbers:
         count, numbers = self._counted()
-        collected, alike = defaultdict(list), 0
+        collected: dict[tuple[int, int, int], list[int]] = defaultdict(list)
+        alike = 0
         for _ in range(count):
             if not self._binary:
                 _, kind, labels = numbers.few("i", 3)
-            else:
-                if not alike:
-                    kind, alike, labels = numbers.few("i", 3)
-                alike -= 1
-                numbers.one("i")
-            group, entity, shared_by, partition, *_ = *numbers.few("i", labels), 0, 0, 0, 0
+            elif not alike:
+                kind, alike, labels = numbers.few("i", 3)
+            alike -= 1
+            start = 1 if self._binary else 0  # there the element's own number comes after the type
+            row = numbers.few("i", start + labels + _shape(kind)[2])
+            group, entity, shared_by, partition, *_ = *row[start : start + labels], 0, 0, 0, 0
             if shared_by and partition:
                 self._partitions.add(partition)
-            collected[kind, entity, group].append(numbers.few("i", _shape(kind)[2]))
+            collected[kind, entity, group] += row[start + labels :]
         for (kind, entity, group), rows in collected.items():
-            self._add(kind, entity, np.array(rows, dtype=np.int64), (group,) if group else ())
+            nodes = np.array(rows, dtype=np.int64).reshape(-1, _shape(kind)[2])
+            self._add(kind, entity, nodes, (group,) if group else ())
         return numbers
