@@ -1,12 +1,15 @@
 import warnings
 
+import firedrake as fd
 import gmsh
 import numpy as np
 import pytest
 from helpers import solve
 
 from pff_firedrake import Case, CaseError, CaseWarning
+from pff_firedrake.meshes.adoption import describe
 from pff_firedrake.meshes.files import read_grid
+from pff_firedrake.parallel import on_root
 
 
 def plate(path, z=0.0, clockwise=False, groups=True, slit=False, recombine=(), **options):
@@ -31,6 +34,7 @@ def plate(path, z=0.0, clockwise=False, groups=True, slit=False, recombine=(), *
                 (1, [6], 1, "left"),
                 (1, [3], 2, "côté $droit$"),
                 (1, [3, 6], 3, "ends"),
+                (1, [7, 8], 7, "middle"),
                 (0, [1], 4, "pin"),
                 (2, [1], 5, "soft"),
                 (2, [1, 2], 6, "plate"),
@@ -92,6 +96,29 @@ def test_without_groups_conditions_name_the_places(tmp_path):
     changes = {"region.0.where": "x < 1", "boundary.0.on": "x == 0", "boundary.0.name": "1"}
     changes |= {"boundary.1.on": [0, 0], "boundary.2.on": "x > 1.999"}
     assert_pulled(solve(pulled(plate(tmp_path / "bare.msh", groups=False), changes)))
+
+
+def assert_adopted_like_the_file(folder, shape):
+    path = on_root(lambda: plate(folder / "plate.msh", **shape))
+    mesh = fd.Mesh(str(path))
+    grids = read_grid(path), describe(mesh)
+    for number in "1", "7":
+        first, second = (grid.points[grid.edge_groups[number]].reshape(-1, 2).round(9).tolist() for grid in grids)
+        assert sorted(first) == sorted(second)
+    held = [{"on": 1, "displacement": [0, 0]}, {"on": 7, "displacement": {"x": 0.1}}]
+    case = pulled(path, {"region": [], "boundary": held})
+    for either in case, case.replace({"mesh.firedrake": mesh}):
+        assert solve(either).table.reaction_7_x.item() == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize("shape", [{}, QUADS], ids=["triangles", "quads"])
+def test_a_firedrake_mesh_keeps_its_inner_lines(tmp_path, shape):
+    assert_adopted_like_the_file(tmp_path, shape)
+
+
+@pytest.mark.parallel(2)
+def test_a_distributed_firedrake_mesh_keeps_them_too(tmp_path):
+    assert_adopted_like_the_file(tmp_path, {})
 
 
 def test_a_slit_stays_open_under_refinement(tmp_path):

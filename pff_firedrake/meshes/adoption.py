@@ -23,7 +23,7 @@ def by_entity(dofs: dict[int, list[int]]) -> Ints:
 
 
 def describe(mesh: Any) -> Grid:
-    """The mesh's boundary and cell markers become groups, by number."""
+    """The markers of cells and of edges, inner ones too, become groups, by number."""
     element = mesh.coordinates.ufl_element()
     if mesh.geometric_dimension != 2 or mesh.topological_dimension != 2 or mesh.extruded:
         raise CaseError("mesh.firedrake: the mesh is not plane. Give a 2D mesh of triangles or quadrilaterals.")
@@ -34,8 +34,10 @@ def describe(mesh: Any) -> Grid:
         return np.concatenate(mesh.comm.allgather(local))
 
     def markers(label: str) -> list[int]:
-        return np.unique(gathered(mesh.topology_dm.getLabelIdIS(label).indices)).tolist()
+        local = plex.getLabelIdIS(label).indices if plex.hasLabel(label) else []
+        return np.unique(gathered(local)).astype(int).tolist()
 
+    plex = mesh.topology_dm
     vertices, cells = fd.FunctionSpace(mesh, "CG", 1), fd.FunctionSpace(mesh, "DG", 0)
     corner_ids = vertices.dof_dset.lgmap.indices[vertices.cell_node_map().values_with_halo].astype(np.int64)
     cell_ids = cells.dof_dset.lgmap.indices[cells.cell_node_map().values_with_halo[:, 0]].astype(np.int64)
@@ -48,9 +50,10 @@ def describe(mesh: Any) -> Grid:
     for marker in markers("Cell Sets"):
         members = gathered(cell_ids[mesh.cell_subset(marker).indices])
         grid.cell_groups[str(marker)] = np.isin(np.arange(len(grid_cells)), members)
-    facets = mesh.exterior_facets
-    edge_corners = by_entity(vertices.finat_element.entity_closure_dofs()[1])
-    pairs = corner_ids[facets.facet_cell[:, :1], edge_corners[facets.local_facet_dat.data_ro_with_halos.ravel()]]
+    # A cell's closure lists PETSc's numbers of its vertices, of its edges in the element's order, and of itself.
+    edges = mesh.cell_closure[:, len(ring) : -1]
+    pairs = np.sort(corner_ids[:, by_entity(vertices.finat_element.entity_closure_dofs()[1])])
     for marker in markers("Face Sets"):
-        grid.edge_groups[str(marker)] = np.unique(np.sort(gathered(pairs[facets.subset(marker).indices])), axis=0)
+        marked = plex.getStratumIS("Face Sets", marker).indices if plex.getStratumSize("Face Sets", marker) else []
+        grid.edge_groups[str(marker)] = np.unique(gathered(pairs[np.isin(edges, marked)]), axis=0)
     return grid
