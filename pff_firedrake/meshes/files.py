@@ -112,7 +112,7 @@ def _require_sound_cells(grid: Grid, path: Path) -> None:
     edge = np.roll(grid.corner_points, -1, axis=1) - grid.corner_points
     following = np.roll(edge, -1, axis=1)
     turn = edge[..., 0] * following[..., 1] - edge[..., 1] * following[..., 0]
-    flat = ~(grid.areas > 1e-12 * grid.diameters**2) | ~edge.any(axis=2).all(axis=1)
+    flat = ~(grid.areas > 1e-12 * grid.diameters**2) | (abs(edge).sum(axis=2).min(axis=1) == 0)
     # Two counter-clockwise cells run along an edge in the same direction only if they lie on the same side of it.
     _, same, count = np.unique(grid.edges @ [len(grid.points), 1], return_inverse=True, return_counts=True)
     faults = {

@@ -111,7 +111,7 @@ class _Numbers:
         if count < 0:
             raise ValueError("negative count")
         if self._binary:
-            order, code = self._binary[kind]
+            order, code = self._binary[kind][0], self._binary[kind][1]
             values = list(struct.unpack_from(f"{order}{count}{code}", self._data, self._at))
             self._at += count * struct.calcsize(order + code)
             return values

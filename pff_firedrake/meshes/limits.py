@@ -31,7 +31,7 @@ def _granted_by_slurm() -> int:
 
 def _limit_files(root: Path) -> Iterator[Path]:
     """Those of this process's control group and of all above it, in versions 2 and 1."""
-    groups = {}
+    groups: dict[str, str] = {}
     with suppress(OSError, ValueError):
         for line in os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines():
             _, controllers, group = line.split(":", 2)
