@@ -13,8 +13,12 @@ class SolveError(RuntimeError):
     """A run could not go on. Earlier steps are kept; the command exits with status 1."""
 
 
-class NoEquilibrium(SolveError):
-    """A load that no state can carry, so that smaller steps would not help."""
+class Hopeless(SolveError):
+    """A failure that smaller steps would not mend."""
+
+
+class NoEquilibrium(Hopeless):
+    """A load that no state can carry."""
 
 
 class CaseWarning(UserWarning):

@@ -9,13 +9,14 @@ from .adapt import following
 from .adapt.displacement import DisplacementIndicator
 from .adapt.estimator import Estimator
 from .case import Case
-from .errors import NoEquilibrium, SolveError, warn
+from .errors import Hopeless, SolveError, warn
 from .meshes.grid import Floats, Grid
 from .meshes.refinement import Refinement
 from .progress import Progress
 from .results.quantities import Quantities
 from .results.state import Row, Snapshot
 from .solvers.coupling import Coupling
+from .solvers.plausibility import Plausibility
 from .solvers.problem import Problem
 from .solvers.runaway import Runaway
 
@@ -29,6 +30,7 @@ class Stepper:
         self._case, self._progress = case, progress
         self._accepted, self._time = phi, time
         self._warned = False
+        self._said: set[str] = set()
         self.settled = False  # whether all further steps would repeat the last one
         self._build(grid)
 
@@ -44,6 +46,7 @@ class Stepper:
     def measure(self) -> tuple[Row, Snapshot]:
         """The last step's columns, and its fields."""
         problem, estimate = self.problem, self._estimate
+        forces = self._coupling.equilibrium.support_forces()
         row = {
             "cells": len(problem.domain.grid.cells),
             "dofs": problem.dofs,
@@ -54,10 +57,11 @@ class Stepper:
             **{f"eta{k}": part for k, part in enumerate(estimate.parts, start=1)},
             "iterations": self._iterations,
             "seconds": 0.0,
-            **self._coupling.equilibrium.reactions(),
+            **problem.supports.reactions(forces),
         }
         if not np.isfinite(list(row.values())).all():
             raise SolveError("the solution is NaN or infinite. Check the loads, and the units of the material.")
+        self._plausibility.inspect(self._time, self._accepted, problem.supports.loaded(forces))
         if self._case.solver.stability:
             from .solvers.stability import smallest_eigenvalue
 
@@ -69,7 +73,7 @@ class Stepper:
         try:
             self._solve(time)
         except SolveError as error:
-            if not cuts or isinstance(error, NoEquilibrium) or not self.problem.coefficients.vary_in_time:
+            if not cuts or isinstance(error, Hopeless) or not self.problem.coefficients.vary_in_time:
                 raise
         else:
             return
@@ -128,13 +132,14 @@ class Stepper:
     @PETSc.Log.EventDecorator("pff setup")
     def _build(self, grid: Grid) -> None:
         self._progress.doing(f"setting up {len(grid.cells):,} cells")
-        for old in ("problem", "_coupling", "_estimator", "_displacement", "_quantities"):
+        for old in ("problem", "_coupling", "_estimator", "_displacement", "_quantities", "_plausibility"):
             self.__dict__.pop(old, None)
         release_memory()
         self.problem: Problem = Problem(self._case, grid)
         self._coupling = Coupling(self.problem)
         self._estimator = Estimator(self.problem)
         self._quantities = Quantities(self.problem)
+        self._plausibility = Plausibility(self.problem, self._said)
         self._displacement = None
         if self._case.adapt.displacement or self._case.adapt.min_size is not None:
             self._displacement = DisplacementIndicator(self.problem, self._estimator.patches.jumps)

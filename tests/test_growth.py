@@ -10,6 +10,7 @@ from pff_firedrake.reference import table
 from pff_firedrake.reference.closed_forms import critical_volume, growth_pressure
 
 slow = pytest.mark.slow
+sound = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")
 
 
 def bar(changes):
@@ -131,6 +132,7 @@ def test_phi_stays_within_bounds_at_five_times_the_failure_load():
 @slow
 @pytest.mark.parametrize("cells", CELLS)
 @pytest.mark.parametrize("name", ["injection", "injection-incompressible"])
+@sound
 def test_injection_follows_the_closed_form(name, cells):
     assert pressure_errors(Case.load(name, {"mesh.cells": cells})).max() < 0.03
 
@@ -173,6 +175,7 @@ def test_following_and_acceleration_keep_the_curve(name, column, fine):
 
 @slow
 @pytest.mark.parametrize("cells", CELLS)
+@sound
 def test_notched_tension(cells):
     force = solve(Case.load("notched-tension", {"mesh.cells": cells})).table.reaction_top_y
     assert force.max() == pytest.approx(max(float(row["force_kN"]) for row in table("miehe-tension")), rel=0.03)
@@ -180,6 +183,7 @@ def test_notched_tension(cells):
 
 
 @slow
+@sound
 def test_notched_shear_has_one_crack_towards_the_lower_right():
     x, y = broken_points(solve(Case.load("notched-shear"))).T
     assert y.max() < 0.53
@@ -190,6 +194,7 @@ def test_notched_shear_has_one_crack_towards_the_lower_right():
 
 
 @slow
+@sound
 def test_two_cracks_turn_towards_each_other():
     x, y = broken_points(solve(Case.load("two-cracks"))).T
     assert ((x > 0) & (y > -0.36) & (y < 0)).any()  # the lower one started at y = −0.52, and ended at x = −0.25

@@ -76,3 +76,15 @@ def test_a_run_prints_its_tables_and_warnings(tmp_path, locale):
 def test_a_run_from_python(tmp_path):
     script = f"import pff_firedrake as pff; print(ascii(list(pff.run(pff.Case.load({NAME + '.toml'!a})).table)))"
     assert ascii(f"reaction_{NAME}_x") in output(ASCII, specimen(tmp_path), [sys.executable, "-c", script])
+
+
+def test_results_of_a_mesh_whose_name_the_locale_lacks(tmp_path):
+    folder = specimen(tmp_path)
+    assert "Results are in" in output(ASCII, folder, command("run", f"{NAME}.toml"))
+    assert f"{NAME}/{NAME}.msh" in (folder / f"{NAME}-results" / "resolved-case.toml").read_text(encoding="utf-8")
+    script = f"""import pathlib, pff_firedrake as pff
+case = pff.Case.load({NAME + ".toml"!a}).replace({{"mesh.file": next(pathlib.Path().glob("*.msh"))}})
+pff.run(case, {NAME!a})
+print(len(pff.Result.load({NAME!a}).table), "row")"""
+    assert "1 row" in output(ASCII, folder, [sys.executable, "-c", script])
+    assert (folder / NAME / "results.csv").exists()

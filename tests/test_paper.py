@@ -8,7 +8,7 @@ from pff_firedrake import Case
 from pff_firedrake.reference import table
 from pff_firedrake.reference.paper import misses, select
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*cannot open")
+pytestmark = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning", "ignore:.*cannot open")
 ADAPTIVE = {(series.example, series.nu): series for series in select([], 4) if series.refinement == "adaptive"}
 ON_TRIANGLES = [(example, nu) for example, nu in ADAPTIVE if example not in ("1A", "2A") or nu == 0.2]
 

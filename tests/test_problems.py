@@ -148,10 +148,11 @@ def test_the_mumps_workspace_option_reaches_mumps():
     from firedrake.petsc import PETSc
 
     from pff_firedrake.solvers import presets
+    from pff_firedrake.solvers.options import OptionTable
 
     ksp = PETSc.KSP().create()
     ksp.setOperators(PETSc.Mat().createAIJ((2, 2), csr=([0, 1, 2], [0, 1], [1.0, 2.0])))
-    with presets.configure(ksp, presets.factorisation(False, fd.COMM_WORLD), {}, "").inserted_options():
+    with OptionTable("", {}).configure(ksp, presets.factorisation(False, fd.COMM_WORLD)).inserted_options():
         ksp.setUp()
     assert ksp.pc.getFactorMatrix().getMumpsIcntl(14) == 60
 

@@ -6,7 +6,7 @@ import numpy as np
 from ..meshes.assembly import assembler
 from ..meshes.grid import Floats
 from ..meshes.jumps import Jumps
-from ..physics.loads import carried, pressure_force
+from ..physics.loads import pressure_force
 from ..physics.solid import strain
 from ..solvers.problem import Problem
 
@@ -34,28 +34,32 @@ class DisplacementIndicator:
 
         self._sample = domain.sampler(fd.as_vector([stress[i, j] for i in range(dim) for j in range(dim)]))
         grid, keys = domain.grid, domain.grid.edge_keys(jumps.ends)
-        self._tractions = [
-            (np.isin(keys, grid.edge_keys(edges)), domain.sampler(carried(traction, phi)))
-            for edges, traction in problem.tractions
-        ]
         self._unheld = np.ones((dim, len(keys)), dtype=bool)
         for axis, edges in problem.supports.held_edges:
             self._unheld[axis] &= ~np.isin(keys, grid.edge_keys(edges))
+        self._traction_misfit = None
+        if problem.traction is not None:  # integrated, since it may have no value away from its edges
+            loaded = np.isin(keys, grid.edge_keys(problem.loaded_edges))
+            gap = fd.dot(stress, fd.FacetNormal(domain.mesh)) - problem.traction
+            on = [domain.edge_indicator(jumps.ends[loaded & unheld]) for unheld in self._unheld]
+            squared = sum(on[axis] * gap[axis] ** 2 for axis in range(dim)) * fd.FacetArea(domain.mesh)
+            self._traction_misfit = assembler(squared * fd.TestFunction(domain.cell_space) * fd.ds(degree=7))
+            self._unheld &= ~loaded
 
     def __call__(self) -> Floats:
         """Squared, by cell."""
         problem, jumps = self._problem, self._jumps
         domain, grid = problem.domain, problem.domain.grid
         degree = problem.u.ufl_element().embedded_subdegree
-        weakening = domain.vertex_values(problem.phi)[grid.cells].max(axis=1) ** 2 + problem.case.phase_field.kappa
+        weakening = domain.vertex_values(problem.phi)[grid.cells].max(axis=1) ** 2 + float(problem.solid.kappa)
         stiffness = 2 * problem.mu * weakening
         unbalanced, misfit = domain.cell_values(self._integrate()).T
 
         stress = self._sample()
-        tractions = [(on[:, None], sample()) for on, sample in self._tractions]
         squared_jump = np.zeros(len(jumps.lengths))
         for axis, row in enumerate(np.split(stress, len(self._unheld), axis=2)):
-            given = sum(on * jumps.along(traction[..., axis]) for on, traction in tractions)
-            squared_jump += self._unheld[axis] * jumps.squared_norms(jumps.normal(row) - given)
+            squared_jump += self._unheld[axis] * jumps.squared_norms(jumps.normal(row))
         on_sides = jumps.lengths / degree / stiffness[jumps.cells].max(axis=1) * squared_jump
+        if self._traction_misfit is not None:
+            misfit += domain.cell_values(self._traction_misfit()) / degree / stiffness
         return (grid.sizes / degree) ** 2 / stiffness * unbalanced + jumps.share(on_sides) + misfit

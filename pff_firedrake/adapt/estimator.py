@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..meshes.assembly import assembler
 from ..meshes.grid import Floats
+from ..meshes.places import pinned_values
 from ..physics.solid import strain
 from ..solvers.problem import Problem
 from . import contact
@@ -28,6 +29,7 @@ class Estimator:
         self._problem = problem
         domain, solid, crack = problem.domain, problem.solid, problem.crack
         self.patches = Patches(domain.grid)
+        self._pinned = np.isfinite(pinned_values(problem.case, domain.grid))  # there φ is given, and has no residual
         self._diameter = -self.patches.minimum(-domain.grid.diameters)
 
         phi = ufl.variable(problem.phi)
@@ -47,7 +49,7 @@ class Estimator:
         samples = self._sample()
         squared_residual, gap_moments, masses = np.moveaxis(domain.corner_values(self._integrate()), 2, 0)
         squared_residual = squared_residual.sum(axis=1)
-        side_force = -jumps.normal(samples[..., 3:])
+        side_force = -jumps.normal(samples[..., 3:]) * ~self._pinned[jumps.ends].all(axis=1, keepdims=True)
         squared_jump = jumps.squared_norms(side_force)
 
         toughness = problem.materials["Gc"]
@@ -68,7 +70,7 @@ class Estimator:
         side_weight = weight / root_diffusivity
 
         mass = grid.basis.T @ np.bincount(grid.cells.ravel(), masses.ravel())
-        semi = (state == contact.SEMI_CONTACT) & patches.exists
+        semi = (state == contact.SEMI_CONTACT) & patches.exists & ~self._pinned
         density = np.divide(self._by_vertex(force).clip(min=0), mass, out=np.zeros_like(mass), where=semi)
         parts = [
             weight**2 @ patches.cells * squared_residual,

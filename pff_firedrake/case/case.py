@@ -115,6 +115,11 @@ def flat(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
         yield from flat(item, f"{key}.{name}" if key else name)
 
 
+def residual_stiffness(case: Case) -> float:
+    """κ. Zero would leave broken material without equations, so the default stands in for it."""
+    return case.phase_field.kappa or PhaseField.model_fields["kappa"].default
+
+
 def half_width(case: Case, crack: Crack) -> float:
     """The crack's half-width d, which is ε/4 unless the case gives it."""
     return crack.half_width or case.phase_field.length / 4

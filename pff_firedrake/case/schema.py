@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_validator, model_validator
 
+from .reading import as_text
 from .values import (
     BY_COMPONENT,
     LOWER_CASE,
@@ -60,7 +61,7 @@ class Mesh(Section):
     @field_validator("file", mode="before")
     @classmethod
     def _path_as_text(cls, value: Any) -> Any:
-        return str(value) if isinstance(value, PathLike) else value
+        return as_text(str(value)) if isinstance(value, str | PathLike) else value
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -101,7 +102,7 @@ class Crack(Section):
 
 class PhaseField(Section):
     length: Positive
-    kappa: Annotated[Number, within(lambda kappa: 0 < kappa < 1, "above 0 and below 1")] = 1e-8
+    kappa: Annotated[Number, within(lambda kappa: 0 <= kappa < 1, "0 or more, and below 1")] = 1e-8
     model: Name = "at2"
     split: Name = "none"
     compressible_crack: StrictBool = False
@@ -126,10 +127,13 @@ class Boundary(Section):
     name: Annotated[str, Field(min_length=1)] | None = None
     displacement: Annotated[Components, BY_COMPONENT] | None = None
     traction: Annotated[Components, BY_COMPONENT] | None = None
+    phi: Annotated[Number, within(lambda phi: phi in (0, 1), "0 (a crack) or 1 (never broken)")] | None = None
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
-        self._exclusive("displacement", "traction", required=True)
+        self._exclusive("displacement", "traction")
+        if self.displacement is None and self.traction is None and self.phi is None:
+            raise ValueError("give one of displacement, traction, phi")
         return self
 
 

@@ -2,6 +2,8 @@
 
 from ..adapt.marking import MARKINGS
 from ..case import Case
+from ..case.case import residual_stiffness
+from ..errors import warn
 from ..formulations.compatibility import require_compatible
 from ..meshes.grid import Grid
 from ..meshes.regions import cell_materials
@@ -16,6 +18,11 @@ def check(case: Case) -> Grid:
     """Raise a CaseError or give CaseWarnings, and return the case's coarse grid."""
     CRACK_MODELS[case.phase_field.model]
     MARKINGS[case.adapt.marking]
+    if not case.phase_field.kappa:
+        warn(
+            f"phase_field.kappa: with 0, broken material has no equations, so κ = {residual_stiffness(case):g} is "
+            "used. Give a positive value to choose it yourself."
+        )
     coarse = coarse_grid(case)
     check_size(case, coarse)
     # Refining triangles takes Firedrake, so a box is looked at as rectangles, and a file as it is.

@@ -16,7 +16,7 @@ TIMES_TRIED = 20  # the others are checked when their step comes
 
 
 def check_loads(case: Case, grid: Grid) -> None:
-    if case.load.volume is not None and not case.crack:
+    if case.load.volume is not None and not case.crack and not any(boundary.phi == 0 for boundary in case.boundary):
         raise CaseError("load.volume: there is no crack to take it. Add a [[crack]].")
     everywhere = np.concatenate([grid.centres, grid.points])
     loads = [(f"load.{key}", value, everywhere) for key, value in _volume_loads(case)]
@@ -30,7 +30,9 @@ def check_loads(case: Case, grid: Grid) -> None:
         if boundary.displacement is not None:
             for axis in boundary.displacement.given():
                 held[part.vertices, axis] = True
-        elif not len(part.edges) or not np.isin(grid.edge_keys(part.edges), grid.edge_keys(grid.boundary)).all():
+        elif boundary.traction and not (
+            len(part.edges) and np.isin(grid.edge_keys(part.edges), grid.edge_keys(grid.boundary)).all()
+        ):
             raise CaseError(
                 f"boundary.{i}.on: a traction needs edges of the boundary, and {boundary.on!r} is a point or lies "
                 "inside. Spread the force over a short piece of the boundary, or prescribe a displacement."

@@ -40,6 +40,10 @@ class Formulation(ABC):
         p = ufl.variable(p)
         return ufl.diff(self.energy(e, p, phi), p)
 
+    def _stored_energy(self, e: Expr, p: Expr, phi: Expr) -> Expr:
+        """`energy`, and whatever else the body stores that does not drive the crack."""
+        return self.energy(e, p, phi)
+
     @property
     def symmetric(self) -> bool:
         """Whether the matrix is symmetric, as it is when both equations come from the energy."""

@@ -8,12 +8,15 @@ from ..physics.solid import Expr
 from ..physics.splits import no_split, positive_part
 from .base import Formulation, register_formulation
 
+STIFFEST = 100  # λ/μ at ν = 0.495. Beyond it, a term in div u alone would lock.
+
 
 @register_formulation("mixed")
 class Mixed(Formulation):
     """P2 with a bubble, or Q2, for the displacement; discontinuous P1 for the pressure.
 
-    Without a split p₊ = p and p₋ = 0 below. With the volumetric split they are the tensile and compressive parts.
+    With the volumetric split only p₊, the tensile part of p, drives the crack. The equations for u and p then derive
+    from one energy, which is convex in u: that without a split, and a `closure` for broken material in compression.
     """
 
     incompressible = True
@@ -38,27 +41,38 @@ class Mixed(Formulation):
         return self._shear_energy(e, phi) + self.solid.degradation(phi) * released + compression * ufl.tr(e) / 2
 
     def stress(self, e: Expr, p: Expr, phi: Expr) -> Expr:
-        """g(φ)(2μ e + p I)."""
-        tension, compression = self._parts(p)
+        """g(φ)(2μ e + p I), and what a split keeps in compression."""
         e = ufl.variable(e)
-        shear = ufl.sym(ufl.diff(self._shear_energy(e, phi), e))
-        return shear + (self.solid.degradation(phi) * tension + compression) * ufl.Identity(e.ufl_shape[0])
+        kept = ufl.sym(ufl.diff(self._shear_energy(e, phi) + self._closure(e, phi), e))
+        return kept + self.solid.degradation(phi) * p * ufl.Identity(e.ufl_shape[0])
 
     def constraint(self, e: Expr, p: Expr, phi: Expr) -> Expr:
-        """div u − c(φ) p₊ − p₋/λ. Times g(φ), it is the energy's derivative for a compressible crack without split."""
-        tension, compression = self._parts(p)
-        misfit = ufl.tr(e) - self._compliance(phi) * tension - self.solid.compliance * compression
+        """div u − c(φ) p. Times g(φ), it is the energy's derivative."""
+        misfit = ufl.tr(e) - self._compliance(phi) * p
         return self.solid.degradation(phi) * misfit if self.symmetric else misfit
+
+    def _stored_energy(self, e: Expr, p: Expr, phi: Expr) -> Expr:
+        lost = (1 - self.solid.degradation(phi)) * self._parts(p)[1] * ufl.tr(e) / 2
+        return self.energy(e, p, phi) - lost + self._closure(e, phi)
 
     @property
     def symmetric(self) -> bool:
-        return self.solid.compressible_crack and self.solid.split is no_split
+        return self.solid.compressible_crack or self.solid.split is not no_split
+
+    def _closure(self, e: Expr, phi: Expr) -> Expr:
+        """(λ − g(φ)/c(φ))/2 ⟨div u⟩₋², which gives back the stiffness that p has lost. Here λ is at most 100 μ."""
+        if self.solid.split is no_split:
+            return 0
+        intact = ufl.max_value(self.solid.compliance, 1 / (STIFFEST * self.solid.mu))
+        damaged = intact + self._softening(phi)
+        return (1 / intact - self.solid.degradation(phi) / damaged) / 2 * (ufl.tr(e) - positive_part(ufl.tr(e))) ** 2
 
     def _compliance(self, phi: Expr) -> Expr:
         """c(φ) = 1/λ, plus (1 − φ)²/μ for a compressible crack."""
-        if self.solid.compressible_crack:
-            return self.solid.compliance + (1 - phi) * (1 - phi) / self.solid.mu
-        return self.solid.compliance
+        return self.solid.compliance + self._softening(phi)
+
+    def _softening(self, phi: Expr) -> Expr:
+        return (1 - phi) * (1 - phi) / self.solid.mu if self.solid.compressible_crack else 0
 
     def _shear_energy(self, e: Expr, phi: Expr) -> Expr:
         released, kept = self.solid.split(e, self.solid.mu, 0)

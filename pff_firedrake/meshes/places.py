@@ -71,6 +71,15 @@ def find_part(grid: Grid, on: Any, key: str) -> Part:
     return Part(edges, vertices, name)
 
 
+def pinned_values(case: Case, grid: Grid) -> Floats:
+    """`boundary.phi` at each vertex, and infinity where it is not given."""
+    values = np.full(len(grid.points), np.inf)
+    for i, boundary in enumerate(case.boundary):
+        if boundary.phi is not None:
+            values[find_part(grid, boundary.on, f"boundary.{i}.on").vertices] = boundary.phi
+    return values
+
+
 def _group(grid: Grid, name: str, known: list[str], dimensions: tuple[int, ...], key: str) -> str | None:
     faults = {label: fault for (dimension, label), fault in grid.group_faults.items() if dimension in dimensions}
     known = [*dict.fromkeys([*known, *faults])]

@@ -22,3 +22,8 @@ def pressure_force(pressure: Any, phi: Any) -> Any:
 def carried(force: Any, phi: Any) -> Any:
     """A body force or traction, faded out below φ = 0.1: with a stiffness of κ, broken material cannot carry it."""
     return ufl.min_value(1, 100 * phi * phi) * force
+
+
+def only_where(indicator: Any, force: Any) -> Any:
+    """Zero where the indicator is, even if the force has no value there."""
+    return ufl.conditional(ufl.gt(indicator, 0), force, ufl.zero(*force.ufl_shape))

@@ -10,6 +10,7 @@ from pathlib import Path
 from .. import __version__
 from ..case import Case
 from ..case.case import CASE_FORMAT, storable
+from ..case.reading import on_disk
 from ..errors import CaseError
 from . import checkpoint, paraview
 from .extrapolation import extrapolate
@@ -31,7 +32,7 @@ class Folder:
     """Old results stay until the new run has solved its first step."""
 
     def __init__(self, path: Path, case: Case) -> None:
-        self._path, self._case = path, case
+        self._path, self._case = on_disk(path), case
         self._keys, self._digest = storable(case), mesh_digest(case)
         self._lock: int | None = None
         self._outdated = self._described = False

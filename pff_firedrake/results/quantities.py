@@ -13,7 +13,7 @@ class Quantities:
         self._problem = problem
         u, p, phi = problem.u, problem.p, problem.phi
         self._tcv = assembler(fd.inner(u, fd.grad(phi)) * problem.dx)
-        self.bulk_energy = assembler(problem.formulation.energy(strain(u), p, phi) * problem.dx)
+        self.bulk_energy = assembler(problem.formulation._stored_energy(strain(u), p, phi) * problem.dx)
         self._sample = problem.domain.sampler(fd.as_vector([*u, problem.solid.lame * fd.div(u) if p is None else p]))
 
     def measure(self) -> dict[str, float]:

@@ -3,10 +3,10 @@
 from contextlib import suppress
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..case import Case
+from ..case.reading import on_disk
 from ..errors import CaseError
 from . import checkpoint
 from .extrapolation import extrapolate
@@ -26,7 +26,7 @@ class Result:
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Result":
         """Read an output folder. Only `fields` needs Firedrake. `case` is None if it held Python objects."""
-        state, keys, _ = checkpoint.read(Path(folder))
+        state, keys, _ = checkpoint.read(on_disk(folder))
         case = None
         with suppress(CaseError):
             case = Case(**keys)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..case import Case
 from ..case.case import flat, storable
+from ..case.reading import on_disk
 from ..errors import CaseError
 from .state import State
 
@@ -17,7 +18,7 @@ _MAY_CHANGE = (
 
 
 def mesh_digest(case: Case) -> str:
-    return hashlib.sha256(Path(case.mesh.file).read_bytes()).hexdigest() if case.mesh.file else ""
+    return hashlib.sha256(on_disk(case.mesh.file).read_bytes()).hexdigest() if case.mesh.file else ""
 
 
 def require_same(case: Case, stored: dict[str, Any], digest: str, state: State, folder: Path) -> None:

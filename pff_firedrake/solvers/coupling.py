@@ -10,8 +10,12 @@ from ..meshes.assembly import assembler
 from .acceleration import Anderson
 from .equilibrium import Equilibrium
 from .obstacle import Obstacle
+from .overload import Overload
 from .problem import Problem
 from .runaway import Runaway
+from .stall import Stall
+
+FORCING = 1e-3  # while φ changes by δ a pass, equilibrium to this times δ is enough
 
 
 class Coupling:
@@ -20,14 +24,20 @@ class Coupling:
         self.equilibrium = Equilibrium(problem)
         self.obstacle = Obstacle(problem)
         self.crack_energy = assembler(problem.crack.density(problem.phi) * problem.dx)
+        self._overload = Overload(problem, self.equilibrium) if problem.given_loads else None
 
     def solve(self, runaway: Runaway, go_on: Callable[[float], bool]) -> bool:
         """Whether the step has converged. After each iteration `go_on` gets the residual, and may stop the solve."""
         problem, obstacle, settings = self.problem, self.obstacle, self.problem.case.solver
         mixer = Anderson(problem.comm) if settings.acceleration == "anderson" else None
+        stall, residual = Stall(problem.comm), 0.0
         for _ in range(settings.max_iterations):
             phi = obstacle.phi
-            self.equilibrium.solve()
+            self.equilibrium.solve(slack := FORCING * residual)
+            if self._overload and settings.coupling == "lagged":
+                self._overload.check()
+            elif self._overload:
+                self._overload.watch()
             obstacle.solve()
             PETSc.garbage_cleanup(problem.comm)  # under MPI, PETSc frees its work vectors only when asked
             if problem.case.load.pressure is not None:
@@ -37,9 +47,14 @@ class Coupling:
             if not go_on(residual):
                 return False
             if settings.coupling == "lagged" or residual <= settings.tolerance:
+                if slack and not self.equilibrium.tangent.linear:
+                    self.equilibrium.solve()
+                if self._overload and settings.coupling != "lagged":
+                    self._overload.check()
                 return True
+            stall.watch(image, residual)
             if mixer is not None:
-                obstacle.phi = mixer.next(phi, image).clip(0, obstacle.bound)
+                obstacle.phi = mixer.next(phi, image).clip(obstacle.floor, obstacle.bound)
         raise SolveError(
             f"the staggered iteration has not converged after {settings.max_iterations} iterations: φ still changes by "
             f"{residual:.1e}, and solver.tolerance is {settings.tolerance:g}. "

@@ -8,6 +8,7 @@ from slepc4py import SLEPc
 
 from ..errors import SolveError
 from ..meshes.grid import Floats, Mask
+from .failures import in_slepc
 
 
 class _Action:
@@ -49,7 +50,8 @@ def smallest(a: Any, b: Any, symmetric: bool, tolerance: float) -> float:
     eps.setDimensions(1, min(40, b.getSize()[0]))
     eps.setTolerances(tolerance, 2000)
     factorise(eps.getST().getKSP())
-    eps.solve()
+    with in_slepc():
+        eps.solve()
     if not eps.getConverged():
         raise SolveError("SLEPc found no eigenvalue. Try a coarser mesh.")
     return float(eps.getEigenvalue(0).real)

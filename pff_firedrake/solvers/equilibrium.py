@@ -8,15 +8,14 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from ..errors import SolveError
 from ..meshes.assembly import assembler
 from ..meshes.grid import Floats
-from ..physics.loads import carried, pressure_force
+from ..physics.loads import pressure_force
 from .linear import Tangent
+from .newton import Newton
 from .problem import Problem
 
-NEWTON_TOLERANCE = 1e-7  # of the last correction, relative to the solution
-MAX_NEWTON = 100
+ROUGHLY = 1e-3  # the tolerance for a response that is only looked at
 
 
 class Equilibrium:
@@ -34,23 +33,25 @@ class Equilibrium:
         self._other_loads: list[Callable[[], Any]] = []
         if problem.body_force is not None:
             self._other_loads.append(load(space, lambda v: fd.inner(problem.body_force, v) * problem.dx_load))
-        for edges, traction in problem.tractions:
-            work = problem.domain.edge_indicator(edges) * fd.inner(
-                carried(traction, problem.phi), fd.TestFunction(space)
-            )
-            self._other_loads.append(assembler(work * fd.ds(degree=7)))
+        if problem.traction is not None:
+            self._other_loads.append(assembler(fd.inner(problem.traction, fd.TestFunction(space)) * fd.ds(degree=7)))
         self._forces = [] if self.tangent.linear else [assembler(form) for form in problem.internal_forces()]
 
-        self._x = self._background = self._per_pressure = self._load = self._vector([])
+        self._x = self._background = self._per_pressure = self._load = self._given = self._vector([])
         self._assembled_at: Floats | None = None
-        self.pressure_work = 0.0
+        self.pressure_work = self.given_work = 0.0
 
     @PETSc.Log.EventDecorator("pff equilibrium")
-    def solve(self) -> None:
-        """Set u and p, and under a given volume the crack's pressure, for the current φ and time."""
+    def solve(self, slack: float = 0.0) -> None:
+        """Set u and p, and under a given volume the crack's pressure, for the current φ and time.
+
+        Nonlinear equations may be left with the relative residual `slack`.
+        """
         problem = self._problem
         pressure_load, other_load = self._vector(self._pressure_load), self._vector(self._other_loads)
         supports = problem.supports.values()
+        self._given = other_load + pressure_load if problem.volume is None else other_load
+        self._responds = self.tangent.linear and not self._anywhere(supports.any())
         if not self._anywhere(pressure_load.any() or other_load.any() or supports.any()):
             self._load = other_load
             self._store(np.zeros_like(self._x))
@@ -60,28 +61,37 @@ class Equilibrium:
                 self._assembled_at = None
                 self.tangent.assemble()
                 self._assembled_at = problem.phi.dat.data_ro.copy()
-            self._store(self._linear_solution(supports, pressure_load, other_load))
+            self._store(self._linear_solution(supports, pressure_load))
         else:
-            self._newton(supports, pressure_load, other_load)
+            self._store(self._nonlinear_solution(supports, pressure_load, slack))
+        self.tangent.warn_of_unused_options()
         if problem.volume is not None:
             pressure_load = float(problem.pressure) * pressure_load
         self._load = pressure_load + other_load
-        self.pressure_work = self._dot(pressure_load, self._x)
+        self.pressure_work, self.given_work = (self.tangent.dot(load, self._x) for load in (pressure_load, self._given))
 
-    def reactions(self) -> dict[str, float]:
+    def respond_to_given_loads(self, fields: list[fd.Function]) -> float:
+        """Set `fields` to the tangent's response to the forces and a given pressure, and return their work on it."""
+        if not self._anywhere(self._given.any()):
+            return 0.0
+        response = self._background if self._responds else self.tangent.solve(0 * self._given, self._given, ROUGHLY)
+        unpack(response, fields)
+        return self.tangent.dot(self._given, response)
+
+    def support_forces(self) -> Floats:
+        """The out-of-balance force at each free node."""
         problem = self._problem
         out_of_balance = -self._load
         if self._anywhere(self._x.any()):
             out_of_balance += self.tangent.times(self._x) if self.tangent.linear else self._internal_forces()
-        return problem.supports.reactions(problem.constraints[0].restrict(out_of_balance[: problem.u.dat.data_ro.size]))
+        return problem.constraints[0].restrict(out_of_balance[: problem.u.dat.data_ro.size])
 
     def unit_pressure_load(self) -> Floats:
         """Under a given volume V, the vector f of the constraint f·u = V."""
         return self._vector(self._pressure_load)
 
-    def _linear_solution(self, supports: Floats, pressure_load: Floats, other_load: Floats) -> Floats:
-        problem = self._problem
-        load = other_load + pressure_load if problem.volume is None else other_load
+    def _linear_solution(self, supports: Floats, pressure_load: Floats) -> Floats:
+        problem, load = self._problem, self._given
         if self._anywhere(load.any() or supports.any()):
             self._background = self.tangent.solve(self._supported(self._background, supports), load)
         else:
@@ -89,47 +99,23 @@ class Equilibrium:
         if problem.volume is None:
             return self._background
         self._per_pressure = self.tangent.solve(self._per_pressure, pressure_load)
-        compliance = self._dot(pressure_load, self._per_pressure)
-        if not compliance > 0:
-            raise SolveError(
-                "the crack cannot open, so no pressure gives load.volume. "
-                "Set phase_field.compressible_crack = true, and give the solid a free boundary or a compressible layer."
-            )
-        pressure = (float(problem.volume) - self._dot(pressure_load, self._background)) / compliance
+        pressure = self.tangent.pressure_for(float(problem.volume), pressure_load, self._background, self._per_pressure)
         problem.pressure.assign(pressure)
         return self._background + pressure * self._per_pressure
 
-    def _newton(self, supports: Floats, pressure_load: Floats, other_load: Floats) -> None:
-        """The splits make the energy piecewise quadratic, so the internal forces are the tangent times the solution."""
-        for iteration in range(MAX_NEWTON):
-            start = self._x
-            self.tangent.assemble()
-            step = self._linear_solution(supports, pressure_load, other_load) - start
-            self._store(start + step)
-            if self.tangent.norm(step) <= NEWTON_TOLERANCE * self.tangent.norm(self._x):
-                return
-            if iteration:  # from here on, steps keep the supports and the volume
-                load = other_load + (pressure_load if self._problem.volume is None else 0)
-                self._shorten(start, step, load, iteration)
-        raise SolveError(
-            "Newton's method for the displacement did not converge. Try smaller steps, or a larger phase_field.kappa."
-        )
+    def _nonlinear_solution(self, supports: Floats, pressure_load: Floats, slack: float) -> Floats:
+        def forces(x: Floats) -> Floats:
+            unpack(x, problem.fields)
+            return self._internal_forces()
 
-    def _shorten(self, start: Floats, step: Floats, load: Floats, iteration: int) -> None:
-        """Go back along the step to about where the energy is least, which keeps cracks from flapping open and shut."""
-        if self._problem.p is not None:  # a saddle point has no least energy
-            if iteration > 10:
-                self._store(start + step / 2)
-            return
-        descent = self._dot(step, self.tangent.times(step))
-        low, high, fraction = 0.0, 1.0, 1.0
-        for _ in range(30):
-            slope = self._dot(step, self._internal_forces() - load)
-            if slope <= 0.25 * descent and (fraction == 1 or slope >= -0.25 * descent):
-                return
-            low, high = (low, fraction) if slope > 0 else (fraction, high)
-            fraction = (low + high) / 2 if low else high / 4
-            self._store(start + fraction * step)
+        problem = self._problem
+        newton = Newton(self.tangent, forces, self._given, None if problem.volume is None else pressure_load)
+        x = newton.solve(
+            self._x, self._supported(self._x, supports), 0.0 if problem.volume is None else float(problem.volume), slack
+        )
+        if problem.volume is not None:
+            problem.pressure.assign(newton.pressure)
+        return x
 
     def _internal_forces(self) -> Floats:
         return np.concatenate([force().dat.data_ro.ravel() for force in self._forces])
@@ -148,11 +134,12 @@ class Equilibrium:
 
     def _store(self, x: Floats) -> None:
         self._x = x
-        for field, values in zip(self._problem.fields, np.split(x, [self._problem.u.dat.data_ro.size]), strict=False):
-            field.dat.data_wo.flat = values
-
-    def _dot(self, a: Floats, b: Floats) -> float:
-        return float(self._problem.comm.allreduce(a @ b))
+        unpack(x, self._problem.fields)
 
     def _anywhere(self, condition: Any) -> bool:
         return bool(self._problem.comm.allreduce(bool(condition), MPI.LOR))
+
+
+def unpack(x: Floats, fields: list[fd.Function]) -> None:
+    for field, values in zip(fields, np.split(x, [fields[0].dat.data_ro.size]), strict=False):
+        field.dat.data_wo.flat = values

@@ -10,16 +10,20 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from ..errors import SolveError
+from ..errors import Hopeless, SolveError
 from ..meshes.assembly import ReducedMatrix
 from ..meshes.grid import Floats
-from . import presets
+from . import failures, presets
 from .enclosure import Enclosure
+from .options import OptionTable
 from .preconditioners import Preconditioner, SaddlePointPreconditioner
 from .problem import Problem, depends_on
 
 TOLERANCE = 1e-11  # of the error, relative to the solution
 MAX_PASSES = 12
+KRYLOV_GAIN = 1e-5  # at least this much of the error goes in one pass of the Krylov solver
+SLOW = 0.01  # a factorisation that leaves more of the error than this gets the Krylov solver's help
+BALANCE = 1e-4  # of the forces; a solution that has blown up makes any correction look small, but not its residual
 STALE = 1.05  # a factorisation is renewed once g(φ) has changed by this factor somewhere
 
 
@@ -41,62 +45,84 @@ class Tangent:
 
         # The Krylov solver sees the pressure as a length, so that its norms do not depend on the user's units.
         self._scale = float(problem.mu.min() / problem.domain.grid.sizes.min())
-        if problem.p is None:
-            self._preconditioner = Preconditioner(problem)
-        else:
-            self._preconditioner = SaddlePointPreconditioner(problem, forms[1][1], self._scale)
+        self.stiffness = float(problem.mu.max())
+        self.comm = problem.comm
+        self._pressure_block = None if problem.p is None else forms[1][1]
         self._enclosure = Enclosure(problem) if problem.p is not None and not problem.compliance.any() else None
-        self._ksp = PETSc.KSP().create(problem.comm)
-        user = problem.case.solver.petsc.equilibrium
-        self._options = presets.configure(self._ksp, presets.KRYLOV | self._preconditioner.options, user, "equilibrium")
-        self._factorised = not self._preconditioner.iterative and not user
-        self._exact = self._factorised and problem.p is None
+        self._x, self._b = self.new_vector(), self.new_vector()
+        self.options = OptionTable("equilibrium", problem.case.solver.petsc.equilibrium)
         self._operator: Any = None
         self._factorised_at: Floats | None = None
         self._fresh = False
-        self.iterations = 0  # Krylov iterations so far
+        self.iterations = self.newton_steps = 0  # so far
+        self._build_solver(sturdy=False)
 
-    def assemble(self) -> None:
+    def _build_solver(self, sturdy: bool) -> None:
+        problem, user = self._problem, self.options.user
+        if problem.p is None:
+            self._preconditioner = Preconditioner(problem, sturdy)
+        else:
+            self._preconditioner = SaddlePointPreconditioner(problem, sturdy, self._pressure_block, self._scale)
+        self._ksp = PETSc.KSP().create(problem.comm)
+        self._options = self.options.configure(self._ksp, presets.KRYLOV | self._preconditioner.options)
+        self._tuned = any(not name.startswith("snes_") for name in user)
+        self._factorised = not self._preconditioner.iterative and not self._tuned
+        self._exact = self._factorised and problem.p is None and not sturdy
+        self._can_fall_back = not (sturdy or self._preconditioner.iterative or any("pc_type" in key for key in user))
+        self._is_split = self._is_set_up = False
+
+    def new_vector(self) -> PETSc.Vec:
+        """Zero, on the free nodes."""
+        size = sum(len(constraints.free) for constraints in self._problem.constraints)
+        return PETSc.Vec().createWithArray(np.zeros(size), comm=self.comm)
+
+    def assemble(self, least_kappa: float = 0.0) -> None:
+        kappa = self._problem.solid.kappa
+        true_kappa = float(kappa)
+        kappa.assign(max(true_kappa, least_kappa))
         for (i, j), varies in np.ndenumerate(self._varies):
             if varies or self._operator is None:
                 self._assemble_block(i, j)
-        blocks = [[block.reduced for block in row] for row in self._blocks]
+        self._kappa = float(kappa)
+        kappa.assign(true_kappa)
+        blocks = self._reduced()
+        if self._operator is None:
+            self._operator = blocks[0][0] if len(blocks) == 1 else PETSc.Mat().createNest(blocks, comm=self.comm)
         if self._enclosure is not None:
             self._enclosure.inspect(*blocks[1])
 
-        kappa = self._problem.case.phase_field.kappa
-        weakening = self._problem.phi.dat.data_ro**2 + kappa
+        weakening = self._problem.phi.dat.data_ro**2 + true_kappa
         self._fresh = True
         if self.linear and self._factorised_at is not None:
             drift = abs(np.log(weakening / self._factorised_at)).max(initial=0)
             self._fresh = self._problem.comm.allreduce(drift, MPI.MAX) > np.log(STALE)
         if self._fresh:
-            self._factorised_at = weakening
-            self._set_up(blocks)
+            self._factorised_at, self._is_set_up = weakening, False
+
+    def _reduced(self) -> list[list[PETSc.Mat]]:
+        return [[block.reduced for block in row] for row in self._blocks]
 
     def _assemble_block(self, row: int, column: int) -> None:
         self._blocks[row][column].assemble()
         matrix = self._blocks[row][column].reduced
         if row == column == 0:
             fixed = (np.flatnonzero(self._fixed) + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
-            matrix.zeroRowsColumns(fixed, diag=float(self._problem.mu.max()))
+            matrix.zeroRowsColumns(fixed, diag=self.stiffness)
             return
         matrix.diagonalScale(L=None if row else self._movable, R=None if column else self._movable)
         matrix.scale(self._scale ** (row + column))
 
-    def _set_up(self, blocks: list[list[Any]]) -> None:
-        first = self._operator is None
-        if first:
-            self._operator = blocks[0][0] if len(blocks) == 1 else PETSc.Mat().createNest(blocks, comm=self._ksp.comm)
-            self._x, self._b = self._movable.duplicate(), self._movable.duplicate()
-            if len(blocks) == 2:
-                size = sum(len(constraints.free) for constraints in self._problem.constraints)
-                self._x, self._b = (PETSc.Vec().createMPI((size, None), comm=self._ksp.comm) for _ in range(2))
-        self._ksp.setOperators(self._operator, self._preconditioner.matrix(blocks))
-        if first and len(blocks) == 2:
+    def _set_up(self) -> None:
+        kappa = self._problem.solid.kappa
+        true_kappa = float(kappa)
+        kappa.assign(self._kappa)
+        self._ksp.setOperators(self._operator, self._preconditioner.matrix(self._reduced()))
+        kappa.assign(true_kappa)
+        if not self._is_split and len(self._blocks) == 2:
             self._preconditioner.split(self._ksp.pc, self._operator.getNestISs()[0])
+        self._is_split = self._is_set_up = True
         self._ksp.pc.setReusePreconditioner(False)
-        with self._options.inserted_options(), presets.explained("equilibrium"):
+        with self.options.applied(self._options):
             self._ksp.setUp()
         self._ksp.pc.setReusePreconditioner(True)
 
@@ -110,46 +136,71 @@ class Tangent:
             forces.append(force.array_r.copy())
         return np.concatenate(forces)
 
-    def solve(self, x: Floats, load: Floats) -> Floats:
-        """The solution that has the supports' values of `x`, found by correcting `x` until nothing is left.
+    def solve(self, x: Floats, load: Floats, tolerance: float = TOLERANCE) -> Floats:
+        """The solution that has the supports' values of `x`. If the factorisation fails, LU takes its place."""
+        try:
+            return self._solve(x, load, tolerance)
+        except failures.Breakdown:
+            # After an error in PETSc, a solver does not factorise again and its vectors stay locked.
+            second_try = self._can_fall_back
+            self._x, self._b = self.new_vector(), self.new_vector()
+            self._build_solver(sturdy=self._factorised or second_try)
+            if not second_try:
+                raise
+        return self.solve(x, load, tolerance)
 
-        A factorisation is applied as it is, for as long as each correction is far smaller than the one before.
-        """
+    def pressure_for(self, volume: float, load: Floats, x: Floats, per_pressure: Floats) -> float:
+        """The multiple of `per_pressure`, the response to `load`, that brings load·x to `volume`."""
+        compliance = self.dot(load, per_pressure)
+        if not compliance > 0:
+            raise Hopeless(
+                "the crack cannot open, so no pressure gives load.volume. "
+                "Set phase_field.compressible_crack = true, and give the solid a free boundary or a compressible layer."
+            )
+        return (volume - self.dot(load, x)) / compliance
+
+    def warn_of_unused_options(self) -> None:
+        nested = ("fieldsplit_u_", "fieldsplit_p_") * (self._ksp.pc.getType() == "fieldsplit")
+        self.options.warn_of_unused(nested, has_snes=not self.linear)
+
+    def _solve(self, x: Floats, load: Floats, tolerance: float) -> Floats:
+        """Corrects `x` until nothing is left. A factorisation is applied as it is, while that gains enough."""
         x, krylov, last = x.copy(), not self._factorised, 0.0
-        forces = self._residual(x, load) + self._problem.mu.max() * self.norm(x)
+        forces = self._residual(x, load) + self.stiffness * self.norm(x)
         if not np.isfinite(forces):
             raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
+        if not self._is_set_up:
+            self._set_up()
         for _ in range(MAX_PASSES):
             if not self._b.norm():
                 return x
-            if not self._correct(krylov, TOLERANCE * self.norm(x)):
+            if not self._correct(krylov, tolerance * self.norm(x)):
                 break
-            x += self._extend(self._x.array_r)
+            x += self.extend(self._x.array_r)
             size = self._x.norm()
-            contraction = 1e-5 if krylov else size / last if last else 1.0
+            contraction = KRYLOV_GAIN if krylov else size / last if last else 1.0
             if self._exact and self._fresh and not krylov:
                 return x
-            # A solution that has blown up makes any correction look small.
-            if self._residual(x, load) <= 1e-4 * forces and size * contraction <= TOLERANCE * self.norm(x):
+            if "ksp_atol" in self.options.user and self._ksp.reason == self._ksp.ConvergedReason.CONVERGED_ATOL:
                 return x
-            krylov |= bool(last) and contraction > 0.01
+            if self._residual(x, load) <= BALANCE * forces and size * contraction <= tolerance * self.norm(x):
+                return x
+            krylov |= bool(last) and contraction > SLOW
             last = size
-        raise SolveError(
-            f"the linear solver for u did not converge (PETSc's KSP reason {self._ksp.getConvergedReason()}). "
-            'Try solver.linear = "direct" without solver.petsc options, or a larger phase_field.kappa.'
-        )
+        raise failures.from_solver(self._ksp, self._preconditioner.iterative, self._tuned)
 
     def _residual(self, x: Floats, load: Floats) -> float:
         """Makes it the next right-hand side, and returns its norm."""
-        self._b.array[:] = self._restrict(load - self.times(x))
+        self._b.array[:] = self.restrict(load - self.times(x))
         return self._b.norm()
 
     def _correct(self, krylov: bool, tolerance: float) -> bool:
-        with self._options.inserted_options(), presets.explained("equilibrium"):
+        with self.options.applied(self._options):
             if not krylov:
                 self._ksp.pc.apply(self._b, self._x)
                 return bool(np.isfinite(self._x.norm())) and not self._ksp.pc.getFailedReason()
-            self._ksp.setTolerances(atol=tolerance)
+            if "ksp_atol" not in self.options.user:
+                self._ksp.setTolerances(atol=tolerance)
             self._ksp.solve(self._b, self._x)
         self.iterations += self._ksp.getIterationNumber()
         return self._ksp.getConvergedReason() > 0
@@ -158,16 +209,30 @@ class Tangent:
         u, p = self._parts(x)
         return float(np.sqrt(self._problem.comm.allreduce(u @ u + p @ p / self._scale**2)))
 
+    def force_norm(self, forces: Floats) -> float:
+        on_u, _ = self._parts(forces)
+        return float(np.sqrt(self.dot(on_u, on_u)))
+
+    def dot(self, a: Floats, b: Floats) -> float:
+        return float(self.comm.allreduce(a @ b))
+
+    def free_values(self, x: Floats) -> Floats:
+        """The inverse of `extend`."""
+        parts = [part[c.free] for c, part in zip(self._problem.constraints, self._parts(x), strict=False)]
+        return np.concatenate([parts[0], *(part / self._scale for part in parts[1:])])
+
     def _parts(self, x: Floats) -> tuple[Floats, Floats]:
         return x[: self._displacements], x[self._displacements :]
 
-    def _restrict(self, forces: Floats) -> Floats:
+    def restrict(self, forces: Floats) -> Floats:
+        """The right-hand side on the free nodes."""
         parts = [c.restrict(part) for c, part in zip(self._problem.constraints, self._parts(forces), strict=False)]
         parts[0][self._fixed] = 0
         if self._enclosure is not None:
             self._enclosure.balance(parts[1])
         return np.concatenate([parts[0], *(self._scale * part for part in parts[1:])])
 
-    def _extend(self, free: Floats) -> Floats:
+    def extend(self, free: Floats) -> Floats:
+        """The change at all nodes, from that at the free ones."""
         u, p = free[: len(self._fixed)] * ~self._fixed, self._scale * free[len(self._fixed) :]
         return np.concatenate([c.extend(part) for c, part in zip(self._problem.constraints, (u, p), strict=False)])

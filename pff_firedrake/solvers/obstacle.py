@@ -11,11 +11,13 @@ from mpi4py import MPI
 from ..errors import SolveError
 from ..meshes.assembly import ReducedMatrix, assembler
 from ..meshes.grid import Floats
-from . import presets
+from . import failures, presets
+from .options import OptionTable
 from .problem import Problem, depends_on
 
 # These bound the violation: the largest change of φ that a projected Jacobi step would make, a number without units.
 TOLERANCE = 1e-10
+ROUNDING = 1e-14  # takes its place where the user has given SNES tolerances
 UNMOVED = 1e-8  # below this, φⁿ⁻¹ itself is taken as the solution
 FAR = 0.05  # above this, φⁿ⁻¹ is too poor a first guess
 
@@ -33,7 +35,9 @@ class Obstacle:
         self.hessian = ReducedMatrix(hessian, constraints, constraints)
         self._x = PETSc.Vec().createMPI((len(constraints.free), None), comm=problem.comm)
         self._f, self._lower, self._upper, self._work = (self._x.duplicate() for _ in range(4))
-        self._lower.zeroEntries()
+        self._options = OptionTable("phase_field", problem.case.solver.petsc.phase_field)
+        own_test = any(f"snes_{name}" in self._options.user for name in ("rtol", "atol", "stol"))
+        self._tolerance = ROUNDING if own_test else TOLERANCE
         self.force = np.zeros(len(constraints.free))  # ⟨Λ_h, φ_q⟩, the force with which the bounds hold each node
         self._solvers: dict[bool, tuple[Any, Any]] = {}
 
@@ -49,9 +53,15 @@ class Obstacle:
     def bound(self) -> Floats:
         return self._problem.previous.dat.data_ro[self._constraints.free]
 
+    @property
+    def floor(self) -> Floats:
+        """The lower bound: 0, but where `boundary.phi` holds φ."""
+        return self.bound * self._problem.pinned[self._constraints.free]
+
     @PETSc.Log.EventDecorator("pff phase-field")
     def solve(self) -> None:
         self._upper.array[:] = bound = self.bound
+        self._lower.array[:] = floor = self.floor
         self._start = guess = self.phi
         self._start_residual = self._constraints.restrict(self._residual().dat.data_ro)
         self.hessian.assemble()
@@ -66,29 +76,32 @@ class Obstacle:
             if violation > FAR and self._linear:
                 guess = self._first_guess(bound, violation)
         for careful in (False, True):
-            if (reason := self._run(guess, bound, careful)) > 0:
-                self.phi = self._x.array_r.clip(0, bound)
+            if (snes := self._run(guess, bound, careful)).is_converged:
+                if snes.its:
+                    self._options.warn_of_unused()
+                self.phi = self._x.array_r.clip(floor, bound)
                 self.force = -self._f.array_r
                 return
-        self.phi = self._start
+        self.phi, tuned = self._start, bool(self._options.user)
         raise SolveError(
-            f"the phase-field problem did not converge (PETSc's SNES reason {reason}). "
-            "Try smaller steps, or a mesh that resolves phase_field.length."
+            f"the phase-field problem did not converge ({failures.reason(snes)}). "
+            f"Try smaller steps, a mesh that resolves phase_field.length{f', or other {self._options.name}' * tuned}."
         )
 
     def _first_guess(self, bound: Floats, violation: float) -> Floats:
         """The solution without the bound where it hardly pushes. SNES would free one ring of those nodes at a time."""
         slack = self.force / self._diagonal < 1e-4 * violation
-        converged = self._run(bound, bound + slack, careful=False) > 0
+        slack &= ~self._problem.pinned[self._constraints.free]
+        converged = self._run(bound, bound + slack, careful=False).is_converged
         return self._x.array_r.clip(0, bound) if converged else bound
 
-    def _run(self, guess: Floats, upper: Floats, careful: bool) -> int:
-        """Leaves the solution in `_x`, and returns SNES's reason."""
+    def _run(self, guess: Floats, upper: Floats, careful: bool) -> PETSc.SNES:
+        """Leaves the solution in `_x`."""
         if careful not in self._solvers:
-            comm, user = self._problem.comm, self._problem.case.solver.petsc.phase_field
+            comm = self._problem.comm
             snes = PETSc.SNES().create(comm)
             preset = presets.careful_obstacle(comm) if careful else presets.OBSTACLE
-            self._solvers[careful] = snes, presets.configure(snes, preset, user, "phase_field")
+            self._solvers[careful] = snes, self._options.configure(snes, preset)
         snes, options = self._solvers[careful]
         self._x.array[:], self._upper.array[:] = guess, upper
         snes.setFunction(self._evaluate, self._f)
@@ -99,13 +112,13 @@ class Obstacle:
         snes.setJacobian(self._linearise, self._newton_matrix.reduced)
         snes.setConvergenceTest(self._test)
         snes.setVariableBounds(self._lower, self._upper)
-        with options.inserted_options(), presets.explained("phase_field"):
+        with self._options.applied(options):
             snes.solve(None, self._x)
         # PETSc would keep this object alive through its callbacks.
         snes.setFunction(_idle, self._f)
         snes.setJacobian(_idle, self._newton_matrix.reduced)
         snes.setConvergenceTest(None)
-        return snes.getConvergedReason()
+        return snes
 
     @cached_property
     def _convex_hessian(self) -> ReducedMatrix:
@@ -126,12 +139,18 @@ class Obstacle:
             self._newton_matrix.assemble()
 
     def _test(self, snes: Any, iteration: int, norms: Any) -> int:
-        if self._violation(self._x.array_r, self._f.array_r) <= TOLERANCE:
+        size, step, residual = norms
+        self._first_residual: float = self._first_residual if iteration else residual
+        if residual < max(snes.atol, snes.rtol * self._first_residual) or (iteration and step < snes.stol * size):
+            return snes.ConvergedReason.CONVERGED_FNORM_RELATIVE
+        if self._violation(self._x.array_r, self._f.array_r) <= self._tolerance:
             return snes.ConvergedReason.CONVERGED_FNORM_ABS
         return snes.ConvergedReason.DIVERGED_MAX_IT if iteration >= snes.max_it else snes.ConvergedReason.ITERATING
 
     def _violation(self, phi: Floats, residual: Floats) -> float:
-        move = abs(phi - (phi - residual / self._diagonal).clip(0, self._upper.array_r)).max(initial=0)
+        move = abs(phi - (phi - residual / self._diagonal).clip(self._lower.array_r, self._upper.array_r)).max(
+            initial=0
+        )
         return self._problem.comm.allreduce(np.inf if np.isnan(move) else float(move), MPI.MAX)
 
 

@@ -21,11 +21,13 @@ PENALTY = 1e-7  # the least compliance, times μ, that the factorisation sees
 class Preconditioner:
     """For a displacement formulation: a factorisation of the matrix, or multigrid with the rigid-body modes."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, sturdy: bool) -> None:
+        user = problem.case.solver.petsc.equilibrium
         self.iterative = problem.case.solver.linear == "iterative"
-        self.symmetric = problem.formulation.symmetric
-        self.options = presets.MULTIGRID if self.iterative else presets.factorisation(self.symmetric, problem.comm)
-        self._modes = _rigid_body_modes(problem) if self.iterative else None
+        self.symmetric = problem.formulation.symmetric and not sturdy
+        direct = presets.STURDY if sturdy else presets.factorisation(self.symmetric, problem.comm)
+        self.options = presets.MULTIGRID if self.iterative else direct
+        self._modes = _rigid_body_modes(problem) if self.iterative or "gamg" in user.values() else None
 
     def matrix(self, blocks: list[list[Any]]) -> Any:
         return self._flagged(blocks[0][0])
@@ -49,18 +51,20 @@ class SaddlePointPreconditioner(Preconditioner):
     and clamped all round gets the pressure with zero mean.
     """
 
-    def __init__(self, problem: Problem, pressure_block: Any, scale: float) -> None:
-        super().__init__(problem)
+    def __init__(self, problem: Problem, sturdy: bool, pressure_block: Any, scale: float) -> None:
+        super().__init__(problem, sturdy)
+        self._whole = sturdy or problem.case.solver.petsc.equilibrium.get("pc_type", "fieldsplit") != "fieldsplit"
+        self.iterative &= not self._whole
         space = problem.fields[1].function_space()
         self._cell_size = space.finat_element.space_dimension()
-        self._eliminate = not self.iterative and space.finat_element.is_dg()
+        self._eliminate = not (self.iterative or self._whole) and space.finat_element.is_dg()
         self._scale = scale
         if self.iterative:
             compliance = problem.compliance + 1 / (2 * problem.mu)
             self.options = presets.schur("upper", self.options, presets.CELLWISE)
         else:
             compliance = np.maximum(problem.compliance, PENALTY / problem.mu.min())
-            monolithic = presets.factorisation(False, problem.comm)
+            monolithic = presets.STURDY if sturdy else presets.factorisation(False, problem.comm)
             self.options = presets.schur("full", self.options, presets.CELLWISE) if self._eliminate else monolithic
         self._softened = None
         if (compliance != problem.compliance).any():

@@ -1,13 +1,6 @@
 """PETSc options. A case's `[solver.petsc.*]` tables are merged over them."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
-
-import petsctools
-from firedrake.petsc import PETSc
-
-from ..errors import CaseError, SolveError
 
 Options = dict[str, Any]
 
@@ -23,6 +16,9 @@ def factorisation(symmetric: bool, comm: Any) -> Options:
     }
 
 
+# For when that has failed: all unknowns at once, with pivoting and room for it.
+STURDY: Options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 300}
+
 MULTIGRID: Options = {
     "pc_type": "gamg",
     "pc_gamg_threshold": 0.05,  # keeps aggregates from bridging a crack
@@ -34,6 +30,21 @@ MULTIGRID: Options = {
 
 # One pass of the equilibrium solver gains six digits; it is repeated on the true residual until nothing is left.
 KRYLOV: Options = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_rtol": 1e-6, "ksp_max_it": 1000}
+
+
+# The line search finds where the energy's slope along the step vanishes. It needs the forces only.
+NEWTON: Options = {
+    "snes_type": "newtonls",
+    "snes_rtol": 1e-8,
+    "snes_atol": 0,
+    "snes_stol": 0,
+    "snes_max_it": 400,
+    "snes_divergence_tolerance": "unlimited",
+    "snes_linesearch_type": "bisection",
+    "snes_linesearch_rtol": 0.25,
+    "snes_linesearch_atol": 0,
+    "snes_linesearch_ltol": 1e-9,
+}
 
 
 def schur(factors: str, displacement: Options, pressure: Options) -> Options:
@@ -57,6 +68,9 @@ OBSTACLE: Options = {
     "snes_linesearch_type": "basic",
     "snes_vi_zero_tolerance": 1e-13,
     "snes_max_it": 200,
+    "snes_rtol": 0,
+    "snes_atol": 0,
+    "snes_stol": 0,
     "ksp_type": "cg",
     "ksp_rtol": 1e-4,
     "ksp_atol": 1e-12,
@@ -69,29 +83,3 @@ OBSTACLE: Options = {
 def careful_obstacle(comm: Any) -> Options:
     """For when the quick solver fails, as it does if the energy is not convex in φ."""
     return OBSTACLE | {"snes_max_it": 2000, "ksp_type": "preonly"} | factorisation(False, comm)
-
-
-def configure(solver: Any, preset: Options, user: Mapping[str, Any], table: str) -> Any:
-    """Give a KSP or SNES its options. Nested solvers see them only within the result's `inserted_options()`."""
-    flags = {name: None for name, value in user.items() if value is True}  # as in -ksp_monitor, which takes no value
-    manager = petsctools.OptionsManager(preset | dict(user) | flags, options_prefix=None)
-    try:
-        manager.set_from_options(solver)
-    except PETSc.Error as error:
-        raise CaseError(f"solver.petsc.{table}: PETSc refuses this: {_cause(error)}. Correct or remove it.") from None
-    return manager
-
-
-@contextmanager
-def explained(table: str) -> Iterator[None]:
-    """Turns an error inside PETSc into a failed solve."""
-    try:
-        yield
-    except PETSc.Error as error:
-        raise SolveError(
-            f"PETSc failed: {_cause(error)}. Check the memory that is left, and any solver.petsc.{table} options."
-        ) from None
-
-
-def _cause(error: Exception) -> str:
-    return str(error).strip().splitlines()[-1].split("] ", 1)[-1].rstrip(".")

@@ -3,19 +3,21 @@
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
 
 from ..case import Case
+from ..case.case import residual_stiffness
 from ..formulations import FORMULATIONS
 from ..formulations.compatibility import require_compatible
 from ..meshes.constraints import Constraints
 from ..meshes.domain import Domain
 from ..meshes.grid import Floats, Grid
-from ..meshes.places import find_part
+from ..meshes.places import find_part, pinned_values
 from ..meshes.regions import cell_materials
 from ..physics.cracks import CRACK_MODELS, CrackEnergy
-from ..physics.loads import carried, pressure_work
+from ..physics.loads import carried, only_where, pressure_work
 from ..physics.solid import Expr, Solid, moduli, strain
 from ..physics.splits import SPLITS
 from .coefficients import Coefficients
@@ -39,7 +41,7 @@ class Problem:
             mu=domain.cell_field(self.mu),
             lame=domain.cell_field(lame),
             compliance=domain.cell_field(self.compliance),
-            kappa=fd.Constant(model.kappa),
+            kappa=fd.Constant(residual_stiffness(case)),
             split=SPLITS[model.split],
             compressible_crack=model.compressible_crack,
         )
@@ -65,12 +67,16 @@ class Problem:
                 coefficients.vector(dict(enumerate(load.body_force)), "load.body_force"), self.phi
             )
         self.supports = Supports(case, domain, coefficients, displacement_space, self.constraints[0])
-        self.tractions = []
+        self.loaded_edges, tractions = grid.boundary[:0], []
         for i, boundary in enumerate(case.boundary):
             if boundary.traction is not None:
                 part, key = find_part(grid, boundary.on, f"boundary.{i}.on"), f"boundary.{i}.traction"
                 traction = coefficients.vector(boundary.traction.given(), key, grid.points[part.vertices])
-                self.tractions.append((part.edges, traction))
+                tractions.append(only_where(domain.edge_indicator(part.edges), traction))
+                self.loaded_edges = np.concatenate([self.loaded_edges, part.edges])
+        self.traction = carried(sum(tractions), self.phi) if tractions else None
+        self._ceiling = domain.vertex_field(pinned_values(case, grid)).dat.data_ro
+        self.pinned = np.isfinite(self._ceiling)  # the vertices at which `boundary.phi` holds φ
 
         # Exact for g(φ) e(u):e(v) on affine cells. Loads that vary in space get more.
         order = displacement_space.ufl_element().embedded_superdegree
@@ -82,13 +88,24 @@ class Problem:
     def start(self, time: float, previous: Floats, guess: Floats) -> None:
         """Begin a step, with the vertex values of φⁿ⁻¹ and of the first iterate."""
         self.coefficients.set_time(time)
-        self.previous.dat.data_wo[:] = self.domain.vertex_field(previous).dat.data_ro
-        self.phi.dat.data_wo[:] = self.domain.vertex_field(guess).dat.data_ro
+        self.previous.dat.data_wo[:] = np.minimum(self.domain.vertex_field(previous).dat.data_ro, self._ceiling)
+        self.phi.dat.data_wo[:] = np.where(
+            self.pinned, self.previous.dat.data_ro, self.domain.vertex_field(guess).dat.data_ro
+        )
 
     @property
     def pressurised(self) -> bool:
         load = self.case.load
         return load.pressure is not None or load.volume is not None
+
+    @property
+    def given_loads(self) -> list[str]:
+        """The keys of the loads that do not yield as the body does."""
+        loads: dict[str, Any] = {
+            f"boundary.{i}.traction": boundary.traction for i, boundary in enumerate(self.case.boundary)
+        }
+        loads |= {"load.body_force": self.case.load.body_force, "load.pressure": self.case.load.pressure}
+        return [key for key, load in loads.items() if load is not None]
 
     @property
     def dofs(self) -> int:

@@ -8,6 +8,7 @@ from ..meshes.grid import Floats
 from ..physics.loads import pressure_force
 from . import eigenvalues
 from .coupling import Coupling
+from .equilibrium import unpack
 
 GAP = 1e-9  # a node is free to break if it is this far from both of its bounds
 
@@ -22,6 +23,8 @@ def smallest_eigenvalue(coupling: Coupling) -> float:
     if not problem.comm.allreduce(int(free.sum())) or not problem.comm.allreduce(int(problem.u.dat.data_ro.any())):
         return 1.0
 
+    if not equilibrium.tangent.linear:
+        equilibrium.tangent.assemble()  # the one of Newton's last step is damped
     psi, constraints = fd.Function(problem.domain.vertex_space), problem.phi_constraints
     changes = [fd.Function(field.function_space()) for field in problem.fields]
     forces = problem.internal_forces()
@@ -49,8 +52,7 @@ def smallest_eigenvalue(coupling: Coupling) -> float:
             allreduce = problem.comm.allreduce
             pressure = -allreduce(by_u @ response + by_phi @ values) / allreduce(by_u @ per_pressure)
             response, extra = response + pressure * per_pressure, -pressure * by_phi
-        for change, part in zip(changes, np.split(response, [problem.u.dat.data_ro.size]), strict=False):
-            change.dat.data_wo.flat = part
+        unpack(response, changes)
         return constraints.restrict(to_phi().dat.data_ro)[free] + extra
 
     return 1 + eigenvalues.smallest(eigenvalues.operator(softening, stiffness), stiffness, False, 1e-6)

@@ -12,6 +12,8 @@ from ..meshes.grid import Floats, Ints
 from ..meshes.places import find_part
 from .coefficients import Coefficients
 
+TRACE = 1e-4
+
 
 class Supports:
     """Works on this rank's displacement values at the free nodes. Where boundaries meet, the later one wins."""
@@ -22,6 +24,7 @@ class Supports:
         self._space, self._comm = space, domain.comm
         self._free = constraints.free
         self._conditions: list[tuple[Ints, Any]] = []
+        self._by_boundary: dict[int, Ints] = {}
         self._named: dict[str, list[Ints]] = {}
         self.fixed = np.zeros(len(constraints.free), dtype=bool)
         self.held_edges: list[tuple[int, Ints]] = []  # an axis, and the grid's edges that are held along it
@@ -34,6 +37,7 @@ class Supports:
             for axis, value in boundary.displacement.given().items():
                 dofs = np.flatnonzero(np.isin(constraints.free, nodes * dim + axis))
                 self.fixed[dofs] = True
+                self._by_boundary[i] = np.union1d(self._by_boundary.get(i, dofs), dofs)
                 self.held_edges.append((axis, part.edges))
                 self._conditions.append((dofs, coefficients.scalar(value, key, domain.grid.points[part.vertices])))
                 for earlier in self._named.values():
@@ -52,6 +56,11 @@ class Supports:
                 field = fd.Function(self._space).interpolate(fd.as_vector([term] * self._space.block_size))
                 values[dofs] = field.dat.data_ro.ravel()[self._free[dofs]]
         return values
+
+    def loaded(self, forces: Floats) -> set[int]:
+        """The numbers of the boundaries that take more than a trace of the out-of-balance nodal forces."""
+        taken = {i: self._comm.allreduce(abs(forces[dofs]).sum()) for i, dofs in self._by_boundary.items()}
+        return {i for i, force in taken.items() if force > TRACE * sum(taken.values())}
 
     def reactions(self, forces: Floats) -> dict[str, float]:
         """The force that each named support exerts on the body, from the out-of-balance nodal forces."""

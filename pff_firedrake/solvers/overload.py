@@ -1,0 +1,45 @@
+"""Notices a force, weight or pressure that the body can no longer carry."""
+
+import firedrake as fd
+import numpy as np
+import ufl
+
+from ..errors import NoEquilibrium
+from ..meshes.assembly import assembler
+from .equilibrium import Equilibrium
+from .problem import Problem
+
+LIMIT = 0.5  # a sound body has about κ times its crack's length over its width, and a broken one nearly 1
+
+
+class Overload:
+    """Let w be the response to the given loads alone. The share of their work that κ stores is 1 − a₀(w, w)/a(w, w),
+    where a is the tangent, and a₀ the same with κ = 0. Prescribed displacements and volumes have no part in it.
+    """
+
+    def __init__(self, problem: Problem, equilibrium: Equilibrium) -> None:
+        self._problem, self._equilibrium = problem, equilibrium
+        self._response = [fd.Function(field.function_space()) for field in problem.fields]
+        work = ufl.action(problem.internal_forces()[0], self._response[0])
+        form = sum(fd.derivative(work, *pair) for pair in zip(problem.fields, self._response, strict=True))
+        self._without_kappa = assembler(ufl.replace(form, {problem.solid.kappa: fd.Constant(0.0)}))
+        self._work = np.inf
+
+    def watch(self) -> None:
+        """Check during the iteration, where it is enough to do so each time that the work has doubled."""
+        work = abs(self._equilibrium.given_work)
+        if work > 2 * self._work:
+            self.check()
+        self._work = min(self._work, work)
+
+    def check(self) -> None:
+        self._work = abs(self._equilibrium.given_work)
+        work = self._equilibrium.respond_to_given_loads(self._response)
+        if work > 0 and (share := 1 - self._without_kappa() / work) > LIMIT:
+            case = self._problem.case
+            fix = "prescribe a displacement" if case.load.pressure is None else "prescribe load.volume"
+            raise NoEquilibrium(
+                f"the body can no longer carry {' and '.join(self._problem.given_loads)}: broken material bears "
+                f"{min(share, 1):.0%} of it, through phase_field.kappa alone, so there is no equilibrium. "
+                f"Lower the load, support the loose piece, or {fix} to follow the failure."
+            )

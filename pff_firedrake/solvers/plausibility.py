@@ -1,0 +1,88 @@
+"""Warnings for solutions that satisfy the equations, but not what their author can have meant."""
+
+import firedrake as fd
+import numpy as np
+
+from ..case import Boundary
+from ..errors import warn
+from ..meshes.assembly import assembler
+from ..meshes.cracks import bands
+from ..meshes.grid import Floats
+from ..meshes.places import Part, find_part, pinned_values
+from ..physics.solid import strain
+from ..physics.splits import no_split
+from .problem import Problem
+
+BROKEN = 0.3  # a smaller φ has less than a tenth of the stiffness
+OVERLAP = 0.05  # of all the strain in broken material
+ELASTIC = 3  # broken material that is squeezed by up to this many times the body's strain does not overlap yet
+REACH = 2  # in ε; so far, a crack that the case gives damages a support by its mere presence
+
+
+class Plausibility:
+    """`said` holds the warnings that have been given, and is shared from mesh to mesh."""
+
+    def __init__(self, problem: Problem, said: set[str]) -> None:
+        self._problem, self._said = problem, said
+        e, phi = strain(problem.u), problem.phi
+        densities = fd.as_vector([fd.tr(e), fd.inner(e, e), phi * phi * fd.inner(e, e), phi])
+        test = fd.TestFunction(fd.VectorFunctionSpace(problem.domain.mesh, "DG", 0, dim=4))
+        self._integrate = assembler(fd.inner(densities, test) * problem.dx)
+
+    def inspect(self, time: float, phi: Floats, loaded: set[int]) -> None:
+        """`phi` is by vertex, and `loaded` numbers the boundaries whose support takes a force."""
+        if phi.min() < BROKEN:
+            self._look_for_overlap(time)
+            self._look_at_supports(time, phi, loaded)
+
+    def _look_for_overlap(self, time: float) -> None:
+        """In a crack, div u is the opening over the width. Only a split resists its being negative."""
+        if self._problem.solid.split is not no_split or "overlap" in self._said:
+            return
+        domain = self._problem.domain
+        volumes = domain.grid.areas
+        dilatation, squared, intact, phi = domain.cell_values(self._integrate()).T / volumes
+        broken = volumes * (phi < BROKEN)
+        overlap = broken * (-dilatation - ELASTIC * np.sqrt(intact @ volumes / volumes.sum())).clip(min=0)
+        if overlap.sum() > OVERLAP * broken @ np.sqrt(squared):
+            self._said.add("overlap")
+            where = ", ".join(f"{x:.4g}" for x in domain.grid.centres[overlap.argmax()])
+            warn(
+                f"phase_field.split: at t = {time:g} the faces of a crack pass through each other, near ({where}). "
+                'Set phase_field.split = "volumetric", so that a closed crack carries compression.'
+            )
+
+    def _look_at_supports(self, time: float, phi: Floats, loaded: set[int]) -> None:
+        case, grid = self._problem.case, self._problem.domain.grid
+        for i, boundary in enumerate(case.boundary):
+            key = f"boundary.{i}"
+            if key in self._said or not (i in loaded or boundary.traction):
+                continue
+            part = find_part(grid, boundary.on, f"{key}.on")
+            points = self._away_from_given_cracks(grid.points[part.vertices[phi[part.vertices] < BROKEN]])
+            if len(points) and not self._is_mirror(boundary, part):
+                self._said.add(key)
+                where = ", ".join(f"{x:.4g}" for x in points[0])
+                warn(
+                    f"{key}: at t = {time:g} damage has reached this loaded boundary, at ({where}), so the body may "
+                    f"come off it instead of breaking. To keep it intact, set {key}.phi = 1, or make a tougher "
+                    "[[region]] around it."
+                )
+
+    def _away_from_given_cracks(self, points: Floats) -> Floats:
+        case, grid = self._problem.case, self._problem.domain.grid
+        reach = REACH * case.phase_field.length
+        for band in bands(case):
+            points = points[band.distance(points) > band.half_width + reach]
+        if len(points):
+            from scipy.spatial import KDTree
+
+            points = points[KDTree(grid.points[pinned_values(case, grid) == 0]).query(points)[0] > reach]
+        return points
+
+    def _is_mirror(self, boundary: Boundary, part: Part) -> bool:
+        """Whether only the normal component is held, at zero. That is a plane of symmetry, which cracks may follow."""
+        held, grid = boundary.displacement.given() if boundary.displacement else {}, self._problem.domain.grid
+        if list(held.values()) != [0.0] or not len(part.edges):
+            return False
+        return bool(np.ptp(grid.points[part.edges][..., min(held)], axis=1).max() <= 1e-9 * grid.extent)

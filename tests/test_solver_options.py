@@ -1,0 +1,90 @@
+"""Each PETSc option works or is explained, and the advice after a failure fits its cause."""
+
+import numpy as np
+import pytest
+from firedrake.petsc import PETSc
+from helpers import small, solve
+from mpi4py import MPI
+
+from pff_firedrake import CaseError, CaseWarning, SolveError
+from pff_firedrake.solvers import eigenvalues
+from pff_firedrake.solvers.stall import WINDOW, Stall
+
+pytestmark = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")
+MIXED = {"formulation": "mixed"}
+SPLIT = {"phase_field.split": "volumetric", "boundary.0.displacement": [0, "-1e-3 * y"]}
+
+
+def tcv(changes, table=None, **options):
+    return solve(small(changes | ({f"solver.petsc.{table}": options} if table else {}))).table.tcv.iloc[-1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "table", "options"),
+    [
+        ({}, "equilibrium", {"pc_type": "lu"}),
+        ({}, "equilibrium", {"pc_factor_mat_solver_type": "umfpack"}),
+        ({}, "equilibrium", {"pc_type": "gamg"}),
+        (MIXED, "equilibrium", {"pc_type": "lu"}),
+        (MIXED | {"solver.linear": "iterative"}, "equilibrium", {"fieldsplit_u_pc_type": "lu"}),
+        (SPLIT, "equilibrium", {"snes_linesearch_type": "cp", "snes_monitor": False}),
+        ({}, "phase_field", {"pc_type": "lu", "snes_monitor": False}),
+    ],
+)
+def test_another_solver_gives_the_same_result(changes, table, options, capfd):
+    assert tcv(changes, table, **options) == pytest.approx(tcv(changes), rel=1e-6)
+    assert "SNES" not in capfd.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("changes", "table", "options"),
+    [
+        ({}, "phase_field", {"snes_rtol": 0.9, "ksp_rtol": 0.5}),
+        ({"solver.linear": "iterative"}, "equilibrium", {"ksp_atol": 1e-4}),
+        (SPLIT, "equilibrium", {"snes_rtol": 0.5}),
+    ],
+)
+def test_a_loose_tolerance_changes_the_result(changes, table, options):
+    assert abs(tcv(changes, table, **options) / tcv(changes) - 1) > 1e-7
+
+
+@pytest.mark.parametrize(
+    ("changes", "table", "option", "advice"),
+    [
+        ({}, "equilibrium", "snes_rtol", "linear, and have no SNES"),
+        (MIXED, "equilibrium", "pc_gamg_threshold", "fieldsplit_u_pc_gamg_threshold"),
+        ({}, "phase_field", "snes_rtoll", "spelling"),
+    ],
+)
+def test_an_unused_option_is_named(changes, table, option, advice):
+    with pytest.warns(CaseWarning, match=rf"solver\.petsc\.{table}\.{option}: no solver has used .*{advice}"):
+        tcv(changes, table, **{option: 0.1})
+
+
+def test_an_option_that_cannot_work_is_bad_input():
+    with pytest.raises(CaseError, match=r"solver\.petsc\.equilibrium: PETSc refuses"):
+        tcv({}, "equilibrium", pc_type="lu", pc_factor_mat_solver_type="cholmod")
+
+
+def test_mumps_without_memory_is_not_blamed_on_kappa():
+    with pytest.raises(SolveError, match=r"INFOG\(1\) = -") as raised:
+        tcv(MIXED | {"mesh.size": 0.125}, "equilibrium", pc_type="lu", mat_mumps_icntl_23=1)
+    assert "kappa" not in str(raised.value)
+
+
+def test_an_error_inside_slepc_is_a_failed_solve():
+    def fails(values):
+        raise SolveError("the inner solve failed.")
+
+    identity = PETSc.Mat().createAIJ((5, 5), csr=(range(6), range(5), [1.0] * 5))
+    with pytest.raises(SolveError, match=r"SLEPc .*inner solve failed"):
+        eigenvalues.smallest(eigenvalues.operator(fails, identity), identity, True, 1e-6)
+
+
+def test_an_iteration_that_swings_is_given_up_and_a_running_crack_is_not():
+    running, swinging = Stall(MPI.COMM_SELF), Stall(MPI.COMM_SELF)
+    for k in range(10 * WINDOW):
+        running.watch(np.clip(np.arange(100) - k / 10, 0, 1), 0.1)
+    with pytest.raises(SolveError, match="swings"):
+        for k in range(2 * WINDOW):
+            swinging.watch(np.full(100, k % 2), 1.0)
