@@ -5,8 +5,8 @@ ci/with-env python benchmarks/iterations.py
 
 from pff_firedrake import Case
 from pff_firedrake.adapt.levels import first_grid
+from pff_firedrake.checks import prepare
 from pff_firedrake.meshes.cracks import initial_phase_field
-from pff_firedrake.meshes.start import coarse_grid
 from pff_firedrake.solvers.coupling import Coupling
 from pff_firedrake.solvers.problem import Problem
 from pff_firedrake.solvers.runaway import Runaway
@@ -16,7 +16,7 @@ WORK = [("sneddon-1a", 0.2), ("sneddon-2b", 0.2), ("sneddon-2b", 0.5)]
 
 def iterations(case: Case) -> tuple[int, int]:
     """The unknowns, and the iterations that solving for u from zero takes, with the smooth phase field."""
-    grid = first_grid(case, coarse_grid(case))
+    grid = first_grid(case, prepare(case))
     problem, phi = Problem(case, grid), initial_phase_field(case, grid)
     problem.start(1, phi, phi)
     coupling = Coupling(problem)

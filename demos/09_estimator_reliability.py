@@ -17,8 +17,8 @@ from scipy.optimize import brentq
 from pff_firedrake import Case
 from pff_firedrake.adapt.estimator import Estimator
 from pff_firedrake.adapt.marking import doerfler
-from pff_firedrake.meshes.refinement import Refinement
-from pff_firedrake.meshes.start import coarse_grid
+from pff_firedrake.meshes.making.start import coarse_grid
+from pff_firedrake.meshes.refining.refinement import Refinement
 from pff_firedrake.solvers.obstacle import Obstacle
 from pff_firedrake.solvers.problem import Problem
 
@@ -54,8 +54,9 @@ def study(cells, length, refinements, adaptive=False):
         rows.append([len(grid.points), sum(estimate.parts), error, len(set(estimate.contact))])
         if len(rows) > refinements:
             return pd.DataFrame(rows, columns=["nodes", "eta", "error", "states"])
-        marked = doerfler(estimate.indicator, grid, case) if adaptive else np.ones(len(grid.cells), dtype=bool)
-        grid = Refinement.of(grid).split(marked).grid
+        indicator = problem.domain.cell_values(estimate.indicator)
+        marked = doerfler(indicator, grid, case) if adaptive else np.ones(len(grid.cells), dtype=bool)
+        grid = Refinement(grid).split(marked).grid
 
 
 # %% [markdown]

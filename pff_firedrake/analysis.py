@@ -9,10 +9,9 @@ from .adapt.levels import first_grid
 from .case import Case
 from .case.case import at_level
 from .errors import CaseError
-from .meshes.assembly import ReducedMatrix
-from .meshes.constraints import Constraints
-from .meshes.grid import Floats
-from .meshes.start import coarse_grid
+from .meshes.arrays import Floats
+from .meshes.bridge.constraints import Constraints, ReducedMatrix
+from .meshes.making.start import apply_rules, coarse_grid, ranks_of
 from .physics.solid import strain
 from .results.result import Result
 from .solvers import eigenvalues
@@ -24,9 +23,10 @@ def inf_sup_constant(case: Case) -> float:
 
     Without supports the whole boundary is clamped. Where that leaves the mean pressure open, q has zero mean.
     """
+    grid = first_grid(case, apply_rules(case, coarse_grid(case), ranks_of(case)))
     if not any(boundary.displacement for boundary in case.boundary):
-        case = case.replace({"boundary": [{"displacement": [0, 0]}]})
-    problem = Problem(case, first_grid(case, coarse_grid(case)))
+        case = case.replace({"boundary": [{"displacement": [0] * grid.dimension}]})
+    problem = Problem(case, grid)
     if problem.p is None:
         raise CaseError(f"formulation: '{case.formulation}' has no pressure, so no inf-sup constant. Use a mixed one.")
     velocities, pressures = (field.function_space() for field in problem.fields)
@@ -50,9 +50,10 @@ def inf_sup_constant(case: Case) -> float:
         divergence.mult(force, pressure)
         return pressure.array_r
 
+    volume = grid.ranks.sum(grid.volumes.sum())
     one = problem.p.interpolate(fd.Constant(1)).dat.data_ro[on_p.free]
-    mean = on_p.restrict(fd.assemble(q * problem.dx).dat.data_ro) / math.sqrt(problem.domain.grid.areas.sum())
-    undetermined = problem.comm.allreduce(one @ schur(one)) < 1e-12 * problem.domain.grid.areas.sum()
+    mean = on_p.restrict(fd.assemble(q * problem.dx).dat.data_ro) / math.sqrt(volume)
+    undetermined = problem.comm.allreduce(one @ schur(one)) < 1e-12 * volume
 
     def shifted(values: Floats) -> Floats:
         """Moves the constant's eigenvalue from 0 to 1."""
@@ -69,12 +70,12 @@ def ellipticity_constant(result: Result) -> float:
     """
     if result.case is None:
         raise CaseError("the stored case held Python objects. Use the result that run(..., resume=True) returns.")
-    row, snapshot = result._state.rows[-1], result._state.snapshot
+    row, snapshot = result._state.rows[-1], result._distributed()
     problem = Problem(at_level(result.case, row["level"]), snapshot.grid)
     problem.start(row["time"], snapshot.phi, snapshot.phi)
     if problem.volume is not None:
         problem.pressure.assign(row["pressure"])
-    for field, samples in zip(problem.fields, (snapshot.samples[..., :2], snapshot.samples[..., 2]), strict=False):
+    for field, samples in zip(problem.fields, (snapshot.samples[..., :-1], snapshot.samples[..., -1]), strict=False):
         field.interpolate(problem.domain.field_from(samples, field.name(), continuous=False))
 
     solid, crack, constraints = problem.solid, problem.crack, problem.phi_constraints

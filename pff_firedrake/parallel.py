@@ -1,30 +1,100 @@
-"""Work that one MPI rank does for all."""
+"""The MPI ranks that share a run. One rank alone needs no MPI."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
-from mpi4py import MPI
+import numpy as np
+from numpy.typing import NDArray
 
 from .errors import CaseError, SolveError
 
 T = TypeVar("T")
+Comm = Any  # an mpi4py communicator; that package need not be installed
 
 
-def is_root() -> bool:
-    return MPI.COMM_WORLD.rank == 0
+class Ranks:
+    """Every method is collective. Reductions take numbers or arrays, and work entry by entry."""
 
+    def __init__(self, comm: Comm | None = None) -> None:
+        self._comm = comm
+        self.size: int = 1 if comm is None else comm.size
+        self.rank: int = 0 if comm is None else comm.rank
 
-def on_root(action: Callable[[], T]) -> T:
-    """Call `action` on the first rank. Every rank gets its result, or its error."""
-    if MPI.COMM_WORLD.size == 1:
-        return action()
-    result = error = None
-    if is_root():
+    @classmethod
+    def world(cls) -> "Ranks":
+        from mpi4py import MPI
+
+        return cls(MPI.COMM_WORLD)
+
+    @property
+    def comm(self) -> Comm:
+        from mpi4py import MPI
+
+        return MPI.COMM_SELF if self._comm is None else self._comm
+
+    def each(self, value: T) -> list[T]:
+        """The values of all ranks."""
+        return [value] if self.size == 1 else self.comm.allgather(value)
+
+    def sum(self, value: Any) -> Any:
+        return value if self.size == 1 else self.comm.allreduce(value)
+
+    def max(self, value: Any) -> Any:
+        return value if self.size == 1 else self.comm.allreduce(value, np.maximum)
+
+    def min(self, value: Any) -> Any:
+        return value if self.size == 1 else self.comm.allreduce(value, np.minimum)
+
+    def any(self, mask: Any) -> bool:
+        return bool(self.sum(int(np.any(mask))))
+
+    def largest(self, values: NDArray[Any]) -> float:
+        """Of all entries on all ranks; −∞ if there are none."""
+        return float(self.max(np.max(values.astype(float, copy=False), initial=-np.inf)))
+
+    def least(self, values: NDArray[Any]) -> float:
+        return -self.largest(-values)
+
+    def best(self, scores: NDArray[Any], rows: NDArray[Any]) -> Any:
+        """The row with the highest score on any rank, or None if there are none."""
+        offers = self.each((scores.max(), rows[scores.argmax()]) if len(scores) else None)
+        return max(filter(None, offers), key=lambda offer: offer[0], default=(None, None))[1]
+
+    def first(self, rows: NDArray[Any]) -> Any:
+        """One of the rows of any rank, or None if there are none."""
+        return self.best(np.zeros(len(rows)), rows)
+
+    def before(self, count: int) -> int:
+        """The sum over the lower ranks."""
+        return int(np.sum(self.each(count)[: self.rank]))
+
+    def joined(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """The rows of all ranks, in their order."""
+        return rows if self.size == 1 else np.concatenate(self.each(rows))
+
+    def exchange(self, parcels: list[T]) -> list[T]:
+        """Send a parcel to each rank, and get one from each."""
+        return parcels if self.size == 1 else self.comm.alltoall(parcels)
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Around work without communication: an error on any rank is raised on all."""
+        error = None
         try:
-            result = action()
+            yield
         except (CaseError, SolveError) as raised:
+            if self.size == 1:
+                raise
             error = raised
-    result, error = MPI.COMM_WORLD.bcast((result, error))
-    if error is not None:
-        raise error
-    return result
+        if shared := next(filter(None, self.each(error)), None):
+            raise shared
+
+    def on_first(self, action: Callable[[], T]) -> T:
+        """Call `action` on the first rank. Every rank gets its result, or its error."""
+        with self.together():
+            result = action() if self.rank == 0 else None
+        return result if self.size == 1 else self.comm.bcast(result)  # type: ignore[return-value]
+
+
+ALONE = Ranks()

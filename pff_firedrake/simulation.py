@@ -12,14 +12,15 @@ from firedrake.petsc import PETSc
 from .adapt.levels import first_grid, next_grid
 from .case import Case
 from .case.case import at_level
-from .checks import check
+from .checks import prepare
 from .errors import CaseError, SolveError
 from .meshes.cracks import initial_phase_field
 from .meshes.grid import Grid
-from .parallel import is_root, on_root
+from .meshes.making.start import ranks_of
 from .progress import Progress
 from .results.folder import Folder
 from .results.opening import openings
+from .results.portrait import portrait
 from .results.result import Result
 from .results.state import Row, State
 from .solvers.runaway import watch_lagged_steps
@@ -38,37 +39,46 @@ def run(
 
     Raises CaseError for bad input, and SolveError if a step cannot be solved or stored.
     """
+    simulation = simulate(case, output, resume, overwrite, progress)
+    return Result(simulation.state, case, simulation.solved)
+
+
+def simulate(
+    case: Case, output: str | PathLike[str] | None, resume: bool, overwrite: bool, progress: bool = True
+) -> "Simulation":
+    """`run` without its `Result`, which gathers fields."""
     if not isinstance(case, Case):
         raise CaseError(f"run takes a Case, not {type(case).__name__}. Write run(Case.load(...)).")
     if resume and (overwrite or output is None):
         raise CaseError("resume needs an output folder, and excludes overwrite. Give the folder, and one of the two.")
-    report = Progress(progress and is_root())
-    simulation = Simulation(case, check(case), report)
+    ranks = ranks_of(case)
+    report = Progress(progress and ranks.rank == 0)
     with ExitStack() as stack:
         stack.enter_context(report.running())
+        with PETSc.Log.Event("pff mesh"):
+            simulation = Simulation(case, prepare(case), report)
         if output is None:
             for _ in simulation.steps():
                 pass
         else:
-            folder = Folder(Path(output), case)
+            folder = Folder(Path(output), case, ranks)
             stack.callback(folder.close)
-            simulation.state = on_root(lambda: folder.open(resume, overwrite))
-            _run_into(folder, simulation, report)
-    assert simulation.state is not None
-    return Result(simulation.state, case, simulation.solved)
+            simulation.state = folder.open(resume, overwrite)
+            _run_into(folder, simulation, case, report)
+    return simulation
 
 
-def _run_into(folder: Folder, simulation: "Simulation", report: Progress) -> None:
+def _run_into(folder: Folder, simulation: "Simulation", case: Case, report: Progress) -> None:
     def draw() -> None:
-        if simulation.state is not None:
+        if simulation.state is not None and case.output.plots:
             report.doing("drawing the plots")
             with PETSc.Log.Event("pff plots"):
-                on_root(lambda: folder.draw(simulation.state))
+                folder.draw(simulation.state, portrait(simulation.state.snapshot, case))
 
     try:
         for state, changed in simulation.steps():
             with PETSc.Log.Event("pff output"):
-                on_root(lambda: folder.save(state, changed))  # noqa: B023
+                folder.save(state, changed)
     except SolveError:
         with suppress(SolveError):
             draw()
@@ -79,8 +89,8 @@ def _run_into(folder: Folder, simulation: "Simulation", report: Progress) -> Non
 class Simulation:
     """Goes through the levels and steps of a case, from the start or from the state that it is given."""
 
-    def __init__(self, case: Case, coarse: Grid, report: Progress) -> None:
-        self._case, self._coarse, self._report = case, coarse, report
+    def __init__(self, case: Case, grid: Grid, report: Progress) -> None:
+        self._case, self._first, self._report = case, grid, report
         self.state: Any = None  # a State, from the first step or from a checkpoint
         self.solved: dict[str, Any] = {}  # the last step's Firedrake objects
 
@@ -90,6 +100,7 @@ class Simulation:
         last = self.state.rows[-1] if self.state else {"level": 0, "step": 0}
         for level in range(last["level"], self._case.adapt.levels):
             case, stepper = at_level(self._case, level), None
+            self._pressurised = next((row for row in self._rows if row["level"] == level and row["pressure"] > 0), None)
             for step in range(last["step"] + 1 if level == last["level"] else 1, len(times) + 1):
                 self._report.at(f"level {level}, step {step}/{len(times)}")
                 clock, row = perf_counter(), {"level": level, "step": step, "time": times[step - 1]}
@@ -98,7 +109,7 @@ class Simulation:
                     self.state = self._solve(stepper, row)
                 else:
                     self.state.rows.append(self.state.rows[-1] | row | {"iterations": 0})
-                self.state.rows[-1]["seconds"] = perf_counter() - clock
+                self.state.rows[-1]["seconds"] = self._first.ranks.max(perf_counter() - clock)
                 if step == len(times):
                     self._measure_openings(case, level)
                 self._report.step_done(self.state.rows[-1])
@@ -107,34 +118,37 @@ class Simulation:
     def _start(self, case: Case, level: int, step: int) -> Stepper:
         self.solved, times = {}, case.load.schedule()
         if step > 1:
-            return Stepper(case, self.state.snapshot.grid, self.state.snapshot.phi, times[step - 2], self._report)
+            last = self.state.snapshot
+            return Stepper(case, last.grid, last.phi, times[step - 2], self._report, self.state.indicators)
         grid = self._refine(case, level)
         return Stepper(case, grid, initial_phase_field(case, grid), min(0, times[0]), self._report)
 
     def _solve(self, stepper: Stepper, row: Row) -> State:
         try:
-            refinement = stepper.advance(row["time"])
+            stepper.advance(row["time"])
             measured, snapshot = stepper.measure()
-            if first := self._first_pressurised(row["level"]):
-                watch_lagged_steps(stepper.problem, first, measured)
+            if self._pressurised:
+                watch_lagged_steps(stepper.problem, self._pressurised, measured)
         except SolveError as error:
             raise SolveError(f"level {row['level']}, step {row['step']} (t = {row['time']:g}): {error}") from None
         self.solved = {"domain": stepper.problem.domain, "u": stepper.problem.u, "p": stepper.problem.p}
-        indicators = stepper.indicators + (refinement.share(self.state.indicators) if row["step"] > 1 else 0)
-        rows, profiles = (self.state.rows, self.state.openings) if self.state else ([], [])
-        return State([*rows, row | measured], snapshot, indicators, stepper.settled, profiles)
+        if self._pressurised is None and measured["pressure"] > 0:
+            self._pressurised = measured
+        rows = self._rows
+        rows.append(row | measured)
+        return State(rows, snapshot, stepper.indicators, stepper.settled, self.state.openings if self.state else [])
 
     def _measure_openings(self, case: Case, level: int) -> None:
         earlier = [row for row in self.state.openings if row["level"] < level]
         self.state.openings = earlier + [{"level": level, **row} for row in openings(case, self.state.snapshot)]
 
-    def _first_pressurised(self, level: int) -> Row | None:
-        rows = self.state.rows if self.state else []
-        return next((row for row in rows if row["level"] == level and row["pressure"] > 0), None)
+    @property
+    def _rows(self) -> list[Row]:
+        return self.state.rows if self.state else []
 
     @PETSc.Log.EventDecorator("pff mesh")
     def _refine(self, case: Case, level: int) -> Grid:
         self._report.doing("refining the mesh")
         if level == 0:
-            return first_grid(case, self._coarse)
+            return first_grid(case, self._first)
         return next_grid(case, self.state.snapshot.grid, self.state.indicators)

@@ -10,8 +10,9 @@ from .adapt.displacement import DisplacementIndicator
 from .adapt.estimator import Estimator
 from .case import Case
 from .errors import Hopeless, SolveError, warn
-from .meshes.grid import Floats, Grid
-from .meshes.refinement import Refinement
+from .meshes.arrays import Floats
+from .meshes.grid import Grid
+from .meshes.refining.refinement import Refinement
 from .progress import Progress
 from .results.quantities import Quantities
 from .results.state import Row, Snapshot
@@ -24,31 +25,35 @@ SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not fo
 
 
 class Stepper:
-    """Starts from the phase field `phi` at `time`. `case` is that of the level."""
+    """Starts from the vertex values `phi` at `time`. `case` is that of the level.
 
-    def __init__(self, case: Case, grid: Grid, phi: Floats, time: float, progress: Progress) -> None:
-        self._case, self._progress = case, progress
+    `indicators` has a row for φ and one for u: the squared ones of each cell, summed over the level's steps.
+    """
+
+    def __init__(
+        self, case: Case, grid: Grid, phi: Floats, time: float, progress: Progress, indicators: Floats | None = None
+    ) -> None:
+        self._case, self._progress, self._ranks = case, progress, grid.ranks
         self._accepted, self._time = phi, time
-        self._warned = False
-        self._said: set[str] = set()
+        self.indicators = np.zeros((2, len(grid.cells))) if indicators is None else indicators
+        self._said: set[str] = set()  # the warnings that have been given
         self.settled = False  # whether all further steps would repeat the last one
         self._build(grid)
 
-    def advance(self, time: float) -> Refinement:
-        """Solve the step that ends at `time`. Returns how the mesh has been refined meanwhile."""
+    def advance(self, time: float) -> None:
+        """Solve the step that ends at `time`."""
         self._iterations = 0
-        self._refined = Refinement.of(self.problem.domain.grid)
         self._reach(time, self._case.solver.max_cuts)
+        self.indicators = self.indicators + self._latest
         self._warn_if_unresolved()
-        return self._refined
 
     @PETSc.Log.EventDecorator("pff measure")
     def measure(self) -> tuple[Row, Snapshot]:
         """The last step's columns, and its fields."""
-        problem, estimate = self.problem, self._estimate
+        problem, estimate, domain = self.problem, self._estimate, self.problem.domain
         forces = self._coupling.equilibrium.support_forces()
         row = {
-            "cells": len(problem.domain.grid.cells),
+            "cells": domain.grid.count,
             "dofs": problem.dofs,
             "length": self._case.phase_field.length,
             **self._quantities.measure(),
@@ -66,8 +71,8 @@ class Stepper:
             from .solvers.stability import smallest_eigenvalue
 
             row["stability"] = smallest_eigenvalue(self._coupling)
-        samples = self._quantities.samples()
-        return row, Snapshot(problem.domain.grid, self._accepted, samples, estimate.indicator, estimate.contact)
+        indicator = domain.cell_values(estimate.indicator)
+        return row, Snapshot(domain.grid, self._accepted, self._quantities.samples(), indicator, estimate.contact)
 
     def _reach(self, time: float, cuts: int) -> None:
         try:
@@ -83,24 +88,21 @@ class Stepper:
         self._reach(time, cuts - 1)
 
     def _solve(self, time: float) -> None:
-        lagged = self._case.solver.coupling == "lagged"
         guess, runaway = self._accepted, Runaway()
         while True:
             self.problem.start(time, self._accepted, guess)
             if converged := self._coupling.solve(runaway, self._go_on):
                 self._estimate_errors()
             phi = self.problem.domain.vertex_values(self.problem.phi)
-            refinement = self._follow(phi, converged)
-            if converged and refinement.grid is self.problem.domain.grid:
+            if (finer := self._follow(phi, converged)) is None:
                 break
-            self._refined = self._refined.then(refinement)
-            self._accepted = refinement.transfer @ self._accepted
-            guess = self._accepted if lagged else refinement.transfer @ phi
-            self._build(refinement.grid)
-        change = float(abs(phi - self._accepted).max())
+            self._accepted, guess = (finer.grid.at_vertices(finer.cargo[name]) for name in ("accepted", "guess"))
+            self.indicators = np.array([finer.cargo["of_phi"], finer.cargo["of_u"]])
+            self._build(finer.grid)
+        change = self._ranks.largest(abs(phi - self._accepted))
         self.settled = change < SETTLED and not self.problem.coefficients.vary_in_time
         if not change:
-            self.indicators[0] = 0  # this φ has been counted in the step that made it
+            self._latest[0] = 0  # this φ has been counted in the step that made it
         self._accepted, self._time = phi, time
 
     def _go_on(self, residual: float) -> bool:
@@ -115,26 +117,31 @@ class Stepper:
     @PETSc.Log.EventDecorator("pff estimate")
     def _estimate_errors(self) -> None:
         self._estimate = self._estimator(self._coupling.obstacle.force)
-        of_phi = self._estimate.indicator
-        self.indicators = np.array([of_phi, self._displacement() if self._displacement else 0 * of_phi])
+        of_phi = self.problem.domain.cell_values(self._estimate.indicator)
+        of_u = self.problem.domain.cell_values(self._displacement()) if self._displacement else 0 * of_phi
+        self._latest = np.array([of_phi, of_u])
 
     @PETSc.Log.EventDecorator("pff mesh")
-    def _follow(self, phi: Floats, converged: bool) -> Refinement:
+    def _follow(self, phi: Floats, converged: bool) -> Refinement | None:
+        """The finer mesh on which the step must go on, if there is one."""
         case, grid = self._case, self.problem.domain.grid
-        refinement = Refinement.of(grid)
-        if not converged:
-            return following.refine_around(case, refinement, following.stray_points(case, grid, phi))
         if case.adapt.min_size is None:
-            return refinement
+            return None
+        guess = self._accepted if case.solver.coupling == "lagged" else phi
+        cargo = {"accepted": self._accepted[grid.cells], "guess": guess[grid.cells]}
+        start = Refinement(grid, cargo | {"of_phi": self.indicators[0], "of_u": self.indicators[1]})
+        if not converged:
+            return following.refine_around(case, start, following.stray_points(case, grid, phi)).balanced()
         toughness, energy = self.problem.materials["Gc"], self._quantities.bulk_energy()
-        return refinement.split(following.inaccurate_cells(case, grid, self.indicators, toughness, energy))
+        finer = following.refine_inaccurate(case, start, self._latest, toughness, energy)
+        return None if finer.grid is grid else finer.balanced()
 
     @PETSc.Log.EventDecorator("pff setup")
     def _build(self, grid: Grid) -> None:
-        self._progress.doing(f"setting up {len(grid.cells):,} cells")
-        for old in ("problem", "_coupling", "_estimator", "_displacement", "_quantities", "_plausibility"):
+        self._progress.doing(f"setting up {grid.count:,} cells")
+        for old in ("problem", "_coupling", "_estimator", "_estimate", "_displacement", "_quantities", "_plausibility"):
             self.__dict__.pop(old, None)
-        release_memory()
+        release_memory(grid)
         self.problem: Problem = Problem(self._case, grid)
         self._coupling = Coupling(self.problem)
         self._estimator = Estimator(self.problem)
@@ -142,20 +149,21 @@ class Stepper:
         self._plausibility = Plausibility(self.problem, self._said)
         self._displacement = None
         if self._case.adapt.displacement or self._case.adapt.min_size is not None:
-            self._displacement = DisplacementIndicator(self.problem, self._estimator.patches.jumps)
+            self._displacement = DisplacementIndicator(self.problem)
 
     def _warn_if_unresolved(self) -> None:
         grid, length = self.problem.domain.grid, self._case.phase_field.length
-        size = grid.sizes[self._accepted[grid.cells].max(axis=1) < 0.5].max(initial=0)
-        if size > max([length, *(2 * (crack.half_width or 0) for crack in self._case.crack)]) and not self._warned:
-            self._warned = True
+        size = self._ranks.largest(grid.sizes[self._accepted[grid.cells].max(axis=1) < 0.5])
+        widths = [2 * (crack.half_width or 0) for crack in self._case.crack]
+        if size > (1 + 1e-9) * max([length, *widths]) and "unresolved" not in self._said:
+            self._said.add("unresolved")
             warn(
                 f"phase_field.length: at t = {self._time:g} a crack runs through cells of size {size:.3g}, where "
                 f"ε = {length:g} is not resolved. Set adapt.min_size = {length / 4:.3g} to let the mesh follow it."
             )
 
 
-def release_memory() -> None:
+def release_memory(grid: Grid) -> None:
     """Firedrake's objects hold each other in cycles, and under MPI PETSc frees its own only when asked."""
     gc.collect()
-    PETSc.garbage_cleanup()
+    PETSc.garbage_cleanup(grid.ranks.comm)

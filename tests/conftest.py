@@ -20,8 +20,10 @@ def pytest_xdist_auto_num_workers(config):
 
 def pytest_pyfunc_call(pyfuncitem):
     """mpi-pytest would start its ranks with `mpiexec A : B`, on which Debian 13's Open MPI crashes."""
-    if COMM_WORLD.size == 1 and pyfuncitem.get_closest_marker("parallel[2]"):
-        test = f"{pyfuncitem.path}::{pyfuncitem.name}"
-        subprocess.run(["mpiexec", "-n", "2", sys.executable, "-m", "pytest", "-q", "-m", "", test], check=True)
-        return True
+    for ranks in (2, 3):
+        if COMM_WORLD.size == 1 and pyfuncitem.get_closest_marker(f"parallel[{ranks}]"):
+            test = f"{pyfuncitem.path}::{pyfuncitem.name}"
+            command = ["mpiexec", "-n", str(ranks), sys.executable, "-m", "pytest", "-q", "-m", "", test]
+            subprocess.run(command, check=True, timeout=1800)
+            return True
     return None

@@ -24,7 +24,9 @@ def test_a_run_writes_everything_and_is_not_overwritten(tmp_path):
     assert list(steps) == [*COLUMNS.split(), "seconds", "reaction_all_x", "reaction_all_y"]
     assert f"{steps.tcv.iloc[-1]:.5e}" in done.stdout
     assert Case.load(out / "resolved-case.toml").adapt.levels == 3
-    assert json.loads((out / "versions.json").read_text())["firedrake"].startswith("2026.10")
+    versions = json.loads((out / "versions.json").read_text())
+    assert versions["firedrake"].startswith("2026.10")
+    assert versions["formats"] == {"case": 1, "results": 1, "checkpoint": 2}
     assert {plot.name for plot in (out / "plots").iterdir()} == {"fields.png", "mesh.png", "opening.png", "curve.png"}
     assert "level-2-step-0002.vtu" in (out / "fields" / "level-2.pvd").read_text()
     fields = meshio.read(out / "fields" / "level-2-step-0002.vtu")

@@ -2,8 +2,14 @@ import os
 
 import pytest
 from helpers import pff, small, written
+from specimens import block
 
-from pff_firedrake.meshes.limits import memory
+from pff_firedrake import CaseError
+from pff_firedrake.checks import prepare
+from pff_firedrake.checks.size import check_size
+from pff_firedrake.meshes.limits import Room, memory, require_room
+from pff_firedrake.meshes.making.start import coarse_grid
+from pff_firedrake.parallel import Ranks
 
 BATCH = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "4", "SLURM_PROCID": "0"}
 STEP = BATCH | {"SLURM_STEP_NUM_TASKS": "4"}
@@ -74,3 +80,35 @@ def test_a_mesh_too_large_for_the_job_is_refused():
     done = pff("check", "sneddon-1a", "--set", "mesh.size=0.05", env=os.environ | {"SLURM_MEM_PER_NODE": "200"})
     assert done.returncode == 2
     assert "0.2 GB of memory" in done.stderr
+
+
+def require_fit(room, times, changes=None):
+    case = block({"formulation": "mixed", "mesh.refine": [{"times": times}]} | (changes or {}))
+    check_size(case, coarse_grid(case), room)
+
+
+def test_the_fill_of_a_direct_solver_counts():
+    room = Room(6e9)
+    require_fit(room, 4, {"solver.linear": "iterative"})
+    with pytest.raises(CaseError, match=r'6\.0 GB of memory here\. .*or set solver\.linear = "iterative"'):
+        require_fit(room, 4)
+
+
+def test_indices_have_32_bits():
+    with pytest.raises(CaseError, match=r"matrix entries.*32-bit.*run on 8 ranks or more"):
+        require_fit(Room(1e18, ranks=7), 6)
+    require_fit(Room(1e18, ranks=8), 6)
+    with pytest.raises(CaseError, match=r"unknowns.*32-bit"):
+        require_fit(Room(1e18, ranks=10_000), 8)
+
+
+@pytest.mark.parallel(2)
+def test_ranks_on_one_node_share_its_memory_and_its_refusal(monkeypatch):
+    ranks = Ranks.world()
+    assert Room.of(ranks) == Room(memory(), ranks=2, nodes=1)
+    grid = prepare(block())
+    if ranks.rank == 0:
+        monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")
+    require_room(grid, 1e4)
+    with pytest.raises(CaseError, match=r"^adapt: .*0\.1 GB of memory"):
+        require_room(grid, 1e6)

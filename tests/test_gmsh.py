@@ -5,11 +5,12 @@ import gmsh
 import numpy as np
 import pytest
 from helpers import solve
+from specimens import middles
 
 from pff_firedrake import Case, CaseError, CaseWarning
-from pff_firedrake.meshes.adoption import describe
-from pff_firedrake.meshes.files import read_grid
-from pff_firedrake.parallel import on_root
+from pff_firedrake.meshes.making.adoption import describe
+from pff_firedrake.meshes.making.files import read_grid
+from pff_firedrake.parallel import Ranks
 
 
 def plate(path, z=0.0, clockwise=False, groups=True, slit=False, recombine=(), **options):
@@ -80,9 +81,9 @@ QUADS = {"recombine": (1, 2), "SubdivisionAlgorithm": 1}
 def test_formats(tmp_path, version, binary, shape):
     path = plate(tmp_path / "ma pièce.msh", MshFileVersion=version, Binary=binary, **shape)
     grid = read_grid(path)
-    assert grid.corners == (4 if shape is QUADS else 3)
-    assert grid.areas.sum() == pytest.approx(2)
-    assert len(grid.edge_groups["ends"]) == 2 * len(grid.edge_groups["left"])
+    assert grid.shape.corners == (4 if shape is QUADS else 3)
+    assert grid.volumes.sum() == pytest.approx(2)
+    assert len(grid.members(grid.groups["ends"], 1)) == 2 * len(grid.members(grid.groups["left"], 1))
     assert_pulled(solve(pulled(path)))
 
 
@@ -99,12 +100,11 @@ def test_without_groups_conditions_name_the_places(tmp_path):
 
 
 def assert_adopted_like_the_file(folder, shape):
-    path = on_root(lambda: plate(folder / "plate.msh", **shape))
+    path = Ranks.world().on_first(lambda: plate(folder / "plate.msh", **shape))
     mesh = fd.Mesh(str(path))
     grids = read_grid(path), describe(mesh)
     for number in "1", "7":
-        first, second = (grid.points[grid.edge_groups[number]].reshape(-1, 2).round(9).tolist() for grid in grids)
-        assert sorted(first) == sorted(second)
+        assert middles(grids[0], number, 1) == middles(grids[1], number, 1) != set()
     held = [{"on": 1, "displacement": [0, 0]}, {"on": 7, "displacement": {"x": 0.1}}]
     case = pulled(path, {"region": [], "boundary": held})
     for either in case, case.replace({"mesh.firedrake": mesh}):

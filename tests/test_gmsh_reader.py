@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from pff_firedrake import CaseError, CaseWarning
-from pff_firedrake.meshes.files import read_grid
-from pff_firedrake.meshes.gmsh import TYPES, read
+from pff_firedrake.meshes.making.files import read_grid
+from pff_firedrake.meshes.making.gmsh import TYPES, read
+from pff_firedrake.meshes.making.simplices import triangulated
 from pff_firedrake.meshes.places import find_cells, find_part
-from pff_firedrake.meshes.triangles import triangulated
 
 pytestmark = pytest.mark.filterwarnings("ignore:mesh.file.*To avoid this")
 
@@ -129,9 +129,9 @@ def test_plane_meshes_with_every_save_option(tmp_path, recombine, periodic, grou
             path = saved(tmp_path, **options)
             assert_same(path, expected, options)
             grid = read_grid(path)
-            assert grid.areas.sum() == pytest.approx(2), options
+            assert grid.volumes.sum() == pytest.approx(2), options
             if groups and not (options["SaveAll"] and options["MshFileVersion"] == 2.2):
-                assert grid.areas[find_cells(None, grid, "мягкий", "where")].sum() == pytest.approx(1)
+                assert grid.volumes[find_cells(None, grid, "мягкий", "where")].sum() == pytest.approx(1)
                 assert set(grid.points[find_part(grid, "ends", "on").vertices, 0]) == {0, 2}
                 assert not grid.group_faults
 
@@ -198,7 +198,7 @@ def solids():
 
 
 @pytest.mark.parametrize(("order", "incomplete"), [(1, 0), *product([2, 3, 4], [0, 1])])
-def test_solids_are_read_and_not_yet_solved(tmp_path, order, incomplete):
+def test_solids_of_all_kinds_become_one_conforming_mesh(tmp_path, order, incomplete):
     solids()
     choose(SecondOrderIncomplete=incomplete, SecondOrderLinear=1)
     mesh.setOrder(order)
@@ -207,9 +207,19 @@ def test_solids_are_read_and_not_yet_solved(tmp_path, order, incomplete):
     for options in SAVING:
         path = saved(tmp_path, **options)
         assert_same(path, expected, options)
+        with pytest.warns(CaseWarning, match="has hexahedra, prisms and pyramids, which are split"):
+            grid = read_grid(path)
+        assert grid.volumes.sum() == pytest.approx(3)
+        assert grid.sides.areas[grid.sides.on_boundary].sum() == pytest.approx(14)
+        if not (options["SaveAll"] and options["MshFileVersion"] == 2.2):
+            assert grid.volumes[find_cells(None, grid, "prisms", "where")].sum() == pytest.approx(1)
+            assert area(grid, "base") == pytest.approx(2)
+            assert not grid.group_faults
     assert {block.curved for block in read(path).blocks if block.dimension} == {order > 1}
-    with pytest.raises(CaseError, match=r"solid cells.*gmsh -2"):
-        read_grid(path)
+
+
+def area(grid, on):
+    return grid.sides.areas[find_part(grid, on, "on").facets[grid.sides.cell, grid.sides.facet]].sum()
 
 
 def test_every_element_type_is_known():
@@ -235,7 +245,7 @@ def test_headings_inside_other_sections_mean_nothing(tmp_path, form):
     comment = b"$Comments\nthe $Nodes\n$Nodes\n$EndNodes\n$PartitionedEntities\n$MeshFormat\n4 0 8\n$EndComments\n"
     path.write_bytes(comment + raw.replace(b"$EndMeshFormat\n", b"$EndMeshFormat\nstray text\n" + comment) + comment)
     assert in_file(path) == expected
-    assert read_grid(path).areas.sum() == pytest.approx(2)
+    assert read_grid(path).volumes.sum() == pytest.approx(2)
 
 
 @pytest.mark.parametrize("version", [2.2, 4.1])
@@ -263,7 +273,7 @@ def test_repeated_sections_add_up(tmp_path, form):
     for raw in first + second, first + second.partition(b"$EndMeshFormat\n")[2], first + second + first:
         path.write_bytes(raw)
         grid = read_grid(path)
-        assert grid.areas.tolist() == [1, 1]
+        assert grid.volumes.tolist() == [1, 1]
         assert [grid.centres[grid.cell_groups[f"square {n}"], 0].item() for n in (1, 2)] == [2.5, 4.5]
     path.write_bytes(first + clashing)
     with pytest.raises(CaseError, match="node 1 in two places"):
@@ -283,12 +293,12 @@ def test_a_damaged_file_never_gives_a_traceback_or_a_part_of_the_mesh(tmp_path, 
     for at in random.integers(raw.index(b"$EndPhysicalNames"), len(raw), 100):
         path.write_bytes(raw[:at] + random.bytes(1) + raw[at + 1 :])
         with suppress(CaseError), np.errstate(all="ignore"):
-            assert read_grid(path).areas.min() > 0
+            assert read_grid(path).volumes.min() > 0
 
 
 def by_hand(folder, points, elements, names=(), encoding="utf-8", count=None):
     """A file of format 2.2. An element is its type, its group and its nodes."""
-    nodes = [f"{tag} {x} {y} 0" for tag, (x, y) in enumerate(points, 1)]
+    nodes = [" ".join(map(str, [tag, *point, 0][:4])) for tag, point in enumerate(points, 1)]
     rows = [" ".join(map(str, [i, kind, 2, group, 1, *rest])) for i, (kind, group, *rest) in enumerate(elements, 1)]
     lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$PhysicalNames", len(names), *names, "$EndPhysicalNames"]
     lines += ["$Nodes", len(nodes), *nodes, "$EndNodes", "$Elements", count or len(rows), *rows, "$EndElements"]
@@ -317,7 +327,7 @@ def test_big_endian_files(tmp_path):
     element = struct.pack(">10i", 3, 1, 2, 1, 9, 1, 1, 2, 3, 4)
     parts = [b"$MeshFormat\n2.2 1 8\n\0\0\0\1\n$EndMeshFormat\n$Nodes\n4", nodes, b"$EndNodes\n$Elements\n1", element]
     (tmp_path / "big.msh").write_bytes(b"\n".join([*parts, b"$EndElements\n"]))
-    assert read_grid(tmp_path / "big.msh").areas.tolist() == [1]
+    assert read_grid(tmp_path / "big.msh").volumes.tolist() == [1]
 
 
 @pytest.mark.parametrize("turn", range(4))
@@ -325,7 +335,7 @@ def test_big_endian_files(tmp_path):
 def test_a_non_convex_quadrilateral_is_split_along_its_inner_diagonal(tmp_path, turn, step):
     points = [(0, 0), (4, -1), (3, 0), (4, 1), (0, 1)]
     grid = read_grid(by_hand(tmp_path, points, [(3, 1, *np.roll([1, 2, 3, 4][::step], turn)), (2, 1, 1, 4, 5)]))
-    assert grid.areas.sum() == pytest.approx(5)
+    assert grid.volumes.sum() == pytest.approx(5)
 
 
 @pytest.mark.parametrize(
@@ -362,7 +372,7 @@ def test_a_name_or_a_number_means_one_group(tmp_path):
     points = [(15, 3, 3), (15, 5, 4), (15, 6, 1)]
     grid = read_grid(by_hand(tmp_path, SQUARE, [(2, 8, 1, 2, 3), (2, 9, 1, 3, 4), *lines, *points], names))
     selected = {"2": [2, 3], "3": [1, 2], "left": [1, 3, 4], "Top": [3, 4], "top": [4], "6": [1]}
-    assert {on: (find_part(grid, on, "on").vertices + 1).tolist() for on in selected} == selected
+    assert {on: [*np.flatnonzero(find_part(grid, on, "on").vertices) + 1] for on in selected} == selected
     for on, message in [
         ("1", "number of Physical Curve 1 and the name of Physical Curve 2"),
         ("4", "number of Physical Curve 4 and the name of Physical Point 6"),
@@ -381,7 +391,7 @@ def test_groups_that_save_all_has_dropped(tmp_path, named):
     gmsh.model.addPhysicalGroup(1, [1], 9)
     mesh.generate(2)
     grid = read_grid(saved(tmp_path, MshFileVersion=2.2, SaveAll=1))
-    assert len(find_part(grid, "x == 0", "on").edges)
+    assert find_part(grid, "x == 0", "on").facets.any()
     for on in "left", "1", "9":
         with pytest.raises(CaseError, match=r"Mesh\.SaveAll"):
             find_part(grid, on, "on")
@@ -404,11 +414,11 @@ def test_curves_and_points_must_be_embedded(tmp_path, form, embedded):
         mesh.embed(0, [9], 2, 1)
     mesh.generate(2)
     grid = read_grid(saved(tmp_path, **form))
-    assert len(find_part(grid, "left", "on").edges)
+    assert find_part(grid, "left", "on").facets.any()
     curve = r"Curve\{8\} In Surface\{2\}"
     for on, fix in {"Inner": curve, "11": curve, "partly": curve, "dot": r"Point\{9\} In Surface\{1\}"}.items():
         if embedded:
-            assert len(find_part(grid, on, "on").vertices)
+            assert find_part(grid, on, "on").vertices.any()
         else:
             with pytest.raises(CaseError, match=f"not embedded.*{fix}"):
                 find_part(grid, on, "on")
@@ -419,3 +429,62 @@ def test_a_curve_between_two_vertices_must_be_an_edge(tmp_path):
     for either in grid, triangulated(grid):
         with pytest.raises(CaseError, match="not embedded"):
             find_part(either, "1", "on")
+
+
+CUBE = [(x, y, z) for z in (0, 1) for x, y in SQUARE]
+BRICK = (5, 9, *range(1, 9))
+
+
+@pytest.mark.parametrize(
+    ("elements", "message"),
+    [
+        ([(4, 1, 1, 2, 3, 4)], r"1 flat or non-convex cells, one at \(0.5, 0.5, 0\)"),
+        ([(4, 1, 1, 2, 4, 5), (4, 1, 2, 1, 4, 7)], "2 inverted or overlapping cells"),
+        ([(5, 1, 1, 2, 3, 4, 6, 5, 8, 7)], "flat or non-convex|overlapping"),
+        ([(2, 1, 1, 2, 7)], "no solid cells, and does not lie in a plane.*Physical Volume"),
+    ],
+)
+def test_unsound_solids_are_refused(tmp_path, elements, message):
+    with pytest.raises(CaseError, match=message):
+        read_grid(by_hand(tmp_path, CUBE, elements))
+
+
+def test_left_handed_solids_are_turned(tmp_path):
+    assert read_grid(by_hand(tmp_path, -np.array(CUBE), [BRICK])).volumes == pytest.approx([1 / 6] * 6)
+
+
+def test_in_a_solid_a_name_joins_groups_and_a_number_means_the_highest(tmp_path):
+    names = ['2 1 "held"', '1 2 "held"', '0 3 "held"', '2 4 "3"', '3 9 "body"']
+    parts = [(3, 1, 1, 2, 3, 4), (1, 1, 7, 8), (1, 2, 5, 6), (15, 2, 8), (15, 3, 7), (3, 4, 5, 6, 7, 8), (15, 1, 9)]
+    grid = read_grid(by_hand(tmp_path, [*CUBE, (5, 5, 5)], [BRICK, *parts], names))
+    selected = {"held": [1, 2, 3, 4, 5, 6, 7], "1": [1, 2, 3, 4], "2": [5, 6]}
+    assert {on: [*np.flatnonzero(find_part(grid, on, "on").vertices) + 1] for on in selected} == selected
+    assert area(grid, "held") == pytest.approx(1)
+    with pytest.raises(CaseError, match="number of Physical Point 3 and the name of Physical Surface 4"):
+        find_part(grid, "3", "on")
+    with pytest.raises(CaseError, match="no group 'body'"):
+        find_part(grid, "body", "on")
+
+
+@pytest.mark.parametrize("embedded", [False, True])
+def test_surfaces_curves_and_points_must_be_embedded_in_a_solid(tmp_path, embedded):
+    occ = gmsh.model.occ
+    occ.addBox(0, 0, 0, 1, 1, 1)
+    line = occ.addLine(occ.addPoint(0.3, 0.4, 0.2), occ.addPoint(0.7, 0.4, 0.2))
+    loose = {"Point": occ.addPoint(0.4, 0.4, 0.8), "Curve": line, "Surface": occ.addRectangle(0.3, 0.3, 0.5, 0.4, 0.4)}
+    occ.synchronize()
+    gmsh.model.addPhysicalGroup(3, [1])
+    for dimension, (kind, tag) in enumerate(loose.items()):
+        gmsh.model.addPhysicalGroup(dimension, [tag], name=kind)
+        if embedded:
+            mesh.embed(dimension, [tag], 3, 1)
+    choose(MeshSizeMin=0.4)
+    mesh.generate(3)
+    grid = read_grid(saved(tmp_path))
+    for kind, tag in loose.items():
+        if embedded:
+            assert find_part(grid, kind, "on").vertices.any()
+            assert area(grid, kind) == pytest.approx(2 * 0.16 * (kind == "Surface"))  # seen from both sides
+        else:
+            with pytest.raises(CaseError, match=rf"not embedded in the volume.*{kind}\{{{tag}\}} In Volume\{{1\}}"):
+                find_part(grid, kind, "on")

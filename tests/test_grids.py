@@ -8,16 +8,30 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from pff_firedrake import register_marking
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.adapt.marking import MARKINGS
-from pff_firedrake.meshes.cracks import initial_phase_field
-from pff_firedrake.meshes.quadtree import Quadtree
-from pff_firedrake.meshes.refinement import Refinement
-from pff_firedrake.meshes.start import coarse_grid
+from pff_firedrake.meshes.cracks import bands, in_cracks, initial_phase_field
+from pff_firedrake.meshes.making.start import apply_rules, coarse_grid
+from pff_firedrake.meshes.places import find_part
+from pff_firedrake.meshes.refining.quadtree import Quadtree
+from pff_firedrake.meshes.refining.refinement import Refinement
+from pff_firedrake.parallel import Ranks
 
 
-def length(grid, edges):
-    return np.linalg.norm(np.diff(grid.points[edges], axis=1), axis=2).sum()
+def boundary_size(grid):
+    return grid.ranks.sum(grid.sides.areas[grid.sides.on_boundary].sum())
+
+
+def group_size(grid, name):
+    sides = grid.sides
+    return grid.ranks.sum(sides.areas[find_part(grid, name, "").facets[sides.cell, sides.facet]].sum())
+
+
+def box(cells, changes=None):
+    solid = {"mesh.box": [[-4] * 3, [4] * 3], "crack": [], "boundary": [], "mesh.size": 2}
+    case = small((solid if cells == "tetrahedron" else {}) | {"mesh.cells": cells} | (changes or {}))
+    return apply_rules(case, coarse_grid(case), Ranks.world())
 
 
 @settings(derandomize=True, max_examples=40, deadline=None, database=None)
@@ -30,8 +44,8 @@ def test_the_quadtree_keeps_the_closure_rules(rounds):
         assert (np.bincount(parent)[marked] == 4).all()
 
     grid = tree.grid()
-    assert grid.areas.sum() == pytest.approx(6)
-    assert length(grid, grid.boundary) == pytest.approx(10)
+    assert grid.volumes.sum() == pytest.approx(6)
+    assert boundary_size(grid) == pytest.approx(10)
     low, high = grid.corner_points.min(axis=1), grid.corner_points.max(axis=1)
     overlap = np.minimum(high[:, None], high) - np.maximum(low[:, None], low)
     share_an_edge = (overlap.min(axis=2) > -1e-12) & (overlap.max(axis=2) > 1e-12)
@@ -42,21 +56,57 @@ def test_the_quadtree_keeps_the_closure_rules(rounds):
         assert level == 0 or siblings <= leaves
 
 
-@pytest.mark.parametrize("cells", CELLS)
+@pytest.mark.parallel([1, 3])
+@pytest.mark.parametrize("cells", [*CELLS, "tetrahedron"])
 def test_refinement_carries_fields_and_groups_exactly(cells):
-    coarse = coarse_grid(small({"mesh.cells": cells}))
-    refinement = Refinement.of(coarse)
-    for _ in range(3):
-        refinement = refinement.split(np.linalg.norm(refinement.grid.centres - [-4, 0.5], axis=1) < 1.5)
-    fine = refinement.grid
-
     def kinked(grid):
-        return abs(grid.points[:, 0] + 3) + 2 * grid.points[:, 1]
+        return (abs(grid.points[:, 0] + 2) + 2 * grid.points[:, 1])[grid.cells]
 
-    assert refinement.transfer @ kinked(coarse) == pytest.approx(kinked(fine), abs=1e-14)
-    assert np.bincount(refinement.parent, fine.areas) == pytest.approx(coarse.areas)
-    assert len(fine.edge_groups["left"]) > 8
-    assert length(fine, fine.edge_groups["left"]) == pytest.approx(8)
+    coarse = box(cells)
+    refinement = Refinement(coarse, {"field": kinked(coarse), "amount": coarse.volumes})
+    for _ in range(3):
+        refinement = refinement.split(abs(refinement.grid.centres - [-4, 0.5, 0][: coarse.dimension]).max(axis=1) < 1.5)
+    refinement = refinement.balanced()
+    fine, side = refinement.grid, 8 ** (coarse.dimension - 1)
+
+    assert refinement.cargo["field"] == pytest.approx(kinked(fine), abs=1e-14)
+    assert fine.ranks.sum(refinement.cargo["amount"].sum()) == pytest.approx(8 * side)
+    assert fine.ranks.least(fine.sizes) == pytest.approx(coarse.sizes[0] / 8)
+    assert boundary_size(fine) == pytest.approx(2 * fine.dimension * side)  # so there is no gap inside
+    assert group_size(fine, "left") == pytest.approx(side)
+    assert (fine.points[find_part(fine, "left", "").vertices, 0] == -4).all()
+    assert max(fine.ranks.each(len(fine.cells))) <= 1.11 * fine.count / fine.ranks.size
+
+
+def test_bisection_keeps_the_shapes_of_a_box():
+    grid = Refinement(box("tetrahedron")).split_while(
+        lambda grid: grid.sizes > np.maximum(abs(np.linalg.norm(grid.centres - 0.3, axis=1) - 1), 0.07)
+    ).grid
+    assert len(np.unique((grid.diameters / grid.sizes).round(6))) == 3
+
+
+def test_a_slit_in_a_solid_stays_open():
+    grid = box("tetrahedron", {"mesh.slits": [[[-4, 0, -4], [0, 0, 4]]], "mesh.refine": [{"box": [[-1, 0.5, 0], [0, 1, 1]]}]})
+    assert boundary_size(grid) == pytest.approx(6 * 64 + 2 * 32)
+
+
+@pytest.mark.parametrize(
+    ("crack", "area"),
+    [
+        ({"centre": [0.1, 0, 0.2], "normal": [1, 2, 3], "radius": 1.5}, np.pi * 2.25),
+        ({"points": [[-1, -1, 0], [1, -1, 0], [1, 0, 1], [0, 0, 1], [0, 1, 2], [-1, 1, 2]]}, 3 * np.sqrt(2)),
+    ],
+    ids=["disc", "polygon"],
+)
+def test_a_flat_crack_in_a_solid_is_cut_through(crack, area):
+    solid = {"mesh.box": [[-4] * 3, [4] * 3], "boundary": [], "mesh.size": 4, "phase_field.length": 0.25, "mesh.cells": None}
+    case = small(solid | {"crack": [crack | {"half_width": 0.125}]})
+    grid, (slab,) = first_grid(case, coarse_grid(case)), bands(case)
+    broken = initial_phase_field(case, grid)[grid.cells].max(axis=1) == 0
+    beyond, across = slab.frame(grid.corner_points)
+    assert broken[(beyond.max(axis=1) == 0) & (across.min(axis=1) < 0) & (across.max(axis=1) > 0)].all()
+    assert slab.measure == pytest.approx(area)
+    assert grid.volumes[in_cracks(case, grid.centres)].sum() == pytest.approx(0.25 * area, rel=0.03)
 
 
 @pytest.mark.parametrize("cells", CELLS)
@@ -74,16 +124,34 @@ def test_a_crack_at_any_angle_is_cut_through(cells, angle):
 @pytest.mark.parametrize("cells", CELLS)
 def test_slits_stay_open_when_one_side_is_refined(cells):
     slits = [[[-4, 1], [0, 1]], [[2, 1], [2, -2]]]
-    refinement = Refinement.of(coarse_grid(small({"mesh.cells": cells, "mesh.slits": slits})))
+    refinement = Refinement(coarse_grid(small({"mesh.cells": cells, "mesh.slits": slits})))
     for _ in range(3):
         x, y = refinement.grid.centres.T
         refinement = refinement.split((abs(x - 0.5) < 1.5) & (abs(y - 1.5) < 0.5) | (abs(x - 2.3) < 0.3))
-        assert length(refinement.grid, refinement.grid.boundary) == pytest.approx(32 + 2 * 4 + 2 * 3)
+        assert boundary_size(refinement.grid) == pytest.approx(32 + 2 * 4 + 2 * 3)
 
 
 def test_markings():
     indicator = np.array([1, 100, 1, 1, 50, 50, 1, 1, 1, 1.0])
-    case = small({"adapt.fraction": 0.6})
-    assert np.flatnonzero(MARKINGS["optimal"](indicator, None, case)).tolist() == [1, 4, 5]
-    assert np.flatnonzero(MARKINGS["doerfler"](indicator, None, case)).tolist() == [1, 4, 5]  # the tie goes together
-    assert np.flatnonzero(MARKINGS["doerfler"](indicator, None, small({"adapt.fraction": 0.4}))).tolist() == [1]
+    grid = box("quadrilateral", {"mesh.box": [[0, 0], [5, 2]]})
+
+    def marked(name, fraction):
+        return np.flatnonzero(MARKINGS[name](indicator, grid, small({"adapt.fraction": fraction}))).tolist()
+
+    assert marked("optimal", 1) == [1, 4, 5]
+    assert marked("doerfler", 0.6) == [1, 4, 5]  # the tie goes together
+    assert marked("doerfler", 0.4) == [1]
+    assert len(marked("doerfler", 1)) == 10
+    assert not any(MARKINGS[name](0 * indicator, grid, small()).any() for name in ("optimal", "doerfler"))
+
+
+@pytest.mark.parallel([1, 3])
+def test_markings_by_reductions_agree_with_sorting():
+    grid = box("triangle", {"mesh.size": 0.125})
+    indicator = np.exp(9 * np.sin(grid.centres @ [12.9898, 78.233]) ** 3)
+    ranked = np.sort(grid.ranks.joined(indicator))[::-1]
+    costs = (len(ranked) + 3 * np.arange(1, len(ranked) + 1)) * (ranked.sum() - 0.75 * ranked.cumsum())
+    register_marking("upper-half")(lambda indicator, grid, case: (indicator > np.median(indicator)) & (grid.sizes > 0))
+    for name, last in {"optimal": costs.argmin(), "doerfler": np.searchsorted(ranked.cumsum(), 0.9 * ranked.sum())}.items():
+        assert (MARKINGS[name](indicator, grid, small()) == (indicator >= (1 - 1e-4) * ranked[last])).all()
+    assert (MARKINGS["upper-half"](indicator, grid, small()) == (indicator > np.median(ranked))).all()

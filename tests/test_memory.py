@@ -8,9 +8,9 @@ import pytest
 from helpers import small
 
 from pff_firedrake.adapt.levels import first_grid
+from pff_firedrake.checks import prepare
 from pff_firedrake.meshes.cracks import initial_phase_field
-from pff_firedrake.meshes.start import coarse_grid
-from pff_firedrake.parallel import on_root
+from pff_firedrake.parallel import Ranks
 from pff_firedrake.progress import Progress
 from pff_firedrake.results.folder import Folder
 from pff_firedrake.simulation import Simulation
@@ -28,7 +28,7 @@ def megabytes():
 def test_over_50_remeshings(cells):
     case, used = small({"formulation": "mixed", "mesh.cells": cells, "mesh.refine": [{"times": 2}]}), []
     for _ in range(60):
-        grid = first_grid(case, coarse_grid(case))
+        grid = first_grid(case, prepare(case))
         stepper = Stepper(case, grid, initial_phase_field(case, grid), 0, Progress(False))
         stepper.advance(1)
         stepper.measure()
@@ -39,8 +39,9 @@ def test_over_50_remeshings(cells):
 @pytest.mark.parallel([1, 2])
 def test_over_500_output_steps(tmp_path):
     case = small({"load.pressure": "1e-4 * t", "load.steps": 520, "mesh.refine": [{"times": 2}]})
-    folder, used = Folder(tmp_path, case), []
-    for state, changed in Simulation(case, coarse_grid(case), Progress(False)).steps():
-        on_root(lambda: folder.save(state, changed))  # noqa: B023
+    folder, used = Folder(Ranks.world().each(tmp_path)[0], case, Ranks.world()), []
+    folder.open(resume=False, overwrite=False)
+    for state, changed in Simulation(case, prepare(case), Progress(False)).steps():
+        folder.save(state, changed)
         used.append(megabytes())
     assert np.median(used[-20:]) - np.median(used[20:40]) < 25

@@ -7,8 +7,8 @@ from helpers import CELLS, small, solve
 
 from pff_firedrake import Case, CaseError, SolveError
 from pff_firedrake.adapt.levels import first_grid
+from pff_firedrake.checks import prepare
 from pff_firedrake.meshes.cracks import initial_phase_field
-from pff_firedrake.meshes.start import coarse_grid
 from pff_firedrake.solvers.coupling import Coupling
 from pff_firedrake.solvers.problem import Problem
 from pff_firedrake.solvers.runaway import Runaway
@@ -41,7 +41,7 @@ def test_units_only_scale_the_result(formulation):
 @pytest.mark.parametrize("cells", CELLS)
 def test_irreversibility_and_complementarity_in_every_step(cells):
     case = small({"mesh.cells": cells, "load.pressure": "0.4 * sin(t)", "load.steps": 5})
-    grid = first_grid(case, coarse_grid(case))
+    grid = first_grid(case, prepare(case))
     problem, phi, changes = Problem(case, grid), initial_phase_field(case, grid), []
     coupling = Coupling(problem)
     for time in case.load.schedule():

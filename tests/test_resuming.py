@@ -7,11 +7,13 @@ import subprocess
 import time
 
 import firedrake as fd
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, command, growing, pff, small, solve, written
 
 from pff_firedrake import Case, CaseError, Result, SolveError
+from pff_firedrake.results import checkpoint
 
 QUIET = {"output.plots": False}
 
@@ -86,7 +88,7 @@ def test_a_disk_that_takes_no_more_keeps_the_earlier_steps(tmp_path):
     case = small(QUIET | {"adapt.levels": 2})
     solve(case.replace({"adapt.levels": 1}), tmp_path)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, ((tmp_path / "checkpoint.npz").stat().st_size, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (next(tmp_path.glob("checkpoint/*.h5")).stat().st_size, limits[1]))
     try:
         with pytest.raises(SolveError, match=r"cannot write .*--resume"):
             solve(case, tmp_path, resume=True)
@@ -96,7 +98,7 @@ def test_a_disk_that_takes_no_more_keeps_the_earlier_steps(tmp_path):
     assert_same(solve(case, tmp_path, resume=True).table, solve(case).table)
 
 
-def test_a_damaged_checkpoint_is_named(tmp_path):
+def test_a_damaged_checkpoint_of_format_1_is_named(tmp_path):
     (tmp_path / "checkpoint.npz").write_bytes(b"PK\x03\x04 and no more")
     with pytest.raises(CaseError, match="damaged"):
         solve(small(), tmp_path, resume=True)
@@ -114,9 +116,37 @@ def test_stored_results_load_back(tmp_path):
 
 
 def test_format_1_opens_and_resumes(tmp_path):
-    """These files were written by release 1.0. They must never be regenerated."""
+    """A quadtree with hanging nodes, written by release 1.0. These files must never be regenerated."""
     out = shutil.copytree(ROOT / "tests" / "format-1", tmp_path / "out")
     stored = Result.load(out).table
     pd.testing.assert_frame_equal(stored, pd.read_csv(out / "results.csv"))
     case = Case.load(out / "resolved-case.toml", {"adapt.levels": 2})
     assert_same(solve(case, out, resume=True).table, solve(case).table)
+    assert not (out / "checkpoint.npz").exists()
+    assert Result.load(out).table.iloc[:2].equals(stored)
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-1-gmsh"])
+def test_the_fields_of_format_1_have_the_stored_volume(name):
+    result = Result.load(ROOT / "tests" / name)
+    u, phi = result.fields["u"], result.fields["phi"]
+    assert fd.assemble(fd.dot(u, fd.grad(phi)) * fd.dx(degree=4)) == pytest.approx(result.table.tcv.iloc[-1], rel=1e-9)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_format_1_resumes_on_a_gmsh_mesh_that_followed_a_crack(tmp_path, ranks):
+    """Written before format 2 existed, like the values of the third step. These files must never be regenerated."""
+    out = shutil.copytree(ROOT / "tests" / "format-1-gmsh", tmp_path / "out")
+    stored = Result.load(out).table
+    pd.testing.assert_frame_equal(stored, pd.read_csv(out / "results.csv"))
+    case = Case.load(out / "resolved-case.toml", {"load.steps": None, "load.times": [1, 2, 2.1]})
+    done = pff("run", written(case, tmp_path), "-o", out, "--resume", ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    table, grid = Result.load(out).table, checkpoint.read(out)[0].snapshot.grid
+    assert table.iloc[:2].equals(stored)
+    assert list(table.iloc[2][["pressure", "crack_energy"]]) == pytest.approx([0.411513, 4.267], rel=1e-3)
+    assert grid.volumes[grid.cell_groups["cap"]].sum() == pytest.approx(16)
+    assert grid.points[grid.members(grid.groups["pin"], 0)].tolist() == [[[4, 4]]]
+    for name, length in {"base": 8, "interface": 8, "1": 8, "walls": 16}.items():
+        ends = grid.points[grid.members(grid.groups[name], 1)]
+        assert np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).sum() == pytest.approx(length)

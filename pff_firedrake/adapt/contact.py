@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..meshes.grid import Floats, Grid
+from ..meshes.arrays import Floats
+from ..meshes.grid import Grid
 from .patches import Patches
 
 FREE, SEMI_CONTACT, FULL_CONTACT = 0, 1, 2
@@ -18,7 +19,6 @@ def classify(grid: Grid, patches: Patches, gap: Floats, cell_force: Floats, side
     """
     touching = gap <= TOLERANCE
     pulls = ~touching[grid.cells].all(axis=1) | (cell_force < -TOLERANCE)
-    side_pulls = side_force < -TOLERANCE
-    full = patches.cells @ pulls + patches.skeleton @ side_pulls + patches.boundary @ side_pulls == 0
+    full = ~patches.any(pulls, side_force < -TOLERANCE)
     state = np.where(full, FULL_CONTACT, np.where(touching, SEMI_CONTACT, FREE))
     return (grid.basis @ state).astype(np.int8)  # a vertex that is no node lies between those that it depends on

@@ -1,11 +1,11 @@
 """A residual indicator for the displacement and the pressure, which the paper's estimator does not see."""
 
+from itertools import combinations_with_replacement
+
 import firedrake as fd
 import numpy as np
 
-from ..meshes.assembly import assembler
-from ..meshes.grid import Floats
-from ..meshes.jumps import Jumps
+from ..meshes.bridge.assembly import assembler
 from ..physics.loads import pressure_force
 from ..physics.solid import strain
 from ..solvers.problem import Problem
@@ -17,10 +17,10 @@ class DisplacementIndicator:
     f includes the crack's pressure, ḡ is the largest g(φ) in the cell, and h is divided by the polynomial degree.
     """
 
-    def __init__(self, problem: Problem, jumps: Jumps) -> None:
-        self._problem, self._jumps = problem, jumps
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
         domain, solid, phi = problem.domain, problem.solid, problem.phi
-        dim = len(problem.u)
+        dim, sides = len(problem.u), domain.grid.sides
         stress = problem.stress()
         unbalanced = fd.div(stress) + pressure_force(problem.pressure, phi)
         if problem.body_force is not None:
@@ -32,34 +32,32 @@ class DisplacementIndicator:
         test = fd.TestFunction(fd.VectorFunctionSpace(domain.mesh, "DG", 0, dim=2))
         self._integrate = assembler(fd.inner(fd.as_vector([unbalanced**2, misfit]), test) * problem.dx)
 
-        self._sample = domain.sampler(fd.as_vector([stress[i, j] for i in range(dim) for j in range(dim)]))
-        grid, keys = domain.grid, domain.grid.edge_keys(jumps.ends)
-        self._unheld = np.ones((dim, len(keys)), dtype=bool)
-        for axis, edges in problem.supports.held_edges:
-            self._unheld[axis] &= ~np.isin(keys, grid.edge_keys(edges))
+        entries = list(combinations_with_replacement(range(dim), 2))
+        self._sample = domain.sampler(fd.as_vector([stress[entry] for entry in entries]))
+        self._rows = [[entries.index((min(i, j), max(i, j))) for j in range(dim)] for i in range(dim)]
+        held, loaded = problem.supports.held_facets, problem.loaded_facets
+        self._free = [sides.total((along | loaded)[sides.cell, sides.facet].astype(float)) == 0 for along in held]
         self._traction_misfit = None
-        if problem.traction is not None:  # integrated, since it may have no value away from its edges
-            loaded = np.isin(keys, grid.edge_keys(problem.loaded_edges))
+        if problem.traction is not None:  # integrated, since it may have no value away from its facets
             gap = fd.dot(stress, fd.FacetNormal(domain.mesh)) - problem.traction
-            on = [domain.edge_indicator(jumps.ends[loaded & unheld]) for unheld in self._unheld]
-            squared = sum(on[axis] * gap[axis] ** 2 for axis in range(dim)) * fd.FacetArea(domain.mesh)
-            self._traction_misfit = assembler(squared * fd.TestFunction(domain.cell_space) * fd.ds(degree=7))
-            self._unheld &= ~loaded
+            squared = sum(domain.facet_indicator(loaded & ~held[axis]) * gap[axis] ** 2 for axis in range(dim))
+            size = fd.FacetArea(domain.mesh) ** (1 / (dim - 1))
+            self._traction_misfit = assembler(size * squared * fd.TestFunction(domain.cell_space) * fd.ds(degree=7))
 
-    def __call__(self) -> Floats:
-        """Squared, by cell."""
-        problem, jumps = self._problem, self._jumps
-        domain, grid = problem.domain, problem.domain.grid
+    def __call__(self) -> fd.Function:
+        """Squared, in DG0."""
+        problem = self._problem
+        domain, grid, sides = problem.domain, problem.domain.grid, problem.domain.grid.sides
         degree = problem.u.ufl_element().embedded_subdegree
         weakening = domain.vertex_values(problem.phi)[grid.cells].max(axis=1) ** 2 + float(problem.solid.kappa)
         stiffness = 2 * problem.mu * weakening
         unbalanced, misfit = domain.cell_values(self._integrate()).T
-
-        stress = self._sample()
-        squared_jump = np.zeros(len(jumps.lengths))
-        for axis, row in enumerate(np.split(stress, len(self._unheld), axis=2)):
-            squared_jump += self._unheld[axis] * jumps.squared_norms(jumps.normal(row))
-        on_sides = jumps.lengths / degree / stiffness[jumps.cells].max(axis=1) * squared_jump
         if self._traction_misfit is not None:
             misfit += domain.cell_values(self._traction_misfit()) / degree / stiffness
-        return (grid.sizes / degree) ** 2 / stiffness * unbalanced + jumps.share(on_sides) + misfit
+
+        stress = self._sample()
+        jumps = (sides.squared_norms(sides.jump(stress[..., row])) for row in self._rows)
+        squared_jump = sum(free * jump for free, jump in zip(self._free, jumps, strict=True))
+        size = sides.areas ** (1 / (grid.dimension - 1)) / degree
+        on_sides = size / np.maximum(stiffness[sides.cell], sides.across(stiffness)) * squared_jump
+        return domain.cell_field((grid.sizes / degree) ** 2 / stiffness * unbalanced + sides.to_cells(on_sides) + misfit)

@@ -1,15 +1,14 @@
 """The paper's residual estimator for the phase-field inequality. docs/method.md has the formulas."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import firedrake as fd
 import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from ..meshes.assembly import assembler
-from ..meshes.grid import Floats
+from ..meshes.arrays import Floats
+from ..meshes.bridge.assembly import assembler
 from ..meshes.places import pinned_values
 from ..physics.solid import strain
 from ..solvers.problem import Problem
@@ -20,68 +19,79 @@ from .patches import Patches
 @dataclass(frozen=True)
 class Estimate:
     parts: tuple[float, ...]  # η₁ to η₄
-    indicator: Floats  # squared, by cell; it adds up to Σ η_k²
+    indicator: fd.Function  # squared, in DG0; it adds up to Σ η_k²
     contact: NDArray[np.int8]  # by vertex
 
 
 class Estimator:
+    """Each `_eta` method gives the share of each of this rank's cells in that part's square."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         domain, solid, crack = problem.domain, problem.solid, problem.crack
-        self.patches = Patches(domain.grid)
+        self._grid, self._sides, self._patches = domain.grid, domain.grid.sides, Patches(domain.grid)
         self._pinned = np.isfinite(pinned_values(problem.case, domain.grid))  # there φ is given, and has no residual
-        self._diameter = -self.patches.minimum(-domain.grid.diameters)
+        self._diameter = -self._patches.minimum(-domain.grid.diameters)
 
         phi = ufl.variable(problem.phi)
         diffusivity = crack.diffusivity(problem.phi)
         flux = diffusivity * fd.grad(problem.phi)
         residual = fd.div(flux) - ufl.diff(problem.local_energy(phi), phi)
         released, _ = solid.split(strain(problem.u), solid.mu, solid.lame)
-        reaction = ufl.diff(ufl.diff(crack.local(phi), phi), phi) + 2 * (1 - solid.kappa) * released
-        self._sample = domain.sampler(fd.as_vector([residual, reaction, diffusivity, *flux]))
+        alpha = ufl.diff(ufl.diff(crack.local(phi), phi), phi) + 2 * (1 - solid.kappa) * released
+        self._sample = domain.sampler(fd.as_vector([residual, alpha, diffusivity, *flux]))
         densities = fd.as_vector([residual**2, problem.previous - problem.phi, 1])
         self._integrate = assembler(fd.inner(densities, fd.TestFunction(domain.corner_space(3))) * problem.dx)
 
     def __call__(self, force: Floats) -> Estimate:
         """The estimate for the problem's current fields, given the obstacle solver's constraining force."""
-        problem, patches, jumps = self._problem, self.patches, self.patches.jumps
-        domain, grid = problem.domain, problem.domain.grid
-        samples = self._sample()
+        problem, patches, sides, domain = self._problem, self._patches, self._sides, self._problem.domain
+        scalars, flux = np.split(self._sample(), [3], axis=2)
+        residual, alpha, diffusivity = np.moveaxis(scalars, 2, 0)
         squared_residual, gap_moments, masses = np.moveaxis(domain.corner_values(self._integrate()), 2, 0)
-        squared_residual = squared_residual.sum(axis=1)
-        side_force = -jumps.normal(samples[..., 3:]) * ~self._pinned[jumps.ends].all(axis=1, keepdims=True)
-        squared_jump = jumps.squared_norms(side_force)
+        side_force = -sides.jump(flux) * ~self._pinned[sides.vertices].all(axis=1, keepdims=True)
 
         toughness = problem.materials["Gc"]
         state = contact.classify(
-            grid,
+            self._grid,
             patches,
             gap=domain.vertex_values(problem.previous) - domain.vertex_values(problem.phi),
-            cell_force=samples[..., 0].min(axis=1) * problem.case.phase_field.length / toughness,
-            side_force=side_force.min(axis=1) / toughness[jumps.cells[:, 0]],
+            cell_force=residual.min(axis=1) * problem.case.phase_field.length / toughness,
+            side_force=side_force.min(axis=1) / toughness[sides.cell],
         )
 
-        # min(h_q/√(G_c ε), 1/√α_q), written so that α_q may be zero, as it can be with AT1.
-        root_diffusivity = np.sqrt(patches.minimum(samples[:, 0, 2]))
-        root_alpha = np.sqrt(patches.minimum(samples[..., 1].min(axis=1)).clip(min=0))
-        weight = (
-            (state != contact.FULL_CONTACT) * patches.exists / np.maximum(root_diffusivity / self._diameter, root_alpha)
-        )
-        side_weight = weight / root_diffusivity
-
-        mass = grid.basis.T @ np.bincount(grid.cells.ravel(), masses.ravel())
-        semi = (state == contact.SEMI_CONTACT) & patches.exists & ~self._pinned
-        density = np.divide(self._by_vertex(force).clip(min=0), mass, out=np.zeros_like(mass), where=semi)
+        # m_q = min(h_q/√(G_c ε), 1/√α_q), written so that α_q may be zero, as it can be with AT1.
+        root_diffusivity = np.sqrt(patches.minimum(diffusivity[:, 0]))
+        root_alpha = np.sqrt(patches.minimum(alpha.min(axis=1)).clip(min=0))
+        m = (state != contact.FULL_CONTACT) * patches.exists / np.maximum(root_diffusivity / self._diameter, root_alpha)
+        squared_jump = sides.squared_norms(side_force)
         parts = [
-            weight**2 @ patches.cells * squared_residual,
-            jumps.share(side_weight @ patches.skeleton * squared_jump),
-            jumps.share(side_weight @ patches.boundary * squared_jump),
-            ((grid.basis @ density)[grid.cells] * gap_moments.clip(min=0)).sum(axis=1),
+            self._eta1(m, squared_residual.sum(axis=1)),
+            self._eta2(m / root_diffusivity, squared_jump),
+            self._eta3(m / root_diffusivity, squared_jump),
+            self._eta4(state, force, gap_moments, masses),
         ]
-        return Estimate(tuple(float(np.sqrt(part.sum())) for part in parts), np.sum(parts, axis=0), state)
+        totals = np.sqrt(self._grid.ranks.sum(np.sum(parts, axis=1)))
+        return Estimate(tuple(totals.tolist()), domain.cell_field(np.sum(parts, axis=0), "indicator"), state)
 
-    def _by_vertex(self, free_values: Floats) -> Floats:
-        domain = self._problem.domain
-        field: Any = fd.Function(domain.vertex_space)
-        field.dat.data[self._problem.phi_constraints.free] = free_values
-        return domain.vertex_values(field)
+    def _eta1(self, m: Floats, squared_residual: Floats) -> Floats:
+        """Σ m_q² ‖r‖² on ω_q."""
+        return m**2 @ self._patches.cells * squared_residual
+
+    def _eta2(self, weight: Floats, squared_jump: Floats) -> Floats:
+        """Σ m_q/√(G_c ε) ‖G_c ε [∂φ/∂n]‖² on γ_q^I."""
+        return self._sides.to_cells(weight @ self._patches.skeleton * squared_jump)
+
+    def _eta3(self, weight: Floats, squared_jump: Floats) -> Floats:
+        """Σ m_q/√(G_c ε) ‖G_c ε ∂φ/∂n‖² on γ_q^N."""
+        return self._sides.to_cells(weight @ self._patches.boundary * squared_jump)
+
+    def _eta4(self, state: NDArray[np.int8], force: Floats, gap_moments: Floats, masses: Floats) -> Floats:
+        """Σ s_q ∫(φⁿ⁻¹ − φ) φ_q over the nodes in semi-contact, with s_q = ⟨Λ_h, φ_q⟩/∫φ_q."""
+        grid, domain = self._grid, self._problem.domain
+        nodal = fd.Function(domain.vertex_space)
+        nodal.dat.data[self._problem.phi_constraints.free] = force
+        mass = grid.vertices.reduced(grid.basis.T @ np.bincount(grid.cells.ravel(), masses.ravel(), len(grid.points)))
+        semi = (state == contact.SEMI_CONTACT) & self._patches.exists & ~self._pinned
+        s = np.divide(domain.vertex_values(nodal).clip(min=0), mass, out=np.zeros(len(mass)), where=semi)
+        return ((grid.basis @ s)[grid.cells] * gap_moments.clip(min=0)).sum(axis=1)

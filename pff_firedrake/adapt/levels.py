@@ -4,15 +4,17 @@ import numpy as np
 
 from ..case import Case
 from ..errors import warn
-from ..meshes import cracks, start
-from ..meshes.grid import Floats, Grid
-from ..meshes.refinement import Refinement
+from ..meshes import cracks
+from ..meshes.arrays import Floats
+from ..meshes.grid import Grid
+from ..meshes.refining.refinement import Refinement
 from . import following
 from .marking import MARKINGS
 
 
-def first_grid(case: Case, coarse: Grid) -> Grid:
-    return _fit_cracks(case, Refinement.of(start.apply_rules(case, coarse)))
+def first_grid(case: Case, grid: Grid) -> Grid:
+    """`grid` is what `mesh.refine` has left."""
+    return _fit_cracks(case, Refinement(grid))
 
 
 def next_grid(case: Case, grid: Grid, indicators: Floats) -> Grid:
@@ -20,8 +22,8 @@ def next_grid(case: Case, grid: Grid, indicators: Floats) -> Grid:
     marked = np.zeros(len(grid.cells), dtype=bool)
     for indicator in indicators[: 1 + case.adapt.displacement]:  # apart, since their sizes have nothing in common
         marked |= MARKINGS[case.adapt.marking](indicator, grid, case)
-    refined = _fit_cracks(case, Refinement.of(grid).split(marked))
-    if refined is grid:
+    refined = _fit_cracks(case, Refinement(grid).split(marked))
+    if refined.count == grid.count:
         warn(
             "adapt.levels: no cell was marked, so the levels share one mesh and their extrapolation means nothing. "
             "Where no crack forms, set adapt.displacement = true."
@@ -33,6 +35,6 @@ def _fit_cracks(case: Case, refinement: Refinement) -> Grid:
     refinement = refinement.split_while(lambda grid: cracks.unresolved(case, grid))
     if case.adapt.min_size is not None and case.crack:
         grid = refinement.grid
-        broken = grid.points[cracks.in_cracks(case, grid.points)]
+        broken = grid.ranks.joined(grid.points[cracks.in_cracks(case, grid.points)])
         refinement = following.refine_around(case, refinement, broken)
-    return refinement.grid
+    return refinement.balanced().grid

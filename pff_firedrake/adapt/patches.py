@@ -2,23 +2,31 @@
 
 import numpy as np
 
-from ..meshes.grid import Floats, Grid, Mask
-from ..meshes.jumps import Jumps
+from ..meshes.arrays import Floats, Mask
+from ..meshes.grid import Grid
 
 
 class Patches:
-    """`cells`, `skeleton` and `boundary` are 0/1 matrices from cells or sides to nodes: ω_q, γ_q^I and γ_q^N."""
+    """`cells`, `skeleton` and `boundary` are 0/1 matrices from cells or sides to nodes: ω_q, γ_q^I and γ_q^N.
+
+    They hold this rank's share of each patch. The methods are collective, and see all of it.
+    """
 
     def __init__(self, grid: Grid) -> None:
-        self.jumps = jumps = Jumps(grid)
+        sides, self._vertices = grid.sides, grid.vertices
         self.cells = grid.support(grid.cells)
-        self.exists: Mask = np.diff(self.cells.indptr) > 0
-        self.skeleton = grid.support(jumps.ends).multiply(~jumps.on_boundary).tocsr()
-        is_outer = np.isin(np.arange(len(grid.points)), grid.boundary)
-        self.boundary = self.cells[:, jumps.cells[:, 0]].multiply(jumps.on_boundary).multiply(is_outer[:, None]).tocsr()
+        self.skeleton = grid.support(sides.vertices).multiply(~sides.on_boundary).tocsr()
+        at_boundary = self.cells[:, sides.cell].multiply(sides.on_boundary)
+        self.boundary = at_boundary.multiply(sides.boundary_vertices[:, None]).tocsr()
+        self._here = np.diff(self.cells.indptr) > 0
+        self.exists: Mask = self._vertices.reduced(self._here, np.logical_or)
 
     def minimum(self, cell_values: Floats) -> Floats:
         """The least value on each patch, and 1 at hanging nodes."""
-        least = np.ones(len(self.exists))
-        least[self.exists] = np.minimum.reduceat(cell_values[self.cells.indices], self.cells.indptr[:-1][self.exists])
-        return least
+        least = np.full(len(self.exists), np.inf)
+        least[self._here] = np.minimum.reduceat(cell_values[self.cells.indices], self.cells.indptr[:-1][self._here])
+        return np.where(self.exists, self._vertices.reduced(least, np.minimum), 1)
+
+    def any(self, cells: Mask, sides: Mask) -> Mask:
+        """Whether each patch has one of the cells, or one of the sides in γ_q^I or γ_q^N."""
+        return self._vertices.reduced(self.cells @ cells + self.skeleton @ sides + self.boundary @ sides) > 0

@@ -1,4 +1,4 @@
-"""Formulas in x, y and t. They are parsed into a tree of known operations and never executed as code."""
+"""Formulas in x, y, z and t. They are parsed into a tree of known operations and never executed as code."""
 
 import ast
 import math
@@ -71,7 +71,7 @@ class Expression:
     variables: frozenset[str]
 
     @classmethod
-    def parse(cls, text: str, variables: str = "xyt") -> "Expression":
+    def parse(cls, text: str, variables: str = "xyzt") -> "Expression":
         """Raises ValueError, with the cause and the fix, for anything outside the language."""
         if len(text) > MAX_LENGTH:
             raise ValueError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}. Shorten it")
@@ -105,8 +105,8 @@ class Expression:
             return visit(self.tree)
 
     def at(self, points: NDArray[Any], time: float = 0.0) -> NDArray[np.float64]:
-        """The values at `points`, an array whose last axis is (x, y)."""
-        values = self.build(NUMPY, x=points[..., 0], y=points[..., 1], t=time)
+        """The values at `points`, an array whose last axis is (x, y) or (x, y, z)."""
+        values = self.build(NUMPY, **dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False)), t=time)
         return np.broadcast_to(np.asarray(values, dtype=float), points.shape[:-1])
 
     def __repr__(self) -> str:

@@ -4,6 +4,7 @@ from itertools import pairwise
 from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_validator, model_validator
 
 from .reading import as_text
@@ -23,6 +24,7 @@ from .values import (
     Vector,
     Whole,
     between,
+    by_axis,
     within,
 )
 
@@ -54,7 +56,7 @@ class Mesh(Section):
     file: str | None = None
     firedrake: Any = None
     size: Positive | None = None
-    cells: Annotated[Literal["triangle", "quadrilateral"], LOWER_CASE] | None = None
+    cells: Annotated[Literal["triangle", "quadrilateral", "tetrahedron"], LOWER_CASE] | None = None
     slits: tuple[tuple[Point, Point], ...] = ()
     refine: tuple[RefineRule, ...] = ()
 
@@ -89,15 +91,40 @@ class Region(Section):
 
 
 class Crack(Section):
-    points: tuple[Point, ...]
+    points: tuple[Point, ...] | None = None
+    centre: Point | None = None
+    normal: Point | None = None
+    radius: Positive | None = None
     half_width: Positive | None = None
 
     @field_validator("points")
     @classmethod
-    def _has_length(cls, points: tuple[Point, ...]) -> tuple[Point, ...]:
-        if len(points) < 2 or any(a == b for a, b in pairwise(points)):
+    def _has_extent(cls, points: tuple[Point, ...] | None) -> tuple[Point, ...] | None:
+        if points is None:
+            return None
+        if len(points) < 2 or any(a == b or len(a) != len(b) for a, b in pairwise(points)):
             raise ValueError("give at least two points, each different from the one before: [[-1, 0], [1, 0]]")
+        if len(points[0]) == 3:
+            points = points[: -1 if points[0] == points[-1] else None]
+            _require_polygon(np.array(points) - np.mean(points, axis=0))
         return points
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        disc = [self.centre, self.normal, self.radius]
+        if disc.count(None) != (3 if self.points else 0):
+            raise ValueError("give either points, or for a disc all of centre, normal and radius")
+        if self.centre and self.normal and not (len(self.centre) == len(self.normal) == 3 and any(self.normal)):
+            raise ValueError("a disc needs [x, y, z] for its centre and for a normal that is not zero. In 2D give points")
+        return self
+
+
+def _require_polygon(corners: Any) -> None:
+    size, normal = abs(corners).max(), np.cross(corners, np.roll(corners, -1, axis=0)).sum(axis=0)
+    if not np.linalg.norm(normal) > 1e-9 * size**2:
+        raise ValueError("in 3D a crack is a polygon, and this one has no area. List three corners or more, in order")
+    if abs(corners @ normal).max() > 1e-3 * size * np.linalg.norm(normal):
+        raise ValueError("the polygon is not flat. Move its corners into one plane, or use several cracks")
 
 
 class PhaseField(Section):
@@ -111,15 +138,23 @@ class PhaseField(Section):
 class Components(Section):
     x: InSpaceAndTime | None = None
     y: InSpaceAndTime | None = None
+    z: InSpaceAndTime | None = None
+    _listed: bool = False  # written as a list, which must then have a value for each axis of the mesh
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
-        if self.x is None and self.y is None:
-            raise ValueError("give x, y or both")
+        if not self.given():
+            raise ValueError("give at least one of x, y and z")
         return self
 
-    def given(self) -> dict[int, Any]:
-        return {axis: value for axis, value in enumerate((self.x, self.y)) if value is not None}
+    def given(self, dimension: int = 2) -> dict[int, Any]:
+        return by_axis((self.x, self.y, self.z), dimension)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Components) and dict(self) == dict(other)
+
+    def __hash__(self) -> int:
+        return hash((self.x, self.y, self.z))
 
 
 class Boundary(Section):

@@ -1,12 +1,14 @@
 """The kinds of value that a case key takes, as pydantic types."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from numbers import Real
 from typing import Annotated, Any, cast
 
-from pydantic import AfterValidator, BeforeValidator, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapValidator
 
+from ..errors import CaseError
 from .expressions import Expression
 
 
@@ -48,23 +50,53 @@ def _coefficient(variables: str) -> PlainValidator:
     return PlainValidator(read)
 
 
-def _pair(value: Any) -> Any:
-    if getattr(value, "ufl_shape", None) == (2,):
-        return value[0], value[1]
+@dataclass(frozen=True)
+class Component:
+    """One component of a user's function (x, t) that returns a vector, whose length is not known yet."""
+
+    function: Callable[[Any, Any], Any]
+    axis: int
+
+    def __call__(self, x: Any, t: Any) -> Any:
+        vector = self.function(x, t)
+        if len(vector) != len(x):
+            raise CaseError(f"a function returns {len(vector)} components, on a mesh of {len(x)} dimensions. Match them.")
+        return vector[self.axis]
+
+
+def by_axis(components: Sequence[Any], dimension: int) -> dict[int, Any]:
+    """The components that are given. A function that stands for the whole vector gives all."""
+    first, second, *rest = components
+    if isinstance(first, Component) and isinstance(second, Component) and not any(c is not None for c in rest):
+        components = [first, second, Component(first.function, 2)][:dimension]
+    return {axis: value for axis, value in enumerate(components) if value is not None}
+
+
+def _vector(value: Any) -> Any:
+    if getattr(value, "ufl_shape", None) in ((2,), (3,)):
+        return tuple(value)
     if callable(value) and not hasattr(value, "ufl_shape"):
-        return (lambda x, t: value(x, t)[0]), (lambda x, t: value(x, t)[1])
-    if isinstance(value, str | dict) or not hasattr(value, "__len__") or len(value) != 2:
-        raise ValueError(f"expected two values [x, y], not {value!r}. Decimals take a point, never a comma")
+        return Component(value, 0), Component(value, 1)
+    if isinstance(value, str | dict) or not hasattr(value, "__len__") or len(value) not in (2, 3):
+        raise ValueError(
+            f"expected two values [x, y], or three in 3D, not {value!r}. Decimals take a point, never a comma"
+        )
     return tuple(value)
 
 
-def _components(value: Any) -> Any:
-    return value if isinstance(value, dict) else dict(zip("xy", _pair(value), strict=True))
+def _components(value: Any, read: Callable[[Any], Any]) -> Any:
+    if isinstance(value, dict):
+        return read(value)
+    components = read(dict(zip("xyz", _vector(value), strict=False)))
+    components._listed = True
+    return components
 
 
 def _corners(box: Any) -> Any:
-    if not all(low < high for low, high in zip(*box, strict=True)):
-        raise ValueError("expected [[x_min, y_min], [x_max, y_max]], with each minimum below its maximum")
+    if len(box[0]) != len(box[1]) or not all(low < high for low, high in zip(*box, strict=True)):
+        raise ValueError(
+            "expected [[x_min, y_min], [x_max, y_max]], with z in both for 3D, and each minimum below its maximum"
+        )
     return box
 
 
@@ -86,7 +118,7 @@ def between(low: float, high: float) -> AfterValidator:
 def _place(value: Any) -> Any:
     if isinstance(value, str):
         return value.strip()
-    return str(_whole(value)) if isinstance(value, Real) else tuple(_scalar(v, "") for v in _pair(value))
+    return str(_whole(value)) if isinstance(value, Real) else tuple(_scalar(v, "") for v in _vector(value))
 
 
 POSITIVE = within(lambda value: 0 < value < math.inf, "positive")
@@ -96,13 +128,13 @@ Positive = Annotated[Number, POSITIVE]
 Whole = Annotated[int, BeforeValidator(_whole)]
 LOWER_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Name = Annotated[str, LOWER_CASE]
-Point = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
+Point = Annotated[tuple[Number, ...], BeforeValidator(_vector)]
 Box = Annotated[tuple[Point, Point], AfterValidator(_corners)]
 Place = Annotated[Any, PlainValidator(_place)]  # a group, a condition, or a point
 
 # A coefficient is a float, an Expression, or a Python object.
-InSpace = Annotated[Any, _coefficient("xy")]
+InSpace = Annotated[Any, _coefficient("xyz")]
 InTime = Annotated[Any, PlainValidator(lambda value: _scalar(value, "t"))]
-InSpaceAndTime = Annotated[Any, _coefficient("xyt")]
-Vector = Annotated[tuple[InSpaceAndTime, InSpaceAndTime], BeforeValidator(_pair)]
-BY_COMPONENT = BeforeValidator(_components)
+InSpaceAndTime = Annotated[Any, _coefficient("xyzt")]
+Vector = Annotated[tuple[InSpaceAndTime, ...], BeforeValidator(_vector)]
+BY_COMPONENT = WrapValidator(_components)

@@ -1,4 +1,8 @@
-"""Everything that can be found wrong with a case before it is solved. Needs no Firedrake."""
+"""Everything that can be found wrong with a case before it is solved."""
+
+from contextlib import nullcontext
+
+import numpy as np
 
 from ..adapt.marking import MARKINGS
 from ..case import Case
@@ -6,16 +10,33 @@ from ..case.case import residual_stiffness
 from ..errors import warn
 from ..formulations.compatibility import require_compatible
 from ..meshes.grid import Grid
+from ..meshes.limits import Room
+from ..meshes.making.start import apply_rules, coarse_grid, ranks_of
 from ..meshes.regions import cell_materials
-from ..meshes.start import apply_rules, coarse_grid
+from ..parallel import ALONE, Ranks
 from ..physics.cracks import CRACK_MODELS
 from .cracks import check_cracks
 from .loads import check_loads
-from .size import check_size
+from .preview import preview
+from .size import check_box, check_size
 
 
 def check(case: Case) -> Grid:
-    """Raise a CaseError or give CaseWarnings, and return the case's coarse grid."""
+    """Raise a CaseError or give CaseWarnings, and return the case's coarse grid. Needs neither Firedrake nor MPI."""
+    coarse = _coarse(case, ALONE if case.mesh.firedrake is None else ranks_of(case))
+    _check_on(case, *preview(case, coarse))
+    return coarse
+
+
+def prepare(case: Case) -> Grid:
+    """Like `check`, for a run: it looks at this rank's part of the mesh after `mesh.refine`, and returns it."""
+    ranks = ranks_of(case)
+    grid = apply_rules(case, _coarse(case, ranks), ranks)
+    _check_on(case, grid)
+    return grid
+
+
+def _coarse(case: Case, ranks: Ranks) -> Grid:
     CRACK_MODELS[case.phase_field.model]
     MARKINGS[case.adapt.marking]
     if not case.phase_field.kappa:
@@ -23,13 +44,17 @@ def check(case: Case) -> Grid:
             f"phase_field.kappa: with 0, broken material has no equations, so κ = {residual_stiffness(case):g} is "
             "used. Give a positive value to choose it yourself."
         )
-    coarse = coarse_grid(case)
-    check_size(case, coarse)
-    # Refining triangles takes Firedrake, so a box is looked at as rectangles, and a file as it is.
-    preview = coarse
-    if case.mesh.box is not None:
-        preview = apply_rules(case, coarse_grid(case.replace({"mesh.cells": "quadrilateral"})))
-    require_compatible(case, cell_materials(case, preview)["nu"])
-    check_loads(case, preview)
-    check_cracks(case, preview)
+    room = Room.of(ranks)
+    check_box(case, room)
+    with ranks.together() if case.mesh.firedrake is None else nullcontext():  # nodes differ in files and memory
+        coarse = coarse_grid(case)
+    check_size(case, coarse, room)
     return coarse
+
+
+def _check_on(case: Case, grid: Grid, pending: int = 0) -> None:
+    """`pending` counts the rounds of `mesh.refine` that the grid lacks."""
+    nu = cell_materials(case, grid)["nu"]
+    require_compatible(case, np.array([grid.ranks.largest(nu[~np.isnan(nu)])]))
+    parts = check_loads(case, grid, pending)
+    check_cracks(case, grid, pending, parts, nu)

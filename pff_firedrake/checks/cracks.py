@@ -1,32 +1,34 @@
-"""Cracks must lie in the mesh. They should be resolved, and able to open."""
+"""Cracks must meet the mesh. They should be resolved, and able to open. Collective."""
+
+from contextlib import suppress
 
 import numpy as np
 
 from ..case import Case
 from ..errors import CaseError, warn
-from ..meshes.cracks import SLACK, bands
-from ..meshes.grid import Floats, Grid, Ints
+from ..meshes.arrays import Floats, Ints
+from ..meshes.cracks import SLACK, Band, bands
+from ..meshes.grid import Grid
+from ..meshes.places import Part
 from ..meshes.regions import cell_materials
+from .probes import along_polyline, on_surface
+
+SHUT = 0.49  # the Poisson ratio above which a crack cannot open
 
 
-def check_cracks(case: Case, grid: Grid) -> None:
-    size = grid.sizes.min() if not case.crack else 0.0
+def check_cracks(case: Case, grid: Grid, pending: int, parts: dict[int, Part], nu: Floats) -> None:
+    """The grid lacks `pending` rounds of refinement. `parts` are those of the boundaries, and `nu` is by cell."""
+    size = 0.0 if case.crack else grid.ranks.least(grid.sizes) / 2.0**pending
     for i, band in enumerate(bands(case)):
-        for point in band.points:
-            if _depth(grid, point).max() < -min(band.half_width, 0.01 * grid.extent):
-                low, high = grid.box.tolist()
-                raise CaseError(
-                    f"crack.{i}.points: {point.tolist()} is outside the mesh, which spans {low} to {high}. "
-                    "Move the crack into the mesh, and check that both use the same units."
-                )
-        middles = (band.points[1:] + band.points[:-1]) / 2
-        hosts = np.array([_depth(grid, middle).argmax() for middle in middles])
-        size = max(size, min(band.half_width, grid.sizes[hosts].max()))
-        _warn_if_shut(case, grid, i, middles, hosts)
+        key = f"crack.{i}.{'points' if case.crack[i].points else 'centre'}"
+        points, hosts = along_polyline(band, grid, key) if isinstance(band, Band) else on_surface(band, grid, key)
+        size = max(size, min(band.half_width, grid.ranks.largest(grid.sizes[hosts]) / 2.0**pending))
+        if not case.phase_field.compressible_crack and _incompressible_at(case, grid, points, hosts):
+            _warn_shut(f"crack.{i}", '"crack"')
+    if not case.phase_field.compressible_crack:
+        _check_pinned(case, grid, parts, nu)
     if case.adapt.min_size is not None:
         size = min(size, case.adapt.min_size) if not case.crack else case.adapt.min_size
-    elif not case.crack and case.mesh.box is None:
-        size /= 2 ** sum(rule.times for rule in case.mesh.refine)
     length = case.phase_field.length
     if size > SLACK * length / 2:
         warn(
@@ -35,19 +37,28 @@ def check_cracks(case: Case, grid: Grid) -> None:
         )
 
 
-def _depth(grid: Grid, point: Floats) -> Floats:
-    """For each cell, how far the point is inside its nearest edge. It is negative outside the cell."""
-    edge, offset = np.roll(grid.corner_points, -1, axis=1) - grid.corner_points, point - grid.corner_points
-    cross = edge[..., 0] * offset[..., 1] - edge[..., 1] * offset[..., 0]
-    return (cross / np.hypot(edge[..., 0], edge[..., 1])).min(axis=1)
-
-
-def _warn_if_shut(case: Case, grid: Grid, number: int, middles: Floats, hosts: Ints) -> None:
-    # The grid may be coarser than the crack, so the material is looked up in cells of no size on the crack's line.
+def _incompressible_at(case: Case, grid: Grid, points: Floats, hosts: Ints) -> bool:
+    # The grid may be coarser than the crack, so the material is looked up in cells of no size on the crack.
     groups = {name: members[hosts] for name, members in grid.cell_groups.items()}
-    probe = Grid(middles, np.repeat(np.arange(len(middles))[:, None], 3, axis=1), groups)
-    if not case.phase_field.compressible_crack and (cell_materials(case, probe)["nu"] > 0.49).all():
-        warn(
-            f"crack.{number}: nu is above 0.49 and nothing in the crack is compressible, so it cannot open. "
-            'Set phase_field.compressible_crack = true, or add a [[region]] with where = "crack" and nu = 0.2.'
-        )
+    cells = np.repeat(np.arange(len(points))[:, None], grid.dimension + 1, axis=1)
+    with suppress(CaseError):  # on the boundary, where no cell has its centre, a material need not be valid
+        return not grid.ranks.any(~(cell_materials(case, Grid(points, cells, groups, ranks=grid.ranks))["nu"] > SHUT))
+    return False
+
+
+def _check_pinned(case: Case, grid: Grid, parts: dict[int, Part], nu: Floats) -> None:
+    """A crack of `phi = 0` opens by straining the cells at it, unless it is a free face of the mesh."""
+    for i in (i for i in parts if case.boundary[i].phi == 0):
+        free = parts[i].facets & grid.sides.boundary_facets
+        for held in (part for k, part in parts.items() if case.boundary[k].displacement is not None):
+            free &= ~held.facets
+        around = parts[i].vertices[grid.cells].any(axis=1)
+        if not grid.ranks.any(free) and not grid.ranks.any(~(nu[around] > SHUT)):
+            _warn_shut(f"boundary.{i}.phi", "a condition for the cells at it,")
+
+
+def _warn_shut(key: str, where: str) -> None:
+    warn(
+        f"{key}: nu is above {SHUT} and nothing in the crack is compressible, so it cannot open. "
+        f"Set phase_field.compressible_crack = true, or add a [[region]] with where = {where} and nu = 0.2."
+    )

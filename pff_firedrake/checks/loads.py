@@ -1,79 +1,71 @@
-"""Loads must be finite, act where they can, and be held by supports."""
+"""Loads must be finite, act where they can, and be held by supports. Collective."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..case import Case, Expression
-from ..errors import CaseError
-from ..meshes.grid import Floats, Grid, Mask
-from ..meshes.places import find_part, values_at
+from ..case.values import by_axis
+from ..errors import CaseError, warn
+from ..meshes.grid import Grid
+from ..meshes.places import NothingThere, Part, find_part, values_at
+from .supports import require_held
 
 TIMES_TRIED = 20  # the others are checked when their step comes
 
 
-def check_loads(case: Case, grid: Grid) -> None:
+def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
+    """Returns the part of each boundary, but for those that only the `pending` rounds of refinement may bring."""
     if case.load.volume is not None and not case.crack and not any(boundary.phi == 0 for boundary in case.boundary):
         raise CaseError("load.volume: there is no crack to take it. Add a [[crack]].")
     everywhere = np.concatenate([grid.centres, grid.points])
-    loads = [(f"load.{key}", value, everywhere) for key, value in _volume_loads(case)]
-    held = np.zeros(grid.points.shape, dtype=bool)
+    loads = [(f"load.{key}", value, everywhere) for key, value in _volume_loads(case, grid.dimension)]
+    held, parts = np.zeros(grid.points.shape, dtype=bool), {}
     for i, boundary in enumerate(case.boundary):
-        part = find_part(grid, boundary.on, f"boundary.{i}.on")
+        try:
+            part = find_part(grid, boundary.on, f"boundary.{i}.on")
+            if boundary.traction is not None:
+                _require_outer_facets(grid, part, boundary.on, f"boundary.{i}.on")
+        except NothingThere as error:
+            if not pending:
+                raise
+            warn(f"{error} This is before the last {pending} round(s) of mesh.refine; a run checks it after them.")
+            continue
+        parts[i] = part
         for kind in ("displacement", "traction"):
             if (components := getattr(boundary, kind)) is not None:
                 at = grid.points[part.vertices]
-                loads += [(f"boundary.{i}.{kind}", value, at) for value in components.given().values()]
-        if boundary.displacement is not None:
-            for axis in boundary.displacement.given():
-                held[part.vertices, axis] = True
-        elif boundary.traction and not (
-            len(part.edges) and np.isin(grid.edge_keys(part.edges), grid.edge_keys(grid.boundary)).all()
-        ):
-            raise CaseError(
-                f"boundary.{i}.on: a traction needs edges of the boundary, and {boundary.on!r} is a point or lies "
-                "inside. Spread the force over a short piece of the boundary, or prescribe a displacement."
-            )
+                loads += [(f"boundary.{i}.{kind}", value, at) for value in components.given(grid.dimension).values()]
+        for axis in boundary.displacement.given(grid.dimension) if boundary.displacement is not None else ():
+            held[part.vertices, axis] = True
 
     schedule = case.load.schedule()
     times = {*schedule[:: len(schedule) // TIMES_TRIED + 1], schedule[-1]}
     for key, value, points in loads:
         if isinstance(value, Expression):
             for time in sorted(times) if "t" in value.variables else [0.0]:
-                values_at(value, points, key, time)
-    if any(not isinstance(value, float) or value for _, value, _ in loads):
-        _require_held(grid, held)
+                values_at(value, points, key, grid.ranks, time)
+    supports_known = all(i in parts for i, boundary in enumerate(case.boundary) if boundary.displacement is not None)
+    if supports_known and any(not isinstance(value, float) or value for _, value, _ in loads):
+        require_held(grid, held)
+    return parts
 
 
-def _volume_loads(case: Case) -> Iterator[tuple[str, Any]]:
+def _volume_loads(case: Case, dimension: int) -> Iterator[tuple[str, Any]]:
     load = case.load
     given = [("pressure", load.pressure), ("volume", load.volume)]
     yield from ((key, value) for key, value in given if value is not None)
-    yield from (("body_force", component) for component in load.body_force or ())
+    if load.body_force is not None:
+        yield from (("body_force", component) for component in by_axis(load.body_force, dimension).values())
 
 
-def _require_held(grid: Grid, held: Mask) -> None:
-    inner = grid.sides.other >= 0
-    pairs = grid.sides.edge[inner] // grid.corners, grid.sides.other[inner] // grid.corners
-    neighbours = sparse.coo_array((np.ones(inner.sum()), pairs), shape=(len(grid.cells),) * 2)
-    count, piece = connected_components(neighbours, directed=False)
-    for number in range(count):
-        vertices = np.unique(grid.cells[piece == number])
-        if motion := _free_motion(grid.points[vertices], held[vertices]):
-            x, y = grid.points[vertices].mean(axis=0)
-            body = "the body" if count == 1 else f"the separate piece of the mesh around ({x:g}, {y:g})"
-            raise CaseError(
-                f"boundary: nothing holds {body}: it is free to {motion}. Add a [[boundary]] with a displacement; "
-                "a single point, on = [x, y], is enough to stop a rigid motion."
-            )
-
-
-def _free_motion(points: Floats, held: Mask) -> str:
-    sliding = [name for axis, name in enumerate("xy") if not held[:, axis].any()]
-    if sliding:
-        return f"move in {' and '.join(sliding)}"
-    lever = max(np.ptp(points[held[:, 0], 1]), np.ptp(points[held[:, 1], 0]))
-    return "rotate" if lever <= 1e-9 * np.ptp(points, axis=0).max() else ""
+def _require_outer_facets(grid: Grid, part: Part, on: Any, key: str) -> None:
+    if grid.ranks.any(part.facets) and not grid.ranks.any(part.facets & ~grid.sides.boundary_facets):
+        return
+    facets, lesser = ("edges", "a point") if grid.dimension == 2 else ("faces", "a point or a curve,")
+    is_condition = isinstance(on, str) and part.name is None  # which finer facets may yet meet
+    raise (NothingThere if is_condition else CaseError)(
+        f"{key}: a traction needs {facets} of the boundary, and {on!r} is {lesser} or lies inside. "
+        "Spread the force over a small piece of the boundary, or prescribe a displacement."
+    )

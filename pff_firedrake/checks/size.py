@@ -1,4 +1,8 @@
-"""Refuses a case whose mesh cannot fit in memory, from a low estimate that allocates nothing."""
+"""How large a case's mesh will get, from a low estimate that allocates nothing. Refuses what cannot fit."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -6,27 +10,58 @@ from ..case import Case
 from ..case.case import at_level
 from ..case.schema import RefineRule
 from ..formulations import FORMULATIONS
-from ..meshes.cracks import bands
-from ..meshes.grid import Floats, Grid
-from ..meshes.limits import BYTES_PER_CELL, require_room
+from ..meshes.arrays import Floats
+from ..meshes.cracks import Band, Slab, bands
+from ..meshes.grid import Grid
+from ..meshes.limits import COSTS, Cost, Room
+from ..meshes.shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Shape
 
 
-def check_size(case: Case, coarse: Grid) -> None:
-    cost = BYTES_PER_CELL * (6 if FORMULATIONS[case.formulation].incompressible else 1)
-    require_room(len(coarse.cells), "mesh", "Use a coarser mesh", cost)
+def check_box(case: Case, room: Room) -> None:
+    """Before every rank makes the whole of it."""
+    if (box := case.mesh.box) is None:
+        return
+    sides = [high - low for low, high in zip(*box, strict=True)]
+    shape = TETRAHEDRON if len(sides) == 3 else QUADRILATERAL if case.mesh.cells == "quadrilateral" else TRIANGLE
+    cubes = math.prod(max(side / (case.mesh.size or min(sides) / 10), 1) for side in sides)
+    cells = cubes * (math.factorial(len(sides)) if shape.is_simplex else 1)
+    room.require(cost_of(case, shape, np.array(box)), cells, "mesh.size", "Use a larger size")
+
+
+def check_size(case: Case, coarse: Grid, room: Room) -> None:
+    cost = cost_of(case, coarse.shape, coarse.box)
+    for cells, key, fix in stages(case, coarse):
+        room.require(cost, cells, key, fix)
+
+
+def cost_of(case: Case, shape: Shape, box: Floats) -> Cost:
+    """A direct solver fills in less on a plate or a rod than on a cube."""
+    cost, sides = COSTS[shape, FORMULATIONS[case.formulation].incompressible], box[1] - box[0]
+    bulk = min(1.0, 2 * float((sides.min() / sides).prod()) ** (1 / 3))
+    return cost._replace(fill=cost.fill * bulk if case.solver.linear == "direct" else 0)
+
+
+def stages(case: Case, coarse: Grid) -> Iterator[tuple[float, str, str]]:
+    """The cells that each key asks for, with the key and the way to fewer. Collective."""
+
+    def total(by_cell: Floats) -> float:
+        return float(coarse.ranks.sum(by_cell.sum()))
+
+    yield coarse.count, "mesh", "Use a coarser mesh"
     cells = np.ones(len(coarse.cells))
     for i, rule in enumerate(case.mesh.refine):
         cells *= _growth(rule, rule.times, coarse)
-        require_room(cells.sum(), f"mesh.refine.{i}.times", "Refine fewer times, or a smaller box", cost)
-    require_room(_along_cracks(case, coarse), "crack", "Use a larger half_width and phase_field.length", cost)
+        yield total(cells), f"mesh.refine.{i}.times", "Refine fewer times, or a smaller box"
+    yield _along_cracks(case, coarse), "crack", "Use a larger half_width and phase_field.length"
     if case.adapt.marking == "geometric":
         cells *= _growth((*case.mesh.refine, RefineRule())[0], case.adapt.levels - 1, coarse)
     last = at_level(case, case.adapt.levels - 1)
-    require_room(max(cells.sum(), _along_cracks(last, coarse)), "adapt.levels", "Use fewer levels", cost)
+    yield max(total(cells), _along_cracks(last, coarse)), "adapt.levels", "Use fewer levels"
     if last.adapt.min_size is not None:
         width = min(5 * last.phase_field.length, coarse.extent)
-        area = min(width * (width + sum(band.length for band in bands(last))), coarse.areas.sum())
-        require_room(area / last.adapt.min_size / last.adapt.min_size, "adapt.min_size", "Use a larger one", cost)
+        nucleus = math.prod([width] * coarse.dimension) / (1 if coarse.dimension == 2 else 8)  # in a corner
+        volume = min(nucleus + sum(_layer(band, width, coarse) for band in bands(last)), total(coarse.volumes))
+        yield _filling(volume, last.adapt.min_size, coarse), "adapt.min_size", "Use a larger one"
 
 
 def _growth(rule: RefineRule, times: int, grid: Grid) -> Floats:
@@ -35,13 +70,31 @@ def _growth(rule: RefineRule, times: int, grid: Grid) -> Floats:
     if rule.box is not None:
         low, high = grid.bounds
         share = ((np.minimum(high, rule.box[1]) - np.maximum(low, rule.box[0])).clip(min=0) / (high - low)).prod(axis=1)
-    return 1 - share + share * 4.0**times
+    return 1 - share + share * 2.0 ** (grid.dimension * times)
 
 
 def _along_cracks(case: Case, grid: Grid) -> float:
     """The cells that `meshes.cracks.unresolved` asks for."""
     length, cells = case.phase_field.length, 0.0
     for band in bands(case):
-        extent, size = min(band.length, 10 * grid.extent), max(length / 2, band.half_width)
-        cells += extent * max(4 * length / size / size, 2 / band.half_width)
+        d = band.half_width
+        near = _filling(_layer(band, 4 * length, grid), max(length / 2, d), grid)
+        cells += max(near, _filling(_layer(band, 2 * d, grid), d if grid.dimension == 2 else 2 * d, grid))
     return cells
+
+
+def _filling(volume: float, size: float, grid: Grid) -> float:
+    """The rectangles or tetrahedra of a size that fill a volume."""
+    return math.prod([float(volume), *[1 / size] * grid.dimension]) * (6 if grid.shape is TETRAHEDRON else 1)
+
+
+def _layer(band: Band | Slab, thickness: float, grid: Grid) -> float:
+    """The volume of a layer on the crack. Of a disc or polygon only the part in the mesh's box counts, by samples."""
+    if isinstance(band, Band):
+        return min(band.measure, 10 * grid.extent) * thickness
+    corners = (np.array(list(product(*grid.box.T))) - band.centre) @ band.axes.T
+    reach = np.array([band.radius, band.radius, thickness / 2])
+    low, high = corners.min(axis=0).clip(-reach, reach), corners.max(axis=0).clip(-reach, reach)
+    points = band.centre + (low + (high - low) * (np.indices((16,) * 3).reshape(3, -1).T + 0.5) / 16) @ band.axes
+    inside = (band.frame(points)[0] == 0) & ((points >= grid.box[0]) & (points <= grid.box[1])).all(axis=1)
+    return float(inside.mean() * (high - low).prod())

@@ -60,9 +60,9 @@ def run(
         from .. import simulation
         from .tables import print_result
 
-        result = simulation.run(case, folder, resume=resume, overwrite=overwrite)
+        state = simulation.simulate(case, folder, resume, overwrite).state
         if is_first_rank():
-            print_result(result._state.rows, folder)
+            print_result(state.rows, folder)
 
 
 @app.command()

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..errors import CaseError, CaseWarning, SolveError, warn
+from ..results.names import has_checkpoint
 from .launcher import is_first_rank, launch
 
 PATIENCE = 5  # seconds that a failed rank waits for the others to fail too
@@ -62,12 +63,12 @@ def guarded(folder: Path | None = None, again: str = "--resume") -> Iterator[Non
         comm = MPI.COMM_WORLD.Dup()
 
     def kept() -> str:
-        if folder is None or (not any(folder.glob("checkpoint.npz")) and not any(folder.glob("runs/*/checkpoint.npz"))):
+        if folder is None or not any(map(has_checkpoint, [folder, *folder.glob("runs/*")])):
             return ""
         return f"\nThe steps solved so far are in {folder}. Go on from there with {again}."
 
     def stop(number: int, frame: Any) -> NoReturn:
-        # Files are only ever replaced whole, so there is nothing to finish. An exception could not cross PETSc.
+        # A step is stored in full or not at all, so there is nothing to finish. An exception could not cross PETSc.
         if is_first_rank():
             cursor = "\x1b[?25h" if os.isatty(2) else ""
             os.write(2, os.fsencode(f"{cursor}\nstopped by {signal.Signals(number).name}.{kept()}\n"))

@@ -53,7 +53,7 @@ class Formulation(ABC):
         """A function that assembles the linear form `work(v)` into a cofunction on `space`."""
         import firedrake as fd
 
-        from ..meshes.assembly import assembler
+        from ..meshes.bridge.assembly import assembler
 
         return assembler(work(fd.TestFunction(space)))
 

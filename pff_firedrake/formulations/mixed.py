@@ -13,7 +13,7 @@ STIFFEST = 100  # λ/μ at ν = 0.495. Beyond it, a term in div u alone would lo
 
 @register_formulation("mixed")
 class Mixed(Formulation):
-    """P2 with a bubble, or Q2, for the displacement; discontinuous P1 for the pressure.
+    """P2 with bubbles, or Q2, for the displacement; discontinuous P1 for the pressure.
 
     With the volumetric split only p₊, the tensile part of p, drives the crack. The equations for u and p then derive
     from one energy, which is convex in u: that without a split, and a `closure` for broken material in compression.
@@ -25,11 +25,11 @@ class Mixed(Formulation):
     def spaces(self, mesh: Any) -> tuple[Any, Any]:
         import firedrake as fd
 
-        from ..meshes.domain import quadratic_element
+        from ..meshes.bridge.elements import stable_quadratic
 
         cell = mesh.ufl_cell()
         pressure = fd.FunctionSpace(mesh, "DG" if cell.is_simplex else "DPC", 1)
-        return fd.VectorFunctionSpace(mesh, quadratic_element(cell)), pressure
+        return fd.VectorFunctionSpace(mesh, stable_quadratic(cell)), pressure
 
     def energy(self, e: Expr, p: Expr, phi: Expr) -> Expr:
         """g(φ)/2 σ(u, p):e as in the paper; with a compressible crack g(φ)(μ e:e + p div u − c(φ) p²/2)."""

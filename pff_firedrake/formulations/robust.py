@@ -20,7 +20,7 @@ class RobustRT(Mixed):
 
 @register_formulation("robust-bdm")
 class RobustBDM(Mixed):
-    """BDM₂, whose divergence is the pressure space on triangles and on parallelograms."""
+    """BDM₂, whose divergence is the pressure space on simplices and on parallelograms."""
 
     def load(self, space: Any, work: Callable[[Expr], Any]) -> Callable[[], Any]:
         if space.mesh().ufl_cell().is_simplex:
@@ -32,7 +32,7 @@ def _interpolated(space: Any, work: Callable[[Expr], Any], family: str, variant:
     """The load on the H(div) space, pulled back by the adjoint of the interpolation."""
     import firedrake as fd
 
-    from ..meshes.assembly import assembler
+    from ..meshes.bridge.assembly import assembler
 
     assemble = assembler(work(fd.TestFunction(fd.FunctionSpace(space.mesh(), family, 2, variant=variant))))
     adjoint = fd.get_interpolator(fd.interpolate(fd.TestFunction(space), assemble()))
@@ -48,7 +48,7 @@ def _matched_on_quadrilaterals(space: Any, work: Callable[[Expr], Any]) -> Calla
     """Firedrake cannot interpolate into BDM on quadrilaterals. In each cell, match normal traces and means instead."""
     import firedrake as fd
 
-    from ..meshes.assembly import assembler
+    from ..meshes.bridge.assembly import assembler
 
     mesh = space.mesh()
     target = fd.FunctionSpace(mesh, fd.BrokenElement(fd.FiniteElement("BDMCF", mesh.ufl_cell(), 2)))

@@ -1,5 +1,5 @@
-"""Meshes: where they come from, how they are refined, and everything about hanging nodes.
+"""Meshes. A `Grid` is this rank's cells as arrays, and the modules here find things on it.
 
-A `Grid` is a whole mesh in NumPy arrays, the same on every rank. A `Domain` is its distributed Firedrake mesh.
-Importing a grid module does not import Firedrake, so a case can be checked without it.
+`making` gives the first grid of a case, `refining` gives the next, and `bridge` makes a Firedrake mesh of one. Only
+`bridge` imports Firedrake at the top, so a case can be checked without it.
 """

@@ -6,9 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..case import Case
+from ..case import Case, Crack
 from ..case.case import half_width
-from .grid import Floats, Grid, Mask
+from .arrays import Floats, Mask
+from .grid import Grid
+from .shapes import signed_volumes
 
 SLACK = 1 + 1e-9  # a point on the rim is inside, in any units
 
@@ -62,16 +64,82 @@ class Band:
         width = np.min([abs(across).max(axis=1) for _, across, _ in self.frames(corners)], axis=0)
         too_wide = (width > SLACK * self.half_width) & (self.distance(corners).max(axis=1) > SLACK * self.half_width)
 
-        out[out] = too_wide | (grid.sizes[out] > SLACK * min(2 * self.half_width, self.length / 2))
+        out[out] = too_wide | (grid.sizes[out] > SLACK * min(2 * self.half_width, self.measure / 2))
         return out
 
     @property
-    def length(self) -> float:
+    def measure(self) -> float:
+        """Its length."""
         return float(np.linalg.norm(np.diff(self.points, axis=0), axis=1).sum())
 
 
-def bands(case: Case) -> list[Band]:
-    return [Band(np.array(crack.points), half_width(case, crack)) for crack in case.crack]
+@dataclass(frozen=True)
+class Slab:
+    """The points within `half_width` of a disc or a flat polygon, with a flat rim."""
+
+    centre: Floats
+    axes: Floats  # two in the plane and then the normal, as rows
+    half_width: float
+    radius: float  # of a polygon, to its furthest corner
+    outline: Floats | None  # a polygon's corners, in the plane's coordinates
+
+    @classmethod
+    def of(cls, crack: Crack, half_width: float) -> "Slab":
+        if crack.points is None:
+            normal = np.array(crack.normal) / np.linalg.norm(np.array(crack.normal))
+            centre, first, corners = np.array(crack.centre), np.eye(3)[abs(normal).round(9).argmin()], None
+        else:
+            centre = np.mean(crack.points, axis=0)
+            corners = crack.points - centre
+            normal, first = np.cross(corners, np.roll(corners, -1, axis=0)).sum(axis=0), corners[1] - corners[0]
+            normal /= np.linalg.norm(normal)
+        first = first - (first @ normal) * normal
+        axes = np.array([first, np.cross(normal, first), normal])
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+        if corners is None:
+            return cls(centre, axes, half_width, crack.radius or 0, None)
+        return cls(centre, axes, half_width, np.linalg.norm(corners, axis=1).max(), corners @ axes[:2].T)
+
+    def frame(self, points: Floats) -> tuple[Floats, Floats]:
+        """How far `points` lie beyond the rim, which is 0 within it, and how far across the plane."""
+        x, y, across = np.moveaxis((points - self.centre) @ self.axes.T, -1, 0)
+        if self.outline is None:
+            return (np.hypot(x, y) - self.radius).clip(min=0), across
+        ring, inside = np.concatenate([self.outline, self.outline[:1]]), np.zeros(x.shape, dtype=bool)
+        for (x0, y0), (x1, y1) in pairwise(ring):
+            inside ^= ((y0 > y) != (y1 > y)) & (((x - x0) * (y1 - y0) < (y - y0) * (x1 - x0)) == (y1 > y0))
+        return Band(ring, 0).distance(np.stack([x, y], axis=-1)) * ~inside, across
+
+    def contains(self, points: Floats) -> Mask:
+        beyond, across = self.frame(points)
+        return (beyond <= (SLACK - 1) * self.radius) & (abs(across) <= SLACK * self.half_width)
+
+    def distance(self, points: Floats) -> Floats:
+        return np.hypot(*self.frame(points))
+
+    def sticking_out(self, grid: Grid) -> Mask:
+        """The cells on the crack that reach out of the slab. While there are any, the crack is not cut through."""
+        out = self.distance(grid.centres) < 0.75 * grid.diameters  # no corner is further from the centre
+        across, sizes = self.frame(grid.corner_points[out])[1], grid.sizes[out]
+        crossed = (across.min(axis=1) <= (SLACK - 1) * sizes) & (across.max(axis=1) >= (1 - SLACK) * sizes)
+        too_wide = abs(across).max(axis=1) > SLACK * self.half_width
+        out[out] = crossed & (too_wide | (sizes > SLACK * min(2 * self.half_width, self.radius)))
+        return out
+
+    @property
+    def measure(self) -> float:
+        """Its area."""
+        return np.pi * self.radius**2 if self.outline is None else abs(signed_volumes(self.outline[None])[0])
+
+
+def bands(case: Case) -> list[Band | Slab]:
+    """The initial cracks, with their thickness."""
+    return [
+        Band(np.array(crack.points), half_width(case, crack))
+        if crack.points and len(crack.points[0]) == 2
+        else Slab.of(crack, half_width(case, crack))
+        for crack in case.crack
+    ]
 
 
 def in_cracks(case: Case, points: Floats) -> Mask:

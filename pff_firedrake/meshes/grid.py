@@ -1,48 +1,69 @@
-"""A plane mesh as arrays, whole on every rank."""
+"""This rank's part of a mesh, as arrays, in two or three dimensions."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-
-
-class Sides(NamedTuple):
-    """The interfaces between cells, and the boundary. Edge j of cell c, from corner j to j + 1, is c * corners + j."""
-
-    edge: Ints  # on a hanging side, the finer cell's edge
-    other: Ints  # the edge across it, which runs the other way; -1 on the boundary
-    part: Ints  # how much of `other` it covers: 0 all, 1 its first half, 2 its second half
+from ..parallel import ALONE, Ranks
+from . import shapes
+from .arrays import Floats, Ints, Mask, find_rows, number_rows
+from .shapes import Parts
+from .sharing import Sharing
+from .sides import Sides
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Triangles or quadrilaterals, counter-clockwise. Groups are listed under their name and under their number."""
+    """Each cell is on one rank, and a rank may have none. Groups are listed under their name and their number.
+
+    On a grid of several `ranks`, whatever speaks of the whole mesh is collective when it is first asked for.
+    """
 
     points: Floats
-    cells: Ints
+    cells: Ints  # counter-clockwise or right-handed
     cell_groups: dict[str, Mask] = field(default_factory=dict)
-    edge_groups: dict[str, Ints] = field(default_factory=dict)  # pairs of vertices
-    point_groups: dict[str, Ints] = field(default_factory=dict)
-    hanging: Ints = field(default_factory=lambda: np.empty((0, 3), dtype=np.int64))  # vertex, coarse edge's two ends
-    tree: Any = None  # the Quadtree whose leaves the cells are
-    source: Any = None  # the user's Firedrake mesh that this grid describes
+    groups: dict[str, Parts] = field(default_factory=dict)  # of faces, edges and corners
     group_faults: dict[tuple[int, str], str] = field(default_factory=dict)  # why not to use one, by dimension and name
+    ranks: Ranks = ALONE
+    numbers: Ints | None = None  # of the vertices, over all ranks; None if they are their positions here
+    # A vertex and the two ends of its coarse edge. All three are among the points, even if no cell here has them.
+    hanging: Ints = field(default_factory=lambda: np.empty((0, 3), dtype=np.int64))
+    tree: Any = None  # the whole Quadtree, if the cells are leaves of one
+    leaves: Ints | None = None  # which they are; None for all
+    source: Any = None  # the user's Firedrake mesh, if these are the cells that this rank owns of it
 
     @property
-    def corners(self) -> int:
-        return self.cells.shape[1]
+    def shape(self) -> shapes.Shape:
+        return shapes.SHAPES[self.dimension, self.cells.shape[1]]
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
 
     @property
     def refinable(self) -> bool:
-        return self.corners == 3 or self.tree is not None
+        return self.shape.is_simplex or self.tree is not None
+
+    @cached_property
+    def count(self) -> int:
+        """The cells of the whole mesh."""
+        return self.ranks.sum(len(self.cells))
+
+    @cached_property
+    def box(self) -> Floats:
+        """The lowest and the highest corner of the box around the whole mesh."""
+        low = self.ranks.min(np.array([axis.min(initial=np.inf) for axis in self.points.T]))
+        return np.array([low, self.ranks.max(np.array([axis.max(initial=-np.inf) for axis in self.points.T]))])
+
+    @property
+    def extent(self) -> float:
+        return float(np.ptp(self.box, axis=0).max())
 
     @cached_property
     def corner_points(self) -> Floats:
@@ -50,76 +71,100 @@ class Grid:
 
     @cached_property
     def centres(self) -> Floats:
-        return reduce(np.add, self.corner_points.swapaxes(0, 1)) / self.corners
+        return reduce(np.add, self.corner_points.swapaxes(0, 1)) / self.shape.corners
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        """The lower left and upper right corner of the box around each cell."""
+        """The lowest and the highest corner of the box around each cell."""
         corners = self.corner_points.swapaxes(0, 1)  # NumPy is slow to reduce along a short axis
         return reduce(np.minimum, corners), reduce(np.maximum, corners)
 
     def touching(self, low: Floats, high: Floats) -> Mask:
         """The cells whose own box touches the given one."""
-        apart = (self.bounds[1] < low) | (self.bounds[0] > high)
-        return ~(apart[:, 0] | apart[:, 1])
+        return ~reduce(np.logical_or, ((self.bounds[1] < low) | (self.bounds[0] > high)).T)
 
     @cached_property
-    def areas(self) -> Floats:
-        return signed_areas(self.corner_points)
+    def volumes(self) -> Floats:
+        """Areas, in two dimensions."""
+        return shapes.signed_volumes(self.corner_points)
 
     @cached_property
     def sizes(self) -> Floats:
-        """The side of a square of the cell's area, or of twice its area for a triangle."""
-        return np.sqrt(self.areas * (2 if self.corners == 3 else 1))
+        """The side of the square or cube that the cell is, or that 2 such triangles or 6 such tetrahedra fill."""
+        return (self.volumes * (math.factorial(self.dimension) if self.shape.is_simplex else 1)) ** (1 / self.dimension)
 
     @cached_property
     def diameters(self) -> Floats:
         chords = (b - a for a, b in combinations(self.corner_points.swapaxes(0, 1), 2))
-        return np.sqrt(reduce(np.maximum, (chord[:, 0] ** 2 + chord[:, 1] ** 2 for chord in chords)))
-
-    @property
-    def box(self) -> Floats:
-        """The box around the whole grid, as [[x_min, y_min], [x_max, y_max]]."""
-        return np.array([[axis.min(), axis.max()] for axis in self.points.T]).T
+        return np.sqrt(reduce(np.maximum, (reduce(np.add, chord.T**2) for chord in chords)))
 
     @cached_property
-    def extent(self) -> float:
-        return float(np.ptp(self.box, axis=0).max())
+    def vertex_numbers(self) -> Ints:
+        return np.arange(len(self.points)) if self.numbers is None else self.numbers
 
     @cached_property
-    def edges(self) -> Ints:
-        """The two vertices of each edge of each cell."""
-        return np.stack([self.cells, np.roll(self.cells, -1, axis=1)], axis=2).reshape(-1, 2)
+    def vertices(self) -> Sharing:
+        return Sharing(self.ranks, self.vertex_numbers[:, None])
 
-    def edge_keys(self, pairs: Ints) -> Ints:
-        """One number per pair of vertices, whichever comes first."""
-        a, b = pairs[:, 0].astype(np.int64), pairs[:, 1]
-        return np.minimum(a, b) * len(self.points) + np.maximum(a, b)
+    def sharing(self, rows: Ints) -> Sharing:
+        """For distinct edges or faces, each given by its vertices."""
+        if self.ranks.size == 1:
+            return Sharing(self.ranks, rows)
+        return Sharing(self.ranks, np.sort(self.vertex_numbers[rows], axis=1), self.vertices.mask[rows].all(axis=1))
+
+    def edges(self) -> tuple[Ints, Ints]:
+        """The two vertices of each distinct edge, and the edges of each cell."""
+        a, b = (self.cells[:, end].ravel() for end in self.shape.edges.T)
+        ends = np.column_stack([np.minimum(a, b), np.maximum(a, b)])
+        once, numbers = number_rows(ends)
+        return ends[once], numbers.reshape(-1, len(self.shape.edges))
 
     @cached_property
     def sides(self) -> Sides:
-        keys = self.edge_keys(self.edges)
-        order = np.argsort(keys, kind="stable")
-        keys = keys[order]
-        shared = np.flatnonzero(keys[1:] == keys[:-1])
-        middle, start, end = self.hanging.T
-        coarse, first, second = (
-            order[np.searchsorted(keys, self.edge_keys(np.column_stack(pair)))]
-            for pair in ((start, end), (start, middle), (middle, end))
-        )
-        alone = np.ones(len(keys), dtype=bool)
-        alone[np.concatenate([order[shared], order[shared + 1], coarse, first, second])] = False
-        boundary = np.flatnonzero(alone)
-        return Sides(
-            np.concatenate([order[shared], first, second, boundary]),
-            np.concatenate([order[shared + 1], coarse, coarse, np.full(len(boundary), -1)]),
-            np.repeat([0, 1, 2, 0], [len(shared), len(first), len(second), len(boundary)]),
-        )
+        return Sides(self)
 
-    @cached_property
-    def boundary(self) -> Ints:
-        """The vertex pairs of the boundary's edges. A hanging edge is not among them."""
-        return self.edges[self.sides.edge[self.sides.other < 0]]
+    def at_vertices(self, by_corner: NDArray[Any]) -> NDArray[Any]:
+        """The inverse of `values[grid.cells]`."""
+        values = np.full((len(self.points), *by_corner.shape[2:]), -np.inf)
+        values[self.cells] = by_corner
+        if self.leaves is not None:
+            values = self.vertices.reduced(values, np.maximum)
+        return values.astype(by_corner.dtype, copy=False)
+
+    def group_of(self, rows: Ints) -> tuple[Parts, Mask]:
+        """The faces, edges or corners that have the vertices `rows`, and which of the rows are such."""
+        parts, group = self.shape.parts(rows.shape[1] - 1), np.zeros(len(self.cells), dtype=np.uint16)
+        near = np.flatnonzero(np.isin(self.cells, rows).any(axis=1))
+        own, rows = np.sort(self.cells[near][:, parts].reshape(-1, rows.shape[1]), axis=1), np.sort(rows, axis=1)
+        group[near] = shapes.packed(find_rows(own, rows).reshape(-1, len(parts)) >= 0, parts)
+        return group, find_rows(rows, own) >= 0
+
+    def members(self, group: Parts, dimension: int) -> Ints:
+        """The vertices of a group's distinct corners, edges or faces on this rank."""
+        parts = self.shape.parts(dimension)
+        cell, part = np.nonzero(shapes.unpacked(group, parts))
+        return np.unique(np.sort(self.cells[cell[:, None], parts[part]], axis=1), axis=0)
+
+    def subset(self, chosen: Ints | Mask, ranks: Ranks) -> "Grid":
+        """Some of the cells, as this rank's part of a mesh that `ranks` hold."""
+        used = np.zeros(len(self.points), dtype=bool)
+        used[self.cells[chosen]] = True
+        hanging = self.hanging[used[self.hanging[:, 0]] | used[self.hanging[:, 1:]].all(axis=1)]
+        used[hanging] = True
+        position = used.cumsum() - 1
+        return replace(
+            self,
+            points=self.points[used],
+            cells=position[self.cells[chosen]],
+            cell_groups={name: group[chosen] for name, group in self.cell_groups.items()},
+            groups={name: group[chosen] for name, group in self.groups.items()},
+            ranks=ranks,
+            numbers=self.vertex_numbers[used],
+            hanging=position[hanging],
+            tree=None,
+            leaves=None,
+            source=None,
+        )
 
     @cached_property
     def basis(self) -> sparse.csr_array:
@@ -132,27 +177,10 @@ class Grid:
         return sparse.csr_array((values, index), shape=(count, count))
 
     def support(self, entities: Ints) -> sparse.csr_array:
-        """A matrix with a 1 at (q, i) if φ_q is not zero on the cell or edge whose vertices are `entities[i]`."""
+        """A matrix with a 1 at (q, i) if φ_q is not zero on the cell or side whose vertices are `entities[i]`."""
         count, width = entities.shape
         starts = np.arange(0, entities.size + 1, width)
         incidence = sparse.csr_array((np.ones(entities.size), entities.ravel(), starts), (count, len(self.points)))
         touched = (incidence @ self.basis).T.tocsr()
         touched.data[:] = 1
         return touched
-
-
-def signed_areas(corner_points: Floats) -> Floats:
-    x, y = np.moveaxis(corner_points[:, 1:] - corner_points[:, :1], 2, 0)
-    return (x[:, :-1] * y[:, 1:] - x[:, 1:] * y[:, :-1]).sum(axis=1) / 2
-
-
-def counter_clockwise(points: Floats, cells: Ints) -> Ints:
-    return np.where(signed_areas(points[cells])[:, None] < 0, cells[:, ::-1], cells)
-
-
-def box_sides(points: Floats, edges: Ints) -> dict[str, Ints]:
-    """The edges along each side of a box, as groups."""
-    low, high = ([extreme(axis) for axis in points.T] for extreme in (np.min, np.max))
-    lines = {"left": (0, low), "right": (0, high), "bottom": (1, low), "top": (1, high)}
-    on_line = {name: points[:, axis] == corner[axis] for name, (axis, corner) in lines.items()}
-    return {name: edges[on[edges[:, 0]] & on[edges[:, 1]]] for name, on in on_line.items()}

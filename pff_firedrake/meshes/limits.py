@@ -1,13 +1,96 @@
-"""How many cells the memory at hand can take."""
+"""What a mesh costs to solve on, and how much the memory at hand and PETSc's 32-bit indices can take."""
 
 import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import CaseError
+from ..parallel import Ranks
+from .grid import Grid
+from .shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Shape
 
-BYTES_PER_CELL = 2_500  # the least that any formulation needs
+INDICES = 2**31
+GRID_BYTES = 200  # by cell, to make a whole grid
+
+
+class Cost(NamedTuple):
+    """Low estimates, by cell."""
+
+    unknowns: float  # of displacement and pressure
+    entries: float  # of the displacement's matrix
+    bytes: float
+    fill: float = 0  # further bytes for a direct solver, times the cube root of the number of cells
+
+    def memory(self, cells: float) -> float:
+        return cells * (self.bytes + (self.fill and self.fill * cells ** (1 / 3)))
+
+
+# By shape, and by whether the formulation has a pressure.
+COSTS = {
+    (TRIANGLE, False): Cost(1, 14, 2_500),
+    (TRIANGLE, True): Cost(9, 144, 15_000),
+    (QUADRILATERAL, False): Cost(2, 36, 2_500),
+    (QUADRILATERAL, True): Cost(11, 256, 15_000),
+    (TETRAHEDRON, False): Cost(0.5, 22, 1_200, 15),
+    (TETRAHEDRON, True): Cost(17, 1_230, 25_000, 500),
+}
+
+
+class Room(NamedTuple):
+    """What a run has."""
+
+    bytes: float
+    ranks: int = 1
+    nodes: int = 1
+
+    @classmethod
+    def of(cls, ranks: Ranks) -> "Room":
+        """The memory of all nodes. Collective, and the same on all ranks."""
+        if ranks.size == 1:
+            return cls(memory())
+        from mpi4py import MPI
+
+        node = ranks.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        offers = ranks.each(memory() if node.rank == 0 else 0)
+        node.Free()
+        return cls(sum(offers), ranks.size, sum(map(bool, offers)))
+
+    def require(self, cost: Cost, cells: float, key: str, fix: str) -> None:
+        """Refuse a mesh that cannot fit."""
+        mesh = f"{key}: the mesh would have about {cells:.2g} cells"
+        if cost.memory(cells) > self.bytes:
+            place = "here" if self.nodes == 1 else f"on these {self.nodes} nodes"
+            iterative = ', or set solver.linear = "iterative"' if cells * cost.bytes <= self.bytes else ""
+            raise CaseError(
+                f"{mesh}, which need at least {gigabytes(cost.memory(cells))}, and there are {gigabytes(self.bytes)} "
+                f"of memory {place}. {fix}{iterative}."
+            )
+        if cells * cost.unknowns >= INDICES:
+            raise CaseError(
+                f"{mesh} and {cells * cost.unknowns:.2g} unknowns, and PETSc's 32-bit indices count to 2.1e+09. {fix}."
+            )
+        if cells * cost.entries >= INDICES * self.ranks:
+            raise CaseError(
+                f"{mesh} and {cells * cost.entries:.2g} matrix entries, and PETSc's 32-bit indices allow 2.1e+09 on "
+                f"one rank. {fix}, or run on {int(cells * cost.entries / INDICES) + 1} ranks or more."
+            )
+
+
+def require_room(grid: Grid, cells: float) -> None:
+    """Refuse to refine `grid` to that many cells, if no formulation or solver can take them. Collective."""
+    cheapest = COSTS[grid.shape, False]._replace(fill=0)
+    Room.of(grid.ranks).require(cheapest, cells, "adapt", "Use fewer adapt.levels or a larger adapt.min_size")
+
+
+def require_cells(shape: Shape, cells: float, key: str, fix: str) -> None:
+    """Refuse to make a whole grid that this process cannot hold. Nodes may differ, so use `Ranks.together`."""
+    Room(memory()).require(Cost(COSTS[shape, False].unknowns, 0, GRID_BYTES), cells, key, fix)
+
+
+def gigabytes(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count < 1e15 else f"{count / 1e9:.2g} GB"
 
 
 def memory(root: Path = Path("/")) -> int:
@@ -39,18 +122,3 @@ def _limit_files(root: Path) -> Iterator[Path]:
     for controller, name in ("", "memory.max"), ("memory", "memory.limit_in_bytes"):
         own = Path(groups.get(controller, "").lstrip("/"))
         yield from (root / "sys/fs/cgroup" / controller / folder / name for folder in (own, *own.parents))
-
-
-def require_room(
-    cells: float,
-    key: str = "adapt",
-    fix: str = "Use fewer adapt.levels or a larger adapt.min_size",
-    bytes_per_cell: int = BYTES_PER_CELL,
-) -> None:
-    """Refuse a mesh that cannot fit, before any of it is allocated."""
-    available = memory()
-    if cells * bytes_per_cell > available:
-        raise CaseError(
-            f"{key}: the mesh would have about {cells:.2g} cells, and the {available / 1e9:,.1f} GB of memory here "
-            f"take at most {available // bytes_per_cell:,}. {fix}."
-        )

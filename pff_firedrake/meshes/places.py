@@ -1,4 +1,4 @@
-"""From the places that a case names to cells, edges and vertices of a grid."""
+"""From the places that a case names to cells, facets and vertices of a grid. All of it is collective."""
 
 from typing import Any, NamedTuple
 
@@ -6,69 +6,85 @@ import numpy as np
 
 from ..case import Case, Expression
 from ..errors import CaseError, suggest
+from ..parallel import Ranks
+from . import shapes
+from .arrays import Floats, Mask
 from .cracks import in_cracks
-from .grid import Floats, Grid, Ints, Mask
+from .grid import Grid
+
+_BOX_SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
+
+
+class NothingThere(CaseError):
+    """A point or a condition misses this grid, and may meet a finer one."""
 
 
 class Part(NamedTuple):
     """What a `[[boundary]]` acts on."""
 
-    edges: Ints
-    vertices: Ints  # the edges' ends, and single points
+    closure: shapes.Parts  # its facets, edges and corners
+    facets: Mask  # by cell and facet
+    vertices: Mask
     name: str | None  # a condition or a point has none
 
 
-def values_at(expression: Expression, points: Floats, key: str, time: float = 0.0) -> Floats:
+def box_sides(grid: Grid) -> dict[str, shapes.Parts]:
+    """The facets on each side of a box, as groups."""
+    groups, facets = {}, grid.shape.facets
+    for axis, names in enumerate(_BOX_SIDES[: grid.dimension]):
+        for name, corner in zip(names, grid.box, strict=True):
+            on = (grid.points[:, axis] == corner[axis])[grid.cells]
+            groups[name] = shapes.packed(np.logical_and.reduce([on[:, column] for column in facets.T]), facets)
+    return groups
+
+
+def values_at(expression: Expression, points: Floats, key: str, ranks: Ranks, time: float = 0.0) -> Floats:
     """An expression's values, which must be finite."""
     values = expression.at(points, time)
-    if not np.isfinite(values).all():
-        x, y = points[~np.isfinite(values)][0]
+    if (point := ranks.first(points[~np.isfinite(values)])) is not None:
         when = f", t = {time:g}" if "t" in expression.variables else ""
         raise CaseError(
-            f"{key}: {expression.text.strip()[:80]!r} is NaN or infinite at x = {x:g}, y = {y:g}{when}. "
+            f"{key}: {expression.text.strip()[:80]!r} is NaN or infinite at {coordinates(point)}{when}. "
             "Guard it, as in 'sqrt(max(x, 0))' or '1/x if x > 0 else 0'."
         )
     return values
+
+
+def coordinates(point: Floats) -> str:
+    return ", ".join(f"{axis} = {value:g}" for axis, value in zip("xyz", point, strict=False))
 
 
 def find_cells(case: Case, grid: Grid, where: Any, key: str) -> Mask:
     """The cells of a `[[region]]`."""
     if not isinstance(where, str):
         raise CaseError(f"{key}: a point is not a region. Give a condition, a mesh group or 'crack'.")
-    if name := _group(grid, where, list(grid.cell_groups), (2,), key):
+    if name := _group(grid, where, list(grid.cell_groups), range(grid.dimension, 4), key):
         return grid.cell_groups[name]
     if where.lower() == "crack":
         return in_cracks(case, grid.centres)
-    return values_at(_condition(grid, where, [*grid.cell_groups, "crack"], key), grid.centres, key) != 0
+    return values_at(_condition(grid, where, [*grid.cell_groups, "crack"], key), grid.centres, key, grid.ranks) != 0
 
 
 def find_part(grid: Grid, on: Any, key: str) -> Part:
-    """The edges and vertices of a `[[boundary]]`."""
-    names = [*grid.edge_groups, *grid.point_groups, "all"]
-    edges, points, name = grid.boundary[:0], grid.cells[:0, 0], None
+    """The facets, edges and vertices of a `[[boundary]]`."""
+    names, shape, name = [*grid.groups, "all"], grid.shape, None
     if not isinstance(on, str):
-        distance = np.linalg.norm(grid.points - on, axis=1)
-        points = np.flatnonzero(distance <= 1e-6 * grid.extent)
-        if not len(points):
-            nearest = grid.points[distance.argmin()].tolist()
-            raise CaseError(f"{key}: the mesh has no vertex at {list(on)}. Use the nearest, {nearest}, or move one.")
-    elif name := _group(grid, on, names, (0, 1), key):
-        edges = grid.edge_groups.get(name, edges if name in grid.point_groups else grid.boundary)
-        if not (name.isdecimal() and len(edges)):  # Gmsh numbers the groups of curves and of points apart
-            points = grid.point_groups.get(name, points)
+        group = _at_point(grid, on, key)
+    elif name := _group(grid, on, names, range(grid.dimension), key):
+        group = grid.groups[name] if name in grid.groups else shapes.packed(grid.sides.boundary_facets, shape.facets)
     else:
-        condition = _condition(grid, on, names, key)
-        start, end = np.moveaxis(grid.points[grid.boundary], 1, 0)
-        inner = start + np.array([0.25, 0.5, 0.75])[:, None, None] * (end - start)
-        edges = grid.boundary[values_at(condition, inner, key).all(axis=0)]
-        points = np.flatnonzero(values_at(condition, grid.points, key))
-        if len(on_boundary := np.intersect1d(points, grid.boundary)):
-            points = on_boundary
-    vertices = np.setdiff1d(np.union1d(edges, points), grid.hanging[:, 0])
-    if not len(vertices):
+        group = _where(grid, _condition(grid, on, names, key), key)
+    group = shapes.closure(group)
+    vertices = np.zeros(len(grid.points), dtype=bool)
+    vertices[grid.cells[shapes.unpacked(group, shape.parts(0))]] = True
+    vertices = grid.vertices.reduced(vertices, np.logical_or)
+    vertices[grid.hanging[:, 0]] = False
+    if not grid.ranks.any(vertices):
         low, high = grid.box.tolist()
-        raise CaseError(f"{key}: {on!r} selects nothing on the mesh, which spans {low} to {high}. Check the numbers.")
-    return Part(edges, vertices, name)
+        raise NothingThere(
+            f"{key}: {on!r} selects nothing on the mesh, which spans {low} to {high}. Check the numbers."
+        )
+    return Part(group, shapes.unpacked(group, shape.facets), vertices, name)
 
 
 def pinned_values(case: Case, grid: Grid) -> Floats:
@@ -80,7 +96,38 @@ def pinned_values(case: Case, grid: Grid) -> Floats:
     return values
 
 
-def _group(grid: Grid, name: str, known: list[str], dimensions: tuple[int, ...], key: str) -> str | None:
+def _at_point(grid: Grid, point: tuple[float, ...], key: str) -> shapes.Parts:
+    distance = np.linalg.norm(grid.points - point, axis=1)
+    if not grid.ranks.any(near := distance <= 1e-6 * grid.extent):
+        nearest = grid.ranks.best(-distance, grid.points).tolist()
+        raise NothingThere(f"{key}: the mesh has no vertex at {list(point)}. Use the nearest, {nearest}, or move one.")
+    return shapes.packed(near[grid.cells], grid.shape.parts(0))
+
+
+def _where(grid: Grid, condition: Expression, key: str) -> shapes.Parts:
+    """The boundary's faces and edges inside which it holds, and the vertices at which it does.
+
+    Vertices inside the body count only if it holds at none of the boundary.
+    """
+    shape, ranks, outer = grid.shape, grid.ranks, grid.sides.boundary_vertices
+    vertices = values_at(condition, grid.points, key, ranks) != 0
+    if ranks.any(vertices & outer):
+        vertices &= outer
+    group = shapes.packed(vertices[grid.cells], shape.parts(0))
+    boundary = shapes.closure(shapes.packed(grid.sides.boundary_facets, shape.facets))
+    for dimension in range(1, grid.dimension):
+        parts = shape.parts(dimension)
+        chosen = shapes.unpacked(boundary, parts)
+        cell, part = np.nonzero(chosen)
+        corners = grid.points[grid.cells[cell[:, None], parts[part]]]
+        centres = corners.mean(axis=1, keepdims=True)
+        inner = np.concatenate([centres, (centres + corners) / 2], axis=1)
+        chosen[cell, part] = values_at(condition, inner, key, ranks).all(axis=1)
+        group |= shapes.packed(chosen, parts)
+    return group
+
+
+def _group(grid: Grid, name: str, known: list[str], dimensions: range, key: str) -> str | None:
     faults = {label: fault for (dimension, label), fault in grid.group_faults.items() if dimension in dimensions}
     known = [*dict.fromkeys([*known, *faults])]
     found = [name] if name in known else [other for other in known if other.casefold() == name.casefold()]
@@ -92,12 +139,13 @@ def _group(grid: Grid, name: str, known: list[str], dimensions: tuple[int, ...],
 
 
 def _condition(grid: Grid, text: str, groups: list[str], key: str) -> Expression:
+    axes = "xyz"[: grid.dimension]
     if not set(text) & set("<>=^("):
         fix = suggest(text, groups)
-        if not (grid.cell_groups or grid.edge_groups or grid.point_groups):
+        if not (grid.cell_groups or grid.groups):
             fix = "It has none at all. Define physical groups; in Gmsh's format 2.2, Mesh.SaveAll = 1 drops them."
-        raise CaseError(f"{key}: the mesh has no group '{text}'. {fix} Or give a condition on x, y.")
+        raise CaseError(f"{key}: the mesh has no group '{text}'. {fix} Or give a condition on {', '.join(axes)}.")
     try:
-        return Expression.parse(text, "xy")
+        return Expression.parse(text, axes)
     except ValueError as error:
         raise CaseError(f"{key}: {str(error).rstrip('.')}.") from None

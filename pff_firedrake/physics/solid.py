@@ -1,4 +1,4 @@
-"""Isotropic linear elasticity in plane strain, weakened by the phase field: φ = 1 is intact, φ = 0 is broken."""
+"""Isotropic linear elasticity, in plane strain or in 3D, weakened by the phase field: φ = 1 is intact, φ = 0 is broken."""
 
 from dataclasses import dataclass
 from typing import Any

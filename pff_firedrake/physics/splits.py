@@ -37,15 +37,37 @@ def volumetric(e: Any, mu: Any, lame: Any) -> tuple[Any, Any]:
 
 @register_split("spectral")
 def spectral(e: Any, mu: Any, lame: Any) -> tuple[Any, Any]:
-    """ψ± = μ Σ ⟨eᵢ⟩±² + λ/2 ⟨tr e⟩±², over the principal strains eᵢ = m ± r (Miehe et al.).
-
-    The radius r has no derivative at equal eigenvalues. It is needed only where they differ in sign, so r > 0.
-    """
-    trace, opposite = ufl.tr(e), ufl.lt(ufl.det(e), 0)
-    radius = ufl.sqrt(ufl.conditional(opposite, trace * trace / 4 - ufl.det(e), 1))
-    both = ufl.inner(e, e)
-    stretched = ufl.conditional(opposite, (trace / 2 + radius) ** 2, ufl.conditional(ufl.ge(trace, 0), both, 0))
+    """ψ± = μ Σ ⟨eᵢ⟩±² + λ/2 ⟨tr e⟩±², over the principal strains eᵢ (Miehe et al.)."""
+    trace, stretched = ufl.tr(e), {2: _stretched_in_a_plane, 3: _stretched_in_space}[e.ufl_shape[0]](e)
     return (
         mu * stretched + lame / 2 * positive_part(trace) ** 2,
-        mu * (both - stretched) + lame / 2 * (trace - positive_part(trace)) ** 2,
+        mu * (ufl.inner(e, e) - stretched) + lame / 2 * (trace - positive_part(trace)) ** 2,
     )
+
+
+def _stretched_in_a_plane(e: Any) -> Any:
+    """Σ ⟨eᵢ⟩₊² with eᵢ = m ± r. The radius r has no derivative at 0, but is needed only where they differ in sign."""
+    trace, opposite = ufl.tr(e), ufl.lt(ufl.det(e), 0)
+    radius = ufl.sqrt(ufl.conditional(opposite, trace * trace / 4 - ufl.det(e), 1))
+    alike = ufl.conditional(ufl.ge(trace, 0), ufl.inner(e, e), 0)
+    return ufl.conditional(opposite, (trace / 2 + radius) ** 2, alike)
+
+
+def _stretched_in_space(e: Any) -> Any:
+    """Σ ⟨eᵢ⟩₊². Where the signs differ, one eᵢ is alone with its own. It is a simple root, so it has derivatives."""
+    trace, squares, determinant = ufl.tr(e), ufl.inner(e, e), ufl.det(e)
+    deviator = e - trace / 3 * ufl.Identity(3)
+    alike = ufl.And(ufl.ge(trace * trace, squares), ufl.ge(ufl.sign(trace) * determinant, 0))
+    sign = ufl.conditional(ufl.gt(determinant, 0), 1, -1)  # of the lone one
+    radius = ufl.sqrt(ufl.conditional(alike, 1, ufl.inner(deviator, deviator) / 6))
+    lone = trace / 3 + 2 * sign * radius * _cos_of_a_third(sign * ufl.det(deviator / radius) / 2)
+    mixed = ufl.conditional(ufl.gt(determinant, 0), lone * lone, squares - lone * lone)
+    return ufl.conditional(alike, ufl.conditional(ufl.ge(trace, 0), squares, 0), mixed)
+
+
+def _cos_of_a_third(cosine: Any) -> Any:
+    """cos(θ/3) from cos θ. Near θ = 0, where acos has no derivative, a series takes over."""
+    gap, near = 1 - cosine, 1e-3
+    series = 1 - gap * (1 / 9 + gap * (4 / 243 + gap * (28 / 6561 + gap * 80 / 59049)))
+    inside = ufl.max_value(ufl.min_value(cosine, 1 - near / 2), -1 + 1e-12)
+    return ufl.conditional(ufl.lt(gap, near), series, ufl.cos(ufl.acos(inside) / 3))

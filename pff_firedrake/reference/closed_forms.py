@@ -1,4 +1,7 @@
-"""A straight crack of half-length a in an infinite plane, in plane strain. `modulus` is E′ = E/(1 − ν²)."""
+"""In an infinite body: a straight crack of half-length a in plane strain, and a penny-shaped one of radius a.
+
+`modulus` is E′ = E/(1 − ν²).
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -22,17 +25,47 @@ def growth_pressure(volume: Any, modulus: float, toughness: float) -> Any:
     return (2 * modulus * toughness**2 / (math.pi * volume)) ** (1 / 3)
 
 
+def penny_volume(pressure: float, a: float, modulus: float) -> float:
+    return 16 * pressure * a**3 / (3 * modulus)
+
+
+def penny_critical_volume(a: float, modulus: float, toughness: float) -> float:
+    return math.sqrt(64 * math.pi * toughness * a**5 / (9 * modulus))
+
+
+def penny_growth_pressure(volume: Any, modulus: float, toughness: float) -> Any:
+    return (math.pi**3 * modulus**2 * toughness**3 / (12 * volume)) ** (1 / 5)
+
+
+def penny_growth_radius(volume: Any, modulus: float, toughness: float) -> Any:
+    return (9 * modulus * volume**2 / (64 * math.pi * toughness)) ** (1 / 5)
+
+
 class Curve(NamedTuple):
     name: str
     position: Any
     opening: Any
 
 
-def expected_opening(case: Case) -> Curve | None:
-    """Sneddon's ellipse 4p/E′ √(a² − x²), if the case is one straight crack under a constant pressure."""
+def expected_opening(case: Case, box: Any = None) -> Curve | None:
+    """Sneddon's ellipse, if the case is one straight crack or one disc under a constant pressure.
+
+    It is 4p/E′ √(a² − x²), and 2/π of that for a disc. It is halved if the disc lies in a side of the `box` around the
+    body, which is `mesh.box` unless given.
+    """
     E, nu, pressure = case.material.E, case.material.nu, case.load.pressure
-    if [len(crack.points) for crack in case.crack] != [2] or not all(isinstance(v, float) for v in (E, nu, pressure)):
+    if len(case.crack) != 1 or not all(isinstance(v, float) for v in (E, nu, pressure)):
         return None
     assert pressure is not None
-    a, angle = math.dist(*case.crack[0].points) / 2, np.linspace(0, math.pi, 101)
-    return Curve("Sneddon", a * np.cos(angle), 4 * pressure * (1 - nu * nu) / E * a * np.sin(angle))
+    crack, angle = case.crack[0], np.linspace(0, math.pi, 101)
+    along, height = np.cos(angle), 4 * pressure * (1 - nu * nu) / E * np.sin(angle)
+    if crack.radius is None:
+        assert crack.points is not None
+        a = math.dist(*crack.points[:2]) / 2
+        return Curve("Sneddon", a * along, a * height) if len(crack.points) == 2 else None
+    a, centre, normal = crack.radius, np.array(crack.centre), np.array(crack.normal)
+    position, opening = a * along, 2 / math.pi * a * height
+    if (box := case.mesh.box if box is None else box) is not None:
+        in_side = (abs(np.array(box) - centre) < 1e-9 * a).any(axis=0) & (abs(normal) == np.linalg.norm(normal))
+        opening /= 2 if in_side.any() else 1
+    return Curve("Sneddon", position, opening)

@@ -1,67 +1,158 @@
-"""A run's state in one file, whatever the number of ranks. docs/results.md describes the format."""
+"""A run's state on the disk, to be read on any number of ranks. docs/results.md describes the format.
+
+The header names the parts and the length of the history that count. It is replaced last, and that stores the step.
+"""
 
 import json
 import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from ..errors import CaseError, SolveError
+from ..meshes import moving
+from ..parallel import ALONE, Ranks
+from . import format1, history, parts
+from .files import remove, write_text
+from .history import History, Record
+from .names import FORMAT_1, HEADER, HISTORY, PART, has_checkpoint
+from .state import Row, Snapshot, State
 
-from ..errors import CaseError
-from ..meshes.grid import Grid
-from ..meshes.quadtree import Quadtree
-from .files import replacing
-from .state import Snapshot, State
+CHECKPOINT_FORMAT = 2
 
-CHECKPOINT_FORMAT = 1
-NAME = "checkpoint.npz"
+Header = dict[str, Any]
 
-_GRID = ("points", "cells", "hanging")
-_GROUPS = ("cell_groups", "edge_groups", "point_groups")
-_TREE = ("box", "shape", "slits", "level", "index")
-_FIELDS = ("phi", "samples", "indicator", "contact")
-
-
-def write(folder: Path, state: State, keys: dict[str, Any], mesh_digest: str) -> None:
-    """`keys` are those of the case."""
-    grid = state.snapshot.grid
-    groups = {kind: list(getattr(grid, kind)) for kind in _GROUPS}
-    header = {"format": CHECKPOINT_FORMAT, "case": keys, "mesh_digest": mesh_digest, "groups": groups}
-    text = json.dumps(header | {"rows": state.rows, "settled": state.settled, "openings": state.openings})
-    arrays: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), "indicators": state.indicators}
-    arrays |= {name: getattr(grid, name) for name in _GRID}
-    arrays |= {name: getattr(state.snapshot, name) for name in _FIELDS}
-    arrays |= {f"{kind}_{i}": group for kind in _GROUPS for i, group in enumerate(getattr(grid, kind).values())}
-    if grid.tree is not None:
-        arrays |= {f"tree_{name}": getattr(grid.tree, name) for name in _TREE}
-    with replacing(folder / NAME) as partial:
-        np.savez(partial, **arrays)
+exists = has_checkpoint
 
 
-def read(folder: Path) -> tuple[State, dict[str, Any], str]:
-    """The arguments of `write`."""
-    path = folder / NAME
+def rows(folder: Path) -> list[Row]:
+    """The rows of results.csv, without reading a field."""
+    return _record(folder, _header(folder)).rows
+
+
+def read(folder: Path, ranks: Ranks = ALONE) -> tuple[State, dict[str, Any], str]:
+    """The state on a balanced mesh, the keys of its case, and the digest of its mesh file. Collective."""
+    header = ranks.on_first(lambda: _header(folder))
+    while True:
+        try:
+            return _read(folder, header, ranks)
+        except CaseError:
+            tried, header = header, ranks.on_first(lambda: _header(folder))
+            if header == tried:  # else a run has stored another step meanwhile, and has removed these parts
+                raise
+
+
+def _read(folder: Path, header: Header | None, ranks: Ranks) -> tuple[State, dict[str, Any], str]:
+    record = ranks.on_first(lambda: _record(folder, header))
+    if header is None:
+        with ranks.together(), _reading(folder / FORMAT_1):
+            whole, cargo, settled = format1.fields(folder / FORMAT_1)
+        grid, cargo = moving.spread(whole, ranks, cargo)
+        snapshot, indicators = Snapshot.of(grid, cargo), cargo["indicators"].T
+    else:
+        pieces, layout, settled = [], header["mesh"], header["settled"]
+        with ranks.together():
+            for part, cells in parts.shares(layout, ranks).items():
+                with _reading(path := folder / PART.format(header["generation"], part)):
+                    pieces.append(parts.read(path, cells, layout))
+        snapshot, indicators = parts.assemble(pieces, layout, ranks)
+    return State(record.rows, snapshot, indicators, settled, record.openings), record.keys, record.mesh_digest
+
+
+def _header(folder: Path) -> Header | None:
+    """None for format 1."""
+    path = folder / HEADER
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            header = json.loads(arrays["header"].tobytes())
-            if header["format"] != CHECKPOINT_FORMAT:
-                raise CaseError(
-                    f"{path} has checkpoint format {header['format']}, and this release reads format "
-                    f"{CHECKPOINT_FORMAT}. Upgrade pff-firedrake."
-                )
-            snapshot = Snapshot(_grid(arrays, header["groups"]), *(arrays[name] for name in _FIELDS))
-            state = State(header["rows"], snapshot, arrays["indicators"], header["settled"], header["openings"])
-            return state, header["case"], header["mesh_digest"]
-    except CaseError:
-        raise
+        text = path.read_bytes()
     except OSError as error:
+        if isinstance(error, FileNotFoundError | NotADirectoryError) and exists(folder):
+            return None
         raise CaseError(f"{path}: {error.strerror}. Give the output folder of a run.") from None
-    except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
-        raise CaseError(f"{path} is damaged. Restore it from a copy, or start again with --overwrite.") from None
+    with _reading(path):
+        header = json.loads(text)
+        if header["format"] == CHECKPOINT_FORMAT and header.pop("crc32") != _checksum(header):
+            raise ValueError("the checksum differs")
+    if header["format"] != CHECKPOINT_FORMAT:
+        raise CaseError(
+            f"{path} has checkpoint format {header['format']}, and this release reads formats up to "
+            f"{CHECKPOINT_FORMAT}. Upgrade pff-firedrake."
+        )
+    return header
 
 
-def _grid(arrays: Any, groups: dict[str, list[str]]) -> Grid:
-    parts = {name: arrays[name] for name in _GRID}
-    parts |= {kind: {name: arrays[f"{kind}_{i}"] for i, name in enumerate(groups[kind])} for kind in _GROUPS}
-    tree = Quadtree(*(arrays[f"tree_{name}"] for name in _TREE)) if "tree_box" in arrays else None
-    return Grid(**parts, tree=tree)
+def _checksum(header: Header) -> int:
+    return zlib.crc32(json.dumps(header).encode())
+
+
+def _record(folder: Path, header: Header | None) -> Record:
+    with _reading(path := folder / (FORMAT_1 if header is None else HISTORY)):
+        return format1.record(path) if header is None else history.read(path, **header["history"])
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile) as error:
+        if isinstance(error, PermissionError):
+            raise CaseError(f"{path}: you may not read this file. Ask its owner for access.") from None
+        cause = "missing" if isinstance(error, FileNotFoundError) else "damaged"
+        raise CaseError(f"{path} is {cause}. Restore it from a copy, or start again with --overwrite.") from None
+
+
+class Writer:
+    """Stores the steps of one run. `keys` are those of its case. All methods are collective."""
+
+    def __init__(self, folder: Path, keys: dict[str, Any], mesh_digest: str, ranks: Ranks) -> None:
+        self._folder, self._ranks = folder, ranks
+        self._history = History(folder / HISTORY, keys, mesh_digest)
+        self._stored: Header = {"generation": 0, "mesh": None}  # of the parts that count
+        self._tidy = False
+
+    def go_on(self, state: State) -> None:
+        """Add to the checkpoint that `state` was read from."""
+        if header := self._ranks.on_first(lambda: _header(self._folder)):
+            self._stored = {name: header[name] for name in self._stored}
+            self._ranks.on_first(lambda: self._history.go_on(len(state.rows), **header["history"]))
+            self._ranks.on_first(self._sweep)
+
+    def write(self, state: State, changed: bool) -> None:
+        """Unless the fields have `changed`, the parts stay."""
+        ranks, old = self._ranks, self._stored
+        new = self._write_parts(state) if changed or old["mesh"] is None else old
+
+        def commit() -> None:
+            header = {"format": CHECKPOINT_FORMAT, **new, "settled": bool(state.settled)}
+            header["history"] = self._history.add(state)
+            write_text(self._folder / HEADER, json.dumps(header | {"crc32": _checksum(header)}) + "\n")
+
+        ranks.on_first(commit)
+        self._stored = new
+        if not self._tidy:
+            ranks.on_first(self._sweep)
+            self._tidy = True
+        elif new is not old:
+            with ranks.together():
+                remove(self._part(old, part) for part in range(ranks.rank, len(old["mesh"]["cells"]), ranks.size))
+
+    def _write_parts(self, state: State) -> Header:
+        new = {"generation": self._stored["generation"] + 1, "mesh": parts.describe(state.snapshot.grid)}
+        path = self._part(new, self._ranks.rank)
+        try:
+            with self._ranks.together():
+                parts.write(path, state)
+        except SolveError:
+            with suppress(SolveError):
+                remove([path])  # another rank may have failed, and this part would keep the disk full
+            raise
+        return new
+
+    def _part(self, header: Header, part: int) -> Path:
+        return self._folder / PART.format(header["generation"], part)
+
+    def _sweep(self) -> None:
+        """Remove what earlier runs have left, once there is a header."""
+        current = {self._part(self._stored, part) for part in range(len(self._stored["mesh"]["cells"]))}
+        remove([self._folder / FORMAT_1, *set(self._folder.glob(PART.format("*", "*"))) - current])

@@ -1,5 +1,6 @@
 """Fields and meshes on Matplotlib axes."""
 
+from functools import reduce
 from io import BytesIO
 from typing import Any
 
@@ -8,14 +9,15 @@ from matplotlib import colors, ticker
 from matplotlib.figure import Figure as PlainFigure
 from matplotlib.tri import Triangulation
 
-from ..meshes.grid import Floats, Mask
-from .state import Snapshot
+from ..meshes.arrays import Floats, Mask
+from .portrait import Portrait, Section
 
 TITLES = {
     "phi": "phase field φ",
     "u": "size of the displacement",
     "u_x": "displacement in x",
     "u_y": "displacement in y",
+    "u_z": "displacement in z",
     "p": "pressure p",
     "indicator": "squared indicator",
     "contact": "contact: 0 free, 1 semi, 2 full",
@@ -31,16 +33,19 @@ class Figure(PlainFigure):
         return image.getvalue()
 
 
-def around_cracks(snapshot: Snapshot, margin: float) -> Floats:
+def around(broken: Floats, box: Floats, margin: float) -> Floats:
     """A window like `Grid.box`: the broken part and `margin` times its size, or all if that is not much more."""
-    full = snapshot.grid.box
-    broken = snapshot.grid.points[snapshot.phi < 0.5]
-    if len(broken) < 2:
-        return full
-    low, high = broken.min(axis=0), broken.max(axis=0)
-    half = np.maximum((high - low) / 2, 0.2 * (high - low).max()) + margin * (high - low).max()
-    window = np.clip([(low + high) / 2 - half, (low + high) / 2 + half], *full)
-    return full if np.ptp(window, axis=0).max() > 0.6 * snapshot.grid.extent else window
+    low, high = broken
+    if not (size := (high - low).max()) > 0:
+        return box
+    half = np.maximum((high - low) / 2, 0.2 * size) + margin * size
+    window = np.clip([(low + high) / 2 - half, (low + high) / 2 + half], *box)
+    sides = np.ptp(window, axis=0)
+    return box if sides.max() > 0.6 * np.ptp(box, axis=0).max() or not sides.all() else window
+
+
+def around_cracks(section: Section, margin: float) -> Floats:
+    return around(section.broken, section.box, margin)
 
 
 def aspect(window: Floats) -> float:
@@ -48,12 +53,13 @@ def aspect(window: Floats) -> float:
     return float(np.clip(height / width, 0.3, 1.3))
 
 
-def draw_field(axes: Any, snapshot: Snapshot, name: str, window: Floats) -> None:
-    shown = snapshot.grid.touching(*window)
-    values = snapshot.at_corners(name)[shown]
-    intact = snapshot.at_corners("phi")[shown] > 0.5
-    image = draw_values(axes, snapshot.grid.corner_points[shown], values, *_colours(name, values, intact))
-    frame(axes, window, TITLES[name])
+def draw_field(axes: Any, section: Section, name: str, window: Floats) -> None:
+    shown = _touching(section.corner_points, window)
+    frame(axes, section, window, TITLES[name])
+    if not shown.any():
+        return
+    values, intact = section.values[name][shown], section.values["phi"][shown] > 0.5
+    image = draw_values(axes, section.corner_points[shown], values, *_colours(name, values, intact))
     bar = axes.figure.colorbar(image, cax=axes.inset_axes([1.03, 0, 0.035, 1]))
     if name == "contact":
         bar.set_ticks([0, 1, 2])
@@ -72,23 +78,30 @@ def draw_values(axes: Any, corner_points: Floats, values: Floats, colour_map: st
     return axes.tripcolor(mesh, values.ravel(), shading="gouraud", cmap=colour_map, norm=norm, rasterized=True)
 
 
-def draw_mesh(axes: Any, snapshot: Snapshot, window: Floats) -> None:
+def draw_mesh(axes: Any, portrait: Portrait, window: Floats) -> None:
     """The cells, with the broken ones in colour."""
-    grid = snapshot.grid
-    shown = grid.touching(*window)
-    phi = snapshot.at_corners("phi")
-    if (broken := shown & (phi.max(axis=1) < 0.1)).any():
-        draw_values(axes, grid.corner_points[broken], phi[broken], "autumn", colors.Normalize(0, 1))
-    ends = grid.points[grid.edges[grid.sides.edge[shown[grid.sides.edge // grid.corners]]]]
+    section, phi = portrait.section, portrait.section.values["phi"]
+    if (broken := _touching(section.corner_points, window) & (phi.max(axis=1) < 0.1)).any():
+        draw_values(axes, section.corner_points[broken], phi[broken], "autumn", colors.Normalize(0, 1))
+    ends = section.edges[_touching(section.edges, window)]
     lines = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)
     axes.plot(*lines.T, color="0.15", linewidth=0.15, snap=False, solid_capstyle="butt")
-    frame(axes, window, f"{len(grid.cells):,} cells")
+    frame(axes, section, window, f"{portrait.cells:,} cells{', cut' * bool(section.place)}")
 
 
-def frame(axes: Any, window: Floats, title: str) -> None:
+def frame(axes: Any, section: Section, window: Floats, title: str) -> None:
     axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
-    axes.set_title(title, y=1.01, fontsize=11)
+    axes.set_title(f"{title} {section.place}".strip(), y=1.01, fontsize=11)
     axes.locator_params(nbins=5)
+    if section.place:
+        axes.set_xlabel(section.labels[0], labelpad=1)
+        axes.set_ylabel(section.labels[1], labelpad=1)
+
+
+def _touching(corner_points: Floats, window: Floats) -> Mask:
+    corners = corner_points.swapaxes(0, 1)
+    apart = (reduce(np.maximum, corners) < window[0]) | (reduce(np.minimum, corners) > window[1])
+    return ~(apart[:, 0] | apart[:, 1])
 
 
 def _colours(name: str, values: Floats, intact: Mask) -> tuple[str, Any]:

@@ -1,9 +1,10 @@
-"""Writing so that a file is always either the old one or the new one, whole."""
+"""Writing so that neither a kill nor a full disk spoils what was there."""
 
 import csv
+import io
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import SolveError
@@ -11,22 +12,48 @@ from .state import Row
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Gives a path to write to, and moves that file to `path` once it is on the disk."""
-    partial = path.with_name(f".partial{path.suffix}")
+def _writing(path: Path) -> Iterator[None]:
     try:
-        path.parent.mkdir(exist_ok=True)
-        yield partial
-        with partial.open("rb") as file:
-            os.fsync(file.fileno())
-        partial.replace(path)
+        yield
     except OSError as error:
         raise SolveError(
             f"cannot write {path}: {error.strerror or error}. Free some disk space, then go on with --resume."
         ) from None
-    finally:
-        if partial.is_file():
-            partial.unlink()
+
+
+@contextmanager
+def _whole_or_gone(path: Path) -> Iterator[Path]:
+    try:
+        path.parent.mkdir(exist_ok=True)
+        yield path
+        with path.open("rb") as file:
+            os.fsync(file.fileno())
+    except BaseException:
+        with suppress(OSError):
+            path.unlink()
+        raise
+
+
+@contextmanager
+def creating(path: Path) -> Iterator[Path]:
+    """For a file that nothing refers to yet. Afterwards it is on the disk."""
+    with _writing(path), _whole_or_gone(path):
+        yield path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a path to write to, and moves that file to `path` once it is on the disk."""
+    with _writing(path):
+        with _whole_or_gone(path.with_name(f".partial{path.suffix}")) as partial:
+            yield partial
+        partial.replace(path)
+
+
+def remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with _writing(path):
+            path.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -34,8 +61,58 @@ def write_text(path: Path, text: str) -> None:
         partial.write_text(text, encoding="utf-8")
 
 
-def write_csv(path: Path, rows: list[Row]) -> None:
-    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+def columns_of(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row))
+
+
+def csv_lines(rows: list[Row], columns: list[str], heading: bool = True) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    if heading:
         writer.writeheader()
-        writer.writerows(rows)
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def write_csv(path: Path, rows: list[Row]) -> None:
+    write_text(path, csv_lines(rows, columns_of(rows)))
+
+
+class Growing:
+    """A text file that is added to in place, ahead of a fixed `ending`. Its first `size` bytes count."""
+
+    def __init__(self, path: Path, ending: str = "", size: int = 0) -> None:
+        self._path, self._ending, self.size = path, ending, size
+
+    def is_intact(self) -> bool:
+        """Whether it has been started, and nobody has removed or edited it since."""
+        try:
+            return self.size > 0 and self._path.stat().st_size == self.size + len(self._ending)
+        except OSError:
+            return False
+
+    def start(self, text: str) -> None:
+        write_text(self._path, text + self._ending)
+        self.size = len(text.encode())
+
+    def add(self, text: str, sync: bool = False) -> None:
+        with _writing(self._path):
+            try:
+                self._end_with(text, sync)
+            except OSError:
+                self.trim()
+                raise
+        self.size += len(text.encode())
+
+    def trim(self) -> None:
+        """Drop what a write that did not finish has left."""
+        with suppress(OSError):
+            self._end_with("", sync=False)
+
+    def _end_with(self, text: str, sync: bool) -> None:
+        with self._path.open("r+b") as file:
+            file.seek(self.size)
+            file.write((text + self._ending).encode())
+            file.truncate()
+            if sync:
+                os.fsync(file.fileno())

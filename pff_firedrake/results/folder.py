@@ -1,4 +1,4 @@
-"""The output folder of a run. Only the first rank calls this."""
+"""The output folder of a run. Each rank writes its own fields, and the first rank all else."""
 
 import fcntl
 import json
@@ -6,81 +6,102 @@ import os
 import platform
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
 from ..case import Case
 from ..case.case import CASE_FORMAT, storable
 from ..case.reading import on_disk
 from ..errors import CaseError
-from . import checkpoint, paraview
-from .extrapolation import extrapolate
-from .files import replacing, write_csv, write_text
+from ..parallel import Ranks
+from . import checkpoint, names, paraview
+from .files import remove, replacing, write_text
 from .resuming import mesh_digest, require_same
 from .state import State
+from .tables import Tables
 
 RESULTS_FORMAT = 1
 
 # What --overwrite removes, in this order. Anything else in the folder is the user's.
 _OWN = (
-    *("results.csv", "opening.csv", "extrapolation.csv", "fields/level-*.pvd", "fields/level-*-step-*.vtu"),
-    *("plots/fields.png", "plots/mesh.png", "plots/opening.png", "plots/curve.png", "plots/crack.gif"),
-    checkpoint.NAME,
+    *("results.csv", "opening.csv", "extrapolation.csv"),
+    *("fields/level-*.pvd", "fields/level-*-step-*.pvtu", "fields/level-*-step-*.vtu"),
+    *(f"plots/{name}.png" for name in ("fields", "mesh", "opening", "curve", "crack")),
+    *("plots/crack.gif", names.FORMAT_1, names.HEADER, names.HISTORY, names.PART.format("*", "*")),
 )
+# What a run leaves if it is killed before its first checkpoint, perhaps on another number of ranks.
+_FIRST_STEP = tuple(f"fields/level-0-step-0001{end}" for end in (".pvtu", ".vtu", "-part-*.vtu"))
 
 
 class Folder:
-    """Old results stay until the new run has solved its first step."""
+    """Old results stay until the new run has solved its first step. All methods are collective."""
 
-    def __init__(self, path: Path, case: Case) -> None:
-        self._path, self._case = on_disk(path), case
-        self._keys, self._digest = storable(case), mesh_digest(case)
+    def __init__(self, path: Path, case: Case, ranks: Ranks) -> None:
+        self._path, self._case, self._ranks = on_disk(path), case, ranks
+        self._digest = ranks.on_first(lambda: mesh_digest(case))
+        self._checkpoint = checkpoint.Writer(self._path, storable(case), self._digest, ranks)
+        self._tables, self._collections = Tables(self._path), paraview.Collections(self._path)
         self._lock: int | None = None
-        self._outdated = self._described = False
+        self._outdated: tuple[str, ...] = ()
+        self._begun = False
 
     def open(self, resume: bool, overwrite: bool) -> State | None:
         """Claim the folder. Returns the state to go on from, if there is one."""
-        path = self._path
-        self._claim()
-        if resume and (path / checkpoint.NAME).exists():
-            state, keys, digest = checkpoint.read(path)
-            require_same(self._case, keys, digest, state, path)
-            self._write_tables(state)  # a run that was killed may have stopped between these and the checkpoint
+        path, ranks = self._path, self._ranks
+        ranks.on_first(self._claim)
+        stored, listed = ranks.on_first(lambda: (checkpoint.exists(path), (path / "results.csv").exists()))
+        if resume and stored:
+            state, keys, digest = checkpoint.read(path, ranks)
+            ranks.on_first(lambda: require_same(self._case, keys, digest == self._digest, state, path))
+            self._checkpoint.go_on(state)
+            # A run that was killed may have stopped between the checkpoint and these, or within a line of them.
+            ranks.on_first(lambda: self._collections.rebuild(state.rows))
+            ranks.on_first(lambda: self._tables.update(state))
             return state
-        if not overwrite and any((path / name).exists() for name in ("results.csv", checkpoint.NAME)):
+        if not overwrite and (stored or listed):
             fix = "It has no checkpoint to resume from. Use" if resume else "Go on with --resume, or use"
             raise CaseError(f"{path} already holds results. {fix} --overwrite to replace them, or another -o.")
-        self._outdated = overwrite
+        self._outdated = _OWN if overwrite else _FIRST_STEP
         return None
 
     def close(self) -> None:
         if self._lock is not None:
             os.close(self._lock)
+            self._lock = None
 
     def save(self, state: State, changed: bool) -> None:
-        """Store the last step. The checkpoint comes after the fields and before the tables, which follow from it."""
-        if self._outdated:
-            for old in (old for pattern in _OWN for old in self._path.glob(pattern)):
-                old.unlink()
-            self._outdated = False
-        if not self._described:
-            write_text(self._path / "resolved-case.toml", self._case.to_toml())
-            write_text(self._path / "versions.json", json.dumps(_versions(), indent=2) + "\n")
-            self._described = True
+        """Store the last step. The checkpoint comes after the fields, and before the lists that follow from it."""
+        if not self._begun:
+            self._ranks.on_first(self._begin)
+            self._begun = True
+        row, files = state.rows[-1], []
         if changed and self._case.output.fields:
-            paraview.write_step(self._path, state.rows[-1], state.snapshot)
-            paraview.write_series(self._path, state.rows)
-        checkpoint.write(self._path, state, self._keys, self._digest)
-        self._write_tables(state)
+            files.append((row, paraview.write_step(self._path, row, state.snapshot)))
+        self._checkpoint.write(state, changed)
 
-    def draw(self, state: State) -> None:
-        if not self._case.output.plots:
-            return
+        def update_lists() -> None:
+            self._collections.add(files)
+            self._tables.update(state)
+
+        self._ranks.on_first(update_lists)
+
+    def draw(self, state: State, portrait: Any) -> None:
+        """Only the first rank needs the `portrait`."""
+        self._ranks.on_first(lambda: self._draw(state, portrait))
+
+    def _draw(self, state: State, portrait: Any) -> None:
         from . import animation, plots
 
         for name in plots.available(state):
             with replacing(self._path / "plots" / f"{name}.png") as partial:
-                plots.figure(name, state, self._case).savefig(partial, dpi=180, pil_kwargs={"compress_level": 1})
-        animation.write(self._path, state)
+                figure = plots.figure(name, state, self._case, portrait)
+                figure.savefig(partial, dpi=180, pil_kwargs={"compress_level": 1})
+        animation.write(self._path, state.rows, portrait)
+
+    def _begin(self) -> None:
+        remove([old for pattern in self._outdated for old in self._path.glob(pattern)])
+        write_text(self._path / "resolved-case.toml", self._case.to_toml())
+        write_text(self._path / "versions.json", json.dumps(_versions(), indent=2) + "\n")
 
     def _claim(self) -> None:
         try:
@@ -97,16 +118,10 @@ class Folder:
         except OSError:
             pass  # some cluster file systems have no locks
 
-    def _write_tables(self, state: State) -> None:
-        tables = {"results": state.rows, "opening": state.openings, "extrapolation": extrapolate(state.rows)}
-        for name, rows in tables.items():
-            if rows:
-                write_csv(self._path / f"{name}.csv", rows)
-
 
 def _versions() -> dict[str, object]:
     found: dict[str, object] = {"pff-firedrake": __version__, "python": platform.python_version()}
-    for package in ("firedrake", "fenics-ufl", "petsc4py", "slepc4py", "mpi4py", "numpy", "scipy"):
+    for package in ("firedrake", "fenics-ufl", "petsc4py", "slepc4py", "mpi4py", "numpy", "scipy", "h5py"):
         try:
             found[package] = version(package)
         except PackageNotFoundError:

@@ -1,42 +1,119 @@
-"""Fields for ParaView: a VTU file for each step that changed them, and a PVD file for each level."""
+"""Fields for ParaView: a file for each step that changed them, and a PVD file for each level.
 
+On one rank a step is a VTU file. On several it is a PVTU file that joins the pieces of the ranks that have cells.
+"""
+
+import re
+from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from .files import replacing, write_text
+from .files import Growing, creating, remove, replacing, write_text
 from .state import Row, Snapshot
 
+_CELL_TYPES = {"triangle": "triangle", "quadrilateral": "quad", "tetrahedron": "tetra"}
+_STEP_FILE = re.compile(r"level-(\d+)-step-(\d+)(-part-\d+\.vtu|\.p?vtu)")
+_PVD_START = '<?xml version="1.0"?>\n<VTKFile type="Collection">\n<Collection>\n'
+_PVD_END = "</Collection>\n</VTKFile>\n"
+_PVTU = """<?xml version="1.0"?>
+<VTKFile type="PUnstructuredGrid" version="0.1">
+<PUnstructuredGrid GhostLevel="0">
+<PPoints><PDataArray type="Float64" Name="Points" NumberOfComponents="3"/></PPoints>
+<PPointData>
+<PDataArray type="Float64" Name="u" NumberOfComponents="3"/>
+<PDataArray type="Float64" Name="phi"/>
+<PDataArray type="Int8" Name="contact"/>
+</PPointData>
+<PCellData>
+<PDataArray type="Float64" Name="p"/>
+<PDataArray type="Float64" Name="indicator"/>
+</PCellData>
+{}</PUnstructuredGrid>
+</VTKFile>
+"""
 
-def step_file(folder: Path, row: Row) -> Path:
-    return folder / "fields" / f"level-{row['level']}-step-{row['step']:04d}.vtu"
 
-
-def write_step(folder: Path, row: Row, snapshot: Snapshot) -> None:
+def write_step(folder: Path, row: Row, snapshot: Snapshot) -> str:
+    """Returns the name of the step's file. Collective."""
     import meshio
 
+    ranks, stem, fields = snapshot.grid.ranks, _stem(row), folder / "fields"
+    mesh = meshio.Mesh(**_arrays(snapshot))
+    if ranks.size == 1:
+        with replacing(fields / f"{stem}.vtu") as partial:
+            meshio.vtu.write(partial, mesh, compression=None)
+        return f"{stem}.vtu"
+    piece = f"{stem}-part-{ranks.rank}.vtu" if len(snapshot.grid.cells) else None
+    with ranks.together():
+        if piece:
+            with creating(fields / piece) as path:
+                meshio.vtu.write(path, mesh, compression=None)
+    pieces = "".join(f'<Piece Source="{name}"/>\n' for name in ranks.each(piece) if name)
+    ranks.on_first(lambda: write_text(fields / f"{stem}.pvtu", _PVTU.format(pieces)))
+    return f"{stem}.pvtu"
+
+
+def _arrays(snapshot: Snapshot) -> dict[str, Any]:
     grid = snapshot.grid
-    u = np.zeros((len(grid.points), 3))
-    u[grid.cells, :2] = snapshot.samples[:, :-1:2, :2]
-    # The coarse cell beside a hanging vertex is drawn with a straight edge, which must not leave a gap when warped.
-    mesh = meshio.Mesh(
-        np.pad(grid.points, [(0, 0), (0, 1)]),
-        [("triangle" if grid.corners == 3 else "quad", grid.cells.astype(np.int32))],
-        point_data={"u": grid.basis @ u, "phi": snapshot.phi, "contact": snapshot.contact},
-        cell_data={"p": [snapshot.samples[:, -1, 2]], "indicator": [snapshot.indicator]},
-    )
-    with replacing(step_file(folder, row)) as partial:
-        meshio.vtu.write(partial, mesh, compression=None)
+    at_corners, to_3d = snapshot.samples[:, : grid.shape.corners], [(0, 0), (0, 3 - grid.dimension)]
+    u = grid.at_vertices(at_corners[..., :-1])
+    if len(grid.hanging):
+        # The coarse cell beside a hanging vertex is drawn with a straight edge, which must not leave a gap when warped.
+        u = grid.basis @ u
+    p = snapshot.samples[:, -1, -1] if grid.dimension == 2 else at_corners[..., -1].mean(axis=1)
+    return {
+        "points": np.pad(grid.points, to_3d),
+        "cells": [(_CELL_TYPES[grid.shape.name], grid.cells.astype(np.int32))],
+        "point_data": {"u": np.pad(u, to_3d), "phi": snapshot.phi, "contact": snapshot.contact.astype(np.int8)},
+        "cell_data": {"p": [p], "indicator": [snapshot.indicator]},
+    }
 
 
-def series(folder: Path, rows: list[Row]) -> list[tuple[Row, Path]]:
-    """The steps of the last level that have a file of their own."""
-    names = {path.name for path in (folder / "fields").glob("*.vtu")}
-    files = ((row, step_file(folder, row)) for row in rows if row["level"] == rows[-1]["level"])
-    return [(row, path) for row, path in files if path.name in names]
+def series(folder: Path, rows: list[Row]) -> list[tuple[Row, list[Path]]]:
+    """The steps of the last level that have a file of their own, each with its VTU files."""
+
+    def pieces(path: Path) -> list[Path]:
+        if path.suffix == ".vtu":
+            return [path]
+        return [path.with_name(name) for name in re.findall(r'Source="(.*?)"', path.read_text(encoding="utf-8"))]
+
+    steps = _stored(folder, [row for row in rows if row["level"] == rows[-1]["level"]])
+    return [(row, pieces(path)) for row, path in steps]
 
 
-def write_series(folder: Path, rows: list[Row]) -> None:
-    entries = "".join(f'<DataSet timestep="{row["time"]}" file="{path.name}"/>\n' for row, path in series(folder, rows))
-    text = f'<?xml version="1.0"?>\n<VTKFile type="Collection">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n'
-    write_text(folder / "fields" / f"level-{rows[-1]['level']}.pvd", text)
+class Collections:
+    """The PVD files. They follow from the checkpoint and from the steps' files, so they can be added to in place."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._levels: dict[int, tuple[Growing, list[str]]] = {}
+
+    def add(self, steps: list[tuple[Row, str]]) -> None:
+        """Each step comes with the name of its file."""
+        for level, some in groupby(steps, lambda step: step[0]["level"]):
+            path = self._folder / "fields" / f"level-{level}.pvd"
+            file, entries = self._levels.setdefault(level, (Growing(path, _PVD_END), []))
+            new = [f'<DataSet timestep="{row["time"]}" file="{name}"/>\n' for row, name in some]
+            entries += new
+            if file.is_intact():
+                file.add("".join(new))
+            else:
+                file.start(_PVD_START + "".join(entries))
+
+    def rebuild(self, rows: list[Row]) -> None:
+        """List the files of these steps, and remove those of a later one that was not stored in full."""
+        last = rows[-1]["level"], rows[-1]["step"]
+        found = ((path, _STEP_FILE.fullmatch(path.name)) for path in self._folder.glob("fields/level-*"))
+        remove([path for path, match in found if match and (int(match[1]), int(match[2])) > last])
+        self.add([(row, path.name) for row, path in _stored(self._folder, rows)])
+
+
+def _stem(row: Row) -> str:
+    return f"level-{row['level']}-step-{row['step']:04d}"
+
+
+def _stored(folder: Path, rows: list[Row]) -> list[tuple[Row, Path]]:
+    files = {path.stem: path for suffix in ("vtu", "pvtu") for path in folder.glob(f"fields/level-*.{suffix}")}
+    return [(row, files[_stem(row)]) for row in rows if _stem(row) in files]

@@ -2,8 +2,8 @@
 
 import firedrake as fd
 
-from ..meshes.assembly import assembler
-from ..meshes.grid import Floats
+from ..meshes.bridge.assembly import assembler
+from ..meshes.arrays import Floats
 from ..physics.solid import strain
 from ..solvers.problem import Problem
 
@@ -29,5 +29,6 @@ class Quantities:
         pressure, domain = self._problem.pressure, self._problem.domain
         if isinstance(pressure, fd.Constant):
             return float(pressure)
-        values = domain.vertex_values(fd.Function(domain.vertex_space).interpolate(pressure))
-        return float(values[abs(values).argmax()])
+        values = fd.Function(domain.vertex_space).interpolate(pressure).dat.data_ro
+        highest, lowest = domain.grid.ranks.largest(values), domain.grid.ranks.least(values)
+        return highest if highest >= -lowest else lowest

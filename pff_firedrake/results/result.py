@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Any
 from ..case import Case
 from ..case.reading import on_disk
 from ..errors import CaseError
+from ..meshes import moving
+from ..parallel import ALONE, Ranks
 from . import checkpoint
 from .extrapolation import extrapolate
-from .state import Row, State, last_of_each_level
+from .portrait import portrait
+from .state import Row, Snapshot, State, last_of_each_level
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -20,7 +23,9 @@ class Result:
     """The tables of a run, and the fields of its last step. It comes from `run` or `Result.load`."""
 
     def __init__(self, state: State, case: Case | None, solved: dict[str, Any] | None = None) -> None:
+        """Under MPI this is collective, and gathers what lets one rank alone plot."""
         self._state, self._solved = state, solved
+        self._portrait = portrait(state.snapshot, case) if state.snapshot.grid.ranks.size > 1 else None
         self.case = case
 
     @classmethod
@@ -45,7 +50,7 @@ class Result:
     @cached_property
     def opening(self) -> "DataFrame":
         """opening.csv: the opening along each initial crack, at the end of each level."""
-        return _frame(self._state.openings, ["level", "crack", "position", "x", "y", "opening"])
+        return _frame(self._state.openings, ["level", "crack", "position", *"xyz"[: self._state.snapshot.grid.dimension], "opening"])
 
     @cached_property
     def extrapolation(self) -> "DataFrame":
@@ -56,24 +61,32 @@ class Result:
     @cached_property
     def fields(self) -> dict[str, Any]:
         """Firedrake functions: u, p, phi, indicator and contact. Under MPI, all ranks must ask for them together."""
-        from ..meshes.domain import Domain
+        from ..meshes.bridge.domain import Domain
 
-        snapshot, solved = self._state.snapshot, self._solved or {}
+        snapshot, solved = self._distributed(), self._solved or {}
         domain = solved.get("domain") or Domain(snapshot.grid)
         u, p = solved.get("u"), solved.get("p")
         return {
-            "u": domain.field_from(snapshot.samples[..., :2], "u", continuous=True) if u is None else u,
-            "p": domain.field_from(snapshot.samples[..., 2], "p", continuous=False) if p is None else p,
+            "u": domain.field_from(snapshot.samples[..., :-1], "u", continuous=True) if u is None else u,
+            "p": domain.field_from(snapshot.samples[..., -1], "p", continuous=False) if p is None else p,
             "phi": domain.vertex_field(snapshot.phi, "phi"),
             "indicator": domain.cell_field(snapshot.indicator, "indicator"),
             "contact": domain.vertex_field(snapshot.contact, "contact"),
         }
 
     def plot(self, name: str = "fields", axes: Any = None) -> Any:
-        """A Matplotlib figure: fields, mesh, opening, curve, or one of phi, u, u_x, u_y, p, indicator, contact."""
+        """A Matplotlib figure: fields, mesh, opening, curve, crack, or one of phi, u, u_x, u_y, u_z, p, indicator, contact."""
         from .plots import figure
 
-        return figure(name, self._state, self.case, axes)
+        self._portrait = self._portrait or portrait(self._state.snapshot, self.case)
+        return figure(name, self._state, self.case, self._portrait, axes)
+
+    def _distributed(self) -> Snapshot:
+        """The last step's fields. Those of a loaded result are whole, and are dealt out to all ranks."""
+        snapshot = self._state.snapshot
+        if snapshot.grid.ranks is not ALONE:
+            return snapshot
+        return Snapshot.of(*moving.spread(snapshot.grid, Ranks.world(), snapshot.cargo()))
 
     def __repr__(self) -> str:
         return repr(self.levels)

@@ -7,6 +7,7 @@ from typing import Any
 from ..case import Case
 from ..case.case import flat, storable
 from ..case.reading import on_disk
+from ..case.schema import Section
 from ..errors import CaseError
 from .state import State
 
@@ -21,18 +22,18 @@ def mesh_digest(case: Case) -> str:
     return hashlib.sha256(on_disk(case.mesh.file).read_bytes()).hexdigest() if case.mesh.file else ""
 
 
-def require_same(case: Case, stored: dict[str, Any], digest: str, state: State, folder: Path) -> None:
+def require_same(case: Case, stored: dict[str, Any], same_mesh_file: bool, state: State, folder: Path) -> None:
     def refuse(key: str, cause: str) -> CaseError:
         return CaseError(
             f"{key}: {cause}, so the run in {folder} cannot be resumed. "
             "Change it back, or start a new run with another -o or with --overwrite."
         )
 
-    old, new = dict(flat(stored)), dict(flat(storable(case)))
+    old, new = dict(flat(_with_defaults(stored, case))), dict(flat(storable(case)))
     for key in sorted(old | new, key=lambda key: key not in old or key not in new):
         if old.get(key) != new.get(key) and not key.startswith(_MAY_CHANGE):
             raise refuse(key, f"it was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}")
-    if digest != mesh_digest(case):
+    if not same_mesh_file:
         raise refuse("mesh.file", "the file's content has changed")
     rows = state.rows
     level = rows[-1]["level"]
@@ -45,3 +46,16 @@ def require_same(case: Case, stored: dict[str, Any], digest: str, state: State, 
     done, schedule = tuple(row["time"] for row in rows if row["level"] == 0), case.load.schedule()
     if done != (schedule if level else schedule[: len(done)]):
         raise refuse("load.times" if case.load.times else "load.steps", "the steps differ from those already solved")
+
+
+def _with_defaults(stored: Any, given: Any) -> Any:
+    """A key that did not exist when the run was stored had its default. `given` tells which section this is."""
+    if isinstance(given, tuple) and isinstance(stored, list):
+        return [*map(_with_defaults, stored, given), *stored[len(given) :]]
+    if not (isinstance(given, Section) and isinstance(stored, dict)):
+        return stored
+    fields, sections = type(given).model_fields, dict(given)
+    optional = {
+        name: field.get_default(call_default_factory=True) for name, field in fields.items() if not field.is_required()
+    }
+    return storable(optional) | {name: _with_defaults(value, sections.get(name)) for name, value in stored.items()}

@@ -6,40 +6,54 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..meshes.grid import Floats, Grid
+from ..meshes.arrays import ByCell, Floats
+from ..meshes.grid import Grid
 
 Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The fields of one step, in the grid's numbering."""
+    """The fields of one step, on this rank's part of the mesh."""
 
     grid: Grid
     phi: Floats  # by vertex
-    samples: Floats  # u_x, u_y and p, by cell and by the points of `Domain.sampler`
+    samples: Floats  # the components of u and then p, by cell and by `Shape.nodes`
     indicator: Floats  # squared, by cell
     contact: NDArray[np.int8]  # by vertex
 
+    def cargo(self) -> ByCell:
+        """The fields by cell, as `meshes.moving` carries them."""
+        by_corner = {"phi": self.phi[self.grid.cells], "contact": self.contact[self.grid.cells]}
+        return by_corner | {"samples": self.samples, "indicator": self.indicator}
+
+    @classmethod
+    def of(cls, grid: Grid, cargo: ByCell) -> "Snapshot":
+        """The inverse of `cargo`."""
+        phi, contact = grid.at_vertices(cargo["phi"]), grid.at_vertices(cargo["contact"])
+        return cls(grid, phi, cargo["samples"], cargo["indicator"], contact)
+
     def at_corners(self, name: str) -> Floats:
         """A scalar field by cell and corner."""
+        corners = self.grid.shape.corners
         if name in ("phi", "contact"):
             return getattr(self, name)[self.grid.cells]
         if name == "indicator":
-            return np.repeat(self.indicator[:, None], self.grid.corners, axis=1)
-        u_x, u_y, p = np.moveaxis(self.samples[:, :-1:2], 2, 0)
-        return {"u_x": u_x, "u_y": u_y, "u": np.hypot(u_x, u_y), "p": p}[name]
+            return np.repeat(self.indicator[:, None], corners, axis=1)
+        if name == "u":
+            return np.linalg.norm(self.samples[:, :corners, :-1], axis=2)
+        return self.samples[:, :corners, -1 if name == "p" else "xyz".index(name[-1])]
 
 
 @dataclass
 class State:
-    """All that is needed to report a run, and to go on with it."""
+    """All that is needed to report a run, and to go on with it. The tables are the same on every rank."""
 
-    rows: list[Row]  # of results.csv
+    rows: list[Row]  # of results.csv; one list that grows, so that a step does not copy those before it
     snapshot: Snapshot  # of the last row
-    indicators: Floats  # for φ and for u, squared and summed over this level's steps
+    indicators: Floats  # for φ and for u, by cell of the snapshot, squared and summed over this level's steps
     settled: bool  # whether this level's further steps would repeat the last one
-    openings: list[Row]  # of opening.csv
+    openings: list[Row]  # of opening.csv; a new list whenever it changes
 
 
 def last_of_each_level(rows: list[Row]) -> list[Row]:

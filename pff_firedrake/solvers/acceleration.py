@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..meshes.grid import Floats
+from ..meshes.arrays import Floats
 
 DEPTH = 5
 MOMENTUM = 0.9

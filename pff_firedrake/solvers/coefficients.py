@@ -9,9 +9,10 @@ from ufl.constantvalue import ScalarValue, Zero
 
 from ..case import Expression
 from ..errors import CaseError
-from ..meshes.domain import Domain
-from ..meshes.grid import Floats
+from ..meshes.arrays import Floats
+from ..meshes.bridge.domain import Domain
 from ..meshes.places import values_at
+from ..parallel import ALONE
 from ..physics.expressions import UFL
 
 
@@ -36,7 +37,7 @@ class Coefficients:
             if value.variables == {"t"}:
                 term = fd.Constant(0.0)
             else:
-                term = ufl.as_ufl(value.build(UFL, x=self._x[0], y=self._x[1], t=self._time))
+                term = ufl.as_ufl(value.build(UFL, **dict(zip("xyz", self._x, strict=False)), t=self._time))
             self._formulas.append((key, value, term, self._domain.grid.centres if points is None else points))
         return fd.Constant(float(term)) if isinstance(term, ScalarValue | Zero) else term
 
@@ -54,9 +55,9 @@ class Coefficients:
         self._time.assign(time)
         for key, formula, term, points in self._formulas:
             if formula.variables == {"t"}:
-                term.assign(values_at(formula, points[:1], key, time)[0])
+                term.assign(values_at(formula, self._domain.grid.box[:1], key, ALONE, time)[0])
             else:
-                values_at(formula, points, key, time)
+                values_at(formula, points, key, self._domain.grid.ranks, time)
 
     def _from_python(self, value: Any, key: str) -> Any:
         """UFL that was written for the user's mesh, on this one."""

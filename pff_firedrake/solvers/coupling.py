@@ -6,7 +6,7 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from ..errors import SolveError
-from ..meshes.assembly import assembler
+from ..meshes.bridge.assembly import assembler
 from .acceleration import Anderson
 from .equilibrium import Equilibrium
 from .obstacle import Obstacle

@@ -7,7 +7,7 @@ from firedrake.petsc import PETSc
 from slepc4py import SLEPc
 
 from ..errors import SolveError
-from ..meshes.grid import Floats, Mask
+from ..meshes.arrays import Floats, Mask
 from .failures import in_slepc
 
 

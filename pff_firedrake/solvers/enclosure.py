@@ -5,7 +5,7 @@ from typing import Any
 import firedrake as fd
 
 from ..errors import NoEquilibrium
-from ..meshes.grid import Floats
+from ..meshes.arrays import Floats
 from .problem import Problem
 
 LEAK = 1e-3  # the change of volume that passes as an error of interpolation, relative to displacement times size
@@ -36,7 +36,7 @@ class Enclosure:
         problem = self._problem
         change = problem.comm.allreduce(self._one @ misfit)
         moved = max(problem.comm.allgather(abs(problem.supports.values()).max(initial=0)))
-        if abs(change) > LEAK * moved * problem.domain.grid.extent > 0:
+        if abs(change) > LEAK * moved * problem.domain.grid.extent ** (len(problem.u) - 1) > 0:
             raise NoEquilibrium(
                 "the prescribed displacements change the volume of a body that is incompressible and held all round. "
                 "Leave a part of the boundary free, or make a region compressible."

@@ -8,8 +8,8 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from ..meshes.assembly import assembler
-from ..meshes.grid import Floats
+from ..meshes.arrays import Floats
+from ..meshes.bridge.assembly import assembler
 from ..physics.loads import pressure_force
 from .linear import Tangent
 from .newton import Newton

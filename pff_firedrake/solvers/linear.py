@@ -11,8 +11,8 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from ..errors import Hopeless, SolveError
-from ..meshes.assembly import ReducedMatrix
-from ..meshes.grid import Floats
+from ..meshes.arrays import Floats
+from ..meshes.bridge.constraints import ReducedMatrix
 from . import failures, presets
 from .enclosure import Enclosure
 from .options import OptionTable
@@ -43,12 +43,14 @@ class Tangent:
         self._fixed = problem.supports.fixed
         self._movable = PETSc.Vec().createWithArray((~self._fixed).astype(float), comm=problem.comm)
 
+        ranks, grid = problem.ranks, problem.domain.grid
         # The Krylov solver sees the pressure as a length, so that its norms do not depend on the user's units.
-        self._scale = float(problem.mu.min() / problem.domain.grid.sizes.min())
-        self.stiffness = float(problem.mu.max())
+        self._scale = ranks.least(problem.mu) / ranks.least(grid.sizes)
+        typical = ranks.sum(grid.sizes.sum()) / grid.count
+        self.stiffness = ranks.largest(problem.mu) * typical ** (grid.dimension - 2)  # a force per displacement
         self.comm = problem.comm
         self._pressure_block = None if problem.p is None else forms[1][1]
-        self._enclosure = Enclosure(problem) if problem.p is not None and not problem.compliance.any() else None
+        self._enclosure = Enclosure(problem) if problem.p is not None and not ranks.any(problem.compliance) else None
         self._x, self._b = self.new_vector(), self.new_vector()
         self.options = OptionTable("equilibrium", problem.case.solver.petsc.equilibrium)
         self._operator: Any = None

@@ -7,7 +7,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..errors import CaseError, SolveError
-from ..meshes.grid import Floats
+from ..meshes.arrays import Floats
 from . import failures, presets
 from .linear import Tangent
 

@@ -9,8 +9,9 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from ..errors import SolveError
-from ..meshes.assembly import ReducedMatrix, assembler
-from ..meshes.grid import Floats
+from ..meshes.arrays import Floats
+from ..meshes.bridge.assembly import assembler
+from ..meshes.bridge.constraints import ReducedMatrix
 from . import failures, presets
 from .options import OptionTable
 from .problem import Problem, depends_on

@@ -5,7 +5,7 @@ import numpy as np
 import ufl
 
 from ..errors import NoEquilibrium
-from ..meshes.assembly import assembler
+from ..meshes.bridge.assembly import assembler
 from .equilibrium import Equilibrium
 from .problem import Problem
 

@@ -5,9 +5,9 @@ import numpy as np
 
 from ..case import Boundary
 from ..errors import warn
-from ..meshes.assembly import assembler
+from ..meshes.arrays import Floats, written
+from ..meshes.bridge.assembly import assembler
 from ..meshes.cracks import bands
-from ..meshes.grid import Floats
 from ..meshes.places import Part, find_part, pinned_values
 from ..physics.solid import strain
 from ..physics.splits import no_split
@@ -24,14 +24,15 @@ class Plausibility:
 
     def __init__(self, problem: Problem, said: set[str]) -> None:
         self._problem, self._said = problem, said
-        e, phi = strain(problem.u), problem.phi
-        densities = fd.as_vector([fd.tr(e), fd.inner(e, e), phi * phi * fd.inner(e, e), phi])
+        e, phi = strain(problem.u), problem.previous if problem.case.solver.coupling == "lagged" else problem.phi
+        squeezed = fd.tr(e) + abs(problem.pressure) / problem.solid.mu  # the crack's pressure compresses its faces
+        densities = fd.as_vector([squeezed, fd.inner(e, e), phi * phi * fd.inner(e, e), phi])
         test = fd.TestFunction(fd.VectorFunctionSpace(problem.domain.mesh, "DG", 0, dim=4))
         self._integrate = assembler(fd.inner(densities, test) * problem.dx)
 
     def inspect(self, time: float, phi: Floats, loaded: set[int]) -> None:
         """`phi` is by vertex, and `loaded` numbers the boundaries whose support takes a force."""
-        if phi.min() < BROKEN:
+        if self._problem.ranks.any(phi < BROKEN):
             self._look_for_overlap(time)
             self._look_at_supports(time, phi, loaded)
 
@@ -39,16 +40,16 @@ class Plausibility:
         """In a crack, div u is the opening over the width. Only a split resists its being negative."""
         if self._problem.solid.split is not no_split or "overlap" in self._said:
             return
-        domain = self._problem.domain
-        volumes = domain.grid.areas
+        domain, ranks = self._problem.domain, self._problem.ranks
+        volumes = domain.grid.volumes
         dilatation, squared, intact, phi = domain.cell_values(self._integrate()).T / volumes
         broken = volumes * (phi < BROKEN)
-        overlap = broken * (-dilatation - ELASTIC * np.sqrt(intact @ volumes / volumes.sum())).clip(min=0)
-        if overlap.sum() > OVERLAP * broken @ np.sqrt(squared):
+        overlap = broken * (-dilatation - ELASTIC * np.sqrt(ranks.sum(intact @ volumes) / ranks.sum(volumes.sum()))).clip(min=0)
+        if ranks.sum(overlap.sum()) > OVERLAP * ranks.sum(broken @ np.sqrt(squared)):
             self._said.add("overlap")
-            where = ", ".join(f"{x:.4g}" for x in domain.grid.centres[overlap.argmax()])
+            where = written(ranks.best(overlap, domain.grid.centres))
             warn(
-                f"phase_field.split: at t = {time:g} the faces of a crack pass through each other, near ({where}). "
+                f"phase_field.split: at t = {time:g} the faces of a crack pass through each other, near {where}. "
                 'Set phase_field.split = "volumetric", so that a closed crack carries compression.'
             )
 
@@ -59,12 +60,12 @@ class Plausibility:
             if key in self._said or not (i in loaded or boundary.traction):
                 continue
             part = find_part(grid, boundary.on, f"{key}.on")
-            points = self._away_from_given_cracks(grid.points[part.vertices[phi[part.vertices] < BROKEN]])
+            points = self._away_from_given_cracks(grid.ranks.joined(grid.points[part.vertices & (phi < BROKEN)]))
             if len(points) and not self._is_mirror(boundary, part):
                 self._said.add(key)
-                where = ", ".join(f"{x:.4g}" for x in points[0])
+                where = written(points[0])
                 warn(
-                    f"{key}: at t = {time:g} damage has reached this loaded boundary, at ({where}), so the body may "
+                    f"{key}: at t = {time:g} damage has reached this loaded boundary, at {where}, so the body may "
                     f"come off it instead of breaking. To keep it intact, set {key}.phi = 1, or make a tougher "
                     "[[region]] around it."
                 )
@@ -77,12 +78,13 @@ class Plausibility:
         if len(points):
             from scipy.spatial import KDTree
 
-            points = points[KDTree(grid.points[pinned_values(case, grid) == 0]).query(points)[0] > reach]
+            points = points[KDTree(grid.ranks.joined(grid.points[pinned_values(case, grid) == 0])).query(points)[0] > reach]
         return points
 
     def _is_mirror(self, boundary: Boundary, part: Part) -> bool:
         """Whether only the normal component is held, at zero. That is a plane of symmetry, which cracks may follow."""
         held, grid = boundary.displacement.given() if boundary.displacement else {}, self._problem.domain.grid
-        if list(held.values()) != [0.0] or not len(part.edges):
+        if list(held.values()) != [0.0] or not grid.ranks.any(part.facets):
             return False
-        return bool(np.ptp(grid.points[part.edges][..., min(held)], axis=1).max() <= 1e-9 * grid.extent)
+        along = grid.points[grid.members(part.closure, grid.dimension - 1)][..., min(held)]
+        return grid.ranks.largest(np.ptp(along, axis=1)) <= 1e-9 * grid.extent

@@ -11,7 +11,7 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ..meshes.assembly import ReducedMatrix
+from ..meshes.bridge.constraints import ReducedMatrix
 from . import presets
 from .problem import Problem
 
@@ -25,7 +25,7 @@ class Preconditioner:
         user = problem.case.solver.petsc.equilibrium
         self.iterative = problem.case.solver.linear == "iterative"
         self.symmetric = problem.formulation.symmetric and not sturdy
-        direct = presets.STURDY if sturdy else presets.factorisation(self.symmetric, problem.comm)
+        direct = presets.STURDY if sturdy else presets.factorisation(self.symmetric, problem.comm, len(problem.u))
         self.options = presets.MULTIGRID if self.iterative else direct
         self._modes = _rigid_body_modes(problem) if self.iterative or "gamg" in user.values() else None
 
@@ -63,11 +63,11 @@ class SaddlePointPreconditioner(Preconditioner):
             compliance = problem.compliance + 1 / (2 * problem.mu)
             self.options = presets.schur("upper", self.options, presets.CELLWISE)
         else:
-            compliance = np.maximum(problem.compliance, PENALTY / problem.mu.min())
-            monolithic = presets.STURDY if sturdy else presets.factorisation(False, problem.comm)
+            compliance = np.maximum(problem.compliance, PENALTY / problem.ranks.least(problem.mu))
+            monolithic = presets.STURDY if sturdy else presets.factorisation(False, problem.comm, len(problem.u))
             self.options = presets.schur("full", self.options, presets.CELLWISE) if self._eliminate else monolithic
         self._softened = None
-        if (compliance != problem.compliance).any():
+        if problem.ranks.any(compliance != problem.compliance):
             form = ufl.replace(pressure_block, {problem.solid.compliance: problem.domain.cell_field(compliance)})
             self._softened = ReducedMatrix(form, problem.constraints[1], problem.constraints[1])
         self._kept: list[Any] = [None] * 3
@@ -123,7 +123,7 @@ def _entries(matrix: Any) -> float:
 def _rigid_body_modes(problem: Problem) -> Any:
     space = problem.u.function_space()
     x = fd.Function(space).interpolate(fd.SpatialCoordinate(space.mesh())).dat.data_ro
-    x = x - problem.domain.grid.points.mean(axis=0)
+    x = x - problem.domain.grid.box.mean(axis=0)
     axes = np.eye(space.block_size)
     modes = [np.broadcast_to(axis, x.shape) for axis in axes]
     modes += [x @ (np.outer(a, b) - np.outer(b, a)) for i, a in enumerate(axes) for b in axes[:i]]

@@ -5,13 +5,13 @@ from typing import Any
 Options = dict[str, Any]
 
 
-def factorisation(symmetric: bool, comm: Any) -> Options:
+def factorisation(symmetric: bool, comm: Any, dimension: int = 2) -> Options:
     if symmetric and comm.size == 1:
         return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
     return {
         "pc_type": "cholesky" if symmetric else "lu",
         "pc_factor_mat_solver_type": "mumps",
-        "mat_mumps_icntl_7": 2,  # approximate minimum fill: the quickest ordering on these plane meshes
+        "mat_mumps_icntl_7": {2: 2, 3: 3}[dimension],  # the quickest ordering: approximate minimum fill, or Scotch
         "mat_mumps_icntl_14": 60,  # extra workspace, in per cent
     }
 

@@ -9,11 +9,13 @@ from ufl.algorithms import expand_derivatives
 
 from ..case import Case
 from ..case.case import residual_stiffness
+from ..case.values import by_axis
 from ..formulations import FORMULATIONS
 from ..formulations.compatibility import require_compatible
-from ..meshes.constraints import Constraints
-from ..meshes.domain import Domain
-from ..meshes.grid import Floats, Grid
+from ..meshes.arrays import Floats
+from ..meshes.bridge.constraints import Constraints
+from ..meshes.bridge.domain import Domain
+from ..meshes.grid import Grid
 from ..meshes.places import find_part, pinned_values
 from ..meshes.regions import cell_materials
 from ..physics.cracks import CRACK_MODELS, CrackEnergy
@@ -30,11 +32,12 @@ class Problem:
     def __init__(self, case: Case, grid: Grid) -> None:
         self.case = case
         self.domain = domain = Domain(grid)
-        self.comm = domain.comm
+        self.comm, self.ranks = domain.comm, grid.ranks
         self.coefficients = coefficients = Coefficients(domain)
 
         self.materials = cell_materials(case, grid, coefficients.at_centres)
-        require_compatible(case, self.materials["nu"])
+        with grid.ranks.together():
+            require_compatible(case, self.materials["nu"])
         self.mu, lame, self.compliance = moduli(self.materials["E"], self.materials["nu"])
         model = case.phase_field
         self.solid = Solid(
@@ -64,23 +67,23 @@ class Problem:
         self.body_force = None
         if load.body_force is not None:
             self.body_force = carried(
-                coefficients.vector(dict(enumerate(load.body_force)), "load.body_force"), self.phi
+                coefficients.vector(by_axis(load.body_force, grid.dimension), "load.body_force"), self.phi
             )
         self.supports = Supports(case, domain, coefficients, displacement_space, self.constraints[0])
-        self.loaded_edges, tractions = grid.boundary[:0], []
+        self.loaded_facets, tractions = np.zeros_like(self.supports.held_facets[0]), []
         for i, boundary in enumerate(case.boundary):
             if boundary.traction is not None:
                 part, key = find_part(grid, boundary.on, f"boundary.{i}.on"), f"boundary.{i}.traction"
-                traction = coefficients.vector(boundary.traction.given(), key, grid.points[part.vertices])
-                tractions.append(only_where(domain.edge_indicator(part.edges), traction))
-                self.loaded_edges = np.concatenate([self.loaded_edges, part.edges])
+                traction = coefficients.vector(boundary.traction.given(grid.dimension), key, grid.points[part.vertices])
+                tractions.append(only_where(domain.facet_indicator(part.facets), traction))
+                self.loaded_facets |= part.facets
         self.traction = carried(sum(tractions), self.phi) if tractions else None
         self._ceiling = domain.vertex_field(pinned_values(case, grid)).dat.data_ro
         self.pinned = np.isfinite(self._ceiling)  # the vertices at which `boundary.phi` holds φ
 
         # Exact for g(φ) e(u):e(v) on affine cells. Loads that vary in space get more.
         order = displacement_space.ufl_element().embedded_superdegree
-        degree = 2 * order + (0 if grid.corners == 3 else 2)
+        degree = 2 * order + (0 if grid.shape.is_simplex else 2)
         varying = self.body_force is not None or not isinstance(self.pressure, fd.Constant)
         self.dx = fd.dx(domain.mesh, degree=degree)
         self.dx_load = fd.dx(domain.mesh, degree=max(degree, 7) if varying else degree)

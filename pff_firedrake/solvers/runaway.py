@@ -24,7 +24,8 @@ class Runaway:
         first_work, first_energy = self._start
         if work > 2.5 * first_work > 0:
             growth = crack_energy() - first_energy
-            if 2 * problem.case.phase_field.length * problem.materials["Gc"].min() < growth < work - first_work:
+            least = (2 * problem.case.phase_field.length) ** (len(problem.u) - 1)
+            if least * problem.ranks.least(problem.materials["Gc"]) < growth < work - first_work:
                 raise NoEquilibrium(
                     "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
                     'Prescribe the injected volume instead, as in load.volume = "0.1 * t".'

@@ -3,8 +3,8 @@
 import firedrake as fd
 import numpy as np
 
-from ..meshes.assembly import assembler
-from ..meshes.grid import Floats
+from ..meshes.arrays import Floats
+from ..meshes.bridge.assembly import assembler
 from ..physics.loads import pressure_force
 from . import eigenvalues
 from .coupling import Coupling

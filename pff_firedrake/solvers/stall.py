@@ -4,7 +4,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import SolveError
-from ..meshes.grid import Floats
+from ..meshes.arrays import Floats
 
 WINDOW = 40  # passes
 DRIFT = 2  # a crack that runs takes φ further in a window than this many times the largest change in one pass

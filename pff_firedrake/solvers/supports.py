@@ -6,9 +6,9 @@ import firedrake as fd
 import numpy as np
 
 from ..case import Case
-from ..meshes.constraints import Constraints
-from ..meshes.domain import Domain
-from ..meshes.grid import Floats, Ints
+from ..meshes.arrays import Floats, Ints
+from ..meshes.bridge.constraints import Constraints
+from ..meshes.bridge.domain import Domain
 from ..meshes.places import find_part
 from .coefficients import Coefficients
 
@@ -27,18 +27,18 @@ class Supports:
         self._by_boundary: dict[int, Ints] = {}
         self._named: dict[str, list[Ints]] = {}
         self.fixed = np.zeros(len(constraints.free), dtype=bool)
-        self.held_edges: list[tuple[int, Ints]] = []  # an axis, and the grid's edges that are held along it
-        dim = space.block_size
+        dim, grid = space.block_size, domain.grid
+        self.held_facets = np.zeros((dim, len(grid.cells), len(grid.shape.facets)), dtype=bool)  # by axis, cell, facet
         for i, boundary in enumerate(case.boundary):
             if boundary.displacement is None:
                 continue
             part, key = find_part(domain.grid, boundary.on, f"boundary.{i}.on"), f"boundary.{i}.displacement"
-            nodes = domain.nodes_on(space, part.edges, part.vertices)
-            for axis, value in boundary.displacement.given().items():
+            nodes = domain.nodes_on(space, part.closure)
+            for axis, value in boundary.displacement.given(dim).items():
                 dofs = np.flatnonzero(np.isin(constraints.free, nodes * dim + axis))
                 self.fixed[dofs] = True
                 self._by_boundary[i] = np.union1d(self._by_boundary.get(i, dofs), dofs)
-                self.held_edges.append((axis, part.edges))
+                self.held_facets[axis] |= part.facets
                 self._conditions.append((dofs, coefficients.scalar(value, key, domain.grid.points[part.vertices])))
                 for earlier in self._named.values():
                     earlier[axis] = np.setdiff1d(earlier[axis], dofs)

@@ -6,13 +6,13 @@ nodal values from those at the free nodes, and the solvers work on Cáµ€AC and Cá
 
 from typing import Any
 
-import firedrake as fd
 import numpy as np
+from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from scipy import sparse
 
-from .domain import Domain
-from .grid import Floats, Ints
+from ..arrays import Floats, Ints, find_rows
+from .domain import Domain, node_numbers
 
 
 class Constraints:
@@ -22,7 +22,7 @@ class Constraints:
         self.block_size = size = space.block_size
         is_free = np.ones(space.node_set.size, dtype=bool)
         self.matrix = None
-        if len(domain.grid.hanging) and space.finat_element.entity_dofs()[0][0]:
+        if domain.grid.ranks.any(len(domain.grid.hanging)) and space.finat_element.entity_dofs()[0][0]:
             self.matrix = _prolongation(domain, space, is_free)
             self._free, self._all = self.matrix.createVecs()
         self.free: Ints = np.flatnonzero(np.repeat(is_free, size))
@@ -44,28 +44,52 @@ class Constraints:
         return self._free.array_r.copy()
 
 
+class ReducedMatrix:
+    """A bilinear form as the matrix `full` on all nodes, and as `reduced` on the free ones. Both keep their pattern."""
+
+    def __init__(self, form: Any, rows: Constraints, columns: Constraints) -> None:
+        self._assembler = get_assembler(form, mat_type="aij")
+        self._tensor = self._assembler.allocate()
+        self._left, self._right = rows.matrix, columns.matrix
+        self.full = self._tensor.petscmat
+        self.reduced: Any = None
+
+    def assemble(self) -> None:
+        self._assembler.assemble(tensor=self._tensor)
+        self.full = full = self._tensor.petscmat
+        left, right = self._left, self._right
+        if left is None and right is None:
+            self.reduced = full.copy(self.reduced, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        elif left is right:
+            self.reduced = full.ptap(left, result=self.reduced)
+        elif left is None:
+            self.reduced = full.matMult(right, result=self.reduced)
+        elif right is None:
+            self.reduced = left.transposeMatMult(full, result=self.reduced)
+        else:
+            self.reduced = left.transposeMatMult(full.matMult(right)).copy(self.reduced)
+
+
 def _prolongation(domain: Domain, space: Any, is_free: Any) -> Any:
     """The matrix C. Takes the hanging nodes out of `is_free`."""
-    grid, comm = domain.grid, domain.comm
-    hanging = grid.sides.part > 0
-    fine, coarse, part = (array[hanging] for array in grid.sides)
+    grid, comm, first = domain.grid, domain.comm, domain.grid.ranks.before(len(is_free))
 
-    # The two cells at a hanging edge may be on different ranks, so all ranks learn its nodes' global numbers.
-    owned = domain.mesh.cell_set.size
-    local = domain.edge_nodes(space)[:owned]
-    edges = (domain.cell_ids[:owned, None] * grid.corners + np.arange(grid.corners)).ravel()
-    needed = np.isin(edges, np.concatenate([fine, coarse]))
-    first = comm.exscan(len(is_free)) or 0
-    numbers = fd.Function(fd.FunctionSpace(domain.mesh, _scalar(space.ufl_element())))
-    numbers.dat.data_wo[:] = first + np.arange(len(is_free))
-    nodes = numbers.dat.data_ro_with_halos[local.reshape(-1, local.shape[2])[needed]].astype(np.int64)
-    edges, nodes = (np.concatenate(parts) for parts in zip(*comm.allgather((edges[needed], nodes)), strict=True))
-    order = np.argsort(edges)
-    fine_nodes, coarse_nodes = (nodes[order[np.searchsorted(edges, side, sorter=order)]] for side in (fine, coarse))
+    def nodes_along(start: Ints, end: Ints) -> Ints:
+        """The two cells at a hanging edge may be on different ranks, so all ranks learn its nodes' numbers."""
+        wanted = np.column_stack([start, end])
+        found = find_rows(edges, wanted)
+        cell, corner = np.divmod(np.flatnonzero(found >= 0), 4)
+        numbers = node_numbers(space)[domain.along_edges(space, cell, corner, (corner + 1) % 4)]
+        return grid.ranks.joined(numbers)[np.argsort(grid.ranks.joined(found[found >= 0]))]
+
+    edges = grid.vertex_numbers[grid.cells[:, grid.shape.edges]].reshape(-1, 2)
+    middle, start, end = np.unique(grid.ranks.joined(grid.vertex_numbers[grid.hanging]), axis=0).T
+    fine_nodes = nodes_along(np.concatenate([middle, end]), np.concatenate([start, middle]))
+    coarse_nodes = np.tile(nodes_along(start, end), (2, 1))
 
     # Each node of a fine edge, but for the coarse edge's own ends, takes the coarse edge's polynomial.
-    count = nodes.shape[1]
-    weights = _half_edge_weights(count - 1)[part - 1].reshape(-1, count)
+    count = fine_nodes.shape[1]
+    weights = _half_edge_weights(count - 1).repeat(len(middle), axis=0).reshape(-1, count)
     masters = np.repeat(coarse_nodes, count, axis=0)
     dependent = np.flatnonzero((fine_nodes.reshape(-1, 1) != masters).all(axis=1))
     slaves, once = np.unique(fine_nodes.ravel()[dependent], return_index=True)
@@ -86,10 +110,6 @@ def _prolongation(domain: Domain, space: Any, is_free: Any) -> Any:
     csr = matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
     sizes = (len(is_free) * size, None), (len(free) * size, None)
     return PETSc.Mat().createAIJ(sizes, bsize=size, csr=csr, comm=comm)
-
-
-def _scalar(element: Any) -> Any:
-    return element.sub_elements[0] if element.sub_elements else element
 
 
 def _half_edge_weights(degree: int) -> Floats:

@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import SolveError
-from .grid import Floats, Grid, Ints, Mask, box_sides
+from ...errors import SolveError
+from ..arrays import Floats, Ints, Mask
+from ..grid import Grid
+from ..places import box_sides
 
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 _NEIGHBOURS = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
@@ -60,6 +62,7 @@ class Quadtree:
         return replace(self, level=level, index=index), parent
 
     def grid(self) -> Grid:
+        """The whole grid."""
         depth = self.level.max()
         width = (1 << (depth - self.level))[:, None, None]
         lattice = (self.index[:, None] + _CORNERS) * width
@@ -71,8 +74,8 @@ class Quadtree:
         midpoints = self._vertex_keys((coarse + np.roll(coarse, -1, axis=1)) // 2, coarse[:, :1]).ravel()
         found = np.searchsorted(keys, midpoints)
         hangs = keys[found] == midpoints
-        hanging = np.column_stack([found[hangs], grid.edges[np.repeat(self.level < depth, 4)][hangs]])
-        return replace(grid, hanging=hanging, edge_groups=box_sides(grid.points, grid.edges))
+        edges = grid.cells[self.level < depth][:, grid.shape.edges].reshape(-1, 2)
+        return replace(grid, hanging=np.column_stack([found[hangs], edges[hangs]]), groups=box_sides(grid))
 
     def _vertex_keys(self, points: Ints, origins: Ints) -> Ints:
         """A number for each point of the finest lattice. On a slit it depends on the side that the cell lies on."""
@@ -96,6 +99,17 @@ class Quadtree:
         wanted = _key(level, index)[(index >= 0).all(axis=-1)]
         position = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
         return order[position[keys[position] == wanted]]
+
+
+def split(whole: Grid, marked: Mask) -> tuple[Grid, Ints, Ints]:
+    """The finer grid, each cell's parent, and for each corner the set of the parent's corners that it lies between."""
+    tree, parent = whole.tree.split(marked)
+    own, is_child = 1 << np.arange(4), np.bincount(parent)[parent] > 1
+    among_children = own[:, None] | own
+    among_children[np.arange(4), np.arange(2, 6) % 4] = 15  # the centre is opposite the corner that a child keeps
+    origins = np.tile(own, (len(parent), 1))
+    origins[is_child] = np.tile(among_children, (is_child.sum() // 4, 1))
+    return tree.grid(), parent, origins
 
 
 def _key(level: Ints, index: Ints) -> Ints:

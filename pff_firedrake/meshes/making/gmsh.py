@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..case.reading import decode, on_disk
-from ..errors import CaseError
-from .grid import Floats, Ints
+from ...case.reading import decode, on_disk
+from ...errors import CaseError
+from ..arrays import Floats, Ints
 
 # For each shape: dimension, corners, edges, Gmsh's types of the complete elements from order 1 and of the incomplete
 # ones from order 2, and the nodes of a complete element that has n of them along an edge.
@@ -82,7 +82,7 @@ def read(path: Path) -> Content:
 def _shape(kind: int) -> tuple[int, int, int]:
     if kind not in TYPES:
         raise CaseError(
-            f"has elements of Gmsh type {kind}, which cannot be used. Mesh it with triangles or quadrilaterals."
+            f"has elements of Gmsh type {kind}, which cannot be used. Mesh it with triangles or tetrahedra."
         )
     return TYPES[kind]
 
@@ -148,7 +148,7 @@ class _Reader:
             self._at = heading.end()
             self._section(heading[1].decode())
         if not self._version:
-            raise CaseError("is not a Gmsh mesh. Write one with: gmsh -2 -format msh41 FILE.geo")
+            raise CaseError("is not a Gmsh mesh. Write one with: gmsh -2 -format msh41 FILE.geo, or -3 for a solid")
         if any(name.startswith("_part{") for name in self._names.values()):  # these stand in for the user's groups
             raise CaseError(f"is partitioned. {_WHOLE}")
         if len(self._partitions) == 1:

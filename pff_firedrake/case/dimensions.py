@@ -1,0 +1,41 @@
+"""The points, vectors and expressions of a case must fit the dimension of its mesh."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..errors import CaseError
+from .case import Case, flat, plain
+from .expressions import Expression
+from .values import Component
+
+
+def require_dimension(case: Case, dimension: int) -> None:
+    form = f"[{', '.join('xyz'[:dimension])}]"
+    mesh = f"the mesh has {'two' if dimension == 2 else 'three'} dimensions"
+    for key, vector in _vectors(case):
+        if len(vector) != dimension and not isinstance(vector[0], Component):
+            raise CaseError(f"{key}: it has {len(vector)} values, but {mesh}. Write {form}.")
+    if case.mesh.cells is not None and (case.mesh.cells == "tetrahedron") != (dimension == 3):
+        raise CaseError(f"mesh.cells: '{case.mesh.cells}' does not fit, since {mesh}. Remove the key.")
+    for key, value in flat(plain(case)) if dimension == 2 else ():
+        uses_z = any(isinstance(v, Expression) and "z" in v.variables for v in (value if type(value) is list else [value]))
+        if uses_z or (key.startswith("boundary.") and key.endswith(".z")):
+            raise CaseError(f"{key}: there is no z, since {mesh}. Remove it, or use a solid mesh.")
+
+
+def _vectors(case: Case) -> Iterator[tuple[str, Any]]:
+    for i, slit in enumerate(case.mesh.slits):
+        yield from ((f"mesh.slits.{i}", end) for end in slit)
+    for i, rule in enumerate(case.mesh.refine):
+        yield from ((f"mesh.refine.{i}.box", corner) for corner in rule.box or ())
+    for i, crack in enumerate(case.crack):
+        yield from ((f"crack.{i}.points", point) for point in crack.points or ())
+        yield from [(f"crack.{i}.centre", crack.centre)] if crack.centre else ()
+    for i, boundary in enumerate(case.boundary):
+        if not isinstance(boundary.on, str):
+            yield f"boundary.{i}.on", boundary.on
+        for kind in ("displacement", "traction"):
+            if (components := getattr(boundary, kind)) is not None and components._listed:
+                yield f"boundary.{i}.{kind}", list(components.given().values())
+    if case.load.body_force is not None:
+        yield "load.body_force", case.load.body_force

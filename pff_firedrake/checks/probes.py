@@ -1,0 +1,83 @@
+"""Points of a crack, and this rank's cells that they lie in. A crack that misses the mesh is refused. Collective."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from ..errors import CaseError
+from ..meshes.arrays import Floats, Ints
+from ..meshes.cracks import Band, Slab
+from ..meshes.grid import Grid
+
+RIM_CORNERS = 64  # of the polygon that stands in for a disc
+
+
+def along_polyline(band: Band, grid: Grid, key: str) -> tuple[Floats, Ints]:
+    """The middle of each segment, once for each cell that is nearest to it. Each corner must be in the mesh."""
+    depths = _depths(grid, np.arange(len(grid.cells)))
+    for point in band.points:
+        if grid.ranks.largest(depths(point).min(axis=0)) < -min(band.half_width, 0.01 * grid.extent):
+            raise _outside(grid, f"{key}: {point.tolist()}")
+    middles, hosts = (band.points[1:] + band.points[:-1]) / 2, []
+    for middle in middles:
+        depth = depths(middle).min(axis=0)
+        hosts.append(np.flatnonzero(depth >= grid.ranks.largest(depth) - 1e-9 * band.half_width))
+    return np.repeat(middles, [len(some) for some in hosts], axis=0), np.concatenate(hosts)
+
+
+def on_surface(slab: Slab, grid: Grid, key: str) -> tuple[Floats, Ints]:
+    """Where edges pierce a disc or polygon or, if none does, where its rim runs through cells. It may stick out."""
+    near = np.flatnonzero(slab.distance(grid.centres) <= grid.diameters + slab.half_width)
+    for find in (_pierced, _on_rim):
+        points, hosts = find(slab, grid, near)
+        if grid.ranks.any(len(hosts)):
+            return points, hosts
+    raise _outside(grid, f"{key}: the whole {'disc' if slab.outline is None else 'polygon'}")
+
+
+def _pierced(slab: Slab, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
+    start, end = (grid.corner_points[cells][:, corner] for corner in grid.shape.edges.T)
+    first, last = ((points - slab.centre) @ slab.axes[2] for points in (start, end))
+    share = np.divide(first, first - last, out=np.full(first.shape, 0.5), where=first != last).clip(0, 1)
+    nearest = start + share[..., None] * (end - start)
+    cell, edge = np.nonzero(slab.contains(nearest))
+    return nearest[cell, edge], cells[cell]
+
+
+def _on_rim(slab: Slab, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
+    angles = np.linspace(0, 2 * np.pi, RIM_CORNERS, endpoint=False)
+    outline = slab.radius * np.column_stack([np.cos(angles), np.sin(angles)]) if slab.outline is None else slab.outline
+    corners = slab.centre + outline @ slab.axes[:2]
+    depths, points, hosts = _depths(grid, cells), [], []
+    for start, end in pairwise([*corners, corners[0]]):
+        first, last = (depths(point) + min(slab.half_width, 0.01 * grid.extent) for point in (start, end))
+        crossing = np.divide(first, first - last, out=np.full(first.shape, np.inf), where=first != last)
+        enters = np.where(first < 0, np.where(last < 0, np.inf, crossing), 0).max(axis=0)
+        leaves = np.where(last < 0, crossing, 1).min(axis=0)
+        met = enters < leaves
+        points.append(start + (enters[met] + leaves[met])[:, None] / 2 * (end - start))
+        hosts.append(cells[met])
+    return np.concatenate(points), np.concatenate(hosts)
+
+
+def _depths(grid: Grid, cells: Ints) -> Callable[[Floats], Floats]:
+    """A function that tells, by facet and cell, how far a point is on the facet's inner side."""
+    first, *others = (grid.points[grid.cells[cells].T[corner]] for corner in grid.shape.facets.T)
+    spokes = [other - first for other in others]
+    normals = np.cross(*spokes) if grid.dimension == 3 else spokes[0][..., ::-1] * [1, -1]
+
+    def dot(vectors: Floats) -> Floats:
+        return np.einsum("fci,fci->fc", normals, vectors)
+
+    normals *= (np.sign(dot(grid.centres[cells] - first)) / np.sqrt(dot(normals)))[..., None]
+    offsets = dot(first)
+    return lambda point: normals @ point - offsets
+
+
+def _outside(grid: Grid, subject: str) -> CaseError:
+    low, high = grid.box.tolist()
+    return CaseError(
+        f"{subject} is outside the mesh, which spans {low} to {high}. "
+        "Move the crack into the mesh, and check that both use the same units."
+    )

@@ -1,0 +1,37 @@
+"""Names for the arrays that describe a mesh, and numbering their rows."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+ByCell = dict[str, NDArray[Any]]  # arrays whose first axis is the cell
+
+
+def number_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """Where each distinct row stands once, and the number of each row among the distinct ones."""
+    keys, base = rows[:, 0].astype(np.int64), int(rows.max(initial=0)) + 1
+    for column in rows.T[1:]:
+        if (int(keys.max(initial=0)) + 1) * base >= 2**63:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * base + column
+    distinct, numbers = np.unique(keys, return_inverse=True)
+    once = np.empty(len(distinct), dtype=np.int64)
+    once[numbers] = np.arange(len(numbers))
+    return once, numbers
+
+
+def find_rows(rows: Ints, among: Ints) -> Ints:
+    """The position of each row in `among`, or −1."""
+    once, numbers = number_rows(np.concatenate([among, rows]))
+    positions = np.full(len(once), -1)
+    positions[numbers[: len(among)]] = np.arange(len(among))
+    return positions[numbers[len(among) :]]
+
+
+def written(point: Floats) -> str:
+    """A point for a message."""
+    return f"({', '.join(f'{x:g}' for x in point)})"

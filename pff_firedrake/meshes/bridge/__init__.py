@@ -1,0 +1,1 @@
+"""From a grid to Firedrake: the distributed mesh, its fields, hanging nodes and assembly."""

@@ -1,0 +1,161 @@
+"""A grid's Firedrake mesh, and the way between the grid's arrays and Firedrake's functions."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+import ufl
+from finat.point_set import PointSet
+from finat.quadrature import QuadratureRule
+from firedrake.petsc import PETSc
+
+from .. import shapes
+from ..arrays import Floats, Ints, Mask, find_rows
+from ..grid import Grid
+from .assembly import assembler
+from .elements import node_parts, sample_element
+from .plex import mesh_of
+
+
+class Domain:
+    """Arrays that go in or come out are this rank's, in the grid's order. All methods are collective."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.mesh, self._cells, corners = mesh_of(grid) if grid.source is None else _adopted(grid)
+        self.comm = self.mesh.comm
+        self.vertex_space = fd.FunctionSpace(self.mesh, "CG", 1)
+        self.cell_space = fd.FunctionSpace(self.mesh, "DG", 0)
+        self._order = np.argsort(self._cells)  # Firedrake's number for each of the grid's cells
+        # For each of the grid's cells and each of Firedrake's corners, which of the grid's corners that is.
+        self._corner = (corners[self._order][:, :, None] == grid.cells[:, None, :]).argmax(axis=2).astype(np.int8)
+        self._corner_nodes = self._by_corner(self.vertex_space)
+
+    def cell_field(self, values: Floats, name: str | None = None) -> fd.Function:
+        field = fd.Function(self.cell_space, name=name)
+        field.dat.data_wo[:] = values[self._cells]
+        return field
+
+    def vertex_field(self, values: Floats, name: str | None = None) -> fd.Function:
+        field = fd.Function(self.vertex_space, name=name)
+        field.dat.data_wo[:] = values[self._owned_vertices]
+        return field
+
+    def cell_values(self, field: fd.Function) -> Floats:
+        return field.dat.data_ro[self._order]
+
+    def vertex_values(self, field: fd.Function) -> Floats:
+        return self.grid.at_vertices(field.dat.data_ro_with_halos[self._corner_nodes])
+
+    def corner_values(self, field: fd.Function) -> Floats:
+        """The values of a field in `corner_space`, by cell and corner."""
+        return field.dat.data_ro[self._by_corner(field.function_space())]
+
+    def corner_space(self, components: int) -> fd.FunctionSpace:
+        """Discontinuous P1 or Q1, with a nodal basis at the corners."""
+        return fd.VectorFunctionSpace(self.mesh, fd.BrokenElement(self.vertex_space.ufl_element()), dim=components)
+
+    def nodes(self, space: fd.FunctionSpace) -> Ints:
+        """The nodes of each cell. Those past `space.node_set.size` belong to other ranks."""
+        return space.cell_node_map().values[self._order]
+
+    def node_parts(self, space: fd.FunctionSpace) -> Ints:
+        """For each of `nodes`, the set of the corners of the part that it lies inside."""
+        members = node_parts(space, self.vertex_space)[:, None] >> np.arange(self.grid.shape.corners) & 1
+        return (1 << self._corner) @ members.T.astype(np.int8)
+
+    def along_edges(self, space: fd.FunctionSpace, cells: Ints, start: Ints, end: Ints) -> Ints:
+        """The nodes of a Lagrange space from the corner `start` of each of the cells to its corner `end`."""
+        parts, nodes = self.node_parts(space)[cells], self.nodes(space)[cells]
+        dofs = space.finat_element.entity_dofs()
+        first, last = (nodes[parts == 1 << corner[:, None]] for corner in (start, end))
+        inner = nodes[parts == (1 << start | 1 << end)[:, None]].reshape(len(cells), len(dofs[1][0]))
+        position, rows = np.argsort(self._corner[cells], axis=1), np.arange(len(cells))
+        forward = position[rows, start] < position[rows, end]
+        return np.column_stack([first, np.where(forward[:, None], inner, inner[:, ::-1]), last])
+
+    def nodes_on(self, space: fd.FunctionSpace, closure: shapes.Parts) -> Ints:
+        """The nodes that this rank owns on the given parts, whichever rank has the cells at them."""
+        some = np.flatnonzero(closure)
+        on = closure[some, None].astype(np.int64) >> self.node_parts(space)[some] & 1 > 0
+        return np.flatnonzero(_flagged(space, self.nodes(space)[some][on]).dat.data_ro.ravel()[:: space.block_size])
+
+    def facet_indicator(self, facets: Mask) -> fd.Function:
+        """A field that is 1 on the facets given by cell and 0 on all others, to integrate over them with `ds`."""
+        space = fd.FunctionSpace(self.mesh, "HDiv Trace", 0)
+        field = fd.Function(space)
+        field.dat.data[self.nodes_on(space, shapes.packed(facets, self.grid.shape.facets))] = 1
+        return field
+
+    def sampler(self, expression: ufl.core.expr.Expr) -> Callable[[], Floats]:
+        """Evaluates a vector expression at `Shape.nodes`, from inside each cell; by cell, node and component.
+
+        It is assembled with a quadrature rule on those points, because Firedrake 2026.10 compiles an interpolation
+        again in every process.
+        """
+        element = sample_element(self.mesh.ufl_cell())
+        space = fd.VectorFunctionSpace(self.mesh, fd.BrokenElement(element), dim=len(expression))
+        corners = np.array(space.finat_element.cell.get_vertices())
+        points = shapes.between(corners[None], node_parts(self._sample_space, self.vertex_space)[None])[0]
+        rule = QuadratureRule(PointSet(points), np.ones(len(points)))
+        rule.ufl_signature = repr(rule)
+        density = fd.inner(expression, fd.TestFunction(space)) / abs(fd.JacobianDeterminant(self.mesh))
+        assemble, nodes = assembler(density * fd.dx(scheme=rule)), self._sample_nodes(space)
+        return lambda: assemble().dat.data_ro.reshape(-1, len(expression))[nodes]
+
+    def field_from(self, samples: Floats, name: str, continuous: bool) -> fd.Function:
+        """The field that takes the values of a `sampler`."""
+        element = sample_element(self.mesh.ufl_cell())
+        element = element if continuous else fd.BrokenElement(element)
+        space = (fd.VectorFunctionSpace if samples.ndim == 3 else fd.FunctionSpace)(self.mesh, element)
+        field, nodes = fd.Function(space, name=name), self._sample_nodes(space)
+        owned = nodes < space.node_set.size
+        field.dat.data_wo[nodes[owned]] = samples[owned]
+        return field
+
+    @cached_property
+    def _sample_space(self) -> fd.FunctionSpace:
+        return fd.FunctionSpace(self.mesh, sample_element(self.mesh.ufl_cell()))
+
+    @cached_property
+    def _sample_order(self) -> Ints:
+        """For each cell, the position of each of `Shape.nodes` among Firedrake's nodes."""
+        position = np.zeros(16, dtype=np.int8)
+        position[self.grid.shape.nodes] = np.arange(len(self.grid.shape.nodes))
+        return np.argsort(position[self.node_parts(self._sample_space)], axis=1).astype(np.int8)
+
+    def _sample_nodes(self, space: fd.FunctionSpace) -> Ints:
+        return np.take_along_axis(self.nodes(space), self._sample_order, axis=1)
+
+    def _by_corner(self, space: fd.FunctionSpace) -> Ints:
+        return np.take_along_axis(self.nodes(space), np.argsort(self._corner, axis=1), axis=1)
+
+    @cached_property
+    def _owned_vertices(self) -> Ints:
+        vertices = np.zeros(self.vertex_space.node_set.total_size, dtype=np.int64)
+        vertices[self._corner_nodes] = self.grid.cells
+        return vertices[: self.vertex_space.node_set.size]
+
+
+def node_numbers(space: fd.FunctionSpace) -> Ints:
+    """The number over all ranks of each node that this rank sees."""
+    return space.dof_dset.lgmap.block_indices.astype(np.int64)
+
+
+def _flagged(space: fd.FunctionSpace, nodes: Ints) -> fd.Function:
+    """A function whose first component is positive at the nodes that any rank gives."""
+    field = fd.Function(space)
+    with field.dat.vec as vector:
+        entries = (node_numbers(space)[nodes] * space.block_size).astype(PETSc.IntType)
+        vector.setValues(entries, np.ones(len(entries)), addv=True)
+        vector.assemble()
+    return field
+
+
+def _adopted(grid: Grid) -> tuple[fd.MeshGeometry, Ints, Ints]:
+    """Like `mesh_of`, for the grid that describes a user's mesh."""
+    space = fd.FunctionSpace(grid.source, "CG", 1)
+    numbers = node_numbers(space)[space.cell_node_map().values]
+    corners = find_rows(numbers.reshape(-1, 1), grid.vertex_numbers[:, None]).reshape(numbers.shape)
+    return grid.source, np.arange(len(grid.cells)), corners

@@ -1,0 +1,71 @@
+"""The built-in box."""
+
+import math
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from ...case.schema import Mesh
+from ...errors import CaseError
+from ..arrays import Floats, Ints
+from ..grid import Grid
+from ..limits import require_cells
+from ..places import box_sides
+from ..refining.quadtree import Quadtree
+from ..shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, oriented
+from .simplices import triangulated
+
+
+def box_grid(mesh: Mesh) -> Grid:
+    box = np.array(mesh.box)
+    sides = (box[1] - box[0]).tolist()
+    counts = [max(side / (mesh.size or min(sides) / 10), 1) for side in sides]
+    kind = TETRAHEDRON if len(sides) == 3 else QUADRILATERAL if mesh.cells == "quadrilateral" else TRIANGLE
+    each = math.factorial(len(sides)) if kind.is_simplex else 1
+    require_cells(kind, math.prod(counts) * each, "mesh.size", "Use a larger size")
+    shape = np.array([math.ceil(count * (1 - 1e-9)) for count in counts])
+    slits = _slits(mesh, box, shape)
+    if kind is TETRAHEDRON:
+        return _tetrahedra(box, shape, slits)
+    grid = Quadtree.uniform(box, shape, slits).grid()
+    return grid if kind is QUADRILATERAL else triangulated(grid)
+
+
+def _tetrahedra(box: Floats, shape: Ints, slits: list[Ints]) -> Grid:
+    """Six around each cube's diagonal. Neighbouring cubes are mirror images, which keeps the box's symmetries."""
+    paths = np.array([np.cumsum([[0, 0, 0], *steps], axis=0) for steps in permutations(np.eye(3, dtype=int))])
+    cubes = np.indices(tuple(shape)).reshape(3, -1).T[:, None, None]
+    lattice = cubes + (paths ^ cubes % 2)
+    keys = 2 * np.ravel_multi_index(tuple(np.moveaxis(lattice, 3, 0)), tuple(shape + 1))
+    for low, high in slits:  # the vertices of a slit are doubled, but for those of its front
+        across = np.flatnonzero(low == high)[0]
+        fronts = (low != high) * [low > 0, high < shape]
+        on = ((lattice >= low + fronts[0]) & (lattice <= high - fronts[1])).all(axis=-1)
+        keys |= on & (cubes[..., across] == lattice[..., across])
+    keys, cells = np.unique(keys, return_inverse=True)
+    fraction = np.column_stack(np.unravel_index(keys // 2, tuple(shape + 1))) / shape
+    points = (1 - fraction) * box[0] + fraction * box[1]
+    grid = Grid(points, oriented(points, cells.reshape(-1, 4)))
+    return replace(grid, groups=box_sides(grid))
+
+
+def _slits(mesh: Mesh, box: Floats, shape: Ints) -> list[Ints]:
+    """Each slit's lowest and highest corner, counted in cells."""
+    slits: list[Ints] = []
+    for i, ends in enumerate(mesh.slits):
+        exact = np.sort((np.array(ends) - box[0]) / (box[1] - box[0]) * shape, axis=0).clip(-1, shape + 1)
+        low, high = slit = np.rint(exact).astype(np.int64)
+        along = low != high
+        inside = (low >= ~along).all() and (high <= shape - ~along).all()
+        long_enough = ((high - low >= 2) | (high - low == shape))[along].all() and (high - low).max() >= 2
+        if abs(exact - slit).max() > 1e-6 or (~along).sum() != 1 or not inside or not long_enough:
+            raise CaseError(
+                f"mesh.slits.{i}: a slit must follow a {'line' if len(shape) == 2 else 'plane'} of the unrefined mesh, "
+                "from vertex to vertex, for two cells or more, inside the box. Change it or mesh.size, or use a "
+                "[[crack]] or a Gmsh mesh."
+            )
+        if any((low <= other[1]).all() and (other[0] <= high).all() for other in slits):
+            raise CaseError(f"mesh.slits.{i}: it touches an earlier slit. Join the two, or use a Gmsh mesh.")
+        slits.append(slit)
+    return slits

@@ -1,0 +1,69 @@
+"""The first grid of a case: its box, file or Firedrake mesh, and the rules that refine it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...case import Case
+from ...case.dimensions import require_dimension
+from ...case.schema import RefineRule
+from ...errors import CaseError, warn
+from ...parallel import Ranks
+from .. import cracks, moving
+from ..arrays import Mask
+from ..grid import Grid
+from ..refining.refinement import Refinement
+from .box import box_grid
+from .files import read_grid
+from .simplices import triangulated
+
+
+def ranks_of(case: Case) -> Ranks:
+    """A user's mesh stays on its communicator."""
+    return Ranks.world() if case.mesh.firedrake is None else Ranks(case.mesh.firedrake.comm)
+
+
+def coarse_grid(case: Case) -> Grid:
+    """The grid before any refinement, of a kind that can be refined if the case will need that.
+
+    A box or a file is whole on every rank. A Firedrake mesh stays distributed.
+    """
+    mesh = case.mesh
+    if mesh.box is not None:
+        require_dimension(case, len(mesh.box[0]))
+        return box_grid(mesh)
+    if mesh.file is not None:
+        grid = read_grid(Path(mesh.file))
+    else:
+        from .adoption import describe
+
+        grid = describe(mesh.firedrake)
+    require_dimension(case, grid.dimension)
+    if grid.shape.is_simplex:
+        if mesh.cells == "quadrilateral":
+            raise CaseError("mesh.cells: the mesh has triangles. Remove the key, or mesh with Mesh.RecombineAll = 1.")
+        return grid
+    adapts = case.adapt.levels > 1 or case.adapt.min_size is not None
+    if mesh.cells != "triangle":
+        if not (adapts or any(rule.times for rule in mesh.refine) or grid.ranks.any(cracks.unresolved(case, grid))):
+            return grid
+        message = "mesh: its quadrilaterals are split into triangles, since only those and boxes can be refined."
+        warn(f'{message} Set mesh.cells = "triangle" to say that this is meant.')
+    return triangulated(grid)
+
+
+def selected_by(rule: RefineRule, grid: Grid) -> Mask:
+    """The cells that touch the rule's box, or all of them."""
+    if rule.box is None:
+        return np.ones(len(grid.cells), dtype=bool)
+    low, high = np.array(rule.box) + 1e-12 * grid.extent * np.array([[-1], [1]])
+    return grid.touching(low, high)
+
+
+def apply_rules(case: Case, coarse: Grid, ranks: Ranks) -> Grid:
+    """Give each rank its part, and refine as `mesh.refine` says."""
+    refinement = Refinement(coarse if case.mesh.firedrake is not None else moving.spread(coarse, ranks, {})[0])
+    for rule in case.mesh.refine:
+        for _ in range(rule.times):
+            refinement = refinement.split(selected_by(rule, refinement.grid))
+    return refinement.grid

@@ -1,0 +1,1 @@
+"""Nested refinement, which carries groups and fields along and keeps the ranks evenly loaded."""

@@ -1,0 +1,96 @@
+"""Nested refinement of any kind of grid, with what it carries along."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .. import moving, shapes
+from ..arrays import ByCell, Ints, Mask, number_rows
+from ..grid import Grid
+from ..limits import require_room
+from . import quadtree, tetrahedra, triangles
+
+# Between the rounds of one refinement, cells are moved only to keep a rank from holding much of a large mesh.
+LOPSIDED, LARGE = 1.5, 20_000
+_GOAL = "goal"
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """A grid and its cargo, of which there are two kinds.
+
+    Values by cell and corner are a P1 or Q1 field, and stay the very same field. Values by cell are amounts, and are
+    split equally among a cell's children. All methods are collective.
+    """
+
+    grid: Grid
+    cargo: ByCell = field(default_factory=dict)
+
+    def split(self, marked: Mask, enough: float = 0) -> "Refinement":
+        """Halve the size of the marked cells, and split as many others as a valid mesh needs.
+
+        Tetrahedra get there in three bisections, and stop at the size that is `enough`.
+        """
+        if self.grid.shape is not shapes.TETRAHEDRON:
+            return self._once(marked)
+        # The goal is a size, so it goes along as a field that is constant in the cell.
+        goal = np.repeat((np.where(marked, 0.55, 1.1) * self.grid.sizes).clip(min=1.000001 * enough), 4).reshape(-1, 4)
+        refinement = replace(self, cargo=self.cargo | {_GOAL: goal})
+        for _ in range(3):
+            refinement = refinement._once(refinement.grid.sizes > refinement.cargo[_GOAL][:, 0])
+        return replace(refinement, cargo={name: refinement.cargo[name] for name in self.cargo})
+
+    def split_while(self, too_coarse: Callable[[Grid], Mask]) -> "Refinement":
+        """Go on splitting until `too_coarse` marks nothing."""
+        refinement = self
+        while (finer := refinement._once(too_coarse(refinement.grid))) is not refinement:
+            refinement = finer
+        return refinement
+
+    def balanced(self, imbalance: float = moving.IMBALANCE) -> "Refinement":
+        """To be called last. A user's mesh that has not been refined stays as it is."""
+        return self if self.grid.source is not None else Refinement(*moving.balanced(self.grid, self.cargo, imbalance))
+
+    def _once(self, marked: Mask) -> "Refinement":
+        grid, ranks = self.grid, self.grid.ranks
+        if not (count := ranks.sum(int(marked.sum()))):
+            return self
+        require_room(grid, grid.count + count * (1 if grid.shape is shapes.TETRAHEDRON else 3))
+        if grid.tree is not None:
+            whole, cargo = moving.gathered(grid, self.cargo | {_GOAL: marked})
+            fine, parent, origins = quadtree.split(whole, cargo.pop(_GOAL))
+            return Refinement(*moving.spread(fine, ranks, _handed_down(cargo, parent, origins)))
+        parent, origins = (triangles.split if grid.shape is shapes.TRIANGLE else tetrahedra.bisect)(grid, marked)
+        finer = Refinement(_simplices(grid, parent, origins), _handed_down(self.cargo, parent, origins))
+        return finer.balanced(LOPSIDED) if finer.grid.count > LARGE else finer
+
+
+def _handed_down(cargo: ByCell, parent: Ints, origins: Ints) -> ByCell:
+    children = np.bincount(parent)[parent]
+    new, result = children > 1, {}
+    for name, values in cargo.items():
+        result[name] = values[parent] / children if values.ndim == 1 else values[parent]
+        if values.ndim > 1:
+            result[name][new] = shapes.between(result[name][new], origins[new])
+    return result
+
+
+def _simplices(coarse: Grid, parent: Ints, origins: Ints) -> Grid:
+    """The grid of the children, whose new vertices are the midpoints of edges."""
+    lowest, highest = np.array([[(s & -s).bit_length() - 1, s.bit_length() - 1] for s in range(16)]).T
+    cells, other = (coarse.cells[parent[:, None], corner[origins]] for corner in (lowest, highest))
+    new = cells != other
+    ends = np.sort(np.column_stack([cells[new], other[new]]), axis=1)
+    once, numbers = number_rows(ends)
+    cells[new], ends = len(coarse.points) + numbers, ends[once]
+    first_free = int(coarse.ranks.largest(coarse.vertex_numbers)) + 1
+    return Grid(
+        np.concatenate([coarse.points, coarse.points[ends].sum(axis=1) / 2]),
+        cells,
+        {name: group[parent] for name, group in coarse.cell_groups.items()},
+        {name: shapes.inherited(group[parent], origins) for name, group in coarse.groups.items()},
+        coarse.group_faults,
+        coarse.ranks,
+        np.concatenate([coarse.vertex_numbers, first_free + coarse.sharing(ends).numbers()]),
+    )

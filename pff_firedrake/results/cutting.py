@@ -1,0 +1,38 @@
+"""Where a linear function is zero in tetrahedra: slices, and the crack's surface."""
+
+import numpy as np
+
+from ..meshes.arrays import Floats, Ints
+
+SURFACE_PHI = 0.25  # well above the φ that a grown crack keeps in its middle
+
+# By the number of corners that are not above zero, which come first: the edges around the cut.
+_EDGES = np.array(
+    [[[0, 1], [0, 2], [0, 3], [0, 3]], [[0, 2], [0, 3], [1, 3], [1, 2]], [[0, 3], [1, 3], [2, 3], [2, 3]]]
+)
+
+
+def crossed(levels: Floats, cells: Ints) -> Ints:
+    """The cells whose cut has an area, from levels by vertex. A face at zero goes with the cell above it."""
+    above, below = (sum(side.view(np.int8)[column] for column in cells.T) for side in (levels > 0, levels < 0))
+    return np.flatnonzero((above > 0) & ((below > 0) | (above == 1)))
+
+
+def cut(levels: Floats, values: Floats) -> Floats:
+    """From both by crossed cell and corner, the values at the four corners of each cut. A triangle repeats its last."""
+    cell, order = np.arange(len(levels))[:, None], np.argsort(levels > 0, axis=1, kind="stable")
+    start, end = (order[cell, corner] for corner in np.moveaxis(_EDGES[(levels <= 0).sum(axis=1) - 1], 2, 0))
+    share = (levels[cell, start] / (levels[cell, start] - levels[cell, end]))[..., None]
+    return values[cell, start] + share * (values[cell, end] - values[cell, start])
+
+
+def surface(points: Floats, cells: Ints, phi: Floats) -> Floats:
+    """The corners of the triangles that enclose the broken material."""
+    levels = phi - SURFACE_PHI
+    cells = cells[crossed(levels, cells)]
+    cuts = cut(levels[cells], points[cells])
+    return np.concatenate([cuts[:, :3], cuts[(cuts[:, 2] != cuts[:, 3]).any(axis=1)][:, [0, 2, 3]]])
+
+
+def vector_areas(triangles: Floats) -> Floats:
+    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2

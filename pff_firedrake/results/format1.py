@@ -1,0 +1,49 @@
+"""Reads checkpoint format 1: one NumPy archive with the whole of a plane mesh."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..meshes.arrays import ByCell
+from ..meshes.grid import Grid
+from ..meshes.refining.quadtree import Quadtree
+from .history import Record
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        header = json.loads(arrays["header"].tobytes())
+        if header["format"] != 1:
+            raise ValueError("no other format is a NumPy archive")
+        yield arrays, header
+
+
+def record(path: Path) -> Record:
+    with _opened(path) as (_, header):
+        return Record(header["rows"], header["openings"], header["case"], header["mesh_digest"])
+
+
+def fields(path: Path) -> tuple[Grid, ByCell, bool]:
+    """The whole grid, its cargo, and whether the level has settled."""
+    with _opened(path) as (arrays, header):
+        cells = arrays["cells"]
+        last = 2 * cells.shape[1]  # each corner was followed by a midpoint, and the centre came last
+        cargo = {name: arrays[name][cells] for name in ("phi", "contact")}
+        cargo["samples"] = arrays["samples"][:, np.r_[0:last:2, 1:last:2, last]]
+        cargo |= {"indicator": arrays["indicator"], "indicators": arrays["indicators"].T}
+        return _grid(arrays, header["groups"]), cargo, header["settled"]
+
+
+def _grid(arrays: Any, names: dict[str, list[str]]) -> Grid:
+    if "tree_box" in arrays:
+        return Quadtree(*(arrays[f"tree_{name}"] for name in ("box", "shape", "slits", "level", "index"))).grid()
+    stored = {kind: {name: arrays[f"{kind}_{i}"] for i, name in enumerate(names[kind])} for kind in names}
+    grid = Grid(arrays["points"], arrays["cells"], stored["cell_groups"])
+    members = {name: points[:, None] for name, points in stored["point_groups"].items()} | stored["edge_groups"]
+    return replace(grid, groups={name: grid.group_of(rows)[0] for name, rows in members.items()})

@@ -1,0 +1,149 @@
+"""All that the pictures need of a snapshot, gathered so that one rank alone can draw them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..case import Case
+from ..meshes.arrays import Floats, Ints, number_rows
+from ..meshes.cracks import Slab, bands
+from ..meshes.grid import Grid
+from ..parallel import Ranks
+from . import cutting
+from .state import Snapshot
+
+BROKEN_PHI = 0.5  # the pictures close in on what is below this
+
+
+@dataclass(frozen=True)
+class Section:
+    """Fields on polygons in a plane: a whole plane mesh, or a slice of a solid one."""
+
+    corner_points: Floats
+    values: dict[str, Floats]  # by polygon and corner
+    edges: Floats  # the two ends of each
+    box: Floats  # like `Grid.box`
+    broken: Floats  # the box around the broken part; not finite if there is none
+    labels: tuple[str, str] = ("", "")  # of a slice's axes
+    place: str = ""  # where a slice lies
+
+
+@dataclass(frozen=True)
+class Solid:
+    """What only three dimensions have."""
+
+    surface: Floats  # the corners of its triangles
+    broken: Floats
+    normal: Floats  # of the crack's plane
+    in_plane: Section
+    slits: Floats  # the lowest and the highest corner of each
+
+
+@dataclass(frozen=True)
+class Portrait:
+    cells: int
+    box: Floats
+    section: Section  # in three dimensions, across the crack
+    solid: Solid | None = None
+
+
+def portrait(snapshot: Snapshot, case: Case | None) -> Portrait:
+    """Collective, and the same on every rank. Of a solid mesh only a surface and two slices are gathered."""
+    grid = snapshot.grid
+    if grid.dimension == 2:
+        return Portrait(grid.count, grid.box, _whole(snapshot))
+    surface = grid.ranks.joined(cutting.surface(grid.points, grid.cells, snapshot.phi))
+    slits = np.sort(np.reshape(case.mesh.slits if case else (), (-1, 2, 3)), axis=1)
+    broken = _box(grid.ranks, grid.points[snapshot.phi < BROKEN_PHI])
+    centre, normal = _crack_plane(snapshot, case, surface, slits)
+    across = _slice(snapshot, *_across(centre, normal, broken, grid.box))
+    solid = Solid(surface, broken, normal, _slice(snapshot, centre, normal), slits)
+    return Portrait(grid.count, grid.box, across, solid)
+
+
+def _whole(snapshot: Snapshot) -> Section:
+    grid, sides, joined = snapshot.grid, snapshot.grid.sides, snapshot.grid.ranks.joined
+    ends = grid.points[sides.vertices]
+    (x, y), (to_x, to_y) = (ends[:, 1] - ends[:, 0]).T, (grid.centres[sides.cell] - ends[:, 0]).T
+    edges = joined(ends[sides.on_boundary | (x * to_y > y * to_x)])  # an inner side once, for the cell on its left
+    values = {name: joined(snapshot.at_corners(name)) for name in _names(grid)}
+    broken = _box(grid.ranks, grid.points[snapshot.phi < BROKEN_PHI])
+    return Section(joined(grid.corner_points), values, edges, grid.box, broken)
+
+
+def _names(grid: Grid) -> list[str]:
+    return ["phi", "u", *(f"u_{axis}" for axis in "xyz"[: grid.dimension]), "p", "indicator", "contact"]
+
+
+def _box(ranks: Ranks, points: Floats) -> Floats:
+    return np.array([[ranks.least(axis), ranks.largest(axis)] for axis in points.T]).T
+
+
+def _crack_plane(snapshot: Snapshot, case: Case | None, surface: Floats, slits: Floats) -> tuple[Floats, Floats]:
+    """A point and the normal: of the first initial crack, or else of what has broken, of a slit or of the box."""
+    grid = snapshot.grid
+    if case and case.crack and isinstance(slab := bands(case)[0], Slab):
+        return slab.centre.clip(*grid.box), slab.axes[2]
+    if not len(surface):
+        low, high = slits[0] if len(slits) else grid.box
+        return (low + high) / 2, np.eye(3)[_last_least(high - low)]
+    vectors = cutting.vector_areas(surface)
+    areas = np.linalg.norm(vectors, axis=1).clip(min=np.finfo(float).tiny)
+    normal = np.linalg.eigh((vectors.T / areas) @ vectors)[1][:, -1]
+    if abs(normal).max() > 0.98:
+        normal = np.eye(3)[abs(normal).argmax()]
+    # The middle of a bent crack is not on it. The shift settles ties between vertices.
+    middle = np.average(surface.mean(axis=1), axis=0, weights=areas) + 1e-7 * grid.extent * np.sqrt([2, 3, 5])
+    core = grid.points[snapshot.phi <= grid.ranks.least(snapshot.phi) + 0.05]
+    return grid.ranks.best(-np.linalg.norm(core - middle, axis=1), core), normal
+
+
+def _across(centre: Floats, normal: Floats, broken: Floats, box: Floats) -> tuple[Floats, Floats]:
+    """The coordinate plane that is most nearly square to the crack. One that goes through the body is cut halfway."""
+    through = (broken[0] <= box[0]) & (broken[1] >= box[1])
+    axis = _last_least(abs(normal).round(2) - 1e-3 * through)
+    return box.mean(axis=0) if through[axis] else centre, np.eye(3)[axis]
+
+
+def _last_least(values: Floats) -> int:
+    return int(np.flatnonzero(values == values.min())[-1])
+
+
+def _slice(snapshot: Snapshot, centre: Floats, normal: Floats) -> Section:
+    grid, joined = snapshot.grid, snapshot.grid.ranks.joined
+    axis = int(abs(normal).argmax())
+    if abs(normal[axis]) > 1 - 1e-12:
+        origin, axes = np.zeros(3), np.delete(np.eye(3), axis, axis=0)
+        first, second = (name for name in "xyz" if name != "xyz"[axis])
+        labels, place = (first, second), f"at {'xyz'[axis]} = {centre[axis] + 0:.4g}"
+    else:
+        level = np.cross([0, 0, 1], normal) / np.hypot(*normal[:2])
+        origin, axes = centre, np.array([level, np.cross(normal, level)])
+        labels, place = ("horizontally", "up the slope"), "in the crack's plane"
+
+    inward = normal if (grid.box.mean(axis=0) - centre) @ normal >= 0 else -normal  # so that the boundary has a slice
+    levels = (grid.points - centre) @ inward
+    levels[abs(levels) < 1e-10 * grid.extent] = 0
+    chosen, flat = cutting.crossed(levels, grid.cells), (grid.points - origin) @ axes.T
+    cells, part = grid.cells[chosen], _part(snapshot, chosen)
+    by_corner = np.dstack([flat[cells], *map(part.at_corners, _names(grid))])
+    cuts = joined(cutting.cut(levels[cells], by_corner))
+    corners, values = cuts[..., :2], dict(zip(_names(grid), np.moveaxis(cuts[..., 2:], 2, 0), strict=True))
+    covered = corners.reshape(-1, 2) if len(corners) else (grid.box - origin) @ axes.T
+    box, broken = (
+        np.array([covered.min(axis=0), covered.max(axis=0)]),
+        _box(grid.ranks, flat[snapshot.phi < BROKEN_PHI]),
+    )
+    return Section(corners, values, _distinct_edges(corners, box), box, broken, labels, place)
+
+
+def _part(snapshot: Snapshot, chosen: Ints) -> Snapshot:
+    grid = Grid(snapshot.grid.points, snapshot.grid.cells[chosen])
+    return Snapshot(grid, snapshot.phi, snapshot.samples[chosen], snapshot.indicator[chosen], snapshot.contact)
+
+
+def _distinct_edges(corners: Floats, box: Floats) -> Floats:
+    ends = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2, 2)
+    ends = ends[(ends[:, 0] != ends[:, 1]).any(axis=1)]
+    middles = ((ends[:, 0] + ends[:, 1]) / 2 - box[0]) / np.ptp(box, axis=0).max()
+    return ends[number_rows(np.rint(2**30 * middles).astype(np.int64))[0]]

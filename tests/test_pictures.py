@@ -1,0 +1,152 @@
+"""Portraits and figures of given fields."""
+
+import sys
+
+import numpy as np
+import pytest
+from helpers import execute
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+from PIL import Image, ImageSequence
+from test_opening import CUBE, DISC, OCTANT, case_of, snapshot_of
+
+from pff_firedrake import CaseError
+from pff_firedrake.meshes.shapes import signed_volumes
+from pff_firedrake.parallel import Ranks
+from pff_firedrake.results import animation, cutting, paraview, plots
+from pff_firedrake.results.opening import openings
+from pff_firedrake.results.portrait import portrait
+from pff_firedrake.results.state import Snapshot, State
+
+SQUARE = case_of([[-2, -2], [2, 2]], {"points": [[-1, 0], [1, 0]]})
+INCLINED = case_of(CUBE, DISC | {"normal": [1, 0, 1]}, size=0.25)
+
+
+def penny(case, radius=1):
+    """Broken around the case's disc, or in the plane around its line, with u = x."""
+    normal = np.array(case.crack[0].normal or [0, 1])
+
+    def phi(*x):
+        across = normal @ x / np.linalg.norm(normal)
+        along = np.sqrt(abs(np.square(x).sum(axis=0) - across**2))
+        return np.hypot(across, (along - radius).clip(min=0)).clip(max=0.5) * 2
+
+    return snapshot_of(case, phi, lambda *x: np.dstack(x))
+
+
+def state_of(case, snapshot):
+    rows = [{"level": 0, "step": i, "time": i, "length": 1, "tcv": i, "reaction_top_z": 2 * i} for i in (1, 2)]
+    return State(rows, snapshot, None, False, [{"level": 0, **row} for row in openings(case, snapshot)])
+
+
+def area(section):
+    return abs(signed_volumes(section.corner_points)).sum()
+
+
+def test_the_surface_of_a_ball():
+    case = case_of(CUBE, DISC, size=0.125)
+    snapshot = snapshot_of(case, lambda *x: np.linalg.norm(x, axis=0) * cutting.SURFACE_PHI, lambda *x: np.dstack(x))
+    surface = portrait(snapshot, case).solid.surface
+    assert np.linalg.norm(surface, axis=2) == pytest.approx(1, abs=0.01)
+    assert np.linalg.norm(cutting.vector_areas(surface), axis=1).sum() == pytest.approx(4 * np.pi, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("box", "centre"),
+    [(CUBE, [0, 0, 0]), (CUBE, [0, 0.1, 0.2]), (OCTANT, [0, 0, 0]), ([[-2, -2, -2], [0, 0, 0]], [0, 0, 0])],
+)
+def test_slices_cover_the_body_once_along_faces_between_them_and_in_the_boundary(box, centre):
+    case = case_of(box, DISC | {"centre": centre})
+    picture = portrait(penny(case), case)
+    across, in_plane = picture.section, picture.solid.in_plane
+    assert (across.place, in_plane.place) == (f"at y = {centre[1]}", f"at z = {centre[2]}")
+    assert area(across) == pytest.approx(np.ptp(box) ** 2) == area(in_plane)
+    assert across.values["u_z"] == pytest.approx(across.corner_points[..., 1])
+    assert across.values["u_y"] == pytest.approx(centre[1])
+
+
+@pytest.mark.parametrize("case", [INCLINED, None])
+def test_an_inclined_crack_is_found_with_or_without_its_case(case):
+    picture = portrait(penny(INCLINED), case)
+    in_plane = picture.solid.in_plane
+    assert abs(picture.solid.normal @ [1, 0, 1]) == pytest.approx(np.sqrt(2))
+    assert picture.section.place == "at y = 0"
+    assert area(in_plane) == pytest.approx(16 * np.sqrt(2))
+    assert in_plane.values["phi"][np.linalg.norm(in_plane.corner_points, axis=2) < 0.7] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parallel(2)
+def test_the_partition_does_not_matter():
+    def summary(picture):
+        section, surface = picture.section, picture.solid.surface if picture.solid else np.zeros(0)
+        sums = [abs(values).sum() for values in (surface, section.edges, *section.values.values())]
+        return [picture.cells, area(section), *section.broken.flat, *sums]
+
+    ranks = Ranks.world()
+    for case in (INCLINED, SQUARE):
+        whole = penny(case)
+        count = len(whole.grid.cells)
+        for owners in (np.zeros(count), np.random.default_rng(0).integers(2, size=count)):
+            own = owners == ranks.rank
+            part = Snapshot.of(whole.grid.subset(own, ranks), {name: v[own] for name, v in whole.cargo().items()})
+            assert summary(portrait(part, None)) == pytest.approx(summary(portrait(whole, None)))
+
+
+def orange_share(figure, path):
+    figure.savefig(path, dpi=50)
+    red, green, blue = np.moveaxis(imread(path)[..., :3], 2, 0)
+    return np.mean((red > 1.5 * green) & (green > 1.5 * blue))
+
+
+def test_every_figure_of_a_solid_is_drawn_from_the_portrait_alone(tmp_path):
+    case = case_of(OCTANT, DISC).replace({"boundary": [{"on": "z > 1.9", "name": "top", "displacement": {"z": "3*t"}}]})
+    state = state_of(case, penny(case))
+    assert plots.available(state) == ["fields", "mesh", "crack", "opening", "curve"]
+    picture, state.snapshot = portrait(state.snapshot, case), None
+    figures = {name: plots.figure(name, state, case, picture) for name in plots.NAMES}
+    assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in figures.values())
+    assert orange_share(figures["crack"], tmp_path / "crack.png") > 0.02
+    assert figures["curve"].axes[0].lines[0].get_xydata().tolist() == [[3, 2], [6, 4]]
+    ours, sneddon = figures["opening"].axes[0].lines
+    assert ours.get_xdata().min() == pytest.approx(0) == sneddon.get_xdata().min()
+
+
+@pytest.mark.parametrize("slits", [[], [[[-2, 0, -2], [0, 0, 2]]]])
+def test_a_solid_without_a_crack(tmp_path, slits):
+    case = case_of(CUBE, DISC, slits=slits).replace({"crack": []})
+    snapshot = snapshot_of(case, lambda x, y, z: np.ones_like(x), lambda *x: np.dstack(x))
+    state, picture = state_of(case, snapshot), portrait(snapshot, case)
+    assert picture.section.place == ("at z = 0" if slits else "at y = 0")
+    assert "no surface" in plots.figure("fields", state, case, picture).axes[0].get_title()
+    assert orange_share(plots.figure("crack", state, case, picture), tmp_path / "crack.png") == 0
+
+
+def test_figures_that_do_not_fit_the_dimension():
+    state = state_of(SQUARE, penny(SQUARE))
+    picture = portrait(state.snapshot, SQUARE)
+    assert "crack" not in plots.available(state)
+    assert plots.figure("crack", state, SQUARE, picture).axes[0].get_title() == "phase field φ"
+    with pytest.raises(CaseError, match=r"two dimensions\. Use 'u_x'"):
+        plots.figure("u_z", state, SQUARE, picture)
+    with pytest.raises(CaseError, match="without projection='3d'"):
+        plots.figure("phi", state, SQUARE, picture, Figure().add_subplot(projection="3d"))
+    with pytest.raises(CaseError, match="with projection='3d'"):
+        plots.figure("crack", state, INCLINED, portrait(penny(INCLINED), INCLINED), Figure().add_subplot())
+
+
+@pytest.mark.parametrize("case", [case_of(OCTANT, DISC, size=0.25), SQUARE])
+def test_the_animation_shows_the_crack_growing(tmp_path, case):
+    rows = [{"level": 0, "step": step, "time": step, "crack_energy": step} for step in (1, 2, 3)]
+    for row in rows:
+        snapshot = penny(case, radius=row["step"] / 2)
+        paraview.write_step(tmp_path, row, snapshot)
+    animation.write(tmp_path, rows, portrait(snapshot, case))
+    with Image.open(tmp_path / "plots" / "crack.gif") as gif:
+        greens = [np.array(frame.convert("RGB"))[..., 1] for frame in ImageSequence.Iterator(gif)]
+    first, second, third = ((green < 150).sum() for green in greens)
+    assert first < second < third
+
+
+def test_a_portrait_needs_no_matplotlib():
+    code = "import sys, pff_firedrake.results.portrait; print('matplotlib' in sys.modules)"
+    assert execute([sys.executable, "-c", code]).stdout.strip() == "False"
