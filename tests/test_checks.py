@@ -155,15 +155,15 @@ def test_pieces_are_joined_across_ranks():
 
 
 def test_a_place_that_only_a_large_refinement_brings_is_left_to_the_run():
-    def held_at(x, times):
+    def held_at(x, *rules):
         supports = [{"on": "front", "displacement": [0, 0, 0]}, {"on": [x, 0, 0], "displacement": {"x": 0}}]
-        return block({"mesh.refine": [{"times": times}], "boundary": supports, "solver.linear": "iterative"})
+        return block({"mesh.refine": rules, "boundary": supports, "solver.linear": "iterative"})
 
-    assert check(held_at(1 / 4, 2)).count == 48
+    assert check(held_at(1 / 4, {"times": 2})).count == 48
     with pytest.raises(CaseError, match="no vertex"):
-        check(held_at(1 / 8, 2))
+        check(held_at(1 / 8, {"times": 2}))
     with pytest.warns(CaseWarning, match=r"no vertex.*before the last 1 round"):
-        check(held_at(1 / 32, 5))
+        check(held_at(1 / 32, {"times": 4}, {"box": [[0, 0, 0], [1, 1, 1]]}))
 
 
 def test_the_summary_estimates_the_size():

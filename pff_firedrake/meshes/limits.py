@@ -27,14 +27,14 @@ class Cost(NamedTuple):
         return cells * (self.bytes + (self.fill and self.fill * cells ** (1 / 3)))
 
 
-# By shape, and by whether the formulation has a pressure.
+# By shape, and by whether the formulation has a pressure. Runs take two to three times these bytes.
 COSTS = {
     (TRIANGLE, False): Cost(1, 14, 2_500),
     (TRIANGLE, True): Cost(9, 144, 15_000),
     (QUADRILATERAL, False): Cost(2, 36, 2_500),
     (QUADRILATERAL, True): Cost(11, 256, 15_000),
-    (TETRAHEDRON, False): Cost(0.5, 22, 1_200, 15),
-    (TETRAHEDRON, True): Cost(17, 1_230, 25_000, 500),
+    (TETRAHEDRON, False): Cost(0.5, 22, 3_500, 25),
+    (TETRAHEDRON, True): Cost(17, 1_230, 50_000, 1_400),
 }
 
 
