@@ -9,9 +9,11 @@ from .adapt import following
 from .adapt.displacement import DisplacementIndicator
 from .adapt.estimator import Estimator
 from .case import Case
+from .checks.size import cost_of
 from .errors import Hopeless, SolveError, warn
 from .meshes.arrays import Floats
 from .meshes.grid import Grid
+from .meshes.limits import Room
 from .meshes.refining.refinement import Refinement
 from .progress import Progress
 from .results.quantities import Quantities
@@ -142,6 +144,8 @@ class Stepper:
         for old in ("problem", "_coupling", "_estimator", "_estimate", "_displacement", "_quantities", "_plausibility"):
             self.__dict__.pop(old, None)
         release_memory(grid)
+        cost, fix = cost_of(self._case, grid.shape, grid.box), "Use fewer adapt.levels or a larger adapt.min_size"
+        Room.of(grid.ranks).require(cost, grid.count, "adapt", fix)
         self.problem: Problem = Problem(self._case, grid)
         self._coupling = Coupling(self.problem)
         self._estimator = Estimator(self.problem)

@@ -63,6 +63,7 @@ def test_a_gradient_force_moves_only_the_formulation_that_is_not_robust(formulat
 
 def penny(changes):
     coarse = {"crack.0.half_width": 0.25, "phase_field.length": 0.5, "adapt": {}}
+    coarse |= {"phase_field.compressible_crack": False, "region": [{"where": "crack", "nu": 0.2}, {"where": "z > 16", "nu": 0.2}]}
     return Case.load("sneddon-3d", coarse).replace(changes)
 
 
