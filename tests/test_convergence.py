@@ -81,7 +81,7 @@ def test_mixed_with_a_split_breaks_a_notched_square_as_primal_does():
     case = notched_square({"y": "1e-3 * t"}, [4, 6, 6.5]).replace(changes | {"solver.max_cuts": 0})
     for formulation in ("mixed", "primal"):
         force = solve(case.replace({"formulation": formulation})).table.reaction_load_y
-        assert force[1] == pytest.approx(0.58, rel=0.03)
+        assert force[1] == pytest.approx(0.587, abs=0.015)  # the linear elements are the stiffer
         assert force[2] < 0.03
 
 

@@ -63,7 +63,9 @@ def sides(cells):
                     continue
                 for wider in other.facets:
                     same = np.allclose(middle, wider.mean(axis=0))
-                    half = len(facet) == 2 and any(np.allclose(middle, (3 * a + b) / 4) for a, b in (wider, wider[::-1]))
+                    half = len(facet) == 2 and any(
+                        np.allclose(middle, (3 * a + b) / 4) for a, b in (wider, wider[::-1])
+                    )
                     if half or (same and id(cell) < id(other)):
                         yield cell, other, facet
 
@@ -122,7 +124,7 @@ def test_each_part_matches_a_plain_evaluation(cells):
     case = small(mesh | physics)
     grid = apply_rules(case, coarse_grid(case), ALONE)
     x, y, *z = grid.points.T
-    bound = grid.basis @ np.where(x + 0.6 * y + 0.3 * sum(z) < -1, 0.1, 1.0)
+    bound = grid.basis @ np.where(x + 0.6 * y + sum(0.3 * height - 2.5 for height in z) < -1, 0.1, 1.0)
     problem = Problem(case, grid)
     problem.start(1.0, bound, bound)
     problem.u.interpolate(fd.as_vector([STRETCH * fd.SpatialCoordinate(problem.domain.mesh)[0], 0, *[0] * len(z)]))

@@ -48,7 +48,7 @@ def test_any_text_is_a_formula_or_a_value_error(text):
         ("0,3", "decimal point"),
         ("2x", "products"),
         ("sqr(x)", "Did you mean 'sqrt'"),
-        ("z + 1", "'z' has no meaning"),
+        ("w + 1", "'w' has no meaning"),
         ("x.real", "only numbers"),
         ("open('file')", "only numbers"),
         ("[x for x in (1, 2)]", "only numbers"),

@@ -79,14 +79,18 @@ def test_refinement_carries_fields_and_groups_exactly(cells):
 
 
 def test_bisection_keeps_the_shapes_of_a_box():
-    grid = Refinement(box("tetrahedron")).split_while(
-        lambda grid: grid.sizes > np.maximum(abs(np.linalg.norm(grid.centres - 0.3, axis=1) - 1), 0.07)
-    ).grid
+    grid = (
+        Refinement(box("tetrahedron"))
+        .split_while(lambda grid: grid.sizes > np.maximum(abs(np.linalg.norm(grid.centres - 0.3, axis=1) - 1), 0.07))
+        .grid
+    )
     assert len(np.unique((grid.diameters / grid.sizes).round(6))) == 3
 
 
 def test_a_slit_in_a_solid_stays_open():
-    grid = box("tetrahedron", {"mesh.slits": [[[-4, 0, -4], [0, 0, 4]]], "mesh.refine": [{"box": [[-1, 0.5, 0], [0, 1, 1]]}]})
+    grid = box(
+        "tetrahedron", {"mesh.slits": [[[-4, 0, -4], [0, 0, 4]]], "mesh.refine": [{"box": [[-1, 0.5, 0], [0, 1, 1]]}]}
+    )
     assert boundary_size(grid) == pytest.approx(6 * 64 + 2 * 32)
 
 
@@ -99,7 +103,13 @@ def test_a_slit_in_a_solid_stays_open():
     ids=["disc", "polygon"],
 )
 def test_a_flat_crack_in_a_solid_is_cut_through(crack, area):
-    solid = {"mesh.box": [[-4] * 3, [4] * 3], "boundary": [], "mesh.size": 4, "phase_field.length": 0.25, "mesh.cells": None}
+    solid = {
+        "mesh.box": [[-4] * 3, [4] * 3],
+        "boundary": [],
+        "mesh.size": 4,
+        "phase_field.length": 0.25,
+        "mesh.cells": None,
+    }
     case = small(solid | {"crack": [crack | {"half_width": 0.125}]})
     grid, (slab,) = first_grid(case, coarse_grid(case)), bands(case)
     broken = initial_phase_field(case, grid)[grid.cells].max(axis=1) == 0
@@ -152,6 +162,9 @@ def test_markings_by_reductions_agree_with_sorting():
     ranked = np.sort(grid.ranks.joined(indicator))[::-1]
     costs = (len(ranked) + 3 * np.arange(1, len(ranked) + 1)) * (ranked.sum() - 0.75 * ranked.cumsum())
     register_marking("upper-half")(lambda indicator, grid, case: (indicator > np.median(indicator)) & (grid.sizes > 0))
-    for name, last in {"optimal": costs.argmin(), "doerfler": np.searchsorted(ranked.cumsum(), 0.9 * ranked.sum())}.items():
+    for name, last in {
+        "optimal": costs.argmin(),
+        "doerfler": np.searchsorted(ranked.cumsum(), 0.9 * ranked.sum()),
+    }.items():
         assert (MARKINGS[name](indicator, grid, small()) == (indicator >= (1 - 1e-4) * ranked[last])).all()
     assert (MARKINGS["upper-half"](indicator, grid, small()) == (indicator > np.median(ranked))).all()

@@ -38,7 +38,55 @@ def test_two_ranks_give_the_serial_table_and_mesh(tmp_path, name):
     tolerance = 1e-6 if CASES[name].solver.coupling == "lagged" else 1e-3
     pd.testing.assert_frame_equal(parallel.table[columns], serial.table[columns], rtol=tolerance, atol=1e-12)
     meshes = [result.fields["phi"].function_space().mesh() for result in (serial, parallel)]
-    assert np.array_equal(*(mesh.coordinates.dat.data_ro for mesh in meshes))
+    corners = [mesh.coordinates.dat.data_ro[mesh.coordinates.cell_node_map().values] for mesh in meshes]
+    assert np.array_equal(*(np.unique(np.sort(cells, axis=1).reshape(len(cells), -1), axis=0) for cells in corners))
+
+
+SOLID = Case.load("injection-3d").replace(
+    {"mesh": {"box": [[0, 0, 0], [4, 4, 4]], "size": 4}, "boundary.3.on": "max(x, y, z) == 4", "region": []}
+    | {"crack.0.half_width": 0.25, "phase_field.length": 0.5, "adapt.min_size": 0.25, "solver.tolerance": 1e-6}
+    | {"load": {"volume": "t", "steps": 2}}
+)
+UNLOADED = {"crack": [], "adapt": {}, "phase_field.length": 8, "load": {"body_force": [1e-3, 0, 0]}}
+FROM_FEW_CELLS = {
+    "growth": SOLID,
+    "levels": SOLID.replace({"adapt": {"levels": 2, "displacement": True}, "load": {"pressure": 1e-3}}),
+    "six-cells": SOLID.replace(UNLOADED | {"formulation": "mixed"}),
+    "two-triangles": small({"mesh.size": 8, "adapt.levels": 2}),
+    "one-square": small(QUADS | {"mesh.size": 8, "adapt.levels": 2, "formulation": "mixed"}),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "ranks"),
+    [
+        pytest.param(name, ranks, marks=[slow] * ((name, ranks) != ("growth", 3)))
+        for name, ranks in [("growth", 2), ("growth", 3), *((name, 8) for name in FROM_FEW_CELLS)]
+    ],
+)
+def test_any_number_of_ranks_gives_the_same_table_though_some_start_empty(tmp_path, name, ranks):
+    serial = solve(FROM_FEW_CELLS[name])
+    done = pff("run", written(FROM_FEW_CELLS[name], tmp_path), "-o", tmp_path / "out", ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    parallel = Result.load(tmp_path / "out")
+    columns = [name for name in serial.table if not name.startswith(("seconds", "iterations", "eta4"))]
+    pd.testing.assert_frame_equal(parallel.table[columns], serial.table[columns], rtol=1e-4, atol=1e-10)
+    pd.testing.assert_frame_equal(parallel.opening, serial.opening, rtol=1e-4, atol=1e-8)
+
+
+@pytest.mark.parallel(3)
+def test_a_mesh_on_a_sub_communicator_stays_on_it():
+    """Two runs of different lengths go on side by side."""
+    side = int(fd.COMM_WORLD.rank == 2)
+    comm = fd.COMM_WORLD.Split(side)
+    mesh = fd.UnitCubeMesh(2, 2, 2, comm=comm)
+    pulled = [{"on": 1, "displacement": [0, 0, 0]}, {"on": 2, "displacement": {"x": "1e-4 * t"}}]
+    changes = {"mesh": {"firedrake": mesh, "refine": [{"box": [[0, 0, 0], [0.2, 0.2, 0.2]]}]}, "material.nu": 0}
+    result = solve(SOLID.replace(UNLOADED | changes | {"boundary": pulled, "load": {"steps": 1 + side}}))
+    assert result.table.reaction_2_x.iloc[-1] == pytest.approx(1e-4 * (1 + side))
+    assert result.fields["u"].function_space().mesh().comm.size == comm.size
+    if comm.rank == 0:
+        assert result.plot("u_x").axes
 
 
 @pytest.mark.parallel(2)

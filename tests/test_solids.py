@@ -63,19 +63,30 @@ def test_a_gradient_force_moves_only_the_formulation_that_is_not_robust(formulat
 
 def penny(changes):
     coarse = {"crack.0.half_width": 0.25, "phase_field.length": 0.5, "adapt": {}}
-    coarse |= {"phase_field.compressible_crack": False, "region": [{"where": "crack", "nu": 0.2}, {"where": "z > 16", "nu": 0.2}]}
+    coarse |= {
+        "phase_field.compressible_crack": False,
+        "region": [{"where": "crack", "nu": 0.2}, {"where": "z > 16", "nu": 0.2}],
+    }
     return Case.load("sneddon-3d", coarse).replace(changes)
 
 
 def test_the_primal_formulation_locks():
-    def volume(formulation, nu):
-        return solve(penny({"formulation": formulation, "material.nu": nu})).levels.tcv[0]
+    """The force is free of divergence, so the true displacement hardly depends on λ."""
 
-    assert volume("primal", 0.2) == pytest.approx(volume("mixed", 0.2), rel=0.2)
-    assert 0 < volume("primal", 0.49999) < volume("mixed", 0.49999) / 2
+    def size(formulation, nu):
+        changes = {
+            "material.nu": nu,
+            "material.E": 2 + 2 * nu,
+            "mesh.size": 0.25,
+            "load.body_force": ["y - 0.5", "0.5 - x", 0],
+        }
+        return fd.norm(solve(cube(formulation, changes)).fields["u"])
+
+    assert size("mixed", 0.49999) == pytest.approx(size("mixed", 0.3), rel=0.15)
+    assert size("primal", 0.49999) < size("primal", 0.3) / 100
 
 
-@pytest.mark.parametrize("split", ["none", "volumetric", "spectral"])
+@pytest.mark.parametrize("split", ["none", "volumetric", pytest.param("spectral", marks=slow)])
 def test_an_at1_bar_breaks_at_its_critical_stress(split):
     """At ν = 0 it is intact up to the strain √(3 G_c/(8 E ε)) = 1, and a split keeps it so in compression."""
     changes = {"mesh.box": [[0, 0, 0], [0.1, 0.2, 1]], "mesh.size": 0.1, "material": {"E": 3, "nu": 0, "Gc": 4}}
@@ -91,7 +102,9 @@ def test_supports_along_lines_and_a_traction_on_a_patch():
     lines = [{"on": f"z == 0 and x == {x}", "name": f"at{x}", "displacement": [0, 0, 0]} for x in (0, 1)]
     patch = {"on": "z == 1 and x <= 0.5", "traction": {"z": "-sqrt(1 - 2 * x)"}}
     result = solve(cube("mixed", {"boundary": [*lines, patch]}))
-    assert result.table[["reaction_at0_z", "reaction_at1_z"]].iloc[0].tolist() == pytest.approx([4 / 15, 1 / 15], rel=0.01)
+    assert result.table[["reaction_at0_z", "reaction_at1_z"]].iloc[0].tolist() == pytest.approx(
+        [4 / 15, 1 / 15], rel=0.01
+    )
     assert result.fields["u"].at([0, 0.25, 0]) == pytest.approx([0, 0, 0], abs=1e-12)
 
 
@@ -104,7 +117,9 @@ def test_a_slab_between_rollers_tends_to_plane_strain():
         slab["crack"] = [{"points": [[-1, 0, -1], [1, 0, -1], [1, 0, 1], [-1, 0, 1]], "half_width": 0.25}]
         slab["boundary"] = [{"displacement": {"z": 0}}, {"on": "max(abs(x), abs(y)) == 2", "displacement": [0, 0, 0]}]
         two, three = (solve(cube("primal", common | changes)).table.iloc[0] for changes in (plane, slab))
-        return abs(three[["tcv", "bulk_energy", "crack_energy"]] / h / two[["tcv", "bulk_energy", "crack_energy"]] - 1).max()
+        return abs(
+            three[["tcv", "bulk_energy", "crack_energy"]] / h / two[["tcv", "bulk_energy", "crack_energy"]] - 1
+        ).max()
 
     coarse, fine = volumes(1 / 8), volumes(1 / 16)
     assert fine < 0.6 * coarse
@@ -112,8 +127,14 @@ def test_a_slab_between_rollers_tends_to_plane_strain():
 
 
 def test_the_constants_of_the_theory():
-    assert 0.15 < inf_sup_constant(cube("mixed", {})) == pytest.approx(inf_sup_constant(cube("mixed", {"mesh.size": 0.25})), rel=0.15)
-    assert ellipticity_constant(solve(penny({"formulation": "primal", "material.nu": 0.2}))) == pytest.approx(1, abs=1e-3)
+    assert (
+        0.15
+        < inf_sup_constant(cube("mixed", {}))
+        == pytest.approx(inf_sup_constant(cube("mixed", {"mesh.size": 0.25})), rel=0.15)
+    )
+    assert ellipticity_constant(solve(penny({"formulation": "primal", "material.nu": 0.2}))) == pytest.approx(
+        1, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(

@@ -60,4 +60,6 @@ class DisplacementIndicator:
         squared_jump = sum(free * jump for free, jump in zip(self._free, jumps, strict=True))
         size = sides.areas ** (1 / (grid.dimension - 1)) / degree
         on_sides = size / np.maximum(stiffness[sides.cell], sides.across(stiffness)) * squared_jump
-        return domain.cell_field((grid.sizes / degree) ** 2 / stiffness * unbalanced + sides.to_cells(on_sides) + misfit)
+        return domain.cell_field(
+            (grid.sizes / degree) ** 2 / stiffness * unbalanced + sides.to_cells(on_sides) + misfit
+        )

@@ -42,7 +42,9 @@ def refine_around(case: Case, refinement: Refinement, points: Floats) -> Refinem
     return refinement.split_while(too_coarse)
 
 
-def refine_inaccurate(case: Case, start: Refinement, indicators: Floats, toughness: Floats, energy: float) -> Refinement:
+def refine_inaccurate(
+    case: Case, start: Refinement, indicators: Floats, toughness: Floats, energy: float
+) -> Refinement:
     """Split cells because of their indicators. This finds a notch or a stress peak before it cracks."""
     grid = start.grid
     crack = toughness * (case.adapt.min_size or np.inf) ** (grid.dimension - 1)

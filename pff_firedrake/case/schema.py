@@ -115,7 +115,9 @@ class Crack(Section):
         if disc.count(None) != (3 if self.points else 0):
             raise ValueError("give either points, or for a disc all of centre, normal and radius")
         if self.centre and self.normal and not (len(self.centre) == len(self.normal) == 3 and any(self.normal)):
-            raise ValueError("a disc needs [x, y, z] for its centre and for a normal that is not zero. In 2D give points")
+            raise ValueError(
+                "a disc needs [x, y, z] for its centre and for a normal that is not zero. In 2D give points"
+            )
         return self
 
 

@@ -60,7 +60,9 @@ class Component:
     def __call__(self, x: Any, t: Any) -> Any:
         vector = self.function(x, t)
         if len(vector) != len(x):
-            raise CaseError(f"a function returns {len(vector)} components, on a mesh of {len(x)} dimensions. Match them.")
+            raise CaseError(
+                f"a function returns {len(vector)} components, on a mesh of {len(x)} dimensions. Match them."
+            )
         return vector[self.axis]
 
 

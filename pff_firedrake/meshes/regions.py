@@ -46,4 +46,6 @@ def _require_range(values: Floats, points: Floats, key: str, ranks: Ranks) -> No
     valid = (values >= 0) & (values <= 0.5) if is_ratio else values > 0
     if (bad := ranks.first(np.column_stack([values, points])[~valid])) is not None:
         wanted = "from 0 to 0.5" if is_ratio else "positive"
-        raise CaseError(f"{key}: must be {wanted}, but is {bad[0]:g} at {coordinates(bad[1:])}. Bound it with min or max.")
+        raise CaseError(
+            f"{key}: must be {wanted}, but is {bad[0]:g} at {coordinates(bad[1:])}. Bound it with min or max."
+        )

@@ -85,7 +85,9 @@ class Sides:
 
     def to_cells(self, amounts: Floats) -> Floats:
         """Each side's amount, split equally between its cells."""
-        return np.bincount(self.cell, np.where(self.on_boundary, amounts, amounts / 2), len(self._centres)).astype(float)
+        return np.bincount(self.cell, np.where(self.on_boundary, amounts, amounts / 2), len(self._centres)).astype(
+            float
+        )
 
     @cached_property
     def areas(self) -> Floats:

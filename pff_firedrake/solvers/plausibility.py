@@ -44,7 +44,9 @@ class Plausibility:
         volumes = domain.grid.volumes
         dilatation, squared, intact, phi = domain.cell_values(self._integrate()).T / volumes
         broken = volumes * (phi < BROKEN)
-        overlap = broken * (-dilatation - ELASTIC * np.sqrt(ranks.sum(intact @ volumes) / ranks.sum(volumes.sum()))).clip(min=0)
+        overlap = broken * (
+            -dilatation - ELASTIC * np.sqrt(ranks.sum(intact @ volumes) / ranks.sum(volumes.sum()))
+        ).clip(min=0)
         if ranks.sum(overlap.sum()) > OVERLAP * ranks.sum(broken @ np.sqrt(squared)):
             self._said.add("overlap")
             where = written(ranks.best(overlap, domain.grid.centres))
@@ -78,7 +80,9 @@ class Plausibility:
         if len(points):
             from scipy.spatial import KDTree
 
-            points = points[KDTree(grid.ranks.joined(grid.points[pinned_values(case, grid) == 0])).query(points)[0] > reach]
+            points = points[
+                KDTree(grid.ranks.joined(grid.points[pinned_values(case, grid) == 0])).query(points)[0] > reach
+            ]
         return points
 
     def _is_mirror(self, boundary: Boundary, part: Part) -> bool:
