@@ -8,7 +8,7 @@ from timing import pff
 WORK = ["formulation=primal", "material.nu=0.2", "phase_field.compressible_crack=false", "solver.linear=iterative"]
 WORK += ["load.steps=1", "adapt={}"]
 EMPTY = ["crack.0.half_width=1", "phase_field.length=2", "crack.0.radius=4"]
-LARGE = ["crack.0.half_width=0.0625", "phase_field.length=0.125", "crack.0.radius=7.5"]
+LARGE = ["crack.0.half_width=0.0625", "phase_field.length=0.125", "crack.0.radius=12"]
 
 if __name__ == "__main__":
     beyond = {}

@@ -24,6 +24,7 @@ MAX_PASSES = 12
 KRYLOV_GAIN = 1e-5  # at least this much of the error goes in one pass of the Krylov solver
 SLOW = 0.01  # a factorisation that leaves more of the error than this gets the Krylov solver's help
 BALANCE = 1e-4  # of the forces; a solution that has blown up makes any correction look small, but not its residual
+CANCELLED = 1e-8  # of the load; at hanging nodes its parts cancel, and leave their rounding errors
 STALE = 1.05  # a factorisation is renewed once g(φ) has changed by this factor somewhere
 
 
@@ -168,7 +169,7 @@ class Tangent:
     def _solve(self, x: Floats, load: Floats, tolerance: float) -> Floats:
         """Corrects `x` until nothing is left. A factorisation is applied as it is, while that gains enough."""
         x, krylov, last = x.copy(), not self._factorised, 0.0
-        forces = self._residual(x, load) + self.stiffness * self.norm(x)
+        forces = self._residual(x, load) + self.stiffness * self.norm(x) + CANCELLED * self.force_norm(load)
         if not np.isfinite(forces):
             raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
         if not self._is_set_up:

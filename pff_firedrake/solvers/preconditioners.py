@@ -26,7 +26,7 @@ class Preconditioner:
         self.iterative = problem.case.solver.linear == "iterative"
         self.symmetric = problem.formulation.symmetric and not sturdy
         direct = presets.STURDY if sturdy else presets.factorisation(self.symmetric, problem.comm, len(problem.u))
-        self.options = presets.MULTIGRID if self.iterative else direct
+        self.options = presets.multigrid(len(problem.u)) if self.iterative else direct
         self._modes = _rigid_body_modes(problem) if self.iterative or "gamg" in user.values() else None
 
     def matrix(self, blocks: list[list[Any]]) -> Any:

@@ -19,14 +19,19 @@ def factorisation(symmetric: bool, comm: Any, dimension: int = 2) -> Options:
 # For when that has failed: all unknowns at once, with pivoting and room for it.
 STURDY: Options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 300}
 
-MULTIGRID: Options = {
-    "pc_type": "gamg",
-    "pc_gamg_threshold": 0.05,  # keeps aggregates from bridging a crack
-    "pc_gamg_aggressive_coarsening": 0,
-    "mg_levels_ksp_type": "chebyshev",
-    "mg_levels_ksp_max_it": 2,
-    "mg_levels_pc_type": "jacobi",
-}
+
+def multigrid(dimension: int) -> Options:
+    """A threshold keeps aggregates from bridging a crack. On tetrahedra, small ones would fill the coarse matrices."""
+    threshold, aggressive_levels = {2: (0.05, 0), 3: (0.01, 1)}[dimension]
+    return {
+        "pc_type": "gamg",
+        "pc_gamg_threshold": threshold,
+        "pc_gamg_aggressive_coarsening": aggressive_levels,
+        "mg_levels_ksp_type": "chebyshev",
+        "mg_levels_ksp_max_it": 2,
+        "mg_levels_pc_type": "jacobi",
+    }
+
 
 # One pass of the equilibrium solver gains six digits; it is repeated on the true residual until nothing is left.
 KRYLOV: Options = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_rtol": 1e-6, "ksp_max_it": 1000}
