@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .errors import CaseError, CaseWarning, SolveError
     from .formulations import Formulation, Mixed, Primal, register_formulation
     from .physics.cracks import register_crack_model
+    from .physics.materials import register_material
     from .physics.splits import register_split
     from .results.result import Result
     from .simulation import run
@@ -33,6 +34,7 @@ __all__ = [
     "register_crack_model",
     "register_formulation",
     "register_marking",
+    "register_material",
     "register_split",
     "run",
 ]
@@ -44,6 +46,7 @@ _HOMES = {
     "errors": ["CaseError", "CaseWarning", "SolveError"],
     "formulations": ["Formulation", "Mixed", "Primal", "register_formulation"],
     "physics.cracks": ["register_crack_model"],
+    "physics.materials": ["register_material"],
     "physics.splits": ["register_split"],
     "results.result": ["Result"],
     "simulation": ["run"],

@@ -12,7 +12,6 @@ from .errors import CaseError
 from .meshes.arrays import Floats
 from .meshes.bridge.constraints import Constraints, ReducedMatrix
 from .meshes.making.start import apply_rules, coarse_grid, ranks_of
-from .physics.solid import strain
 from .results.result import Result
 from .solvers import eigenvalues
 from .solvers.problem import Problem
@@ -31,9 +30,9 @@ def inf_sup_constant(case: Case) -> float:
         raise CaseError(f"formulation: '{case.formulation}' has no pressure, so no inf-sup constant. Use a mixed one.")
     velocities, pressures = (field.function_space() for field in problem.fields)
     u, v, p, q = (*_arguments(velocities), *_arguments(pressures))
-    on_u, on_p = problem.constraints
-    laplacian = _matrix(fd.inner(fd.grad(u), fd.grad(v)) * problem.dx, on_u, on_u)
-    divergence, mass = _matrix(fd.div(u) * q * problem.dx, on_p, on_u), _matrix(p * q * problem.dx, on_p, on_p)
+    (on_u, on_p), gradient = problem.constraints, problem.geometry.gradient
+    laplacian = _matrix(fd.inner(gradient(u), gradient(v)) * problem.dx, on_u, on_u)
+    divergence, mass = _matrix(fd.tr(gradient(u)) * q * problem.dx, on_p, on_u), _matrix(p * q * problem.dx, on_p, on_p)
 
     movable = ~problem.supports.fixed
     inverse = eigenvalues.factorise(PETSc.KSP().create(problem.comm))
@@ -50,7 +49,7 @@ def inf_sup_constant(case: Case) -> float:
         divergence.mult(force, pressure)
         return pressure.array_r
 
-    volume = grid.ranks.sum(grid.volumes.sum())
+    volume = fd.assemble(fd.Constant(1) * problem.dx)
     one = problem.p.interpolate(fd.Constant(1)).dat.data_ro[on_p.free]
     mean = on_p.restrict(fd.assemble(q * problem.dx).dat.data_ro) / math.sqrt(volume)
     undetermined = problem.comm.allreduce(one @ schur(one)) < 1e-12 * volume
@@ -75,12 +74,11 @@ def ellipticity_constant(result: Result) -> float:
     problem.start(row["time"], snapshot.phi, snapshot.phi)
     if problem.volume is not None:
         problem.pressure.assign(row["pressure"])
-    for field, samples in zip(problem.fields, (snapshot.samples[..., :-1], snapshot.samples[..., -1]), strict=False):
-        field.interpolate(problem.domain.field_from(samples, field.name(), continuous=False))
+    problem.restore(snapshot.samples)
 
     solid, crack, constraints = problem.solid, problem.crack, problem.phi_constraints
     phi, psi = _arguments(problem.domain.vertex_space)
-    released, _ = solid.split(strain(problem.u), solid.mu, solid.lame)
+    released, _ = solid.split(problem.strain, solid.mu, solid.lame)
     norm = (crack.toughness / crack.length + 2 * (1 - solid.kappa) * released) * phi * psi
     norm += crack.toughness * crack.length * fd.inner(fd.grad(phi), fd.grad(psi))
     form = fd.derivative(problem.phase_field_residual(), problem.phi)

@@ -25,7 +25,11 @@ class Registry(Generic[T]):
         return add
 
     def __getitem__(self, name: str) -> T:
+        return self.find(name, self.key)
+
+    def find(self, name: str, key: str) -> T:
+        """`key` is where the case gives the name."""
         try:
             return self._entries[name.lower()]
         except KeyError:
-            raise CaseError(f"{self.key}: '{name}' is unknown. {suggest(name, self._entries)}") from None
+            raise CaseError(f"{key}: '{name}' is unknown. {suggest(name, self._entries)}") from None

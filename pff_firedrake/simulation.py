@@ -119,7 +119,9 @@ class Simulation:
         self.solved, times = {}, case.load.schedule()
         if step > 1:
             last = self.state.snapshot
-            return Stepper(case, last.grid, last.phi, times[step - 2], self._report, self.state.indicators)
+            stepper = Stepper(case, last.grid, last.phi, times[step - 2], self._report, self.state.indicators)
+            stepper.go_on_from(last, self.state.rows[-1]["pressure"])
+            return stepper
         grid = self._refine(case, level)
         return Stepper(case, grid, initial_phase_field(case, grid), min(0, times[0]), self._report)
 

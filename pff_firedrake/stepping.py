@@ -14,11 +14,14 @@ from .errors import Hopeless, SolveError, warn
 from .meshes.arrays import Floats
 from .meshes.grid import Grid
 from .meshes.limits import Room
+from .meshes.refining import samples
 from .meshes.refining.refinement import Refinement
 from .progress import Progress
 from .results.quantities import Quantities
 from .results.state import Row, Snapshot
+from .solvers.continuation import Stuck
 from .solvers.coupling import Coupling
+from .solvers.overload import past_limit_point
 from .solvers.plausibility import Plausibility
 from .solvers.problem import Problem
 from .solvers.runaway import Runaway
@@ -41,6 +44,11 @@ class Stepper:
         self._said: set[str] = set()  # the warnings that have been given
         self.settled = False  # whether all further steps would repeat the last one
         self._build(grid)
+
+    def go_on_from(self, snapshot: Snapshot, pressure: float) -> None:
+        """At finite strain, u is not found from nothing. The snapshot is on this stepper's grid."""
+        if self.problem.geometry.finite:
+            self._coupling.equilibrium.guess(snapshot.samples, pressure)
 
     def advance(self, time: float) -> None:
         """Solve the step that ends at `time`."""
@@ -81,6 +89,8 @@ class Stepper:
             self._solve(time)
         except SolveError as error:
             if not cuts or isinstance(error, Hopeless) or not self.problem.coefficients.vary_in_time:
+                if isinstance(error, Stuck) and self.problem.given_loads:
+                    raise past_limit_point(self.problem) from None
                 raise
         else:
             return
@@ -100,7 +110,10 @@ class Stepper:
                 break
             self._accepted, guess = (finer.grid.at_vertices(finer.cargo[name]) for name in ("accepted", "guess"))
             self.indicators = np.array([finer.cargo["of_phi"], finer.cargo["of_u"]])
+            pressure = 0.0 if self.problem.volume is None else float(self.problem.pressure)
             self._build(finer.grid)
+            if "samples" in finer.cargo:
+                self._coupling.equilibrium.guess(samples.from_cargo(finer.cargo, finer.grid.shape), pressure)
         change = self._ranks.largest(abs(phi - self._accepted))
         self.settled = change < SETTLED and not self.problem.coefficients.vary_in_time
         if not change:
@@ -131,10 +144,13 @@ class Stepper:
             return None
         guess = self._accepted if case.solver.coupling == "lagged" else phi
         cargo = {"accepted": self._accepted[grid.cells], "guess": guess[grid.cells]}
+        if self.problem.geometry.finite:
+            cargo |= samples.as_cargo(self._quantities.samples(), grid.shape)
         start = Refinement(grid, cargo | {"of_phi": self.indicators[0], "of_u": self.indicators[1]})
         if not converged:
             return following.refine_around(case, start, following.stray_points(case, grid, phi)).balanced()
-        toughness, energy = self.problem.materials["Gc"], self._quantities.bulk_energy()
+        toughness = self.problem.toughness * self.problem.geometry.weight(grid.centres.T)
+        energy = self._quantities.bulk_energy()
         finer = following.refine_inaccurate(case, start, self._latest, toughness, energy)
         return None if finer.grid is grid else finer.balanced()
 

@@ -1,13 +1,12 @@
 """A residual indicator for the displacement and the pressure, which the paper's estimator does not see."""
 
-from itertools import combinations_with_replacement
+from itertools import product
 
 import firedrake as fd
 import numpy as np
 
 from ..meshes.bridge.assembly import assembler
-from ..physics.loads import pressure_force
-from ..physics.solid import strain
+from ..physics.geometry import in_mesh
 from ..solvers.problem import Problem
 
 
@@ -21,20 +20,23 @@ class DisplacementIndicator:
         self._problem = problem
         domain, solid, phi = problem.domain, problem.solid, problem.phi
         dim, sides = len(problem.u), domain.grid.sides
-        stress = problem.stress()
-        unbalanced = fd.div(stress) + pressure_force(problem.pressure, phi)
+        geometry, stress = problem.geometry, in_mesh(problem.stress(), dim)
+        unbalanced = geometry.divergence(problem.stress()) + problem.pressure_force(problem.pressure)
         if problem.body_force is not None:
             unbalanced += problem.body_force
         misfit = 0
         if problem.p is not None:
-            misfit = problem.formulation.constraint(strain(problem.u), problem.p, phi) ** 2
-            misfit = 2 * solid.mu * misfit * solid.degradation(phi) ** (-1 if problem.formulation.symmetric else 1)
+            misfit = problem.formulation.constraint(problem.strain, problem.p, phi) ** 2
+            weighted = problem.formulation.symmetric or geometry.finite  # whether the constraint has the factor g(φ)
+            misfit = 2 * solid.mu * misfit * solid.degradation(phi) ** (-1 if weighted else 1)
         test = fd.TestFunction(fd.VectorFunctionSpace(domain.mesh, "DG", 0, dim=2))
         self._integrate = assembler(fd.inner(fd.as_vector([unbalanced**2, misfit]), test) * problem.dx)
 
-        entries = list(combinations_with_replacement(range(dim), 2))
+        pairs = list(product(range(dim), repeat=2))
+        place = {pair: pair if geometry.finite else (min(pair), max(pair)) for pair in pairs}  # e is symmetric
+        entries = sorted(set(place.values()))
         self._sample = domain.sampler(fd.as_vector([stress[entry] for entry in entries]))
-        self._rows = [[entries.index((min(i, j), max(i, j))) for j in range(dim)] for i in range(dim)]
+        self._rows = [[entries.index(place[i, j]) for j in range(dim)] for i in range(dim)]
         held, loaded = problem.supports.held_facets, problem.loaded_facets
         self._free = [sides.total((along | loaded)[sides.cell, sides.facet].astype(float)) == 0 for along in held]
         self._traction_misfit = None
@@ -42,7 +44,7 @@ class DisplacementIndicator:
             gap = fd.dot(stress, fd.FacetNormal(domain.mesh)) - problem.traction
             squared = sum(domain.facet_indicator(loaded & ~held[axis]) * gap[axis] ** 2 for axis in range(dim))
             size = fd.FacetArea(domain.mesh) ** (1 / (dim - 1))
-            self._traction_misfit = assembler(size * squared * fd.TestFunction(domain.cell_space) * fd.ds(degree=7))
+            self._traction_misfit = assembler(size * squared * fd.TestFunction(domain.cell_space) * problem.ds)
 
     def __call__(self) -> fd.Function:
         """Squared, in DG0."""
@@ -58,6 +60,7 @@ class DisplacementIndicator:
         stress = self._sample()
         jumps = (sides.squared_norms(sides.jump(stress[..., row])) for row in self._rows)
         squared_jump = sum(free * jump for free, jump in zip(self._free, jumps, strict=True))
+        squared_jump *= problem.geometry.weight(grid.points[sides.vertices].mean(axis=1).T)
         size = sides.areas ** (1 / (grid.dimension - 1)) / degree
         on_sides = size / np.maximum(stiffness[sides.cell], sides.across(stiffness)) * squared_jump
         return domain.cell_field(

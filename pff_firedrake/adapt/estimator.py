@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
 from ..meshes.places import pinned_values
-from ..physics.solid import strain
 from ..solvers.problem import Problem
 from . import contact
 from .patches import Patches
@@ -31,13 +30,15 @@ class Estimator:
         domain, solid, crack = problem.domain, problem.solid, problem.crack
         self._grid, self._sides, self._patches = domain.grid, domain.grid.sides, Patches(domain.grid)
         self._pinned = np.isfinite(pinned_values(problem.case, domain.grid))  # there φ is given, and has no residual
+        middles = domain.grid.points[self._sides.vertices].mean(axis=1)
+        self._side_weights = problem.geometry.weight(middles.T) * ~self._pinned[self._sides.vertices].all(axis=1)
         self._diameter = -self._patches.minimum(-domain.grid.diameters)
 
         phi = ufl.variable(problem.phi)
         diffusivity = crack.diffusivity(problem.phi)
         flux = diffusivity * fd.grad(problem.phi)
-        residual = fd.div(flux) - ufl.diff(problem.local_energy(phi), phi)
-        released, _ = solid.split(strain(problem.u), solid.mu, solid.lame)
+        residual = problem.geometry.divergence(flux) - ufl.diff(problem.local_energy(phi), phi)
+        released, _ = solid.split(problem.strain, solid.mu, solid.lame)
         alpha = ufl.diff(ufl.diff(crack.local(phi), phi), phi) + 2 * (1 - solid.kappa) * released
         self._sample = domain.sampler(fd.as_vector([residual, alpha, diffusivity, *flux]))
         densities = fd.as_vector([residual**2, problem.previous - problem.phi, 1])
@@ -49,9 +50,9 @@ class Estimator:
         scalars, flux = np.split(self._sample(), [3], axis=2)
         residual, alpha, diffusivity = np.moveaxis(scalars, 2, 0)
         squared_residual, gap_moments, masses = np.moveaxis(domain.corner_values(self._integrate()), 2, 0)
-        side_force = -sides.jump(flux) * ~self._pinned[sides.vertices].all(axis=1, keepdims=True)
+        side_force = -sides.jump(flux) * (self._side_weights > 0)[:, None]
 
-        toughness = problem.materials["Gc"]
+        toughness = problem.toughness
         state = contact.classify(
             self._grid,
             patches,
@@ -64,7 +65,7 @@ class Estimator:
         root_diffusivity = np.sqrt(patches.minimum(diffusivity[:, 0]))
         root_alpha = np.sqrt(patches.minimum(alpha.min(axis=1)).clip(min=0))
         m = (state != contact.FULL_CONTACT) * patches.exists / np.maximum(root_diffusivity / self._diameter, root_alpha)
-        squared_jump = sides.squared_norms(side_force)
+        squared_jump = self._side_weights * sides.squared_norms(side_force)
         parts = [
             self._eta1(m, squared_residual.sum(axis=1)),
             self._eta2(m / root_diffusivity, squared_jump),

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterator, Mapping
 from html import escape
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Self, overload
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, overload
 
 import tomli_w
 from pydantic import Field, ValidationError
 
 from ..errors import CaseError
-from . import reading
+from . import constants, reading
 from .messages import explain
 from .schema import Adapt, Boundary, Crack, Load, Material, Mesh, Output, PhaseField, Region, Section, Solver
-from .values import Name, Whole, is_python_object
+from .values import LOWER_CASE, Name, Whole, is_python_object
 
 CASE_FORMAT = 1
 
@@ -22,6 +22,7 @@ class Case(Section):
 
     version: Whole = CASE_FORMAT
     formulation: Name = "mixed"
+    geometry: Annotated[Literal["plane-strain", "plane-stress", "axisymmetric"], LOWER_CASE] | None = None
     mesh: Mesh
     material: Material
     region: tuple[Region, ...] = ()
@@ -47,6 +48,17 @@ class Case(Section):
             super().__init__(**keys)
         except ValidationError as error:
             raise CaseError(explain(error, type(self))) from None
+        for table, layer in self._layers().items():
+            given = list(map(constants.key_of, layer._constants()))
+            fix = "Give two of E, nu, mu, lambda and K."
+            if len(given) > 2:
+                raise CaseError(f"{table}.{given[-1]}: {', '.join(given)} are more than a solid has. {fix}")
+            if len(given) < 2 and layer is self.material:
+                raise CaseError(f"material.{'nu' if given and given != ['nu'] else 'E'}: missing. {fix}")
+
+    def _layers(self) -> dict[str, Material | Region]:
+        """The material and the regions, by key."""
+        return {"material": self.material} | {f"region.{i}": region for i, region in enumerate(self.region)}
 
     def replace(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with the given dotted keys changed."""
@@ -84,7 +96,8 @@ Case.load = _SectionOrReader()
 def plain(value: Any) -> Any:
     """Sections as dictionaries and lists, without the keys that are not set."""
     if isinstance(value, Section | dict):
-        return {key: plain(item) for key, item in dict(value).items() if item is not None}
+        spelt = constants.key_of if isinstance(value, Section) else str
+        return {spelt(key): plain(item) for key, item in dict(value).items() if item is not None}
     if isinstance(value, tuple):
         return [plain(item) for item in value]
     return value

@@ -15,6 +15,8 @@ def require_dimension(case: Case, dimension: int) -> None:
     for key, vector in _vectors(case):
         if len(vector) != dimension and not isinstance(vector[0], Component):
             raise CaseError(f"{key}: it has {len(vector)} values, but {mesh}. Write {form}.")
+    if case.geometry is not None and dimension == 3:
+        raise CaseError(f"geometry: '{case.geometry}' is for a plane mesh, but {mesh}. Remove the key.")
     if case.mesh.cells is not None and (case.mesh.cells == "tetrahedron") != (dimension == 3):
         raise CaseError(f"mesh.cells: '{case.mesh.cells}' does not fit, since {mesh}. Remove the key.")
     for key, value in flat(plain(case)) if dimension == 2 else ():

@@ -6,6 +6,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from ..errors import suggest
+from .constants import key_of
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
@@ -24,14 +25,14 @@ def sections(annotation: Any) -> Iterator[type[BaseModel]]:
 def all_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
     """Every dotted key at and below a section."""
     for name, field in section.model_fields.items():
-        yield prefix + name
+        yield prefix + key_of(name)
         for child in sections(field.annotation):
             yield from all_keys(child, f"{prefix}{name}.")
 
 
 def _message(finding: Any, root: type[BaseModel]) -> str:
     location = finding["loc"][:4] if finding["loc"][:2] == ("solver", "petsc") else finding["loc"]
-    key = ".".join(map(str, location))
+    key = ".".join(key_of(str(part)) for part in location)
     path = ".".join(part for part in location if isinstance(part, str))
     parent, _, name = path.rpartition(".")
 

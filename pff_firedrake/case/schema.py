@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_validator, model_validator
 
+from . import constants
 from .reading import as_text
 from .values import (
     BY_COMPONENT,
@@ -77,16 +78,33 @@ class Mesh(Section):
         return self
 
 
-class Material(Section):
-    E: Modulus
-    nu: PoissonRatio
+class Layer(Section):
+    """What the material and a region have in common. `lame` is also spelt lambda."""
+
+    E: Modulus | None = None
+    nu: PoissonRatio | None = None
+    mu: Modulus | None = None
+    lame: Annotated[InSpace, within(lambda value: value >= 0, "0 or more")] | None = None
+    K: Modulus | None = None
+    parameters: dict[str, InSpace] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spelling(cls, keys: Any) -> Any:
+        return {"lame" if key == "lambda" else key: keys[key] for key in keys} if isinstance(keys, dict) else keys
+
+    def _constants(self) -> dict[str, Any]:
+        return {name: value for name in constants.NAMES if (value := getattr(self, name)) is not None}
+
+
+class Material(Layer):
+    model: Name = "linear"
     Gc: Modulus
 
 
-class Region(Section):
+class Region(Layer):
     where: Place
-    E: Modulus | None = None
-    nu: PoissonRatio | None = None
+    model: Name | None = None
     Gc: Modulus | None = None
 
 

@@ -7,12 +7,13 @@ import numpy as np
 from ..adapt.marking import MARKINGS
 from ..case import Case
 from ..case.case import residual_stiffness
-from ..errors import warn
+from ..errors import CaseError, warn
+from ..formulations.body import AXIS, model_parameters
 from ..formulations.compatibility import require_compatible
 from ..meshes.grid import Grid
 from ..meshes.limits import Room
 from ..meshes.making.start import apply_rules, coarse_grid, ranks_of
-from ..meshes.regions import cell_materials
+from ..meshes.regions import Materials
 from ..parallel import ALONE, Ranks
 from ..physics.cracks import CRACK_MODELS
 from .cracks import check_cracks
@@ -54,7 +55,12 @@ def _coarse(case: Case, ranks: Ranks) -> Grid:
 
 def _check_on(case: Case, grid: Grid, pending: int = 0) -> None:
     """`pending` counts the rounds of `mesh.refine` that the grid lacks."""
-    nu = cell_materials(case, grid)["nu"]
-    require_compatible(case, np.array([grid.ranks.largest(nu[~np.isnan(nu)])]))
+    materials = Materials(case, grid)
+    _, nu = materials.elastic()
+    materials.toughness()
+    require_compatible(case, grid.ranks.largest(nu[~np.isnan(nu)]))
+    model_parameters(materials)
+    if case.geometry == "axisymmetric" and grid.box[0, 0] < -AXIS * grid.extent:
+        raise CaseError(f"geometry: x is the radius, but the mesh starts at x = {grid.box[0, 0]:g}. Mesh only x >= 0.")
     parts = check_loads(case, grid, pending)
     check_cracks(case, grid, pending, parts, nu)

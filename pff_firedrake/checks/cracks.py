@@ -10,7 +10,7 @@ from ..meshes.arrays import Floats, Ints
 from ..meshes.cracks import SLACK, Band, bands
 from ..meshes.grid import Grid
 from ..meshes.places import Part
-from ..meshes.regions import cell_materials
+from ..meshes.regions import Materials
 from .probes import along_polyline, on_surface
 
 SHUT = 0.49  # the Poisson ratio above which a crack cannot open
@@ -19,13 +19,14 @@ SHUT = 0.49  # the Poisson ratio above which a crack cannot open
 def check_cracks(case: Case, grid: Grid, pending: int, parts: dict[int, Part], nu: Floats) -> None:
     """The grid lacks `pending` rounds of refinement. `parts` are those of the boundaries, and `nu` is by cell."""
     size = 0.0 if case.crack else grid.ranks.least(grid.sizes) / 2.0**pending
+    may_be_shut = not case.phase_field.compressible_crack and case.geometry != "plane-stress"
     for i, band in enumerate(bands(case)):
         key = f"crack.{i}.{'points' if case.crack[i].points else 'centre'}"
         points, hosts = along_polyline(band, grid, key) if isinstance(band, Band) else on_surface(band, grid, key)
         size = max(size, min(band.half_width, grid.ranks.largest(grid.sizes[hosts]) / 2.0**pending))
-        if not case.phase_field.compressible_crack and _incompressible_at(case, grid, points, hosts):
+        if may_be_shut and _incompressible_at(case, grid, points, hosts):
             _warn_shut(f"crack.{i}", '"crack"')
-    if not case.phase_field.compressible_crack:
+    if may_be_shut:
         _check_pinned(case, grid, parts, nu)
     if case.adapt.min_size is not None:
         size = min(size, case.adapt.min_size) if not case.crack else case.adapt.min_size
@@ -42,7 +43,7 @@ def _incompressible_at(case: Case, grid: Grid, points: Floats, hosts: Ints) -> b
     groups = {name: members[hosts] for name, members in grid.cell_groups.items()}
     cells = np.repeat(np.arange(len(points))[:, None], grid.dimension + 1, axis=1)
     with suppress(CaseError):  # on the boundary, where no cell has its centre, a material need not be valid
-        return not grid.ranks.any(~(cell_materials(case, Grid(points, cells, groups, ranks=grid.ranks))["nu"] > SHUT))
+        return not grid.ranks.any(~(Materials(case, Grid(points, cells, groups, ranks=grid.ranks)).elastic()[1] > SHUT))
     return False
 
 

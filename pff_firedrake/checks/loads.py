@@ -48,6 +48,7 @@ def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
                 values_at(value, points, key, grid.ranks, time)
     supports_known = all(i in parts for i, boundary in enumerate(case.boundary) if boundary.displacement is not None)
     if supports_known and any(not isinstance(value, float) or value for _, value, _ in loads):
+        held[:, 0] |= case.geometry == "axisymmetric"  # a ring cannot move outwards without strain
         require_held(grid, held)
     return parts
 

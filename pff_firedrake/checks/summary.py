@@ -15,9 +15,13 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
     """Pairs of a heading and a line."""
 
     def keys(section: object) -> str:
-        return ", ".join(f"{key} = {' '.join(str(value).split())}" for key, value in storable(section).items())
+        return ", ".join(
+            f"{key} = {' '.join(str(value).split())}" for key, value in storable(section).items() if value != {}
+        )
 
     yield "formulation", f"{case.formulation}, {case.solver.coupling} coupling, {case.solver.linear} solver"
+    if coarse.dimension == 2:
+        yield "geometry", case.geometry or "plane-strain"
     kind = "tetrahedra" if coarse.dimension == 3 else f"{coarse.shape.name}s"
     rounds = sum(rule.times for rule in case.mesh.refine)
     refined = f", then {rounds} round(s) of refinement" if rounds else ""

@@ -18,6 +18,9 @@ class Formulation(ABC):
 
     incompressible = False  # whether ν = 0.5 and `compressible_crack` are allowed
     splits: tuple[str, ...] | None = None  # the splits that it supports; None for all
+    # These two are not inherited: each class opts in for itself.
+    geometries: tuple[str, ...] = ()  # beyond plane strain and 3D
+    finite_strain = False  # whether its spaces may carry a hyperelastic material, whose energy then replaces its own
 
     def __init__(self, solid: Solid) -> None:
         self.solid = solid

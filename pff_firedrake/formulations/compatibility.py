@@ -1,19 +1,20 @@
-"""Which models and materials a formulation can take."""
-
-from typing import Any
-
-from numpy.typing import NDArray
+"""Which geometries, models and materials go together."""
 
 from ..case import Case
-from ..errors import CaseError
-from ..physics.splits import SPLITS
+from ..errors import CaseError, suggest
+from ..physics.materials import MATERIALS, parameters_of
+from ..physics.splits import SPLITS, TAKE_ANY_STRAIN, no_split, volumetric
 from .base import FORMULATIONS
 
 
-def require_compatible(case: Case, nu: NDArray[Any]) -> None:
+def require_compatible(case: Case, largest_nu: float) -> None:
     name, model = case.formulation, case.phase_field
     formulation = FORMULATIONS[name]
     SPLITS[model.split]
+    if case.geometry in ("plane-stress", "axisymmetric"):
+        _require_opted_in(case)
+    if is_finite(case):
+        _require_finite(case)
     if formulation.splits is not None and model.split not in formulation.splits:
         raise CaseError(
             f"phase_field.split: '{model.split}' does not work with formulation '{name}'. "
@@ -21,9 +22,8 @@ def require_compatible(case: Case, nu: NDArray[Any]) -> None:
         )
     if formulation.incompressible:
         return
-    if (nu == 0.5).any():
-        tables = {"material": case.material} | {f"region.{i}": region for i, region in enumerate(case.region)}
-        table = next((table for table, layer in tables.items() if getattr(layer, "nu", None) == 0.5), "material")
+    if largest_nu == 0.5 and case.geometry != "plane-stress":
+        table = next((table for table, layer in case._layers().items() if layer.nu == 0.5), "material")
         raise CaseError(
             f"{table}.nu: formulation '{name}' cannot take nu = 0.5, where λ is infinite. "
             'Set formulation = "mixed", or use a smaller nu.'
@@ -32,4 +32,57 @@ def require_compatible(case: Case, nu: NDArray[Any]) -> None:
         raise CaseError(
             f"phase_field.compressible_crack: formulation '{name}' has no pressure for it to act on. "
             'Set formulation = "mixed", or remove the key.'
+        )
+
+
+def is_finite(case: Case) -> bool:
+    """Whether the body is hyperelastic. Its models must be known, of one kind, and have their parameters."""
+    finite = MATERIALS[case.material.model] is not None
+    for table, layer in case._layers().items():
+        name = layer.model or case.material.model
+        if (MATERIALS.find(name, f"{table}.model") is not None) != finite:
+            raise CaseError(
+                f"{table}.model: '{name}' and '{case.material.model}' cannot share a body, since only one is for "
+                'finite strain. Use "neo-hookean" for the linear one; at small strain the two agree.'
+            )
+        known = parameters_of(MATERIALS[name])
+        if unknown := set(layer.parameters) - set(known):
+            raise CaseError(
+                f"{table}.parameters.{min(unknown)}: '{name}' has none such. {suggest(min(unknown), known)}"
+            )
+        given = {*layer.parameters, *case.material.parameters}
+        if missing := [key for key, default in known.items() if default is None and key not in given]:
+            raise CaseError(
+                f"{table}.parameters: '{name}' needs {missing[0]}. Add parameters = {{ {missing[0]} = ... }}."
+            )
+    return finite
+
+
+def _require_opted_in(case: Case) -> None:
+    """Users' own parts may count on 2 × 2 strains in plane strain, until they say otherwise."""
+    if case.geometry not in vars(FORMULATIONS[case.formulation]).get("geometries", ()):
+        raise CaseError(
+            f"geometry: formulation '{case.formulation}' does not say that it works for '{case.geometry}'. If its "
+            f'energy takes strains of any size, give its class the attribute geometries = ("{case.geometry}",).'
+        )
+    if SPLITS[case.phase_field.split] not in TAKE_ANY_STRAIN:
+        raise CaseError(
+            f"phase_field.split: '{case.phase_field.split}' would get a 3 × 3 strain for '{case.geometry}'. "
+            "If it can take that, register it with any_geometry=True."
+        )
+
+
+def _require_finite(case: Case) -> None:
+    name, split = case.formulation, case.phase_field.split
+    if not vars(FORMULATIONS[name]).get("finite_strain"):
+        reason = "its class does not set finite_strain = True"
+        if name.startswith("robust-"):
+            reason = "its reconstruction keeps div v, and there the pressure works on cof F:∇v instead"
+        raise CaseError(f"formulation: '{name}' does not work at finite strain: {reason}. Use \"mixed\".")
+    if SPLITS[split] not in (no_split, volumetric):
+        raise CaseError(f"phase_field.split: '{split}' is for small strains. Use \"volumetric\", which splits by J.")
+    if case.geometry == "plane-stress" and (case.load.pressure is not None or case.load.volume is not None):
+        raise CaseError(
+            f"load.{'volume' if case.load.pressure is None else 'pressure'}: a sheet that thins as it stretches cannot "
+            'hold a fluid in its crack. Load it at its edges, or set geometry = "plane-strain".'
         )

@@ -5,7 +5,7 @@ from typing import Any
 import ufl
 
 from ..physics.solid import Expr
-from ..physics.splits import no_split, positive_part
+from ..physics.splits import positive_part
 from .base import Formulation, register_formulation
 
 STIFFEST = 100  # λ/μ at ν = 0.495. Beyond it, a term in div u alone would lock.
@@ -21,6 +21,8 @@ class Mixed(Formulation):
 
     incompressible = True
     splits = ("none", "volumetric")
+    geometries = ("plane-stress", "axisymmetric")
+    finite_strain = True
 
     def spaces(self, mesh: Any) -> tuple[Any, Any]:
         import firedrake as fd
@@ -57,11 +59,11 @@ class Mixed(Formulation):
 
     @property
     def symmetric(self) -> bool:
-        return self.solid.compressible_crack or self.solid.split is not no_split
+        return self.solid.compressible_crack or self.solid.closes
 
     def _closure(self, e: Expr, phi: Expr) -> Expr:
         """(λ − g(φ)/c(φ))/2 ⟨div u⟩₋², which gives back the stiffness that p has lost. Here λ is at most 100 μ."""
-        if self.solid.split is no_split:
+        if not self.solid.closes:
             return 0
         intact = ufl.max_value(self.solid.compliance, 1 / (STIFFEST * self.solid.mu))
         damaged = intact + self._softening(phi)
@@ -79,4 +81,4 @@ class Mixed(Formulation):
         return self.solid.degradation(phi) * released + kept
 
     def _parts(self, p: Expr) -> tuple[Expr, Expr]:
-        return (p, 0) if self.solid.split is no_split else (positive_part(p), p - positive_part(p))
+        return (positive_part(p), p - positive_part(p)) if self.solid.closes else (p, 0)

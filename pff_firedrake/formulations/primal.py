@@ -10,6 +10,9 @@ from .base import Formulation, register_formulation
 class Primal(Formulation):
     """P1 or Q1 displacement."""
 
+    geometries = ("plane-stress", "axisymmetric")
+    finite_strain = True
+
     def spaces(self, mesh: Any) -> tuple[Any, Any]:
         import firedrake as fd
 

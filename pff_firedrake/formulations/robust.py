@@ -1,7 +1,12 @@
-"""Pressure-robust formulations: the loads act on an H(div) interpolant of the test function."""
+"""Pressure-robust formulations: the loads act on an H(div) interpolant of the test function.
+
+In axisymmetry it is r v whose divergence the pressure tests, so that is what is interpolated.
+"""
 
 from collections.abc import Callable
 from typing import Any
+
+import ufl
 
 from ..physics.solid import Expr
 from .base import register_formulation
@@ -12,30 +17,38 @@ from .mixed import Mixed
 class RobustRT(Mixed):
     """The paper's RT₁, which Firedrake numbers 2. On rectangles its divergence is Q1, so it is not robust there."""
 
+    geometries = Mixed.geometries
+
     def load(self, space: Any, work: Callable[[Expr], Any]) -> Callable[[], Any]:
+        weight = self.solid.geometry.weight(ufl.SpatialCoordinate(space.mesh()))
         if space.mesh().ufl_cell().is_simplex:
-            return _interpolated(space, work, "RT", "integral(2)")
-        return _interpolated(space, work, "RTCF", "spectral")
+            return _interpolated(space, work, weight, "RT", "integral(2)")
+        return _interpolated(space, work, weight, "RTCF", "spectral")
 
 
 @register_formulation("robust-bdm")
 class RobustBDM(Mixed):
     """BDM₂, whose divergence is the pressure space on simplices and on parallelograms."""
 
+    geometries = Mixed.geometries
+
     def load(self, space: Any, work: Callable[[Expr], Any]) -> Callable[[], Any]:
+        weight = self.solid.geometry.weight(ufl.SpatialCoordinate(space.mesh()))
         if space.mesh().ufl_cell().is_simplex:
-            return _interpolated(space, work, "BDM", "integral(2)")
-        return _matched_on_quadrilaterals(space, work)
+            return _interpolated(space, work, weight, "BDM", "integral(2)")
+        return _matched_on_quadrilaterals(space, work, weight)
 
 
-def _interpolated(space: Any, work: Callable[[Expr], Any], family: str, variant: str) -> Callable[[], Any]:
+def _interpolated(
+    space: Any, work: Callable[[Expr], Any], weight: Expr, family: str, variant: str
+) -> Callable[[], Any]:
     """The load on the H(div) space, pulled back by the adjoint of the interpolation."""
     import firedrake as fd
 
     from ..meshes.bridge.assembly import assembler
 
-    assemble = assembler(work(fd.TestFunction(fd.FunctionSpace(space.mesh(), family, 2, variant=variant))))
-    adjoint = fd.get_interpolator(fd.interpolate(fd.TestFunction(space), assemble()))
+    assemble = assembler(work(fd.TestFunction(fd.FunctionSpace(space.mesh(), family, 2, variant=variant)) / weight))
+    adjoint = fd.get_interpolator(fd.interpolate(weight * fd.TestFunction(space), assemble()))
 
     def pulled_back() -> Any:
         assemble()
@@ -44,7 +57,7 @@ def _interpolated(space: Any, work: Callable[[Expr], Any], family: str, variant:
     return pulled_back
 
 
-def _matched_on_quadrilaterals(space: Any, work: Callable[[Expr], Any]) -> Callable[[], Any]:
+def _matched_on_quadrilaterals(space: Any, work: Callable[[Expr], Any], weight: Expr) -> Callable[[], Any]:
     """Firedrake cannot interpolate into BDM on quadrilaterals. In each cell, match normal traces and means instead."""
     import firedrake as fd
 
@@ -54,13 +67,13 @@ def _matched_on_quadrilaterals(space: Any, work: Callable[[Expr], Any]) -> Calla
     target = fd.FunctionSpace(mesh, fd.BrokenElement(fd.FiniteElement("BDMCF", mesh.ufl_cell(), 2)))
     w, v, r = fd.TestFunction(target), fd.TestFunction(space), fd.TrialFunction(target)
     normal, mean = fd.FacetNormal(mesh), fd.TrialFunction(fd.VectorFunctionSpace(mesh, "DG", 0))
-    weight = fd.CellDiameter(mesh) ** -1.5  # makes both terms of `moments` scale alike
+    scale = fd.CellDiameter(mesh) ** -1.5  # makes both terms of `moments` scale alike
 
     def means(test: Expr) -> Any:
-        return fd.Tensor(weight * fd.inner(mean, test) * fd.dx(degree=4))
+        return fd.Tensor(scale * fd.inner(mean, test) * fd.dx(degree=5))
 
     def moments(test: Expr) -> Any:
         trace = fd.dot(r, normal) * fd.dot(test, normal)
-        return fd.Tensor(trace * fd.ds(degree=4) + trace("+") * fd.dS(degree=4)) + means(test) * means(w).T
+        return fd.Tensor(trace * fd.ds(degree=5) + trace("+") * fd.dS(degree=5)) + means(test) * means(w).T
 
-    return assembler(moments(v) * moments(w).solve(fd.Tensor(work(w)), decomposition="PartialPivLU"))
+    return assembler(moments(weight * v) * moments(w).solve(fd.Tensor(work(w / weight)), decomposition="PartialPivLU"))

@@ -1,51 +1,106 @@
 """The material of each cell."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from ..case import Case, Expression
+from ..case.constants import key_of, young_and_poisson
 from ..errors import CaseError
-from ..parallel import Ranks
-from .arrays import Floats
+from .arrays import Floats, Mask
 from .grid import Grid
 from .places import coordinates, find_cells, values_at
 
+_Range = tuple[Callable[[Floats], Any], str]
+_POSITIVE: _Range = (lambda values: values > 0), "positive"
+_RANGES: dict[str, _Range] = {
+    "nu": (lambda values: (values >= 0) & (values <= 0.5), "from 0 to 0.5"),
+    "lambda": (lambda values: values >= 0, "0 or more"),
+}
 
-def cell_materials(case: Case, grid: Grid, from_python: Callable[[Any], Floats] | None = None) -> dict[str, Floats]:
-    """E, nu and Gc at the cell centres. Python objects are evaluated by `from_python`, or else left as NaN.
 
-    A value is taken only where no later region replaces it.
+class Materials:
+    """The layers of a case on a grid. A value is taken only where no later region replaces it. Collective.
+
+    Python objects are evaluated by `from_python`, or else left as NaN.
     """
-    layers: list[tuple[str, Any, Any]] = [("material", case.material, True)]
-    for i, region in enumerate(case.region):
-        layers.append((f"region.{i}", region, find_cells(case, grid, region.where, f"region.{i}.where")))
 
-    materials = {name: np.full(len(grid.cells), np.nan) for name in ("E", "nu", "Gc")}
-    for name, values in materials.items():
-        unset = np.ones(len(values), dtype=bool)
-        for table, layer, inside in reversed(layers):
-            if (given := getattr(layer, name)) is None:
-                continue
-            cells, key = unset & inside, f"{table}.{name}"
-            unset &= ~cells
-            if isinstance(given, float):
-                values[cells] = given
-            elif isinstance(given, Expression):
-                values[cells] = values_at(given, grid.centres[cells], key, grid.ranks)
-                _require_range(values[cells], grid.centres[cells], key, grid.ranks)
-            elif from_python is not None:
-                values[cells] = from_python(given)[cells]
-                _require_range(values[cells], grid.centres[cells], key, grid.ranks)
-    return materials
+    def __init__(self, case: Case, grid: Grid, from_python: Callable[[Any], Floats] | None = None) -> None:
+        self._case, self._grid, self._from_python = case, grid, from_python
+        self._layers = case._layers()
+        self._inside = {"material": np.ones(len(grid.cells), dtype=bool)}
+        for i, region in enumerate(case.region):
+            self._inside[f"region.{i}"] = find_cells(case, grid, region.where, f"region.{i}.where")
 
+    def toughness(self) -> Floats:
+        return self._layered("Gc", {table: layer.Gc for table, layer in self._layers.items()}, _POSITIVE)
 
-def _require_range(values: Floats, points: Floats, key: str, ranks: Ranks) -> None:
-    is_ratio = key.endswith(".nu")
-    valid = (values >= 0) & (values <= 0.5) if is_ratio else values > 0
-    if (bad := ranks.first(np.column_stack([values, points])[~valid])) is not None:
-        wanted = "from 0 to 0.5" if is_ratio else "positive"
-        raise CaseError(
-            f"{key}: must be {wanted}, but is {bad[0]:g} at {coordinates(bad[1:])}. Bound it with min or max."
+    def models(self) -> dict[str, Mask]:
+        """The cells of each model that the case names."""
+        names = {table: layer.model for table, layer in self._layers.items() if layer.model}
+        cells = dict.fromkeys(names.values(), ~self._inside["material"])
+        for table, name in names.items():
+            cells[name] |= self._visible(table, names)
+        return cells
+
+    def parameter(self, name: str, cells: Mask, default: float | None, allowed: _Range | None) -> Floats:
+        """A model's parameter in the given cells."""
+        given = {table: layer.parameters.get(name) for table, layer in self._layers.items()}
+        given["material"] = default if given["material"] is None else given["material"]
+        return self._layered(f"parameters.{name}", given, allowed or (np.isfinite, "finite"), cells)
+
+    def elastic(self) -> tuple[Floats, Floats]:
+        """E and ν. A region with one constant keeps ν if that is E or μ, E if it is ν, and μ otherwise."""
+        E, nu = np.full((2, len(self._grid.cells)), np.nan)
+        constants = {table: layer._constants() for table, layer in self._layers.items()}
+        for table, given in constants.items():
+            pair, cells = {}, self._inside[table]
+            for name, value in given.items():
+                plain = {name, *given} <= {"E", "nu"}
+                rivals = [other for other, keys in constants.items() if len(keys) == 2 or (plain and name in keys)]
+                key, visible = key_of(name), self._visible(table, rivals)
+                pair[name] = self._values(value, visible, f"{table}.{key}", _RANGES.get(key, _POSITIVE))
+            if len(pair) == 1:
+                kept = {"E": "nu", "mu": "nu", "nu": "E"}.get(min(pair), "mu")
+                pair[kept] = {"E": E, "nu": nu, "mu": E / (2 + 2 * nu)}[kept]
+            if pair:
+                new_E, new_nu = young_and_poisson(pair)
+                known = cells & np.isfinite(list(pair.values())).all(axis=0)
+                bad = known & ~((new_E > 0) & (new_E < np.inf) & _RANGES["nu"][0](new_nu))
+                if (found := self._grid.ranks.first(np.column_stack([new_E, new_nu])[bad])) is not None:
+                    raise CaseError(
+                        f"{table}: its {' and '.join(map(key_of, pair))} give E = {found[0]:g} and nu = {found[1]:g}, "
+                        "but E must be positive and nu from 0 to 0.5. Correct them; for nu = 0.5, give it with E or mu."
+                    )
+                E, nu = np.where(cells, new_E, E), np.where(cells, new_nu, nu)
+        return E, nu
+
+    def _visible(self, table: str, rivals: Iterable[str]) -> Mask:
+        later = list(self._inside)[list(self._inside).index(table) + 1 :]
+        return np.logical_and.reduce(
+            [self._inside[table], *(~self._inside[other] for other in rivals if other in later)]
         )
+
+    def _layered(self, name: str, given: dict[str, Any], allowed: _Range, cells: Mask | bool = True) -> Floats:
+        given, result = {table: value for table, value in given.items() if value is not None}, np.nan
+        for table, value in given.items():
+            visible = self._visible(table, given) & cells
+            result = np.where(visible, self._values(value, visible, f"{table}.{name}", allowed), result)
+        return result + np.zeros(len(self._grid.cells))
+
+    def _values(self, given: Any, cells: Mask, key: str, allowed: _Range) -> Floats:
+        """NaN outside the cells."""
+        grid, values = self._grid, np.full(len(cells), np.nan)
+        if isinstance(given, float):
+            values[cells] = given
+        elif isinstance(given, Expression):
+            values[cells] = values_at(given, grid.centres[cells], key, grid.ranks)
+        elif self._from_python is None:
+            return values
+        else:
+            values[cells] = self._from_python(given)[cells]
+        if (bad := grid.ranks.first(np.column_stack([values, grid.centres])[cells & ~allowed[0](values)])) is not None:
+            fix = "Change it" if isinstance(given, float) else "Bound it with min or max"
+            raise CaseError(f"{key}: must be {allowed[1]}, but is {bad[0]:g} at {coordinates(bad[1:])}. {fix}.")
+        return values

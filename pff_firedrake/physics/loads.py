@@ -4,19 +4,27 @@ from typing import Any
 
 import ufl
 
-
-def pressure_work(pressure: Any, phi: Any, u: Any) -> Any:
-    """(1 − φ²)(p_g div u + ∇p_g·u), whose derivative with respect to φ drives the crack."""
-    return (1 - phi * phi) * ufl.div(pressure * u)
+from .geometry import Geometry
 
 
-def pressure_force(pressure: Any, phi: Any) -> Any:
-    """p_g ∇(φ²): the work above, integrated by parts.
+def pressure_work(geometry: Geometry, pressure: Any, phi: Any, u: Any) -> Any:
+    """(1 − φ²)(p_g div u + ∇p_g·u), with J − 1 for div u at finite strain. Its φ-derivative drives the crack."""
+    slope = ufl.dot(ufl.grad(pressure), u) if ufl.domain.extract_domains(pressure) else 0
+    return (1 - phi * phi) * (pressure * geometry.dilatation(u) + slope)
+
+
+def pressure_force(geometry: Geometry, pressure: Any, phi: Any, u: Any) -> Any:
+    """p_g ∇(φ²), or p_g cof F ∇(φ²), which follows the faces: the work above, integrated by parts.
 
     In this form it is exactly zero in broken material, where a stiffness of κ would magnify any quadrature error.
     Nor does it press on a free boundary, or on the mouth of a crack that reaches one.
     """
-    return pressure * ufl.grad(phi * phi)
+    return pressure * geometry.deformed(ufl.grad(phi * phi), u)
+
+
+def crack_volume(geometry: Geometry, intact: Any, u: Any) -> Any:
+    """u·∇a, or at finite strain (1 − a)(J − 1), where a is `intact`: φ² for the fluid's volume, and φ for `tcv`."""
+    return (1 - intact) * geometry.dilatation(u) if geometry.finite else ufl.dot(u, ufl.grad(intact))
 
 
 def carried(force: Any, phi: Any) -> Any:

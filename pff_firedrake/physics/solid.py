@@ -1,15 +1,13 @@
-"""Isotropic linear elasticity, in plane strain or in 3D, weakened by the phase field: φ = 1 is intact, φ = 0 is broken."""
+"""An isotropic solid, weakened by the phase field: φ = 1 is intact, φ = 0 is broken."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import ufl
 from numpy.typing import NDArray
 
+from .geometry import Expr, Geometry
 from .splits import Split
-
-Expr = Any  # a UFL expression
 
 
 @dataclass(frozen=True)
@@ -17,20 +15,17 @@ class Solid:
     """The coefficients of the elastic energy."""
 
     mu: Expr
-    lame: Expr  # λ, and 0 where ν = 0.5
+    lame: Expr  # λ, and 0 where it is infinite. In a linear sheet it is the plane one, 2λμ/(λ + 2μ).
     compliance: Expr  # 1/λ
     kappa: Expr
-    split: Split
+    split: Split  # of the geometry's strain
     compressible_crack: bool
+    closes: bool  # whether the split keeps anything
+    geometry: Geometry
 
     def degradation(self, phi: Expr) -> Expr:
         """g(φ) = (1 − κ) φ² + κ."""
         return (1 - self.kappa) * phi * phi + self.kappa
-
-
-def strain(u: Expr) -> Expr:
-    """e(u) = (∇u + ∇uᵀ)/2."""
-    return ufl.sym(ufl.grad(u))
 
 
 def moduli(E: NDArray[Any], nu: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
@@ -38,3 +33,9 @@ def moduli(E: NDArray[Any], nu: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any
     mu = E / (2 * (1 + nu))
     lame = np.divide(2 * mu * nu, 1 - 2 * nu, out=np.zeros_like(mu), where=nu < 0.5)
     return mu, lame, (1 - 2 * nu) / (2 * mu * np.maximum(nu, 1e-17))
+
+
+def sheet_lame(mu: NDArray[Any], nu: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The λ and 1/λ with which plane strain is plane stress."""
+    lame = 2 * mu * np.maximum(nu, 1e-17) / (1 - nu)
+    return lame, 1 / lame

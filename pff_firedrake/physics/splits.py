@@ -6,14 +6,36 @@ from typing import Any
 import ufl
 
 from ..registry import Registry
+from .geometry import in_mesh, with_third
 
 Split = Callable[[Any, Any, Any], tuple[Any, Any]]
 SPLITS: Registry[Split] = Registry("phase_field.split")
 
 
-def register_split(name: str) -> Callable[[Split], Split]:
-    """Decorate a function (strain, mu, lame) → (ψ⁺, ψ⁻) to make it a value of `phase_field.split`."""
-    return SPLITS.register(name)
+TAKE_ANY_STRAIN: set[Split] = set()
+
+
+def register_split(name: str, *, any_geometry: bool = False) -> Callable[[Split], Split]:
+    """Decorate a function (strain, mu, lame) → (ψ⁺, ψ⁻) to make it a value of `phase_field.split`.
+
+    With `any_geometry` it also serves plane stress and axisymmetry, where it gets a 3 × 3 strain.
+    """
+
+    def add(split: Split) -> Split:
+        TAKE_ANY_STRAIN.update([split] * any_geometry)
+        return SPLITS.register(name)(split)
+
+    return add
+
+
+def in_a_sheet(split: Split) -> Split:
+    """For a plane strain and the plane λ. The thickness changes as that of intact material, so closed cracks bear."""
+
+    def of_the_sheet(e: Any, mu: Any, plane_lame: Any) -> tuple[Any, Any]:
+        thinning = ufl.min_value(plane_lame / (2 * mu), 1 - 1e-10)  # ν/(1 − ν)
+        return split(with_third(e, -thinning * ufl.tr(e)), mu, plane_lame / (1 - thinning))
+
+    return of_the_sheet
 
 
 def positive_part(value: Any) -> Any:
@@ -21,13 +43,13 @@ def positive_part(value: Any) -> Any:
     return ufl.conditional(ufl.ge(value, 0), value, 0)
 
 
-@register_split("none")
+@register_split("none", any_geometry=True)
 def no_split(e: Any, mu: Any, lame: Any) -> tuple[Any, Any]:
     """ψ⁺ = μ e:e + λ/2 (tr e)², ψ⁻ = 0."""
     return mu * ufl.inner(e, e) + lame / 2 * ufl.tr(e) * ufl.tr(e), 0
 
 
-@register_split("volumetric")
+@register_split("volumetric", any_geometry=True)
 def volumetric(e: Any, mu: Any, lame: Any) -> tuple[Any, Any]:
     """ψ⁺ = μ dev e : dev e + K/2 ⟨tr e⟩₊², ψ⁻ = K/2 ⟨tr e⟩₋², with the 3D deviator and K = λ + 2μ/3 (Amor et al.)."""
     trace, bulk = ufl.tr(e), lame + 2 * mu / 3
@@ -35,14 +57,22 @@ def volumetric(e: Any, mu: Any, lame: Any) -> tuple[Any, Any]:
     return shear + bulk / 2 * positive_part(trace) ** 2, bulk / 2 * (trace - positive_part(trace)) ** 2
 
 
-@register_split("spectral")
+@register_split("spectral", any_geometry=True)
 def spectral(e: Any, mu: Any, lame: Any) -> tuple[Any, Any]:
     """ψ± = μ Σ ⟨eᵢ⟩±² + λ/2 ⟨tr e⟩±², over the principal strains eᵢ (Miehe et al.)."""
-    trace, stretched = ufl.tr(e), {2: _stretched_in_a_plane, 3: _stretched_in_space}[e.ufl_shape[0]](e)
+    trace, stretched = ufl.tr(e), _stretched(e)
     return (
         mu * stretched + lame / 2 * positive_part(trace) ** 2,
         mu * (ufl.inner(e, e) - stretched) + lame / 2 * (trace - positive_part(trace)) ** 2,
     )
+
+
+def _stretched(e: Any) -> Any:
+    if e.ufl_shape[0] == 2:
+        return _stretched_in_a_plane(e)
+    if isinstance(e[0, 2], ufl.constantvalue.Zero):  # the third direction is a principal one
+        return _stretched_in_a_plane(in_mesh(e, 2)) + positive_part(e[2, 2]) ** 2
+    return _stretched_in_space(e)
 
 
 def _stretched_in_a_plane(e: Any) -> Any:

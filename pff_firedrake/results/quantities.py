@@ -2,9 +2,9 @@
 
 import firedrake as fd
 
-from ..meshes.bridge.assembly import assembler
 from ..meshes.arrays import Floats
-from ..physics.solid import strain
+from ..meshes.bridge.assembly import assembler
+from ..physics.loads import crack_volume
 from ..solvers.problem import Problem
 
 
@@ -12,12 +12,15 @@ class Quantities:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         u, p, phi = problem.u, problem.p, problem.phi
-        self._tcv = assembler(fd.inner(u, fd.grad(phi)) * problem.dx)
-        self.bulk_energy = assembler(problem.formulation._stored_energy(strain(u), p, phi) * problem.dx)
-        self._sample = problem.domain.sampler(fd.as_vector([*u, problem.solid.lame * fd.div(u) if p is None else p]))
+        self._tcv = assembler(crack_volume(problem.geometry, phi, u) * problem.dx)
+        self.bulk_energy = assembler(problem.formulation._stored_energy(problem.strain, p, phi) * problem.dx)
+        pressure = problem.solid.lame * problem.geometry.dilatation(u)
+        if problem.geometry.finite and problem.case.geometry == "plane-stress":  # the mean stress in the plane
+            pressure = fd.inner(problem.stress(), fd.Identity(2) + problem.strain) / 2
+        self._sample = problem.domain.sampler(fd.as_vector([*u, pressure if p is None else p]))
 
     def measure(self) -> dict[str, float]:
-        """The crack's pressure, the total crack volume ∫u·∇φ, and the bulk energy."""
+        """The crack's pressure, the total crack volume, and the bulk energy."""
         return {"pressure": self._pressure(), "tcv": float(self._tcv()), "bulk_energy": float(self.bulk_energy())}
 
     def samples(self) -> Floats:

@@ -10,9 +10,12 @@ from mpi4py import MPI
 
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
-from ..physics.loads import pressure_force
+from ..physics.loads import crack_volume
+from . import presets
+from .continuation import follow
+from .deformation import Deformation
 from .linear import Tangent
-from .newton import Newton
+from .newton import Balance, Newton, Unknowns, Volume
 from .problem import Problem
 
 ROUGHLY = 1e-3  # the tolerance for a response that is only looked at
@@ -28,15 +31,20 @@ class Equilibrium:
         pressure = problem.pressure if problem.volume is None else fd.Constant(1.0)
         self._pressure_load: list[Callable[[], Any]] = []
         if problem.pressurised:
-            force = pressure_force(pressure, problem.phi)
+            force = problem.pressure_force(pressure)
             self._pressure_load.append(load(space, lambda v: fd.inner(force, v) * problem.dx_load))
         self._other_loads: list[Callable[[], Any]] = []
         if problem.body_force is not None:
             self._other_loads.append(load(space, lambda v: fd.inner(problem.body_force, v) * problem.dx_load))
         if problem.traction is not None:
-            self._other_loads.append(assembler(fd.inner(problem.traction, fd.TestFunction(space)) * fd.ds(degree=7)))
+            self._other_loads.append(assembler(fd.inner(problem.traction, fd.TestFunction(space)) * problem.ds))
         self._forces = [] if self.tangent.linear else [assembler(form) for form in problem.internal_forces()]
+        self.deformation = Deformation(problem) if problem.geometry.finite else None
+        if problem.geometry.finite and problem.volume is not None:
+            volume = crack_volume(problem.geometry, problem.phi**2, problem.u) * problem.dx
+            self._volume, self._volume_slope = assembler(volume), assembler(fd.derivative(volume, problem.u))
 
+        self._pressure = 0.0
         self._x = self._background = self._per_pressure = self._load = self._given = self._vector([])
         self._assembled_at: Floats | None = None
         self.pressure_work = self.given_work = 0.0
@@ -48,6 +56,7 @@ class Equilibrium:
         Nonlinear equations may be left with the relative residual `slack`.
         """
         problem = self._problem
+        unpack(self._x, problem.fields)
         pressure_load, other_load = self._vector(self._pressure_load), self._vector(self._other_loads)
         supports = problem.supports.values()
         self._given = other_load + pressure_load if problem.volume is None else other_load
@@ -63,12 +72,26 @@ class Equilibrium:
                 self._assembled_at = problem.phi.dat.data_ro.copy()
             self._store(self._linear_solution(supports, pressure_load))
         else:
-            self._store(self._nonlinear_solution(supports, pressure_load, slack))
+            x, self._pressure = self._nonlinear_solution(supports, other_load, slack)
+            self._store(x)
+            pressure_load = self._vector(self._pressure_load)
+            if problem.volume is None:
+                self._given = other_load + pressure_load
+            else:
+                problem.pressure.assign(self._pressure)
         self.tangent.warn_of_unused_options()
         if problem.volume is not None:
             pressure_load = float(problem.pressure) * pressure_load
         self._load = pressure_load + other_load
         self.pressure_work, self.given_work = (self.tangent.dot(load, self._x) for load in (pressure_load, self._given))
+
+    def guess(self, samples: Floats, pressure: float) -> None:
+        """Start from the samples of u and p, and from that pressure in the cracks."""
+        self._problem.restore(samples)
+        self._x, self._pressure = (
+            np.concatenate([field.dat.data_ro.ravel() for field in self._problem.fields]),
+            pressure,
+        )
 
     def respond_to_given_loads(self, fields: list[fd.Function]) -> float:
         """Set `fields` to the tangent's response to the forces and a given pressure, and return their work on it."""
@@ -103,19 +126,30 @@ class Equilibrium:
         problem.pressure.assign(pressure)
         return self._background + pressure * self._per_pressure
 
-    def _nonlinear_solution(self, supports: Floats, pressure_load: Floats, slack: float) -> Floats:
-        def forces(x: Floats) -> Floats:
-            unpack(x, problem.fields)
-            return self._internal_forces()
+    def _nonlinear_solution(self, supports: Floats, other_load: Floats, slack: float) -> Unknowns:
+        problem, tangent = self._problem, self.tangent
+        at_rest = self._vector(self._pressure_load)
 
-        problem = self._problem
-        newton = Newton(self.tangent, forces, self._given, None if problem.volume is None else pressure_load)
-        x = newton.solve(
-            self._x, self._supported(self._x, supports), 0.0 if problem.volume is None else float(problem.volume), slack
-        )
-        if problem.volume is not None:
-            problem.pressure.assign(newton.pressure)
-        return x
+        def equations(state: Unknowns) -> Balance:
+            unpack(state.x, problem.fields)
+            load, volume = self._vector(self._pressure_load) if problem.geometry.finite else at_rest, None
+            if problem.volume is not None:
+                problem.pressure.assign(state.pressure)
+                held, slope = tangent.dot(load, state.x), load
+                if problem.geometry.finite:
+                    held, slope = self._volume(), self._vector([self._volume_slope])
+                load, volume = state.pressure * load, Volume(held - float(problem.volume), slope, load)
+            forces, load = self._internal_forces(), load + other_load
+            return Balance(forces - load, tangent.force_norm(forces) + tangent.force_norm(load), volume)
+
+        def admissible(state: Unknowns) -> None:
+            unpack(state.x, problem.fields)
+            deformation.require_sound()
+
+        start, supported = Unknowns(self._x, self._pressure), self._supported(self._x, supports)
+        if (deformation := self.deformation) is None:
+            return Newton(tangent, equations, presets.NEWTON).solve(start, supported, slack)
+        return follow(tangent, equations, admissible, start, supported, slack)
 
     def _internal_forces(self) -> Floats:
         return np.concatenate([force().dat.data_ro.ravel() for force in self._forces])

@@ -31,7 +31,7 @@ STALE = 1.05  # a factorisation is renewed once g(φ) has changed by this factor
 class Tangent:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        forms = [[fd.derivative(force, field) for field in problem.fields] for force in problem.internal_forces()]
+        forms = [[fd.derivative(force, field) for field in problem.fields] for force in problem.forces_of_state()]
         self.linear = not any(depends_on(form, field) for row in forms for form in row for field in problem.fields)
         self._blocks = [
             [ReducedMatrix(form, rows, columns) for form, columns in zip(row, problem.constraints, strict=True)]
@@ -155,7 +155,7 @@ class Tangent:
     def pressure_for(self, volume: float, load: Floats, x: Floats, per_pressure: Floats) -> float:
         """The multiple of `per_pressure`, the response to `load`, that brings load·x to `volume`."""
         compliance = self.dot(load, per_pressure)
-        if not compliance > 0:
+        if not (abs(compliance) if self._problem.geometry.finite else compliance) > 0:  # a balloon's may be negative
             raise Hopeless(
                 "the crack cannot open, so no pressure gives load.volume. "
                 "Set phase_field.compressible_crack = true, and give the solid a free boundary or a compressible layer."

@@ -1,7 +1,7 @@
 """Nonlinear equilibrium, by SNES's Newton method with a line search."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -13,92 +13,132 @@ from .linear import Tangent
 
 ROUNDING = 1e-14  # of the forces that the stiffest material would need for the displacement; no residual is smaller
 STEP_TOLERANCE = 1e-5  # of the linear solve in each step
+MOST_DAMPING = 0.1
+
+
+class Unknowns(NamedTuple):
+    x: Floats  # as `Tangent` has it
+    pressure: float  # in the cracks, where a volume is given
+
+
+class Volume(NamedTuple):
+    """How much more the cracks hold than they should."""
+
+    excess: float
+    slope: Floats  # its derivative
+    load: Floats  # of a unit pressure
+
+
+class Balance(NamedTuple):
+    """The equations at one state."""
+
+    imbalance: Floats  # the forces less the loads
+    scale: float  # the size of those
+    volume: Volume | None
+
+
+class Diverged(SolveError):
+    """Newton's method has failed."""
 
 
 class Newton:
-    """Solves `forces(x)` = `load` + P `constraint`, with P such that `constraint`·x = `volume` if that is given.
-
-    Arrays are those of `Tangent`. `forces` also makes x the state at which the tangent is assembled.
+    """Finds the zero of `equations`, which also make their argument the state at which the tangent is assembled.
 
     Broken material flips between the stiffness κ and the full one. With κ in the tangent, a step would throw it far
     into contact, and the line search would keep next to nothing of that step. So the tangent takes the relative
     residual for κ where that is larger, as in the method of Levenberg and Marquardt. The equations keep their own κ.
+
+    SNES's vector is the change at the free nodes, and then that of the cracks' pressure, all as lengths.
     """
 
-    def __init__(
-        self, tangent: Tangent, forces: Callable[[Floats], Floats], load: Floats, constraint: Floats | None
-    ) -> None:
-        self._tangent, self._forces, self._load, self._constraint = tangent, forces, load, constraint
+    def __init__(self, tangent: Tangent, equations: Callable[[Unknowns], Balance], preset: presets.Options) -> None:
+        self._tangent, self._equations, self._preset = tangent, equations, preset
         self._error: Exception | None = None
-        self.pressure = 0.0
+        self._per_pressure = 1.0
 
-    def solve(self, x: Floats, supported: Floats, volume: float, slack: float) -> Floats:
-        """Starts from x, which is `supported` once it has the supports' values. `slack` loosens `snes_rtol`."""
+    def solve(self, guess: Unknowns, supported: Floats, slack: float) -> Unknowns:
+        """`supported` is the guess with the supports' values. `slack` loosens `snes_rtol`."""
         tangent, self._slack = self._tangent, slack
-        # One whole step meets the conditions that are linear: supports, volume and the pressure's equation. All
-        # further steps keep them, so the line search moves along a convex energy.
-        self._evaluate(x)
-        tangent.assemble(self._damping)
-        start = supported + self._step(-self._imbalance - tangent.times(supported - x), volume, supported)
+        # One whole step meets the conditions that are linear: the supports and, at small strain, the volume and the
+        # pressure's equation. All further steps keep them, so the line search moves along a convex energy.
+        self._evaluate(guess)
+        if (volume := self._balance.volume) is not None:
+            self._per_pressure = tangent.force_norm(volume.load) / tangent.stiffness or 1.0
+        step = self._step(supported - guess.x)
+        start = Unknowns(supported + step.x, guess.pressure + step.pressure)
+
+        def state(change: PETSc.Vec) -> Unknowns:
+            pressure = tangent.comm.bcast(change.array_r[-1]) / self._per_pressure
+            return Unknowns(start.x + tangent.extend(change.array_r[:-1]), start.pressure + pressure)
 
         def residual(snes: PETSc.SNES, change: PETSc.Vec, out: PETSc.Vec) -> None:
-            out.array[:] = self._evaluate(start + tangent.extend(change.array_r))
+            out.array[:] = self._evaluate(state(change))
 
-        snes, (change, out) = PETSc.SNES().create(tangent.comm), (tangent.new_vector() for _ in range(2))
-        stand_in = PETSc.Mat().createConstantDiagonal((change.getSizes(),) * 2, 1.0, comm=tangent.comm)
+        snes = PETSc.SNES().create(tangent.comm)
+        change, out = (PETSc.Vec().createWithArray(0 * self._residual, comm=tangent.comm) for _ in range(2))
+        jacobian = PETSc.Mat().createPython((change.getSizes(),) * 2, self, comm=tangent.comm)
+        ksp = PETSc.KSP().create(tangent.comm)
+        ksp.setType("preonly")
+        ksp.pc.setType("python")
+        ksp.pc.setPythonContext(self)
         try:
             snes.setFunction(residual, out)
-            snes.setJacobian(lambda *_: None, stand_in)
-            options = tangent.options.configure(snes, presets.NEWTON)
-            snes.setKSP(_applying(self, tangent.comm))
+            snes.setJacobian(lambda *_: None, jacobian)
+            options = tangent.options.configure(snes, self._preset)
+            snes.setKSP(ksp)
             snes.setConvergenceTest(self._test)
             with tangent.options.applied(options):
                 snes.solve(None, change)
+            tangent.newton_steps += snes.its + 1
             if self._error is not None:
                 raise self._error
             if snes.getConvergedReason() <= 0:
-                raise SolveError(
+                raise Diverged(
                     f"Newton's method for the displacement did not converge ({failures.reason(snes)}). "
                     "Try smaller steps, or a larger phase_field.kappa."
                 )
-            tangent.newton_steps += snes.its + 1
-            return start + tangent.extend(change.array_r)
+            return state(change)
         finally:
             snes.destroy()
 
-    def apply(self, pc: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
+    def apply(self, pc: PETSc.PC, residual: PETSc.Vec, update: PETSc.Vec) -> None:
         """SNES's linear solve, at the state of the last residual."""
+        self._solved_for = residual.array_r.copy()
         try:
-            self._tangent.assemble(self._damping)
-            step.array[:] = self._tangent.free_values(self._step(self._imbalance, 0.0, 0 * self._load))
+            x, pressure = self._step(0 * self._balance.imbalance)
+            update.array[:] = -self._packed(self._tangent.free_values(x), pressure * self._per_pressure)
         except (CaseError, SolveError) as error:  # it cannot cross PETSc
             self._error = error
-            step.zeroEntries()
+            update.zeroEntries()
 
-    def _step(self, load: Floats, volume: float, x: Floats) -> Floats:
-        """The response to `load` and to the change of pressure with which x and the response hold `volume`."""
-        tangent, constraint = self._tangent, self._constraint
-        step = tangent.solve(0 * load, load, STEP_TOLERANCE)
-        if constraint is None:
-            return step
-        per_pressure = tangent.solve(0 * load, constraint, STEP_TOLERANCE)
-        return step + tangent.pressure_for(volume, constraint, x + step, per_pressure) * per_pressure
+    def mult(self, jacobian: PETSc.Mat, update: PETSc.Vec, product: PETSc.Vec) -> None:
+        """A line search asks only for the Jacobian times the last update."""
+        product.array[:] = self._solved_for
 
-    def _evaluate(self, x: Floats) -> Floats:
-        """The residual on the free nodes. The pressure is the one that makes it least."""
+    def _step(self, lift: Floats) -> Unknowns:
+        """Newton's step from the last state, if the supports move by `lift`."""
+        tangent, (imbalance, _, volume) = self._tangent, self._balance
+        tangent.assemble(self._damping)
+        step = tangent.solve(0 * lift, -imbalance - tangent.times(lift), STEP_TOLERANCE)
+        if volume is None:
+            return Unknowns(step, 0.0)
+        per_pressure = tangent.solve(0 * lift, volume.load, STEP_TOLERANCE)
+        pressure = tangent.pressure_for(-volume.excess, volume.slope, lift + step, per_pressure)
+        return Unknowns(step + pressure * per_pressure, pressure)
+
+    def _evaluate(self, state: Unknowns) -> Floats:
         tangent = self._tangent
-        forces = self._forces(x)
-        self._imbalance = forces - self._load
-        residual = tangent.restrict(self._imbalance)
-        if self._constraint is not None:
-            direction = tangent.restrict(self._constraint)
-            self.pressure = tangent.dot(residual, direction) / (tangent.dot(direction, direction) or 1.0)
-            self._imbalance -= self.pressure * self._constraint
-            residual -= self.pressure * direction
-        self._scale = tangent.force_norm(forces) + tangent.force_norm(self._load)
-        self._stiff = tangent.stiffness * tangent.norm(x)
-        self._damping = np.sqrt(tangent.dot(residual, residual)) / (self._stiff or np.inf)
-        return residual
+        self._balance = imbalance, _, volume = self._equations(state)
+        excess = 0.0 if volume is None else volume.excess / self._per_pressure
+        self._residual = self._packed(tangent.restrict(imbalance), excess)
+        self._stiff = tangent.stiffness * tangent.norm(state.x)
+        forces = self._residual[:-1]
+        self._damping = min(np.sqrt(tangent.dot(forces, forces)) / (self._stiff or np.inf), MOST_DAMPING)
+        return self._residual
+
+    def _packed(self, values: Floats, last: float) -> Floats:
+        """Each rank has a place for the last entry, and the first one uses it."""
+        return np.append(values, last if self._tangent.comm.rank == 0 else 0)
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         """`snes_rtol` is relative to the forces in the body: a good first guess must not make the test harder."""
@@ -106,16 +146,11 @@ class Newton:
         _, step, residual = norms
         if self._error is not None:
             return snes.ConvergedReason.DIVERGED_LINEAR_SOLVE
-        if residual <= max(atol, max(rtol, self._slack) * self._scale, ROUNDING * self._stiff):
+        self._first: float = self._first if iteration else residual
+        if residual > snes.getDivergenceTolerance() * max(self._first, 1e-300) > 0:
+            return snes.ConvergedReason.DIVERGED_DTOL
+        if residual <= max(atol, max(rtol, self._slack) * self._balance.scale, ROUNDING * self._stiff):
             return snes.ConvergedReason.CONVERGED_FNORM_RELATIVE
         if iteration and step * self._tangent.stiffness < stol * self._stiff:
             return snes.ConvergedReason.CONVERGED_SNORM_RELATIVE
         return snes.ConvergedReason.DIVERGED_MAX_IT if iteration >= most else snes.ConvergedReason.ITERATING
-
-
-def _applying(context: Any, comm: Any) -> PETSc.KSP:
-    ksp = PETSc.KSP().create(comm)
-    ksp.setType("preonly")
-    ksp.pc.setType("python")
-    ksp.pc.setPythonContext(context)
-    return ksp

@@ -35,11 +35,22 @@ class Overload:
     def check(self) -> None:
         self._work = abs(self._equilibrium.given_work)
         work = self._equilibrium.respond_to_given_loads(self._response)
+        if work < 0 and self._problem.geometry.finite:  # the body gives way to more load by going back
+            raise past_limit_point(self._problem)
         if work > 0 and (share := 1 - self._without_kappa() / work) > LIMIT:
-            case = self._problem.case
-            fix = "prescribe a displacement" if case.load.pressure is None else "prescribe load.volume"
             raise NoEquilibrium(
                 f"the body can no longer carry {' and '.join(self._problem.given_loads)}: broken material bears "
                 f"{min(share, 1):.0%} of it, through phase_field.kappa alone, so there is no equilibrium. "
-                f"Lower the load, support the loose piece, or {fix} to follow the failure."
+                f"Lower the load, support the loose piece, or {_control(self._problem)} to follow the failure."
             )
+
+
+def past_limit_point(problem: Problem) -> NoEquilibrium:
+    return NoEquilibrium(
+        f"{' and '.join(problem.given_loads)} is past a limit point, where the body balloons or buckles: no stable "
+        f"equilibrium was found, however small the step. Lower the load, or {_control(problem)} to go beyond it."
+    )
+
+
+def _control(problem: Problem) -> str:
+    return "prescribe a displacement" if problem.case.load.pressure is None else "prescribe load.volume"

@@ -9,8 +9,6 @@ from ..meshes.arrays import Floats, written
 from ..meshes.bridge.assembly import assembler
 from ..meshes.cracks import bands
 from ..meshes.places import Part, find_part, pinned_values
-from ..physics.solid import strain
-from ..physics.splits import no_split
 from .problem import Problem
 
 BROKEN = 0.3  # a smaller φ has less than a tenth of the stiffness
@@ -24,10 +22,12 @@ class Plausibility:
 
     def __init__(self, problem: Problem, said: set[str]) -> None:
         self._problem, self._said = problem, said
-        e, phi = strain(problem.u), problem.previous if problem.case.solver.coupling == "lagged" else problem.phi
-        squeezed = fd.tr(e) + abs(problem.pressure) / problem.solid.mu  # the crack's pressure compresses its faces
-        densities = fd.as_vector([squeezed, fd.inner(e, e), phi * phi * fd.inner(e, e), phi])
-        test = fd.TestFunction(fd.VectorFunctionSpace(problem.domain.mesh, "DG", 0, dim=4))
+        e, phi = problem.strain, problem.previous if problem.case.solver.coupling == "lagged" else problem.phi
+        squeezed = (
+            problem.geometry.dilatation(problem.u) + abs(problem.pressure) / problem.solid.mu
+        )  # the crack's pressure compresses its faces
+        densities = fd.as_vector([squeezed, fd.inner(e, e), phi * phi * fd.inner(e, e), phi, 1])
+        test = fd.TestFunction(fd.VectorFunctionSpace(problem.domain.mesh, "DG", 0, dim=5))
         self._integrate = assembler(fd.inner(densities, test) * problem.dx)
 
     def inspect(self, time: float, phi: Floats, loaded: set[int]) -> None:
@@ -38,15 +38,14 @@ class Plausibility:
 
     def _look_for_overlap(self, time: float) -> None:
         """In a crack, div u is the opening over the width. Only a split resists its being negative."""
-        if self._problem.solid.split is not no_split or "overlap" in self._said:
+        if self._problem.solid.closes or "overlap" in self._said:
             return
         domain, ranks = self._problem.domain, self._problem.ranks
-        volumes = domain.grid.volumes
-        dilatation, squared, intact, phi = domain.cell_values(self._integrate()).T / volumes
+        *integrals, volumes = domain.cell_values(self._integrate()).T
+        dilatation, squared, intact, phi = integrals / volumes
         broken = volumes * (phi < BROKEN)
-        overlap = broken * (
-            -dilatation - ELASTIC * np.sqrt(ranks.sum(intact @ volumes) / ranks.sum(volumes.sum()))
-        ).clip(min=0)
+        elastic = min(ELASTIC * np.sqrt(ranks.sum(intact @ volumes) / ranks.sum(volumes.sum())), 1)
+        overlap = broken * (-dilatation - elastic).clip(min=0)
         if ranks.sum(overlap.sum()) > OVERLAP * ranks.sum(broken @ np.sqrt(squared)):
             self._said.add("overlap")
             where = written(ranks.best(overlap, domain.grid.centres))

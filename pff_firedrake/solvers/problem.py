@@ -8,20 +8,19 @@ import ufl
 from ufl.algorithms import expand_derivatives
 
 from ..case import Case
-from ..case.case import residual_stiffness
 from ..case.values import by_axis
-from ..formulations import FORMULATIONS
+from ..formulations.body import solid_of
+from ..formulations.choice import formulation_of
 from ..formulations.compatibility import require_compatible
 from ..meshes.arrays import Floats
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import Domain
 from ..meshes.grid import Grid
 from ..meshes.places import find_part, pinned_values
-from ..meshes.regions import cell_materials
+from ..meshes.regions import Materials
 from ..physics.cracks import CRACK_MODELS, CrackEnergy
-from ..physics.loads import carried, only_where, pressure_work
-from ..physics.solid import Expr, Solid, moduli, strain
-from ..physics.splits import SPLITS
+from ..physics.geometry import Expr, Measure
+from ..physics.loads import carried, only_where, pressure_force, pressure_work
 from .coefficients import Coefficients
 from .supports import Supports
 
@@ -35,22 +34,16 @@ class Problem:
         self.comm, self.ranks = domain.comm, grid.ranks
         self.coefficients = coefficients = Coefficients(domain)
 
-        self.materials = cell_materials(case, grid, coefficients.at_centres)
-        with grid.ranks.together():
-            require_compatible(case, self.materials["nu"])
-        self.mu, lame, self.compliance = moduli(self.materials["E"], self.materials["nu"])
-        model = case.phase_field
-        self.solid = Solid(
-            mu=domain.cell_field(self.mu),
-            lame=domain.cell_field(lame),
-            compliance=domain.cell_field(self.compliance),
-            kappa=fd.Constant(residual_stiffness(case)),
-            split=SPLITS[model.split],
-            compressible_crack=model.compressible_crack,
+        materials, model = Materials(case, grid, coefficients.at_centres), case.phase_field
+        require_compatible(case, grid.ranks.largest(materials.elastic()[1]))
+        self.solid = solid_of(case, grid, materials, domain.cell_field, fd.Constant)
+        self.geometry = self.solid.geometry
+        self.mu, self.compliance = domain.cell_values(self.solid.mu), domain.cell_values(self.solid.compliance)
+        self.toughness = materials.toughness()
+        self.crack = CrackEnergy(
+            CRACK_MODELS[model.model], domain.cell_field(self.toughness), fd.Constant(model.length)
         )
-        toughness = domain.cell_field(self.materials["Gc"])
-        self.crack = CrackEnergy(CRACK_MODELS[model.model], toughness, fd.Constant(model.length))
-        self.formulation = FORMULATIONS[case.formulation](self.solid)
+        self.formulation = formulation_of(case, self.solid)
 
         displacement_space, pressure_space = self.formulation.spaces(domain.mesh)
         self.u = fd.Function(displacement_space, name="u")
@@ -85,8 +78,12 @@ class Problem:
         order = displacement_space.ufl_element().embedded_superdegree
         degree = 2 * order + (0 if grid.shape.is_simplex else 2)
         varying = self.body_force is not None or not isinstance(self.pressure, fd.Constant)
-        self.dx = fd.dx(domain.mesh, degree=degree)
-        self.dx_load = fd.dx(domain.mesh, degree=max(degree, 7) if varying else degree)
+        weight = self.geometry.weight(fd.SpatialCoordinate(domain.mesh))
+        degree += 0 if isinstance(weight, int) else 1
+        self.dx = Measure(fd.dx(domain.mesh, degree=degree), weight)
+        self.dx_load = Measure(fd.dx(domain.mesh, degree=max(degree, 7) if varying else degree), weight)
+        self.ds = Measure(fd.ds(domain.mesh, degree=7), weight)
+        self.strain = self.geometry.strain(self.u)
 
     def start(self, time: float, previous: Floats, guess: Floats) -> None:
         """Begin a step, with the vertex values of φⁿ⁻¹ and of the first iterate."""
@@ -95,6 +92,14 @@ class Problem:
         self.phi.dat.data_wo[:] = np.where(
             self.pinned, self.previous.dat.data_ro, self.domain.vertex_field(guess).dat.data_ro
         )
+
+    def restore(self, samples: Floats) -> None:
+        """Set u and p from their values at `Shape.nodes`."""
+        for field, values, constraints in zip(
+            self.fields, (samples[..., :-1], samples[..., -1]), self.constraints, strict=False
+        ):
+            field.interpolate(self.domain.field_from(values, field.name(), continuous=False))
+            field.dat.data.flat = constraints.extend(field.dat.data_ro.ravel()[constraints.free])
 
     @property
     def pressurised(self) -> bool:
@@ -116,20 +121,30 @@ class Problem:
         return sum(field.function_space().dim() for field in [*self.fields, self.phi, self.phi])
 
     def stress(self) -> Expr:
-        return self.formulation.stress(strain(self.u), self.p, self.phi)
+        return self.formulation.stress(self.strain, self.p, self.phi)
 
     def internal_forces(self) -> list[Any]:
         """The equilibrium equation without its loads, and the pressure equation if there is one."""
-        forms = [fd.inner(self.stress(), fd.grad(fd.TestFunction(self.u.function_space()))) * self.dx]
+        forms = [fd.inner(self.stress(), self.geometry.gradient(fd.TestFunction(self.u.function_space()))) * self.dx]
         if self.p is not None:
-            constraint = self.formulation.constraint(strain(self.u), self.p, self.phi)
+            constraint = self.formulation.constraint(self.strain, self.p, self.phi)
             forms.append(constraint * fd.TestFunction(self.p.function_space()) * self.dx)
         return forms
 
+    def forces_of_state(self) -> list[Any]:
+        """`internal_forces`, less any load that depends on u. The tangent is their derivative."""
+        forms = self.internal_forces()
+        if self.geometry.finite and self.pressurised:
+            forms[0] -= fd.inner(self.pressure_force(self.pressure), forms[0].arguments()[0]) * self.dx_load
+        return forms
+
+    def pressure_force(self, pressure: Expr) -> Expr:
+        return pressure_force(self.geometry, pressure, self.phi, self.u)
+
     def local_energy(self, phi: Expr) -> Expr:
         """All of the energy density that depends on φ but not on its gradient."""
-        energy = self.formulation.energy(strain(self.u), self.p, phi) + self.crack.local(phi)
-        return energy - pressure_work(self.pressure, phi, self.u) if self.pressurised else energy
+        energy = self.formulation.energy(self.strain, self.p, phi) + self.crack.local(phi)
+        return energy - pressure_work(self.geometry, self.pressure, phi, self.u) if self.pressurised else energy
 
     def phase_field_residual(self) -> Any:
         """The derivative of the energy with respect to φ."""

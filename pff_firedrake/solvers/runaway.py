@@ -25,7 +25,7 @@ class Runaway:
         if work > 2.5 * first_work > 0:
             growth = crack_energy() - first_energy
             least = (2 * problem.case.phase_field.length) ** (len(problem.u) - 1)
-            if least * problem.ranks.least(problem.materials["Gc"]) < growth < work - first_work:
+            if least * problem.ranks.least(problem.toughness) < growth < work - first_work:
                 raise NoEquilibrium(
                     "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
                     'Prescribe the injected volume instead, as in load.volume = "0.1 * t".'

@@ -5,7 +5,7 @@ import numpy as np
 
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
-from ..physics.loads import pressure_force
+from ..physics.loads import crack_volume
 from . import eigenvalues
 from .coupling import Coupling
 from .equilibrium import unpack
@@ -28,12 +28,12 @@ def smallest_eigenvalue(coupling: Coupling) -> float:
     psi, constraints = fd.Function(problem.domain.vertex_space), problem.phi_constraints
     changes = [fd.Function(field.function_space()) for field in problem.fields]
     forces = problem.internal_forces()
-    forces[0] -= fd.inner(pressure_force(problem.pressure, problem.phi), forces[0].arguments()[0]) * problem.dx
+    forces[0] -= fd.inner(problem.pressure_force(problem.pressure), forces[0].arguments()[0]) * problem.dx
     from_phi = [assembler(fd.derivative(force, problem.phi, psi)) for force in forces]
     residual = problem.phase_field_residual()
     to_phi = assembler(sum(fd.derivative(residual, *pair) for pair in zip(problem.fields, changes, strict=True)))
     if problem.volume is not None:
-        volume = fd.inner(pressure_force(1, problem.phi), problem.u) * problem.dx
+        volume = crack_volume(problem.geometry, problem.phi**2, problem.u) * problem.dx
         by_phi = constraints.restrict(fd.assemble(fd.derivative(volume, problem.phi)).dat.data_ro)[free]
         by_u = equilibrium.unit_pressure_load()
         per_pressure = equilibrium.tangent.solve(0 * by_u, by_u)

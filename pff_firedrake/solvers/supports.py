@@ -6,6 +6,8 @@ import firedrake as fd
 import numpy as np
 
 from ..case import Case
+from ..formulations.body import AXIS
+from ..meshes import shapes
 from ..meshes.arrays import Floats, Ints
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import Domain
@@ -29,6 +31,10 @@ class Supports:
         self.fixed = np.zeros(len(constraints.free), dtype=bool)
         dim, grid = space.block_size, domain.grid
         self.held_facets = np.zeros((dim, len(grid.cells), len(grid.shape.facets)), dtype=bool)  # by axis, cell, facet
+        if case.geometry == "axisymmetric":  # the axis stays where it is
+            on_axis = (grid.points[:, 0] <= AXIS * grid.extent)[grid.cells]
+            parts = (shapes.packed(on_axis[:, part].all(axis=2), part) for part in map(grid.shape.parts, (0, 1)))
+            self.fixed[np.isin(constraints.free, dim * domain.nodes_on(space, next(parts) | next(parts)))] = True
         for i, boundary in enumerate(case.boundary):
             if boundary.displacement is None:
                 continue

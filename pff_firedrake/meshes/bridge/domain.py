@@ -101,7 +101,7 @@ class Domain:
         rule = QuadratureRule(PointSet(points), np.ones(len(points)))
         rule.ufl_signature = repr(rule)
         density = fd.inner(expression, fd.TestFunction(space)) / abs(fd.JacobianDeterminant(self.mesh))
-        assemble, nodes = assembler(density * fd.dx(scheme=rule)), self._sample_nodes(space)
+        assemble, nodes = assembler(density * fd.dx(scheme=rule, degree=2)), self._sample_nodes(space)
         return lambda: assemble().dat.data_ro.reshape(-1, len(expression))[nodes]
 
     def field_from(self, samples: Floats, name: str, continuous: bool) -> fd.Function:

@@ -18,10 +18,10 @@ _GOAL = "goal"
 
 @dataclass(frozen=True)
 class Refinement:
-    """A grid and its cargo, of which there are two kinds.
+    """A grid and its cargo, of which there are three kinds.
 
     Values by cell and corner are a P1 or Q1 field, and stay the very same field. Values by cell are amounts, and are
-    split equally among a cell's children. All methods are collective.
+    split equally among a cell's children. Values with a single corner are copied. All methods are collective.
     """
 
     grid: Grid
@@ -71,7 +71,7 @@ def _handed_down(cargo: ByCell, parent: Ints, origins: Ints) -> ByCell:
     new, result = children > 1, {}
     for name, values in cargo.items():
         result[name] = values[parent] / children if values.ndim == 1 else values[parent]
-        if values.ndim > 1:
+        if values.ndim > 1 and values.shape[1] > 1:
             result[name][new] = shapes.between(result[name][new], origins[new])
     return result
 

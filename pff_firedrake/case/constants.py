@@ -1,0 +1,34 @@
+"""Any two elastic constants give the others."""
+
+from typing import Any
+
+import numpy as np
+
+NAMES = ("E", "nu", "mu", "lame", "K")
+
+
+def key_of(name: str) -> str:
+    """As a case file spells it."""
+    return "lambda" if name == "lame" else name
+
+
+def young_and_poisson(given: dict[str, Any]) -> tuple[Any, Any]:
+    """E and ν from two of `NAMES`, as numbers or arrays. What the two do not settle is NaN."""
+    E, nu, mu, lame, K = (np.asarray(given.get(name, np.nan), dtype=float) for name in NAMES)
+    known: dict[frozenset[str], Any] = {
+        frozenset(("E", "mu")): lambda: E / (2 * mu) - 1,
+        frozenset(("E", "K")): lambda: 0.5 - E / (6 * K),
+        frozenset(("E", "lame")): lambda: 2 * lame / (E + lame + np.sqrt(E * E + 9 * lame * lame + 2 * E * lame)),
+        frozenset(("mu", "lame")): lambda: lame / (2 * (lame + mu)),
+        frozenset(("mu", "K")): lambda: (3 * K - 2 * mu) / (2 * (3 * K + mu)),
+        frozenset(("lame", "K")): lambda: lame / (3 * K - lame),
+    }
+    with np.errstate(all="ignore"):
+        if "nu" not in given:
+            nu = known[frozenset(given)]()
+            nu = np.where(abs(nu - 0.5) < 1e-15, 0.5, np.where(abs(nu) < 1e-15, 0, nu))
+        if "E" in given:
+            return E, nu
+        if "mu" in given:
+            return 2 * mu * (1 + nu), nu
+        return (3 * K if "K" in given else lame * (1 + nu) / nu) * (1 - 2 * nu), nu

@@ -1,0 +1,79 @@
+"""The solid that a case describes, on one mesh."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+import ufl
+
+from ..case import Case
+from ..case.case import residual_stiffness
+from ..meshes.arrays import Floats, Mask
+from ..meshes.grid import Grid
+from ..meshes.regions import Materials
+from ..physics.geometry import Axisymmetric, Expr, Geometry
+from ..physics.hyperelastic import Hyperelastic
+from ..physics.materials import MATERIALS, RANGES, Model, mooney_rivlin, neo_hookean, parameters_of
+from ..physics.solid import Solid, moduli, sheet_lame
+from ..physics.splits import SPLITS, in_a_sheet, no_split
+from .compatibility import is_finite
+
+AXIS = 1e-12  # of the mesh's extent; a smaller radius is on the axis
+RIGID = 1e9  # λ/μ of a sheet at ν = 0.5, whose thickness makes up for it
+
+
+def model_parameters(materials: Materials) -> list[tuple[Model, Mask, dict[str, Floats]]]:
+    """Each hyperelastic model, its cells, and its parameters there."""
+    found = [(model, cells) for name, cells in materials.models().items() if (model := MATERIALS[name])]
+    return [
+        (
+            model,
+            cells,
+            {
+                name: materials.parameter(name, cells, default, RANGES.get((model, name)))
+                for name, default in parameters_of(model).items()
+            },
+        )
+        for model, cells in found
+    ]
+
+
+def solid_of(
+    case: Case, grid: Grid, materials: Materials, field: Callable[[Floats], Expr], constant: Callable[[float], Expr]
+) -> Solid:
+    """`field` makes UFL of values by cell, and `constant` of a number."""
+    (E, nu), split = materials.elastic(), SPLITS[case.phase_field.split]
+    mu, lame, compliance = moduli(E, nu)
+    finite, sheet, closes = is_finite(case), case.geometry == "plane-stress", split is not no_split
+    shear = field(mu)
+    if finite:
+        models = model_parameters(materials)
+        settled = all(
+            model in (neo_hookean, mooney_rivlin) or not grid.ranks.any(nu[cells] < 0.5) for model, cells, _ in models
+        )
+        split = Hyperelastic(_by_region(models, shear, field), constant(1.0), closes, sheet, settled).split
+        lame = np.where(sheet & (nu == 0.5), RIGID * mu, lame)
+    elif sheet:
+        lame, compliance = sheet_lame(mu, nu)
+        split = in_a_sheet(split) if closes else split
+    geometry = Geometry(finite)
+    if case.geometry == "axisymmetric":
+        geometry = Axisymmetric(finite, constant(AXIS * grid.extent))
+    kappa, compressible = constant(residual_stiffness(case)), case.phase_field.compressible_crack
+    return Solid(shear, field(lame), field(compliance), kappa, split, compressible, closes, geometry)
+
+
+def _by_region(
+    models: list[tuple[Model, Mask, dict[str, Floats]]], mu: Expr, field: Callable[[Floats], Expr]
+) -> Callable[[Expr], Expr]:
+    """Outside its cells a model is evaluated and dropped, so there its parameters only have to be harmless."""
+    terms = [
+        (model, field(cells), {name: field(np.where(cells, values, 1e3)) for name, values in parameters.items()})
+        for model, cells, parameters in models
+    ]
+
+    def energy(F: Expr) -> Expr:
+        (_, first), *others = ((inside, model(F, mu, **parameters)) for model, inside, parameters in terms)
+        return reduce(lambda rest, term: ufl.conditional(ufl.gt(term[0], 0), term[1], rest), others, first)
+
+    return energy

@@ -1,0 +1,27 @@
+"""The formulation that a case gets for its geometry and its material."""
+
+from typing import Any
+
+from ..case import Case
+from ..physics.solid import Solid
+from .base import FORMULATIONS, Formulation
+from .finite import FiniteStrain
+from .primal import Primal
+
+
+class _WithoutPressure(Primal):
+    """A sheet does not lock. Where its energy needs the strain through the thickness, it needs no pressure."""
+
+    def __init__(self, solid: Solid, elements: Formulation) -> None:
+        super().__init__(solid)
+        self._elements = elements
+
+    def spaces(self, mesh: Any) -> tuple[Any, Any]:
+        return self._elements.spaces(mesh)[0], None
+
+
+def formulation_of(case: Case, solid: Solid) -> Formulation:
+    formulation = FORMULATIONS[case.formulation](solid)
+    if case.geometry == "plane-stress" and formulation.incompressible and (solid.closes or solid.geometry.finite):
+        formulation = _WithoutPressure(solid, formulation)
+    return FiniteStrain(solid, formulation) if solid.geometry.finite else formulation

@@ -1,0 +1,68 @@
+"""The energies of `primal` and `mixed` at finite strain. Their methods take e = ∇u = F − I."""
+
+from typing import Any
+
+import ufl
+
+from ..physics.geometry import dilatation
+from ..physics.solid import Expr, Solid
+from ..physics.splits import positive_part
+from .base import Formulation
+from .mixed import STIFFEST
+
+
+class FiniteStrain(Formulation):
+    """With the elements of another formulation."""
+
+    symmetric = False  # the tangent is, but it need not be positive definite
+
+    def __init__(self, solid: Solid, elements: Formulation) -> None:
+        super().__init__(solid)
+        self._elements = elements
+
+    def spaces(self, mesh: Any) -> tuple[Any, Any]:
+        return self._elements.spaces(mesh)
+
+    def energy(self, e: Expr, p: Expr, phi: Expr) -> Expr:
+        """What drives the crack: `_lagrangian` without what a split keeps in compression."""
+        if p is None:
+            return self._degraded(e, phi, self.solid.lame)
+        return self._degraded(e, phi, 0) + self._volumetric(e, positive_part(p) if self.solid.closes else p, phi)
+
+    def stress(self, e: Expr, p: Expr, phi: Expr) -> Expr:
+        """The first Piola–Kirchhoff stress."""
+        e = ufl.variable(e)
+        return ufl.diff(self._stored_energy(e, p, phi), e)
+
+    def constraint(self, e: Expr, p: Expr, phi: Expr) -> Expr:
+        p = ufl.variable(p)
+        return ufl.diff(self._volumetric(e, p, phi), p)
+
+    def _stored_energy(self, e: Expr, p: Expr, phi: Expr) -> Expr:
+        if p is None:
+            return self.energy(e, p, phi)
+        return self._degraded(e, phi, 0) + self._volumetric(e, p, phi) + self._closure(e, phi)
+
+    def _degraded(self, e: Expr, phi: Expr, lame: Expr) -> Expr:
+        """φ² ψ⁺ + ψ⁻ + κ(1 − φ²) μ/2 ∇u:∇u. What κ holds is convex, and never turns a crack's inside out."""
+        solid = self.solid
+        released, kept = solid.split(e, solid.mu, lame)
+        return phi * phi * released + kept + solid.kappa * (1 - phi * phi) * solid.mu / 2 * ufl.inner(e, e)
+
+    def _volumetric(self, e: Expr, p: Expr, phi: Expr) -> Expr:
+        hold, compliance = self._weights(phi, self.solid.compliance)
+        return hold * p * dilatation(e) - compliance * p * p / 2
+
+    def _weights(self, phi: Expr, compliance: Expr) -> tuple[Expr, Expr]:
+        """a and c in a p (J − 1) − c p²/2."""
+        if self.solid.compressible_crack:
+            return phi * phi, compliance + (1 - phi) * (1 - phi) / self.solid.mu
+        return self.solid.degradation(phi), self.solid.degradation(phi) * compliance
+
+    def _closure(self, e: Expr, phi: Expr) -> Expr:
+        """(λ − a²/c)/2 ⟨J − 1⟩₋², as in `Mixed`."""
+        if not self.solid.closes:
+            return 0
+        intact = ufl.max_value(self.solid.compliance, 1 / (STIFFEST * self.solid.mu))
+        hold, compliance = self._weights(phi, intact)
+        return (1 / intact - hold * hold / compliance) / 2 * (dilatation(e) - positive_part(dilatation(e))) ** 2

@@ -1,0 +1,32 @@
+"""Carries a field that is sampled at `Shape.nodes` through a refinement, as the very same polynomial."""
+
+from itertools import product
+
+import numpy as np
+
+from ..arrays import ByCell, Floats
+from ..shapes import Shape, between
+
+_POLYGON = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+
+
+def as_cargo(samples: Floats, shape: Shape) -> ByCell:
+    """Each cell takes its ancestor's samples along, and where its own corners lie in that ancestor."""
+    return {"samples": samples[:, None], "within": np.tile(_corners(shape), (len(samples), 1, 1))}
+
+
+def from_cargo(cargo: ByCell, shape: Shape) -> Floats:
+    nodes = np.tile(shape.nodes, (len(cargo["within"]), 1))
+    to_coefficients = np.linalg.inv(_monomials(between(_corners(shape)[None], shape.nodes[None])[0], shape))
+    return _monomials(between(cargo["within"], nodes), shape) @ to_coefficients @ cargo["samples"][:, 0]
+
+
+def _corners(shape: Shape) -> Floats:
+    return np.eye(shape.corners)[:, 1:] if shape.is_simplex else _POLYGON.astype(float)
+
+
+def _monomials(points: Floats, shape: Shape) -> Floats:
+    """Q2, or P2 and a triangle's bubble."""
+    powers = [power for power in product(range(3), repeat=shape.dimension) if sum(power) <= 2 or not shape.is_simplex]
+    bubble = [points.prod(axis=-1) * (1 - points.sum(axis=-1))] * (len(shape.nodes) - len(powers))
+    return np.stack([*((points**power).prod(axis=-1) for power in powers), *bubble], axis=-1)

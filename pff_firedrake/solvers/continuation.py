@@ -1,0 +1,55 @@
+"""At finite strain, the way from the last equilibrium to the next, in as many stages as Newton's method needs."""
+
+from collections.abc import Callable
+from functools import partial
+
+from ..errors import Hopeless, SolveError
+from ..meshes.arrays import Floats
+from . import presets
+from .failures import Breakdown
+from .linear import Tangent
+from .newton import Balance, Diverged, Newton, Unknowns
+
+SHORTEST = 1 / 128  # of the whole way
+ON_THE_WAY = 1e-3  # the relative residual that is enough before the last stage
+
+
+class Stuck(SolveError):
+    """Newton's method finds no equilibrium beyond some point of the way."""
+
+
+def follow(
+    tangent: Tangent,
+    equations: Callable[[Unknowns], Balance],
+    admissible: Callable[[Unknowns], None],
+    start: Unknowns,
+    supported: Floats,
+    slack: float,
+) -> Unknowns:
+    """A stage at the share s of the way leaves 1 − s of what `start` lacks: in forces, in volume and at the supports.
+
+    `admissible` raises a SolveError for a state that solves the equations, but is not to be taken.
+    """
+    lacking, lift = equations(start), supported - start.x
+
+    def shifted(share: float, state: Unknowns) -> Balance:
+        imbalance, scale, volume = equations(state)
+        if volume is not None and lacking.volume is not None:
+            volume = volume._replace(excess=volume.excess - (1 - share) * lacking.volume.excess)
+        return Balance(imbalance - (1 - share) * lacking.imbalance, scale, volume)
+
+    state, done, stride = start, 0.0, 1.0
+    while done < 1:
+        share = min(done + stride, 1)
+        try:
+            newton = Newton(tangent, partial(shifted, share), presets.FINITE_NEWTON)
+            reached = newton.solve(state, state.x + (share - done) * lift, slack if share == 1 else ON_THE_WAY)
+            admissible(reached)
+        except SolveError as error:
+            if (stride := (share - done) / 2) < SHORTEST or isinstance(error, Hopeless):
+                if isinstance(error, Diverged | Breakdown):
+                    raise Stuck(str(error)) from None
+                raise
+        else:
+            state, done, stride = reached, share, 1.5 * stride
+    return state

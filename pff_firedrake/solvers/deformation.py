@@ -1,0 +1,41 @@
+"""At finite strain, refuses a state in which material that is not broken has been crushed or turned inside out."""
+
+import firedrake as fd
+import numpy as np
+
+from ..errors import SolveError
+from ..meshes.arrays import written
+from ..meshes.bridge.assembly import assembler
+from ..physics.hyperelastic import LEAST_J
+from .problem import Problem
+
+SOUND = 0.5  # the φ above which material counts
+SHARE = 0.25  # of a cell; at the tip of a slit, a smaller part of a quadratic cell may fold over and do no harm
+
+
+class Inverted(SolveError):
+    """The equations hold, but not for a deformation."""
+
+
+class Deformation:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        J = 1 + problem.geometry.dilatation(problem.u)
+        least = 0 if problem.case.geometry == "plane-stress" else LEAST_J  # a sheet's thickness makes up for its area
+        crushed = fd.conditional(fd.And(fd.le(J, least), fd.gt(problem.phi, SOUND)), 1.0, 0.0)
+        test = fd.TestFunction(fd.VectorFunctionSpace(problem.domain.mesh, "DG", 0, dim=2))
+        self._integrate = assembler(fd.inner(fd.as_vector([crushed, 1]), test) * problem.dx)
+
+    def worst(self) -> tuple[float, str]:
+        """The largest share of a cell that is crushed, and where that cell is."""
+        domain, ranks = self._problem.domain, self._problem.ranks
+        shares = np.divide(*domain.cell_values(self._integrate()).T)
+        return ranks.largest(shares), written(ranks.best(shares, domain.grid.centres))
+
+    def require_sound(self) -> None:
+        share, place = self.worst()
+        if share > SHARE:
+            raise Inverted(
+                f"the cell at {place} is crushed or turned inside out. Spread the load that acts there, refine the "
+                "mesh, or stop at a smaller load."
+            )

@@ -1,0 +1,210 @@
+"""Elastic constants, and each hyperelastic model against its closed forms."""
+
+import itertools
+import math
+import tomllib
+
+import firedrake as fd
+import numpy as np
+import pytest
+import ufl
+from helpers import solve
+from scipy.integrate import quad
+from scipy.optimize import brentq
+
+from pff_firedrake import Case, CaseError, Result, SolveError, register_material
+from pff_firedrake.checks import check
+from pff_firedrake.meshes.regions import Materials
+
+slow = pytest.mark.slow
+
+
+@register_material("yeoh")
+def yeoh(F, mu, c2=0.1):
+    stretch = ufl.inner(F, F) - 3
+    return mu / 2 * stretch + c2 * stretch**2
+
+
+# The parameters, and the derivatives of W by I₁ and I₂ at μ = 1.
+MODELS = {
+    "neo-hookean": ({}, lambda i1: (0.5, 0)),
+    "mooney-rivlin": ({"beta": 0.25}, lambda i1: (0.375, 0.125)),
+    "gent": ({"Jm": 12}, lambda i1: (0.5 / (1 - (i1 - 3) / 12), 0)),
+    "yeoh": ({}, lambda i1: (0.5 + 0.2 * (i1 - 3), 0)),
+}
+ROLLERS = [{"on": "left", "displacement": {"x": 0}}, {"on": "bottom", "displacement": {"y": 0}}]
+PULLED = [*ROLLERS, {"on": "top", "displacement": {"y": "t"}}]
+
+
+def block(model, changes):
+    case = Case(
+        mesh={"box": [[0, 0], [1, 1]], "size": 0.5},
+        material={"model": model, "mu": 1, "nu": 0.5, "Gc": 1e15, "parameters": MODELS.get(model, [{}])[0]},
+        phase_field={"length": 1},
+        boundary=PULLED,
+        output={"plots": False},
+    )
+    return case.replace(changes)
+
+
+def nominal(model, along, free, third):
+    """The nominal stress along the first of three stretches, if there is none along the second."""
+    w1, w2 = MODELS[model][1](along**2 + free**2 + third**2)
+    return 2 * (along**2 - free**2) * (w1 + third**2 * w2) / along
+
+
+@pytest.mark.parametrize("pair", itertools.combinations(["E", "nu", "mu", "lambda", "K"], 2))
+def test_any_two_constants_give_the_others(pair):
+    steel = {"E": 2.6, "nu": 0.3, "mu": 1, "lambda": 1.5, "K": 13 / 6}
+    case = block("linear", {"material": {name: steel[name] for name in pair} | {"Gc": 1}})
+    assert pytest.approx(np.tile([2.6, 0.3], (8, 1))) == np.array(Materials(case, check(case)).elastic()).T
+    assert Case(**tomllib.loads(case.to_toml())) == case
+
+
+@pytest.mark.parametrize(
+    ("region", "expected"),
+    [
+        ({"E": 5}, (5, 0.3)),
+        ({"nu": 0.1}, (2.6, 0.1)),
+        ({"mu": 2}, (5.2, 0.3)),
+        ({"lame": 1}, (2.5, 0.25)),
+        ({"K": 1, "nu": 0}, (3, 0)),
+    ],
+)
+def test_a_region_keeps_what_it_does_not_give(region, expected):
+    case = block("linear", {"material": {"mu": 1, "lame": 1.5, "Gc": 1}, "region": [{"where": "x > 0.5", **region}]})
+    grid = check(case)
+    constants = np.array(Materials(case, grid).elastic()).T
+    assert constants == pytest.approx(np.where(grid.centres[:, :1] > 0.5, expected, (2.6, 0.3)))
+
+
+@pytest.mark.parametrize(
+    ("model", "geometry"),
+    [
+        pytest.param(model, geometry, marks=[slow] * (i not in (0, 4, 8)))
+        for i, (model, geometry) in enumerate(
+            itertools.product(MODELS, ["axisymmetric", "plane-strain", "plane-stress"])
+        )
+    ]
+    + [pytest.param("neo-hookean", None, marks=slow)],
+)
+def test_uniaxial_biaxial_and_shear_deformation(model, geometry):
+    def last(boundary):
+        changes = {"geometry": geometry, "boundary": boundary, "formulation": "primal" if sheet else "mixed"}
+        if geometry is None:
+            changes |= {
+                "mesh.box": [[0] * 3, [1] * 3],
+                "boundary": [*boundary, {"on": "back", "displacement": {"z": 0}}],
+            }
+        return solve(block(model, changes)).table.iloc[-1]
+
+    sheet = geometry == "plane-stress"
+    if geometry == "plane-strain":
+        assert last(PULLED).reaction_top_y == pytest.approx(nominal(model, 2, 0.5, 1))
+        sheared = [{"displacement": ["1.5 * y", 0]}, {"on": "top", "displacement": {"x": 1.5}}]
+        energy = quad(lambda shear: 2 * shear * sum(MODELS[model][1](3 + shear**2)), 0, 1.5)[0]
+        assert last(sheared).bulk_energy == pytest.approx(energy)
+        return
+    area = math.pi if geometry == "axisymmetric" else 1
+    assert last(PULLED).reaction_top_y == pytest.approx(area * nominal(model, 2, 0.5**0.5, 0.5**0.5))
+    both_ways = [*(ROLLERS[1:] if area > 1 else PULLED), {"on": "right", "displacement": {"x": 1}}]
+    assert last(both_ways).reaction_right_x == pytest.approx((2 * area if area > 1 else 1) * nominal(model, 2, 0.25, 2))
+
+
+@pytest.mark.parametrize(
+    ("model", "changes"),
+    [
+        ("mooney-rivlin", {"formulation": "primal", "phase_field.split": "volumetric"}),
+        pytest.param("gent", {"formulation": "primal", "geometry": "plane-stress"}, marks=slow),
+        pytest.param("gent", {"phase_field.split": "volumetric", "phase_field.compressible_crack": True}, marks=slow),
+    ],
+)
+def test_a_small_load_gives_the_linear_result_and_a_rotation_no_energy(model, changes):
+    changes = changes | {"material.nu": 0.3, "load.times": [1e-5]}
+    bent = {"boundary": [{"on": "left", "displacement": [0, 0]}, {"on": "right", "displacement": {"y": "t"}}]}
+    finite, linear = (solve(block(name, changes | bent)).table.reaction_right_y.item() for name in (model, "linear"))
+    assert finite == pytest.approx(linear, rel=1e-4)
+
+    turned = {"boundary": [{"on": "left", "displacement": ["-y * sin(t)", "y * (cos(t) - 1)"]}], "load.times": [1, 2]}
+    result = solve(block(model, changes | turned))
+    assert result.table.bulk_energy.abs().max() < 1e-12
+    assert fd.assemble(result.fields["u"][1] * fd.ds) == pytest.approx(2 * (math.sin(2) + math.cos(2) - 1), rel=1e-6)
+
+
+@pytest.mark.parametrize("model", ["neo-hookean", pytest.param("gent", marks=slow)])
+def test_a_compressible_sheet_is_a_rod_under_uniaxial_stress(model):
+    changes = {"formulation": "primal", "material.nu": 0.3}
+    sheet, rod = (solve(block(model, changes | {"geometry": name})).table for name in ("plane-stress", "axisymmetric"))
+    assert sheet.reaction_top_y.item() == pytest.approx(rod.reaction_top_y.item() / math.pi, rel=1e-5)
+    if model == "neo-hookean":  # W = μ/2 (I₁ − 3) − μ ln J + λ/2 (J − 1)², with λ = 1.5
+        side = brentq(lambda s: s - 1 / s + 3 * s * (2 * s * s - 1), 0.1, 1)
+        assert sheet.reaction_top_y.item() == pytest.approx(1.5 + 1.5 * side**2 * (2 * side**2 - 1))
+
+
+def test_regions_of_different_models_act_side_by_side():
+    region = [{"where": "x > 0.5", "model": "gent", "mu": 2, "parameters": {"Jm": 12}}]
+    force = solve(block("neo-hookean", {"region": region, "formulation": "primal", "geometry": "plane-stress"}))
+    expected = [nominal(model, 2, 0.5**0.5, 0.5**0.5) for model in ("neo-hookean", "gent")]
+    assert force.table.reaction_top_y.item() == pytest.approx(expected[0] / 2 + expected[1])
+
+
+def test_a_split_keeps_compression_from_breaking_rubber():
+    changes = {"formulation": "primal", "geometry": "axisymmetric", "material.nu": 0.3, "material.Gc": 0.01}
+    changes |= {"phase_field.model": "AT1", "phase_field.split": "volumetric", "load.times": [-0.2, 0.2]}
+    steps = solve(block("neo-hookean", changes | {"boundary": [{"displacement": ["t * x", "t * y"]}]})).table
+    assert steps.bulk_energy[0] > 0.1
+    assert steps.crack_energy[0] == pytest.approx(0, abs=1e-12)
+    assert steps.crack_energy[1] > 1e-3
+
+
+def tube(changes):
+    """Its bore is a crack, so that the fluid acts there."""
+    rollers = [{"on": side, "displacement": {"y": 0}} for side in ("bottom", "top")]
+    sizes = {
+        "mesh": {"box": [[1, 0], [2, 1 / 256]], "size": 1 / 256, "cells": "quadrilateral"},
+        "phase_field.length": 1 / 128,
+    }
+    keys = {"geometry": "axisymmetric", "boundary": [*rollers, {"on": "left", "phi": 0}], "phase_field.model": "AT1"}
+    return block("neo-hookean", sizes | keys | changes)
+
+
+def test_a_thick_tube_inflates_up_to_its_limit_point(tmp_path):
+    """p = μ (ln(a/b) + 1/(2b²) − 1/(2a²)) for the stretches a and b of the bore and the rim, which tends to μ ln 2."""
+    inner = 1 + 1 / 192  # where the pressure acts, on average: a third of the damaged 2ε
+
+    def pressure(b):
+        a = math.sqrt(1 + (b * b - 1) * 4 / inner**2)
+        return math.log(a / b) + 1 / (2 * b * b) - 1 / (2 * a * a)
+
+    with pytest.raises(SolveError, match=r"step 3 .*load\.pressure .*limit point"):
+        solve(tube({"load": {"pressure": "t", "times": [0.3, 0.55, 0.8]}}), tmp_path)
+    u = Result.load(tmp_path).fields["u"]
+    rim = u.at([2, 0])[0]
+    assert pressure(1 + rim / 2) == pytest.approx(0.55, rel=0.01)
+
+
+def test_a_body_that_is_pushed_through_itself_says_so():
+    squashed = {"formulation": "primal", "material.nu": 0.1, "boundary": [{"displacement": [0, "-1.2 * y"]}]}
+    with pytest.raises(SolveError, match="turned inside out"):
+        solve(block("neo-hookean", squashed))
+
+
+@pytest.mark.parametrize(
+    ("model", "changes", "message"),
+    [
+        ("neohookean", {}, "material.model: .*Did you mean 'neo-hookean'"),
+        ("gent", {"material.parameters": {}}, "'gent' needs Jm"),
+        ("gent", {"material.parameters.jm": 3}, "Did you mean 'Jm'"),
+        ("gent", {"material.parameters.Jm": -1}, r"material\.parameters\.Jm: must be above"),
+        ("linear", {"region": [{"where": "x > 0.5", "model": "neo-hookean"}]}, r"region\.0\.model: .*cannot share"),
+        ("neo-hookean", {"formulation": "robust-rt"}, "does not work at finite strain: its reconstruction"),
+        ("neo-hookean", {"phase_field.split": "spectral"}, "is for small strains"),
+        ("neo-hookean", {"geometry": "plane-stress", "load.pressure": 1}, "cannot hold a fluid"),
+        ("linear", {"material.E": 3}, "more than a solid has"),
+        ("linear", {"material": {"K": 1, "nu": 0.5, "Gc": 1}}, "give E = 0"),
+        ("linear", {"material": {"E": 4, "mu": 1, "Gc": 1}}, "nu = 1, but"),
+    ],
+)
+def test_refusals(model, changes, message):
+    with pytest.raises(CaseError, match=message):
+        check(block(model, changes))
