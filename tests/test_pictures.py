@@ -1,6 +1,7 @@
 """Portraits and figures of given fields."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,8 +12,10 @@ from PIL import Image, ImageSequence
 from test_opening import CUBE, DISC, OCTANT, case_of, snapshot_of
 
 from pff_firedrake import CaseError
-from pff_firedrake.meshes.shapes import signed_volumes
+from pff_firedrake.meshes.grid import Grid
+from pff_firedrake.meshes.shapes import between, signed_volumes
 from pff_firedrake.parallel import Ranks
+from pff_firedrake.reference import closed_forms
 from pff_firedrake.results import animation, cutting, paraview, plots
 from pff_firedrake.results.opening import openings
 from pff_firedrake.results.portrait import portrait
@@ -20,6 +23,8 @@ from pff_firedrake.results.state import Snapshot, State
 
 SQUARE = case_of([[-2, -2], [2, 2]], {"points": [[-1, 0], [1, 0]]})
 INCLINED = case_of(CUBE, DISC | {"normal": [1, 0, 1]}, size=0.25)
+RUBBER = {"material.model": "neo-hookean"}
+REVOLVED = case_of([[0, -2], [2, 2]], {"points": [[0, 0], [1, 0]]}).replace({"geometry": "axisymmetric"})
 
 
 def penny(case, radius=1):
@@ -89,7 +94,8 @@ def test_the_partition_does_not_matter():
         for owners in (np.zeros(count), np.random.default_rng(0).integers(2, size=count)):
             own = owners == ranks.rank
             part = Snapshot.of(whole.grid.subset(own, ranks), {name: v[own] for name, v in whole.cargo().items()})
-            assert summary(portrait(part, None)) == pytest.approx(summary(portrait(whole, None)))
+            for known in (None, case.replace(RUBBER)):
+                assert summary(portrait(part, known)) == pytest.approx(summary(portrait(whole, known)))
 
 
 def orange_share(figure, path):
@@ -145,6 +151,93 @@ def test_the_animation_shows_the_crack_growing(tmp_path, case):
         greens = [np.array(frame.convert("RGB"))[..., 1] for frame in ImageSequence.Iterator(gif)]
     first, second, third = ((green < 150).sum() for green in greens)
     assert first < second < third
+
+
+@pytest.mark.parametrize("cells", ["triangle", "quadrilateral", "tetrahedron"])
+def test_rubber_is_drawn_deformed_and_cut_off_along_a_level(cells):
+    """What is within 0.3 of the crack's plane is broken, and the height doubles."""
+    small = (case_of(CUBE, DISC) if cells == "tetrahedron" else SQUARE).replace({"mesh.cells": cells})
+    snapshot = snapshot_of(
+        small,
+        lambda *x: abs(x[-1]) / 0.3 * cutting.SURFACE_PHI,
+        lambda *x: np.dstack([*(0 * axis for axis in x[:-1]), x[-1]]),
+    )
+    case = small.replace(RUBBER)
+    picture = portrait(snapshot, case)
+    section = picture.section
+    assert section.box.tolist() == [[-2, -4], [2, 4]]
+    assert area(section) == pytest.approx(4 * (8 - 1.2))
+    assert abs(section.corner_points[..., 1]).min() == pytest.approx(0.6) == abs(section.edges[..., 1]).min()
+    assert section.values["u"] == pytest.approx(abs(section.corner_points[..., 1]) / 2)
+    if picture.solid:
+        assert abs(picture.solid.surface[..., 2]) == pytest.approx(0.6)
+        assert area(picture.solid.in_plane) == 0
+    for name in ("fields", "mesh", "crack"):
+        assert plots.figure(name, state_of(case, snapshot), case, picture)._repr_png_().startswith(b"\x89PNG")
+    assert area(portrait(snapshot, small).section) == pytest.approx(16) == area(portrait(snapshot, None).section)
+
+
+def test_no_gap_opens_at_a_hanging_vertex():
+    points = np.array([[0, 0], [2, 0], [2, 2], [0, 2], [2, 1], [3, 0], [3, 1], [3, 2]], dtype=float)
+    grid = Grid(points, np.array([[0, 1, 2, 3], [1, 5, 6, 4], [4, 6, 7, 2]]), hanging=np.array([[4, 1, 2]]))
+    x, y = np.moveaxis(between(grid.corner_points, np.tile(grid.shape.nodes, (3, 1))), 2, 0)
+    samples = np.dstack([0.1 * x * (3 - x) * y * (2 - y), 0 * x, 0 * x])
+    snapshot = Snapshot(grid, np.ones(8), samples, np.ones(3), np.zeros(8, np.int8))
+    assert area(portrait(snapshot, SQUARE.replace(RUBBER)).section) == pytest.approx(6)
+
+
+def test_a_slit_in_rubber_moves_with_both_its_faces():
+    case = case_of(CUBE, DISC, slits=[[[-2, 0, -2], [0, 0, 2]]]).replace({"crack": [], **RUBBER})
+    snapshot = snapshot_of(case, lambda x, y, z: np.ones_like(x), lambda *x: np.dstack(x))
+    picture = portrait(snapshot, case)
+    assert np.linalg.norm(cutting.vector_areas(picture.solid.slit_faces), axis=1).sum() == pytest.approx(2 * 4 * 8)
+    assert plots.figure("crack", state_of(case, snapshot), case, picture).axes[0].get_zlim() == pytest.approx((-4, 4))
+
+
+@pytest.mark.parametrize("case", [case_of(OCTANT, DISC, size=0.25), SQUARE])
+def test_the_animation_of_rubber_holds_its_widest_frame(tmp_path, case):
+    """The crack stays as it is, and the body shrinks from four times its size."""
+    rows = [{"level": 0, "step": step, "time": step, "crack_energy": step} for step in (1, 2, 3)]
+    doubled = penny(case, radius=1.5)
+    for row, u in zip(rows, (3, 1, 0), strict=True):
+        snapshot = replace(doubled, samples=u * doubled.samples)
+        paraview.write_step(tmp_path, row, snapshot)
+    animation.write(tmp_path, rows, portrait(snapshot, case.replace(RUBBER)))
+    with Image.open(tmp_path / "plots" / "crack.gif") as gif:
+        frames = [np.array(frame.convert("RGB"), dtype=int) for frame in ImageSequence.Iterator(gif)]
+    first, second, third = ((np.ptp(frame, axis=2) > 30).sum() for frame in frames)
+    assert (first / second, second / third) == pytest.approx((4, 4), rel=0.15)
+
+
+def test_a_body_of_revolution_has_a_radius_and_an_axis():
+    for case, labels in ((REVOLVED, ("radius", "axis")), (SQUARE, ("", ""))):
+        state = state_of(case, penny(case))
+        axes = plots.figure("fields", state, case, portrait(state.snapshot, case)).axes[0]
+        assert (axes.get_xlabel(), axes.get_ylabel()) == labels
+
+
+@pytest.mark.parametrize(
+    ("keys", "modulus"),
+    [({}, 1 / 0.96), ({"material": {"mu": 1, "lambda": 1, "Gc": 1}}, 8 / 3), ({"geometry": "plane-stress"}, 1)],
+)
+def test_the_expected_opening_has_the_right_modulus(keys, modulus):
+    assert closed_forms.expected_opening(SQUARE.replace(keys)).opening.max() == pytest.approx(0.4 / modulus)
+
+
+@pytest.mark.parametrize(("start", "end", "y", "share"), [(0, 1.5, 0, 1), (1.5, 0, 0, 1), (0, 1.5, -2, 0.5)])
+def test_the_expected_opening_of_a_revolved_line_holds_the_volume_of_a_penny(start, end, y, share):
+    case = REVOLVED.replace({"crack": [{"points": [[start, y], [end, y]]}]})
+    _, position, opening = closed_forms.expected_opening(case)
+    r = 0.75 + np.sign(end - start) * position
+    volume = abs(np.trapezoid(2 * np.pi * r * opening, r))
+    assert volume == pytest.approx(share * closed_forms.penny_volume(0.1, 1.5, 1 / 0.96), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "keys", [RUBBER, {"crack": [{"points": [[0.5, 0], [1, 0]]}]}, {"crack": [{"points": [[0, 0], [1, 1]]}]}]
+)
+def test_no_opening_is_expected_of_rubber_a_ring_or_a_cone(keys):
+    assert closed_forms.expected_opening(REVOLVED.replace(keys)) is None
 
 
 def test_a_portrait_needs_no_matplotlib():

@@ -1,6 +1,6 @@
-"""In an infinite body: a straight crack of half-length a in plane strain, and a penny-shaped one of radius a.
+"""In an infinite body: a straight crack of half-length a in a plane, and a penny-shaped one of radius a.
 
-`modulus` is E′ = E/(1 − ν²).
+`modulus` is E′ = E/(1 − ν²), or E in plane stress.
 """
 
 import math
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..case import Case
+from ..case.constants import young_and_poisson
 
 
 def sneddon_volume(pressure: float, a: float, modulus: float) -> float:
@@ -48,23 +49,36 @@ class Curve(NamedTuple):
 
 
 def expected_opening(case: Case, box: Any = None) -> Curve | None:
-    """Sneddon's ellipse, if the case is one straight crack or one disc under a constant pressure.
+    """Sneddon's ellipse, if the case is one straight crack or one disc under a constant pressure, at small strain.
 
     It is 4p/E′ √(a² − x²), and 2/π of that for a disc. It is halved if the disc lies in a side of the `box` around the
-    body, which is `mesh.box` unless given.
+    body, which is `mesh.box` unless given. In a body of revolution a disc is a line from the axis, square to it.
     """
-    E, nu, pressure = case.material.E, case.material.nu, case.load.pressure
-    if len(case.crack) != 1 or not all(isinstance(v, float) for v in (E, nu, pressure)):
+    constants, pressure = case.material._constants(), case.load.pressure
+    uniform = all(isinstance(value, float) for value in (*constants.values(), pressure))
+    if len(case.crack) != 1 or case.material.model != "linear" or not uniform:
         return None
     assert pressure is not None
+    E, nu = map(float, young_and_poisson(constants))
     crack, angle = case.crack[0], np.linspace(0, math.pi, 101)
-    along, height = np.cos(angle), 4 * pressure * (1 - nu * nu) / E * np.sin(angle)
-    if crack.radius is None:
+    contraction = 1 if case.geometry == "plane-stress" else 1 - nu * nu
+    along, height = np.cos(angle), 4 * pressure * contraction / E * np.sin(angle)
+    if crack.radius is not None:
+        a, centre, normal = crack.radius, np.array(crack.centre), np.array(crack.normal)
+        position = a * along
+    else:
         assert crack.points is not None
-        a = math.dist(*crack.points[:2]) / 2
-        return Curve("Sneddon", a * along, a * height) if len(crack.points) == 2 else None
-    a, centre, normal = crack.radius, np.array(crack.centre), np.array(crack.normal)
-    position, opening = a * along, 2 / math.pi * a * height
+        if len(crack.points) != 2:
+            return None
+        a = math.dist(*crack.points)
+        if case.geometry != "axisymmetric":
+            return Curve("Sneddon", a / 2 * along, a / 2 * height)
+        (start, y), (end, end_y) = crack.points
+        if max(abs(min(start, end)), abs(end_y - y)) > 1e-9 * a:
+            return None
+        centre, normal, height = np.array([0, y]), np.array([0, 1]), height[:51]
+        position = np.sign(end - start) * a * (along[:51] - 0.5)  # from the middle of the line
+    opening = 2 / math.pi * a * height
     if (box := case.mesh.box if box is None else box) is not None:
         in_side = (abs(np.array(box) - centre) < 1e-9 * a).any(axis=0) & (abs(normal) == np.linalg.norm(normal))
         opening /= 2 if in_side.any() else 1

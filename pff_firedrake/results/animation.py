@@ -1,8 +1,9 @@
 """An animation of a growing crack, from the ParaView files of the last level."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import meshio
 import numpy as np
@@ -10,15 +11,24 @@ from matplotlib.animation import PillowWriter
 from matplotlib.colors import Normalize
 
 from ..meshes.arrays import Floats, Ints
-from . import cutting, drawing, paraview
+from . import cutting, deformed, drawing, paraview
 from .files import replacing
 from .perspective import View
-from .portrait import Portrait, Section, Solid
+from .portrait import BROKEN_PHI, Portrait, Section, Solid
 from .state import Row
 
 MAX_FRAMES = 30
 
 Painter = Callable[[list[Path], float], list[Any]]  # draws a step's pieces at its time, and returns what it has added
+
+
+class Piece(NamedTuple):
+    """What one file holds."""
+
+    points: Floats
+    moved: Floats
+    cells: Ints
+    phi: Floats
 
 
 def write(folder: Path, rows: list[Row], portrait: Portrait) -> None:
@@ -31,7 +41,14 @@ def write(folder: Path, rows: list[Row], portrait: Portrait) -> None:
     progress = np.linspace(0, 1, len(steps)) + np.maximum.accumulate(energies - energies[0]) / np.ptp(energies)
     chosen = np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], MAX_FRAMES)))
 
-    sheet, paint = _surfaces(portrait.solid, portrait.box) if portrait.solid else _phase_fields(portrait.section)
+    section, solid = portrait.section, portrait.solid
+    if section.deformed:
+        box, broken = _reach([path for i in chosen for path in steps[i][1]], portrait)
+        if solid:
+            solid = replace(solid, box=box, broken=broken)
+        else:
+            section = replace(section, box=box, broken=broken)
+    sheet, paint = _surfaces(solid) if solid else _phase_fields(section)
     writer = PillowWriter(fps=5)
     with replacing(folder / "plots" / "crack.gif") as partial, writer.saving(sheet, partial, dpi=100):
         for row, paths in (steps[i] for i in chosen):
@@ -41,35 +58,61 @@ def write(folder: Path, rows: list[Row], portrait: Portrait) -> None:
                 artist.remove()
 
 
+def _reach(paths: list[Path], portrait: Portrait) -> tuple[Floats, Floats]:
+    """The boxes around the deformed body and around its cracks, over all frames: the last need not be the widest."""
+    boxes, cracks = [], []
+    for piece in _pieces(paths):
+        moved = piece.moved[:, : portrait.box.shape[1]]
+        on_crack = piece.phi < BROKEN_PHI
+        if portrait.solid:
+            on_crack[deformed.slit_faces(portrait.solid.slits, piece.points, piece.cells)] = True
+        boxes.append(drawing.bounds(moved))
+        cracks.append(drawing.bounds(moved[on_crack]))
+    return drawing.union(boxes), drawing.union(cracks)
+
+
 def _phase_fields(section: Section) -> tuple[drawing.Figure, Painter]:
-    window = drawing.around_cracks(section, 0.3)
-    height = 0.8 + 4.4 * drawing.aspect(window)
+    window, room = drawing.around_cracks(section, 0.3), drawing.label_room(section)
+    height = 0.8 + room + 4.4 * drawing.aspect(window)
     sheet = drawing.Figure((5.2, height))
-    axes = sheet.add_axes((0.11, 0.4 / height, 0.85, 1 - 0.8 / height))
+    axes = sheet.add_axes((0.11 + room / 5.2, (0.4 + room) / height, 0.85 - room / 5.2, 1 - (0.8 + room) / height))
+
+    def polygons(piece: Piece) -> tuple[Floats, Floats]:
+        phi = piece.phi[piece.cells]
+        if not section.deformed:
+            return piece.points[piece.cells, :2], phi
+        left = deformed.unbroken_triangles(phi, np.dstack([piece.moved[piece.cells, :2], phi]))
+        return left[..., :2], left[..., 2]
 
     def paint(paths: list[Path], time: float) -> list[Any]:
         drawing.frame(axes, section, window, f"phase field at t = {time:g}")
         return [
-            drawing.draw_values(axes, points[cells, :2], phi[cells], "magma", Normalize(0, 1))
-            for points, cells, phi in _pieces(paths)
+            drawing.draw_values(axes, corners, phi, "magma", Normalize(0, 1))
+            for corners, phi in map(polygons, _pieces(paths))
+            if len(phi)
         ]
 
     return sheet, paint
 
 
-def _surfaces(solid: Solid, box: Floats) -> tuple[drawing.Figure, Painter]:
+def _surfaces(solid: Solid) -> tuple[drawing.Figure, Painter]:
     sheet = drawing.Figure((5.6, 5))
-    view = View(sheet.add_axes((0.02, 0.02, 0.96, 0.9), projection="3d"), solid, box)
+    view = View(sheet.add_axes((0.02, 0.02, 0.96, 0.9), projection="3d"), solid)
 
     def paint(paths: list[Path], time: float) -> list[Any]:
-        surface = np.concatenate([cutting.surface(*piece) for piece in _pieces(paths)])
-        return view.draw(surface, f"crack surface at t = {time:g}")
+        surfaces, slits = [], []
+        for points, moved, cells, phi in _pieces(paths):
+            surfaces.append(cutting.surface(moved if solid.in_plane.deformed else points, cells, phi))
+            if solid.in_plane.deformed:
+                slits.append(moved[deformed.slit_faces(solid.slits, points, cells)])
+        slit_faces = np.concatenate(slits) if slits else None
+        return view.draw(np.concatenate(surfaces), slit_faces, f"crack surface at t = {time:g}")
 
     return sheet, paint
 
 
-def _pieces(paths: list[Path]) -> Iterator[tuple[Floats, Ints, Floats]]:
-    """The points, the cells and φ of one file at a time."""
+def _pieces(paths: list[Path]) -> Iterator[Piece]:
+    """One file at a time."""
     for path in paths:
         mesh = meshio.vtu.read(path)
-        yield mesh.points, mesh.cells[0].data, mesh.point_data["phi"]
+        yield Piece(mesh.points, mesh.points + mesh.point_data["u"], mesh.cells[0].data, mesh.point_data["phi"])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colors, ticker
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure as PlainFigure
 from matplotlib.tri import Triangulation
 
@@ -22,6 +23,7 @@ TITLES = {
     "indicator": "squared indicator",
     "contact": "contact: 0 free, 1 semi, 2 full",
 }
+VOID_COLOUR = "0.72"  # behind a deformed body; no colour map has it
 
 
 class Figure(PlainFigure):
@@ -31,6 +33,16 @@ class Figure(PlainFigure):
         image = BytesIO()
         self.savefig(image, format="png")
         return image.getvalue()
+
+
+def bounds(points: Floats) -> Floats:
+    """Like `Grid.box`; not finite if there are no points."""
+    return np.array([points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)])
+
+
+def union(boxes: list[Floats]) -> Floats:
+    lows, highs = np.swapaxes(boxes, 0, 1)
+    return np.array([lows.min(axis=0), highs.max(axis=0)])
 
 
 def around(broken: Floats, box: Floats, margin: float) -> Floats:
@@ -51,6 +63,11 @@ def around_cracks(section: Section, margin: float) -> Floats:
 def aspect(window: Floats) -> float:
     width, height = np.ptp(window, axis=0)
     return float(np.clip(height / width, 0.3, 1.3))
+
+
+def label_room(section: Section) -> float:
+    """The inches that a body of revolution needs for its labels, beyond the margins of a plane mesh."""
+    return 0.25 if any(section.labels) else 0.0
 
 
 def draw_field(axes: Any, section: Section, name: str, window: Floats) -> None:
@@ -79,8 +96,11 @@ def draw_values(axes: Any, corner_points: Floats, values: Floats, colour_map: st
 
 
 def draw_mesh(axes: Any, portrait: Portrait, window: Floats) -> None:
-    """The cells, with the broken ones in colour."""
+    """The cells, with the broken ones in colour or left out."""
     section, phi = portrait.section, portrait.section.values["phi"]
+    if section.deformed:
+        body = section.corner_points[_touching(section.corner_points, window)]
+        axes.add_collection(PolyCollection(body, facecolors="white", linewidths=0, antialiased=False, rasterized=True))
     if (broken := _touching(section.corner_points, window) & (phi.max(axis=1) < 0.1)).any():
         draw_values(axes, section.corner_points[broken], phi[broken], "autumn", colors.Normalize(0, 1))
     ends = section.edges[_touching(section.edges, window)]
@@ -93,7 +113,9 @@ def frame(axes: Any, section: Section, window: Floats, title: str) -> None:
     axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
     axes.set_title(f"{title} {section.place}".strip(), y=1.01, fontsize=11)
     axes.locator_params(nbins=5)
-    if section.place:
+    if section.deformed:
+        axes.set_facecolor(VOID_COLOUR)
+    if any(section.labels):
         axes.set_xlabel(section.labels[0], labelpad=1)
         axes.set_ylabel(section.labels[1], labelpad=1)
 

@@ -19,10 +19,10 @@ CRACK_COLOUR, SLIT_COLOUR = "#f0803c", "#b8c4d0"
 class View:
     """Axes that look at the crack at a slant, from inside the body if it lies in the boundary."""
 
-    def __init__(self, axes: Any, solid: Solid, box: Floats) -> None:
-        self._axes, self._slits = axes, solid.slits
-        shown = np.concatenate([solid.broken[None], solid.slits])
-        self._window = window = drawing.around(np.array([shown[:, 0].min(axis=0), shown[:, 1].max(axis=0)]), box, 0.1)
+    def __init__(self, axes: Any, solid: Solid) -> None:
+        self._axes, self._slits, box = axes, solid.slits, solid.box
+        slits = solid.slits if solid.slit_faces is None else [drawing.bounds(solid.slit_faces.reshape(-1, 3))]
+        self._window = window = drawing.around(drawing.union([solid.broken, *slits]), box, 0.1)
         wanted = (box.mean(axis=0) - window.mean(axis=0)) / np.ptp(box, axis=0) + 0.1 * _eye(25, -60)
         self._angles = min(
             product((25, 35), (-60, -30, 60, 30, -120, -150, 120, 150)),
@@ -42,10 +42,11 @@ class View:
         if (window != box).any():
             self._overview(box)
 
-    def draw(self, surface: Floats, title: str) -> list[Any]:
-        """Returns what it has added to the axes."""
+    def draw(self, surface: Floats, slit_faces: Floats | None, title: str) -> list[Any]:
+        """Returns what it has added to the axes. Without `slit_faces` the slits are flat."""
         self._axes.set_title(title, y=1.01, fontsize=11)
-        parts = [(surface, CRACK_COLOUR), *((_tiled(slit), SLIT_COLOUR) for slit in self._slits)]
+        slits = [_tiled(slit) for slit in self._slits] if slit_faces is None else [slit_faces]
+        parts = [(surface, CRACK_COLOUR), *((slit, SLIT_COLOUR) for slit in slits)]
         shaded = [self._shaded(triangles, colour) for triangles, colour in parts if len(triangles)]
         if not sum(len(triangles) for triangles, _ in shaded):
             return []

@@ -43,7 +43,7 @@ def figure(name: str, state: State, case: Case | None, portrait: Portrait, axes:
         raise CaseError(f"the plot '{name}' needs axes in {wanted} dimensions. Make them {fix} projection='3d'.")
     if solid and in_space:
         axes = axes or drawing.Figure((6.4, 5.6)).add_axes((0.02, 0.02, 0.96, 0.91), projection="3d")
-        _surface(axes, solid, portrait.box)
+        _surface(axes, solid)
         return axes.figure
     window = drawing.around_cracks(section, 0.3 if name in ("mesh", "crack") else 0.75)
     if axes is None:
@@ -62,10 +62,12 @@ def figure(name: str, state: State, case: Case | None, portrait: Portrait, axes:
 
 def _fields(section: Section) -> Any:
     window = drawing.around_cracks(section, 0.75)
-    height = 1.5 + 6.6 * drawing.aspect(window)
+    room = drawing.label_room(section)
+    height = 1.5 + 2 * room + 6.6 * drawing.aspect(window)
     sheet = drawing.Figure((9, height))
-    margins = {"left": 0.06, "right": 0.92, "bottom": 0.35 / height, "top": 1 - 0.4 / height, "wspace": 0.36}
-    panels = sheet.subplots(2, 2, gridspec_kw=margins | {"hspace": 1.5 / (height - 1.5)})
+    margins = {"left": 0.06 + room / 9, "right": 0.92, "bottom": (0.35 + room) / height, "top": 1 - 0.4 / height}
+    gaps = {"wspace": 0.36 + room / 2, "hspace": (1.5 + 2 * room) / (height - 1.5 - 2 * room)}
+    panels = sheet.subplots(2, 2, gridspec_kw=margins | gaps)
     for axes, name in zip(panels.flat, ("phi", "p", "u_x", "u_y"), strict=True):
         drawing.draw_field(axes, section, name, window)
     return sheet
@@ -79,16 +81,16 @@ def _solid_fields(portrait: Portrait, solid: Solid) -> Any:
     sheet = drawing.Figure((9, height))
     margins = {"left": 0.08, "right": 0.91, "bottom": 0.5 / height, "top": 1 - 0.45 / height, "wspace": 0.45}
     panels = sheet.add_gridspec(3, 2, height_ratios=heights, hspace=2.7 / sum(heights), **margins)
-    _surface(sheet.add_axes((0.02, 1 - 4.5 / height, 0.48, 4.05 / height), projection="3d"), solid, portrait.box)
+    _surface(sheet.add_axes((0.02, 1 - 4.5 / height, 0.48, 4.05 / height), projection="3d"), solid)
     drawing.draw_field(sheet.add_subplot(panels[1]), solid.in_plane, "phi", drawing.around_cracks(solid.in_plane, 0.3))
     for panel, name in enumerate(("phi", "p", *(f"u_{axis}" for axis in section.labels)), start=2):
         drawing.draw_field(sheet.add_subplot(panels[panel]), section, name, window)
     return sheet
 
 
-def _surface(axes: Any, solid: Solid, box: Floats) -> None:
+def _surface(axes: Any, solid: Solid) -> None:
     title = f"crack surface, φ = {SURFACE_PHI}" if len(solid.surface) else f"no surface with φ = {SURFACE_PHI}"
-    View(axes, solid, box).draw(solid.surface, title)
+    View(axes, solid).draw(solid.surface, solid.slit_faces, title)
 
 
 def _opening(axes: Any, state: State, case: Case | None, box: Floats) -> None:

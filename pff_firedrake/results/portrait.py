@@ -1,6 +1,6 @@
 """All that the pictures need of a snapshot, gathered so that one rank alone can draw them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..meshes.arrays import Floats, Ints, number_rows
 from ..meshes.cracks import Slab, bands
 from ..meshes.grid import Grid
 from ..parallel import Ranks
-from . import cutting
+from . import cutting, deformed
 from .state import Snapshot
 
 BROKEN_PHI = 0.5  # the pictures close in on what is below this
@@ -24,8 +24,9 @@ class Section:
     edges: Floats  # the two ends of each
     box: Floats  # like `Grid.box`
     broken: Floats  # the box around the broken part; not finite if there is none
-    labels: tuple[str, str] = ("", "")  # of a slice's axes
-    place: str = ""  # where a slice lies
+    labels: tuple[str, str] = ("", "")  # of the axes, for a slice or a body of revolution
+    place: str = ""  # where a slice lies before it is deformed
+    deformed: bool = False  # whether the points are displaced, and the broken material is left out
 
 
 @dataclass(frozen=True)
@@ -33,42 +34,64 @@ class Solid:
     """What only three dimensions have."""
 
     surface: Floats  # the corners of its triangles
+    box: Floats  # around the body as it is drawn
     broken: Floats
     normal: Floats  # of the crack's plane
     in_plane: Section
-    slits: Floats  # the lowest and the highest corner of each
+    slits: Floats  # the lowest and the highest corner of each, before they are deformed
+    slit_faces: Floats | None = None  # like `surface`, if they are deformed
 
 
 @dataclass(frozen=True)
 class Portrait:
     cells: int
-    box: Floats
+    box: Floats  # of the mesh, never deformed
     section: Section  # in three dimensions, across the crack
     solid: Solid | None = None
 
 
 def portrait(snapshot: Snapshot, case: Case | None) -> Portrait:
     """Collective, and the same on every rank. Of a solid mesh only a surface and two slices are gathered."""
-    grid = snapshot.grid
+    grid, ranks = snapshot.grid, snapshot.grid.ranks
+    moved = deformed.positions(snapshot) if case and case.material.model != "linear" else None
     if grid.dimension == 2:
-        return Portrait(grid.count, grid.box, _whole(snapshot))
-    surface = grid.ranks.joined(cutting.surface(grid.points, grid.cells, snapshot.phi))
+        labels = ("radius", "axis") if case and case.geometry == "axisymmetric" else ("", "")
+        return Portrait(grid.count, grid.box, replace(_whole(snapshot, moved), labels=labels))
+    surface = ranks.joined(cutting.surface(grid.points, grid.cells, snapshot.phi))
     slits = np.sort(np.reshape(case.mesh.slits if case else (), (-1, 2, 3)), axis=1)
-    broken = _box(grid.ranks, grid.points[snapshot.phi < BROKEN_PHI])
+    broken = _box(ranks, grid.points[snapshot.phi < BROKEN_PHI])
     centre, normal = _crack_plane(snapshot, case, surface, slits)
-    across = _slice(snapshot, *_across(centre, normal, broken, grid.box))
-    solid = Solid(surface, broken, normal, _slice(snapshot, centre, normal), slits)
+    across = _slice(snapshot, moved, *_across(centre, normal, broken, grid.box))
+    solid = Solid(surface, grid.box, broken, normal, _slice(snapshot, moved, centre, normal), slits)
+    if moved is not None:
+        solid = replace(
+            solid,
+            surface=ranks.joined(cutting.surface(moved, grid.cells, snapshot.phi)),
+            box=_box(ranks, moved),
+            broken=_box(ranks, moved[snapshot.phi < BROKEN_PHI]),
+            slit_faces=ranks.joined(moved[deformed.slit_faces(slits, grid.points, grid.cells)]),
+        )
     return Portrait(grid.count, grid.box, across, solid)
 
 
-def _whole(snapshot: Snapshot) -> Section:
+def _whole(snapshot: Snapshot, moved: Floats | None) -> Section:
     grid, sides, joined = snapshot.grid, snapshot.grid.sides, snapshot.grid.ranks.joined
-    ends = grid.points[sides.vertices]
+    ends, points = grid.points[sides.vertices], grid.points if moved is None else moved
     (x, y), (to_x, to_y) = (ends[:, 1] - ends[:, 0]).T, (grid.centres[sides.cell] - ends[:, 0]).T
-    edges = joined(ends[sides.on_boundary | (x * to_y > y * to_x)])  # an inner side once, for the cell on its left
+    edges = sides.vertices[sides.on_boundary | (x * to_y > y * to_x)]  # an inner side once, for the cell on its left
     values = {name: joined(snapshot.at_corners(name)) for name in _names(grid)}
-    broken = _box(grid.ranks, grid.points[snapshot.phi < BROKEN_PHI])
-    return Section(joined(grid.corner_points), values, edges, grid.box, broken)
+    box, broken = _box(grid.ranks, points), _box(grid.ranks, points[snapshot.phi < BROKEN_PHI])
+    section = Section(joined(points[grid.cells]), values, joined(points[edges]), box, broken)
+    return section if moved is None else _unbroken(section, joined(snapshot.phi[edges]))
+
+
+def _unbroken(section: Section, phi_on_edges: Floats) -> Section:
+    """A displaced section without its broken material."""
+    by_corner = np.dstack([section.corner_points, *section.values.values()])
+    left = deformed.unbroken_triangles(section.values["phi"], by_corner)
+    values = dict(zip(section.values, np.moveaxis(left[..., 2:], 2, 0), strict=True))
+    edges = deformed.unbroken_edges(phi_on_edges, section.edges)
+    return replace(section, corner_points=left[..., :2], values=values, edges=edges, deformed=True)
 
 
 def _names(grid: Grid) -> list[str]:
@@ -109,7 +132,8 @@ def _last_least(values: Floats) -> int:
     return int(np.flatnonzero(values == values.min())[-1])
 
 
-def _slice(snapshot: Snapshot, centre: Floats, normal: Floats) -> Section:
+def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Floats) -> Section:
+    """The material in a plane of the mesh. Where it has `moved`, it is seen along the normal."""
     grid, joined = snapshot.grid, snapshot.grid.ranks.joined
     axis = int(abs(normal).argmax())
     if abs(normal[axis]) > 1 - 1e-12:
@@ -124,7 +148,7 @@ def _slice(snapshot: Snapshot, centre: Floats, normal: Floats) -> Section:
     inward = normal if (grid.box.mean(axis=0) - centre) @ normal >= 0 else -normal  # so that the boundary has a slice
     levels = (grid.points - centre) @ inward
     levels[abs(levels) < 1e-10 * grid.extent] = 0
-    chosen, flat = cutting.crossed(levels, grid.cells), (grid.points - origin) @ axes.T
+    chosen, flat = cutting.crossed(levels, grid.cells), ((grid.points if moved is None else moved) - origin) @ axes.T
     cells, part = grid.cells[chosen], _part(snapshot, chosen)
     by_corner = np.dstack([flat[cells], *map(part.at_corners, _names(grid))])
     cuts = joined(cutting.cut(levels[cells], by_corner))
@@ -134,7 +158,9 @@ def _slice(snapshot: Snapshot, centre: Floats, normal: Floats) -> Section:
         np.array([covered.min(axis=0), covered.max(axis=0)]),
         _box(grid.ranks, flat[snapshot.phi < BROKEN_PHI]),
     )
-    return Section(corners, values, _distinct_edges(corners, box), box, broken, labels, place)
+    edges = _distinct_edges(np.dstack([corners, values["phi"]]), box)
+    section = Section(corners, values, edges[..., :2], box, broken, labels, place)
+    return section if moved is None else _unbroken(section, edges[..., 2])
 
 
 def _part(snapshot: Snapshot, chosen: Ints) -> Snapshot:
@@ -143,7 +169,8 @@ def _part(snapshot: Snapshot, chosen: Ints) -> Snapshot:
 
 
 def _distinct_edges(corners: Floats, box: Floats) -> Floats:
-    ends = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2, 2)
-    ends = ends[(ends[:, 0] != ends[:, 1]).any(axis=1)]
-    middles = ((ends[:, 0] + ends[:, 1]) / 2 - box[0]) / np.ptp(box, axis=0).max()
+    """`corners` holds two coordinates and then φ, and so do the ends."""
+    ends = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2, 3)
+    ends = ends[(ends[:, 0, :2] != ends[:, 1, :2]).any(axis=1)]
+    middles = ((ends[:, 0, :2] + ends[:, 1, :2]) / 2 - box[0]) / np.ptp(box, axis=0).max()
     return ends[number_rows(np.rint(2**30 * middles).astype(np.int64))[0]]

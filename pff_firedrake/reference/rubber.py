@@ -1,0 +1,26 @@
+"""A sharp crack under pressure in an incompressible neo-Hookean body with μ = 1, from `rubber-crack.csv`."""
+
+from typing import Any
+
+import numpy as np
+
+from . import table
+
+
+def sharp_volume(geometry: str, pressure: Any) -> Any:
+    """Of a crack at rest, whose half-length or radius is 1."""
+    pressures, volumes, _ = _columns(geometry)
+    return np.interp(pressure, pressures, volumes)
+
+
+def sharp_growth_pressure(geometry: str, volume: Any, toughness: float) -> Any:
+    """In a growing crack. Its size a is the toughness over the release rate at size 1, and scales the volume."""
+    pressures, volumes, rates = _columns(geometry)
+    grown = volumes * (toughness / rates) ** (3 if geometry == "axisymmetric" else 2)
+    falling = slice(grown.argmin(), None, -1)
+    return np.exp(np.interp(np.log(volume), np.log(grown[falling]), np.log(pressures[falling])))
+
+
+def _columns(geometry: str) -> Any:
+    rows = [row for row in table("rubber-crack") if row["geometry"] == geometry]
+    return np.array([[float(row[name]) for row in rows] for name in ("pressure", "volume", "release_rate")])

@@ -1,0 +1,59 @@
+"""The body at finite strain: where it has gone, and what is left of it without the broken material."""
+
+import numpy as np
+
+from ..meshes.arrays import Floats, Ints
+from .cutting import SURFACE_PHI
+from .state import Snapshot
+
+# By the number of corners that are kept, which come first: the edges on which the corners of what is left lie.
+_OF_SEGMENT = np.array([[[0, 0], [0, 1]], [[0, 0], [1, 1]]])
+_OF_TRIANGLE = np.array(
+    [[[0, 0], [0, 1], [0, 2], [0, 2]], [[0, 0], [1, 1], [1, 2], [0, 2]], [[0, 0], [1, 1], [2, 2], [2, 2]]]
+)
+
+
+def positions(snapshot: Snapshot) -> Floats:
+    """x + u by vertex. A hanging vertex stays on the straight edge beside it, so that no gap opens. Collective."""
+    grid = snapshot.grid
+    u = grid.at_vertices(snapshot.samples[:, : grid.shape.corners, :-1])
+    return grid.points + (grid.basis @ u if len(grid.hanging) else u)
+
+
+def unbroken_triangles(phi: Floats, values: Floats) -> Floats:
+    """From both by polygon and corner, the values on triangles that cover what lies outside the crack's surface.
+
+    The first two values are the coordinates.
+    """
+    fan = [[0, k, k + 1] for k in range(1, phi.shape[1] - 1)]
+    left = _unbroken(phi[:, fan].reshape(-1, 3), values[:, fan].reshape(-1, 3, values.shape[2]), _OF_TRIANGLE)
+    triangles = np.concatenate([left[:, :3], left[:, [0, 2, 3]]])
+    (x, y), (to_x, to_y) = ((triangles[:, k, :2] - triangles[:, 0, :2]).T for k in (1, 2))
+    fullness = abs(x * to_y - y * to_x) / (x * x + y * y + to_x * to_x + to_y * to_y).clip(min=np.finfo(float).tiny)
+    order = np.argsort(fullness)  # Matplotlib draws a sliver with a spike, which the later triangles cover
+    return triangles[order[fullness[order] > 1e-9]]
+
+
+def unbroken_edges(phi: Floats, ends: Floats) -> Floats:
+    """From both by edge and end, the ends of what lies outside the crack's surface."""
+    return _unbroken(phi, ends, _OF_SEGMENT)
+
+
+def slit_faces(slits: Floats, points: Floats, cells: Ints) -> Ints:
+    """The vertices of the tetrahedra's faces on both sides of the slits, which are given like `Solid.slits`."""
+    faces = [np.empty((0, 3), dtype=np.int64)]
+    for slit in slits:
+        on = (abs(points - points.clip(*slit)) <= 1e-9 * np.ptp(slit, axis=0).max()).all(axis=1)[cells]
+        faces.append(cells[on & (on.sum(axis=1) == 3)[:, None]].reshape(-1, 3))
+    return np.concatenate(faces)
+
+
+def _unbroken(phi: Floats, values: Floats, edges: Ints) -> Floats:
+    levels = phi - SURFACE_PHI
+    kept = (levels > 0).sum(axis=1)
+    cell = np.flatnonzero(kept)[:, None]
+    order = np.argsort(levels <= 0, axis=1, kind="stable")
+    start, end = (order[cell, corner] for corner in np.moveaxis(edges[kept[kept > 0] - 1], 2, 0))
+    drop = levels[cell, start] - levels[cell, end]
+    share = np.divide(levels[cell, start], drop, out=np.zeros_like(drop), where=start != end)[..., None]
+    return values[cell, start] + share * (values[cell, end] - values[cell, start])
