@@ -77,6 +77,9 @@ class Stepper:
         if not np.isfinite(list(row.values())).all():
             raise SolveError("the solution is NaN or infinite. Check the loads, and the units of the material.")
         self._plausibility.inspect(self._time, self._accepted, problem.supports.loaded(forces))
+        deformation = self._coupling.equilibrium.deformation
+        if deformation and "folded" not in self._said and deformation.warn_if_folded(self._time):
+            self._said.add("folded")
         if self._case.solver.stability:
             from .solvers.stability import smallest_eigenvalue
 

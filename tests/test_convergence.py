@@ -76,6 +76,7 @@ def test_every_step_converges_until_well_past_the_peak(specimen, model):
     assert (force / force.cummax()).min() < share
 
 
+@pytest.mark.slow
 def test_mixed_with_a_split_breaks_a_notched_square_as_primal_does():
     changes = {"mesh.size": 0.1, "phase_field.length": 0.05, "phase_field.split": "volumetric", "adapt.min_size": 0.025}
     case = notched_square({"y": "1e-3 * t"}, [4, 6, 6.5]).replace(changes | {"solver.max_cuts": 0})

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import ROOT
 
-SLOW = ("growing_crack", "robustness_in_growth")
+SLOW = ("growing_crack", "robustness_in_growth", "inclined_disc", "small_and_finite_strain")
 
 
 def first_crack(limit, sneddon, **rest):
@@ -77,6 +77,17 @@ def robustness_in_growth(between, spurious, tables, outcome, **rest):
     assert spurious.pressure["robust-bdm"] < spurious.pressure["mixed"] / 10
     assert outcome["robust-bdm"] == pytest.approx(tables["volume", "robust-bdm"].pressure[1], rel=1e-6)
     assert "not converge" in str(outcome["mixed"])
+
+
+def inclined_disc(x, slope, **rest):
+    assert x.max() > 1.2
+    assert -0.5 < slope < 0.5
+
+
+def small_and_finite_strain(ratio, **rest):
+    assert ratio.iloc[0] == pytest.approx(1, abs=0.04)
+    assert ratio.is_monotonic_decreasing
+    assert ratio.iloc[-1] < 0.6
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,9 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
 
 
 def test_commands_on_built_in_cases_are_valid():
-    lines = re.findall(r"pff run ((?:sneddon|injection|notched|two)[^`\n#]*)", "\n".join(PAGES.values()))
+    lines = re.findall(
+        r"pff run ((?:sneddon|injection|inclined|rubber|notched|two)[^`\n#]*)", "\n".join(PAGES.values())
+    )
     assert lines
     for line in set(lines):
         given = get_command(app).commands["run"].make_context("run", shlex.split(line)).params

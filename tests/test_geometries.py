@@ -39,12 +39,13 @@ def block(geometry, changes):
     ("geometry", "formulation", "split", "nu"),
     [
         ("plane-stress", "primal", "spectral", 0.25),
-        ("plane-stress", "mixed", "volumetric", 0.5),
-        ("axisymmetric", "primal", "spectral", 0.25),
+        pytest.param("plane-stress", "mixed", "volumetric", 0.5, marks=slow),
+        pytest.param("axisymmetric", "primal", "spectral", 0.25, marks=slow),
         pytest.param("plane-stress", "primal", "volumetric", 0.25, marks=slow),
         pytest.param("axisymmetric", "mixed", "volumetric", 0.25, marks=slow),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*damage has reached")
 def test_uniaxial_stress_damages_when_the_released_energy_says_so(geometry, formulation, split, nu):
     """In compression the strains are −e, νe and νe. AT1 is intact until ψ⁺ = 3 G_c/(16 ε)."""
     mu = 3 / (2 + 2 * nu)
@@ -58,7 +59,9 @@ def test_uniaxial_stress_damages_when_the_released_energy_says_so(geometry, form
     assert steps.crack_energy[1] > 1e-3 * released
 
 
-@pytest.mark.parametrize(("formulation", "nu", "rate"), [("primal", 0.25, 2), ("mixed", 0.5, 3)])
+@pytest.mark.parametrize(
+    ("formulation", "nu", "rate"), [pytest.param("primal", 0.25, 2, marks=slow), ("mixed", 0.5, 3)]
+)
 def test_a_thick_tube_converges_to_lames_solution(formulation, nu, rate):
     rollers = [{"on": side, "displacement": {"y": 0}} for side in ("bottom", "top")]
     changes = {
@@ -119,7 +122,6 @@ def test_the_estimator_converges_around_a_cylindrical_crack(cells):
 def test_the_penny_crack_at_rest(nu):
     tcv = solve(Case.load("sneddon-axisymmetric", {"material.nu": nu})).extrapolation.loc["tcv"]
     exact = penny_volume(1e-3, 1, 1 / (1 - nu**2))
-    print(nu, tcv.extrapolated / exact - 1, tcv.error_estimate / exact)
     assert tcv.extrapolated == pytest.approx(exact, rel=1e-3)
     assert abs(tcv.extrapolated - exact) < tcv.error_estimate
 
@@ -138,10 +140,10 @@ def test_injection_into_a_penny_crack(nu):
     if nu < 0.5:
         changes |= {"formulation": "primal", "phase_field.compressible_crack": False}
     pressure = solve(Case.load("rubber-penny", changes)).table.pressure
-    print(nu, (pressure / penny_growth_pressure(volumes, modulus, toughness) - 1).tolist())
     assert pressure.tolist() == pytest.approx(penny_growth_pressure(volumes, modulus, toughness), rel=0.02)
 
 
+@slow
 def test_parts_of_ones_own_get_plane_strains_until_they_opt_in():
     shapes = set()
 

@@ -53,7 +53,7 @@ def nominal(model, along, free, third):
     return 2 * (along**2 - free**2) * (w1 + third**2 * w2) / along
 
 
-@pytest.mark.parametrize("pair", itertools.combinations(["E", "nu", "mu", "lambda", "K"], 2))
+@pytest.mark.parametrize("pair", list(itertools.combinations(["E", "nu", "mu", "lambda", "K"], 2)))
 def test_any_two_constants_give_the_others(pair):
     steel = {"E": 2.6, "nu": 0.3, "mu": 1, "lambda": 1.5, "K": 13 / 6}
     case = block("linear", {"material": {name: steel[name] for name in pair} | {"Gc": 1}})
@@ -81,7 +81,7 @@ def test_a_region_keeps_what_it_does_not_give(region, expected):
 @pytest.mark.parametrize(
     ("model", "geometry"),
     [
-        pytest.param(model, geometry, marks=[slow] * (i not in (0, 4, 8)))
+        pytest.param(model, geometry, marks=[slow] * (i not in (0,)))
         for i, (model, geometry) in enumerate(
             itertools.product(MODELS, ["axisymmetric", "plane-strain", "plane-stress"])
         )
@@ -114,7 +114,8 @@ def test_uniaxial_biaxial_and_shear_deformation(model, geometry):
 @pytest.mark.parametrize(
     ("model", "changes"),
     [
-        ("mooney-rivlin", {"formulation": "primal", "phase_field.split": "volumetric"}),
+        pytest.param("mooney-rivlin", {"formulation": "primal", "phase_field.split": "volumetric"}, marks=slow),
+        ("neo-hookean", {"formulation": "primal"}),
         pytest.param("gent", {"formulation": "primal", "geometry": "plane-stress"}, marks=slow),
         pytest.param("gent", {"phase_field.split": "volumetric", "phase_field.compressible_crack": True}, marks=slow),
     ],
@@ -131,7 +132,8 @@ def test_a_small_load_gives_the_linear_result_and_a_rotation_no_energy(model, ch
     assert fd.assemble(result.fields["u"][1] * fd.ds) == pytest.approx(2 * (math.sin(2) + math.cos(2) - 1), rel=1e-6)
 
 
-@pytest.mark.parametrize("model", ["neo-hookean", pytest.param("gent", marks=slow)])
+@slow
+@pytest.mark.parametrize("model", ["neo-hookean", "gent"])
 def test_a_compressible_sheet_is_a_rod_under_uniaxial_stress(model):
     changes = {"formulation": "primal", "material.nu": 0.3}
     sheet, rod = (solve(block(model, changes | {"geometry": name})).table for name in ("plane-stress", "axisymmetric"))
@@ -141,6 +143,7 @@ def test_a_compressible_sheet_is_a_rod_under_uniaxial_stress(model):
         assert sheet.reaction_top_y.item() == pytest.approx(1.5 + 1.5 * side**2 * (2 * side**2 - 1))
 
 
+@slow
 def test_regions_of_different_models_act_side_by_side():
     region = [{"where": "x > 0.5", "model": "gent", "mu": 2, "parameters": {"Jm": 12}}]
     force = solve(block("neo-hookean", {"region": region, "formulation": "primal", "geometry": "plane-stress"}))
@@ -148,6 +151,8 @@ def test_regions_of_different_models_act_side_by_side():
     assert force.table.reaction_top_y.item() == pytest.approx(expected[0] / 2 + expected[1])
 
 
+@slow
+@pytest.mark.filterwarnings("ignore:.*damage has reached")
 def test_a_split_keeps_compression_from_breaking_rubber():
     changes = {"formulation": "primal", "geometry": "axisymmetric", "material.nu": 0.3, "material.Gc": 0.01}
     changes |= {"phase_field.model": "AT1", "phase_field.split": "volumetric", "load.times": [-0.2, 0.2]}
@@ -168,6 +173,7 @@ def tube(changes):
     return block("neo-hookean", sizes | keys | changes)
 
 
+@slow
 def test_a_thick_tube_inflates_up_to_its_limit_point(tmp_path):
     """p = μ (ln(a/b) + 1/(2b²) − 1/(2a²)) for the stretches a and b of the bore and the rim, which tends to μ ln 2."""
     inner = 1 + 1 / 192  # where the pressure acts, on average: a third of the damaged 2ε
@@ -179,7 +185,7 @@ def test_a_thick_tube_inflates_up_to_its_limit_point(tmp_path):
     with pytest.raises(SolveError, match=r"step 3 .*load\.pressure .*limit point"):
         solve(tube({"load": {"pressure": "t", "times": [0.3, 0.55, 0.8]}}), tmp_path)
     u = Result.load(tmp_path).fields["u"]
-    rim = u.at([2, 0])[0]
+    rim = u.dat.data_ro[:, 0].min()
     assert pressure(1 + rim / 2) == pytest.approx(0.55, rel=0.01)
 
 

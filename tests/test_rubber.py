@@ -34,7 +34,11 @@ def test_the_volume_of_a_crack_at_rest(geometry):
     """A half or a quarter of the body."""
     mirrors = [{"on": "bottom", "displacement": {"y": 0}}, {"on": "left", "displacement": {"x": 0}}]
     case = Case.load("rubber-penny", {"geometry": geometry, "material.Gc": 1e6, "boundary": mirrors}).replace(
-        {"mesh.box": [[0, 0], [256, 256]], "mesh.size": 64, "crack": [{"points": [[0, 0], [1, 0]], "half_width": 1 / 64}]}
+        {
+            "mesh.box": [[0, 0], [256, 256]],
+            "mesh.size": 64,
+            "crack": [{"points": [[0, 0], [1, 0]], "half_width": 1 / 64}],
+        }
         | {"phase_field.length": 1 / 32, "adapt": {"levels": 4, "displacement": True}, "solver.coupling": "lagged"}
         | {"load": {"pressure": "t", "times": [0, 0.5, 1, 1.5]}}
     )
@@ -42,7 +46,9 @@ def test_the_volume_of_a_crack_at_rest(geometry):
     for pressure in (0.5, 1, 1.5):
         limits = {row["quantity"]: row for row in extrapolate(steps[steps.time == pressure].to_dict("records"))}
         whole = limits["tcv"]["extrapolated"] * (2 if geometry == "axisymmetric" else 4)
-        print(geometry, pressure, whole / sharp_volume(geometry, pressure) - 1, steps[steps.time == pressure].tcv.tolist())
+        print(
+            geometry, pressure, whole / sharp_volume(geometry, pressure) - 1, steps[steps.time == pressure].tcv.tolist()
+        )
         assert whole == pytest.approx(sharp_volume(geometry, pressure), rel=0.02)
 
 
@@ -82,7 +88,13 @@ def test_a_pressure_that_the_rubber_cannot_hold_stops_the_run():
 def test_the_pressure_does_not_act_on_the_mouth_of_an_edge_crack():
     """On two faces that end at a free edge, it adds up to a force across the mouth alone."""
     held = [{"on": "right", "displacement": [0, 0]}]
-    changes = {"geometry": "plane-strain", "material.Gc": 1e6, "boundary": held, "mesh.box": [[0, -4], [4, 4]], "mesh.size": 1}
+    changes = {
+        "geometry": "plane-strain",
+        "material.Gc": 1e6,
+        "boundary": held,
+        "mesh.box": [[0, -4], [4, 4]],
+        "mesh.size": 1,
+    }
     result = solve(penny(1 / 16, changes | {"load": {"pressure": "t", "times": [0.1, 0.3]}}))
     u = result.fields["u"]
     at_edge = u.function_space().mesh().coordinates.dat.data_ro[:, 0] == 0

@@ -86,7 +86,9 @@ def test_the_primal_formulation_locks():
     assert size("primal", 0.49999) < size("primal", 0.3) / 100
 
 
-@pytest.mark.parametrize("split", ["none", "volumetric", pytest.param("spectral", marks=slow)])
+@pytest.mark.parametrize(
+    "split", ["none", pytest.param("volumetric", marks=slow), pytest.param("spectral", marks=slow)]
+)
 def test_an_at1_bar_breaks_at_its_critical_stress(split):
     """At ν = 0 it is intact up to the strain √(3 G_c/(8 E ε)) = 1, and a split keeps it so in compression."""
     changes = {"mesh.box": [[0, 0, 0], [0.1, 0.2, 1]], "mesh.size": 0.1, "material": {"E": 3, "nu": 0, "Gc": 4}}
@@ -105,7 +107,8 @@ def test_supports_along_lines_and_a_traction_on_a_patch():
     assert result.table[["reaction_at0_z", "reaction_at1_z"]].iloc[0].tolist() == pytest.approx(
         [4 / 15, 1 / 15], rel=0.01
     )
-    assert result.fields["u"].at([0, 0.25, 0]) == pytest.approx([0, 0, 0], abs=1e-12)
+    u = result.fields["u"]
+    assert fd.PointEvaluator(u.function_space().mesh(), [[0, 0.25, 0]]).evaluate(u) == pytest.approx(0, abs=1e-12)
 
 
 def test_a_slab_between_rollers_tends_to_plane_strain():

@@ -68,7 +68,11 @@ def _by_region(
 ) -> Callable[[Expr], Expr]:
     """Outside its cells a model is evaluated and dropped, so there its parameters only have to be harmless."""
     terms = [
-        (model, field(cells), {name: field(np.where(cells, values, 1e3)) for name, values in parameters.items()})
+        (
+            model,
+            field(cells.astype(float)),
+            {name: field(np.where(cells, values, 1e3)) for name, values in parameters.items()},
+        )
         for model, cells, parameters in models
     ]
 

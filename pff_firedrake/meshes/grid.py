@@ -110,7 +110,9 @@ class Grid:
         """For distinct edges or faces, each given by its vertices."""
         if self.ranks.size == 1:
             return Sharing(self.ranks, rows)
-        return Sharing(self.ranks, np.sort(self.vertex_numbers[rows], axis=1), self.vertices.mask[rows].all(axis=1))
+        return Sharing(
+            self.ranks, np.sort(self.vertex_numbers[rows], axis=1), np.logical_and.reduce(self.vertices.mask[rows.T])
+        )
 
     def edges(self) -> tuple[Ints, Ints]:
         """The two vertices of each distinct edge, and the edges of each cell."""

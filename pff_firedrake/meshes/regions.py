@@ -83,11 +83,14 @@ class Materials:
         )
 
     def _layered(self, name: str, given: dict[str, Any], allowed: _Range, cells: Mask | bool = True) -> Floats:
-        given, result = {table: value for table, value in given.items() if value is not None}, np.nan
+        given, result = (
+            {table: value for table, value in given.items() if value is not None},
+            np.full(len(self._grid.cells), np.nan),
+        )
         for table, value in given.items():
             visible = self._visible(table, given) & cells
             result = np.where(visible, self._values(value, visible, f"{table}.{name}", allowed), result)
-        return result + np.zeros(len(self._grid.cells))
+        return result
 
     def _values(self, given: Any, cells: Mask, key: str, allowed: _Range) -> Floats:
         """NaN outside the cells."""

@@ -74,11 +74,11 @@ class Result:
             "p": domain.field_from(snapshot.samples[..., -1], "p", continuous=False) if p is None else p,
             "phi": domain.vertex_field(snapshot.phi, "phi"),
             "indicator": domain.cell_field(snapshot.indicator, "indicator"),
-            "contact": domain.vertex_field(snapshot.contact, "contact"),
+            "contact": domain.vertex_field(snapshot.contact.astype(float), "contact"),
         }
 
     def plot(self, name: str = "fields", axes: Any = None) -> Any:
-        """A Matplotlib figure: fields, mesh, opening, curve, crack, or one of phi, u, u_x, u_y, u_z, p, indicator, contact."""
+        """A Matplotlib figure: fields, mesh, opening, curve, crack, phi, u, u_x, u_y, u_z, p, indicator or contact."""
         from .plots import figure
 
         self._portrait = self._portrait or portrait(self._state.snapshot, self.case)

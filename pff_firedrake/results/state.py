@@ -24,7 +24,7 @@ class Snapshot:
 
     def cargo(self) -> ByCell:
         """The fields by cell, as `meshes.moving` carries them."""
-        by_corner = {"phi": self.phi[self.grid.cells], "contact": self.contact[self.grid.cells]}
+        by_corner: ByCell = {"phi": self.phi[self.grid.cells], "contact": self.contact[self.grid.cells]}
         return by_corner | {"samples": self.samples, "indicator": self.indicator}
 
     @classmethod

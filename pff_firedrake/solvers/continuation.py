@@ -21,14 +21,14 @@ class Stuck(SolveError):
 def follow(
     tangent: Tangent,
     equations: Callable[[Unknowns], Balance],
-    admissible: Callable[[Unknowns], None],
+    admissible: Callable[[], None],
     start: Unknowns,
     supported: Floats,
     slack: float,
 ) -> Unknowns:
     """A stage at the share s of the way leaves 1 − s of what `start` lacks: in forces, in volume and at the supports.
 
-    `admissible` raises a SolveError for a state that solves the equations, but is not to be taken.
+    `admissible` raises a SolveError if the state that the equations last saw is not to be taken.
     """
     lacking, lift = equations(start), supported - start.x
 
@@ -44,7 +44,7 @@ def follow(
         try:
             newton = Newton(tangent, partial(shifted, share), presets.FINITE_NEWTON)
             reached = newton.solve(state, state.x + (share - done) * lift, slack if share == 1 else ON_THE_WAY)
-            admissible(reached)
+            admissible()
         except SolveError as error:
             if (stride := (share - done) / 2) < SHORTEST or isinstance(error, Hopeless):
                 if isinstance(error, Diverged | Breakdown):

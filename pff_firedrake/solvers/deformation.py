@@ -3,14 +3,16 @@
 import firedrake as fd
 import numpy as np
 
-from ..errors import SolveError
+from ..errors import SolveError, warn
 from ..meshes.arrays import written
 from ..meshes.bridge.assembly import assembler
 from ..physics.hyperelastic import LEAST_J
 from .problem import Problem
 
 SOUND = 0.5  # the φ above which material counts
-SHARE = 0.25  # of a cell; at the tip of a slit, a smaller part of a quadratic cell may fold over and do no harm
+SHARE = (
+    0.25  # of a cell; at the tip of a slit, a smaller part of a quadratic cell may fold over and leave the rest right
+)
 
 
 class Inverted(SolveError):
@@ -26,14 +28,24 @@ class Deformation:
         test = fd.TestFunction(fd.VectorFunctionSpace(problem.domain.mesh, "DG", 0, dim=2))
         self._integrate = assembler(fd.inner(fd.as_vector([crushed, 1]), test) * problem.dx)
 
-    def worst(self) -> tuple[float, str]:
+    def warn_if_folded(self, time: float) -> bool:
+        """Whether there was reason to."""
+        share, place = self._worst()
+        if share:
+            warn(
+                f"mesh: at t = {time:g} a part of the cell at {place} is crushed or turned inside out. "
+                "Do not trust the fields there. Round off the corner, or spread the load that acts on it."
+            )
+        return bool(share)
+
+    def _worst(self) -> tuple[float, str]:
         """The largest share of a cell that is crushed, and where that cell is."""
         domain, ranks = self._problem.domain, self._problem.ranks
         shares = np.divide(*domain.cell_values(self._integrate()).T)
         return ranks.largest(shares), written(ranks.best(shares, domain.grid.centres))
 
     def require_sound(self) -> None:
-        share, place = self.worst()
+        share, place = self._worst()
         if share > SHARE:
             raise Inverted(
                 f"the cell at {place} is crushed or turned inside out. Spread the load that acts there, refine the "

@@ -142,14 +142,10 @@ class Equilibrium:
             forces, load = self._internal_forces(), load + other_load
             return Balance(forces - load, tangent.force_norm(forces) + tangent.force_norm(load), volume)
 
-        def admissible(state: Unknowns) -> None:
-            unpack(state.x, problem.fields)
-            deformation.require_sound()
-
         start, supported = Unknowns(self._x, self._pressure), self._supported(self._x, supports)
-        if (deformation := self.deformation) is None:
+        if self.deformation is None:
             return Newton(tangent, equations, presets.NEWTON).solve(start, supported, slack)
-        return follow(tangent, equations, admissible, start, supported, slack)
+        return follow(tangent, equations, self.deformation.require_sound, start, supported, slack)
 
     def _internal_forces(self) -> Floats:
         return np.concatenate([force().dat.data_ro.ravel() for force in self._forces])

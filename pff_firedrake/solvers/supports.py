@@ -33,7 +33,10 @@ class Supports:
         self.held_facets = np.zeros((dim, len(grid.cells), len(grid.shape.facets)), dtype=bool)  # by axis, cell, facet
         if case.geometry == "axisymmetric":  # the axis stays where it is
             on_axis = (grid.points[:, 0] <= AXIS * grid.extent)[grid.cells]
-            parts = (shapes.packed(on_axis[:, part].all(axis=2), part) for part in map(grid.shape.parts, (0, 1)))
+            parts = (
+                shapes.packed(np.logical_and.reduce(on_axis[:, part], axis=2), part)
+                for part in map(grid.shape.parts, (0, 1))
+            )
             self.fixed[np.isin(constraints.free, dim * domain.nodes_on(space, next(parts) | next(parts)))] = True
         for i, boundary in enumerate(case.boundary):
             if boundary.displacement is None:

@@ -1,0 +1,60 @@
+"""The penny-shaped crack in three dimensions, on one octant."""
+
+import firedrake as fd
+import numpy as np
+import pytest
+from helpers import solve
+
+from pff_firedrake import Case
+from pff_firedrake.reference.closed_forms import penny_critical_volume, penny_growth_pressure, penny_volume
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")]
+INCOMPRESSIBLE = {"formulation": "mixed", "material.nu": 0.5, "phase_field.compressible_crack": True}
+
+
+@pytest.mark.parametrize("nu", [0.2, 0.5])
+def test_at_rest(nu):
+    tcv = solve(Case.load("sneddon-3d", {"material.nu": nu})).extrapolation.loc["tcv"]
+    exact = penny_volume(1e-3, 1, 1 / (1 - nu**2)) / 8
+    print(nu, tcv.extrapolated / exact - 1, tcv.error_estimate / exact)
+    assert tcv.extrapolated == pytest.approx(exact, rel=0.01)
+    assert abs(tcv.extrapolated - exact) < tcv.error_estimate
+
+
+def injection(h, changes):
+    sizes = {"crack.0.half_width": h, "phase_field.length": 2 * h, "adapt.min_size": h}
+    box = {"mesh.box": [[0] * 3, [512 * h] * 3], "mesh.size": 256 * h, "boundary.3.on": f"max(x, y, z) > {511.9 * h}"}
+    return Case.load("injection-3d", sizes | box | changes)
+
+
+def mesh_toughness(changes):
+    """The energy per area of a flat crack that has grown through a thin slab of the same cells. It is the same for all h."""
+    slab = {"mesh.box": [[0, 0, 0], [48, 1, 24]], "mesh.size": 1, "region": [], "adapt": {}}
+    slab |= {"crack": [{"points": [[-8, -1, 0], [8, -1, 0], [8, 2, 0], [-8, 2, 0]], "half_width": 1}]}
+    slab |= {"boundary.1.on": "y == 0 or y == 1", "boundary.3": {"on": "right", "displacement": {"z": 0}}}
+    phi = solve(injection(1, changes).replace(slab | {"load": {"volume": "60 * t", "steps": 4}})).fields["phi"]
+    points = phi.function_space().mesh().coordinates.dat.data_ro
+    assert points[phi.dat.data_ro < 0.01, 0].max() >= 24
+    x = fd.SpatialCoordinate(phi.function_space().mesh())[0]
+    density = 3 / 8 * ((1 - phi) / 2 + 2 * fd.grad(phi) ** 2)
+    return 2 * fd.assemble(fd.conditional(abs(x - 17) < 3, density, 0) * fd.dx) / 6
+
+
+@pytest.mark.parametrize(("nu", "sizes"), [(0.2, (1 / 8, 1 / 16)), (0.5, (1 / 8, 1 / 12))])
+def test_injection_follows_the_closed_form_and_the_crack_stays_round(nu, sizes):
+    changes, modulus, errors = INCOMPRESSIBLE if nu == 0.5 else {}, 1 / (1 - nu**2), []
+    toughness = mesh_toughness(changes)
+    print(nu, toughness, flush=True)
+    volumes = penny_critical_volume(1, modulus, toughness) * np.array([1.5, 2.25, 3])
+    for h in sizes:
+        result = solve(injection(h, changes | {"load": {"volume": "t / 8", "times": volumes.tolist()}}))
+        errors.append(abs(result.table.pressure / penny_growth_pressure(volumes, modulus, toughness) - 1))
+        print(nu, h, errors[-1].tolist(), result.table.seconds.sum(), result.table.cells.max(), flush=True)
+
+    phi = result.fields["phi"]
+    x, y, _ = phi.function_space().mesh().coordinates.dat.data_ro[phi.dat.data_ro < 0.1].T
+    radii = [(x * np.cos(angle) + y * np.sin(angle)).max() for angle in np.linspace(0, np.pi / 2, 7)]
+    print(radii)
+    assert np.ptp(radii) < 1.5 * sizes[-1] < min(radii) - 1
+    assert errors[1].max() < errors[0].max()
+    assert errors[1].max() < 0.05
