@@ -19,9 +19,7 @@ from .meshes.refining.refinement import Refinement
 from .progress import Progress
 from .results.quantities import Quantities
 from .results.state import Row, Snapshot
-from .solvers.continuation import Stuck
 from .solvers.coupling import Coupling
-from .solvers.overload import past_limit_point
 from .solvers.plausibility import Plausibility
 from .solvers.problem import Problem
 from .solvers.runaway import Runaway
@@ -92,8 +90,6 @@ class Stepper:
             self._solve(time)
         except SolveError as error:
             if not cuts or isinstance(error, Hopeless) or not self.problem.coefficients.vary_in_time:
-                if isinstance(error, Stuck) and self.problem.given_loads:
-                    raise past_limit_point(self.problem) from None
                 raise
         else:
             return

@@ -65,15 +65,15 @@ def test_the_strip_tears_at_the_energy_of_rivlin_and_thomas():
 
 @slow
 @sound
-def test_the_penny_follows_the_sharp_crack_and_gets_closer(capsys):
-    """From where the sharp crack has grown by a sixth, until it has grown by half."""
-    errors = []
-    for h in (1 / 8, 1 / 16, 1 / 32):
-        steps = solve(penny(h, cells=2)).table
-        toughness = 1 + 3 / 8 / 2
-        assert steps.crack_energy.iloc[-1] > np.pi * toughness * 1.5**2
-        grown = steps[steps.time >= 9]
-        errors.append(abs(grown.pressure / sharp_growth_pressure("axisymmetric", grown.time, toughness) - 1).max())
+def test_the_penny_follows_the_sharp_crack_and_gets_closer():
+    """From where the sharp crack has grown by a fifth, until it has grown by half."""
+    errors, toughness = [], 1 + 3 / 8 / 3
+    for h in (1 / 16, 1 / 32, 1 / 64):
+        steps = solve(penny(h, {"load.times": [1, 3, 5, 6, 7, 8, 9, 10, 11, 12, 13]})).table
+        assert steps.crack_energy.iloc[-1] > np.pi * toughness * 1.4**2
+        error = steps.pressure / sharp_growth_pressure("axisymmetric", steps.time, toughness) - 1
+        print(h, error[3:].round(3).tolist(), steps.crack_energy.iloc[-1], steps.seconds.sum(), flush=True)
+        errors.append(abs(error[steps.time >= 8]).max())
     assert errors[2] < errors[1] < errors[0]
     assert errors[2] < 0.05
 
