@@ -70,10 +70,10 @@ def test_the_penny_follows_the_sharp_crack_and_gets_closer():
     errors, toughness = [], 1 + 3 / 8 / 3
     for h in (1 / 16, 1 / 32, 1 / 64):
         steps = solve(penny(h, {"load.times": [1, 3, 5, 6, 7, 8, 9, 10, 11, 12, 13]})).table
-        assert steps.crack_energy.iloc[-1] > np.pi * toughness * 1.4**2
         error = steps.pressure / sharp_growth_pressure("axisymmetric", steps.time, toughness) - 1
         print(h, error[3:].round(3).tolist(), steps.crack_energy.iloc[-1], steps.seconds.sum(), flush=True)
         errors.append(abs(error[steps.time >= 8]).max())
+    assert steps.crack_energy.iloc[-1] > np.pi * toughness * 1.45**2
     assert errors[2] < errors[1] < errors[0]
     assert errors[2] < 0.05
 

@@ -10,7 +10,7 @@ from .failures import Breakdown
 from .linear import Tangent
 from .newton import Balance, Diverged, Newton, Unknowns
 
-SHORTEST = 1 / 128  # of the whole way
+SHORTEST = 1 / 64  # of the whole way
 ON_THE_WAY = 1e-3  # the relative residual that is enough before the last stage
 
 
@@ -20,7 +20,7 @@ class Stuck(SolveError):
 
 def follow(
     tangent: Tangent,
-    equations: Callable[[Unknowns], Balance],
+    equations: Callable[[Unknowns, float], Balance],
     admissible: Callable[[], None],
     start: Unknowns,
     supported: Floats,
@@ -28,17 +28,18 @@ def follow(
 ) -> Unknowns:
     """A stage at the share s of the way leaves 1 − s of what `start` lacks: in forces, in volume and at the supports.
 
+    `equations` get s too, for a load that must be raised itself.
     `admissible` raises a SolveError if the state that the equations last saw is not to be taken.
     """
-    lacking, lift = equations(start), supported - start.x
+    lacking, lift = equations(start, 0), supported - start.x
 
     def shifted(share: float, state: Unknowns) -> Balance:
-        imbalance, scale, volume = equations(state)
+        imbalance, scale, volume = equations(state, share)
         if volume is not None and lacking.volume is not None:
             volume = volume._replace(excess=volume.excess - (1 - share) * lacking.volume.excess)
         return Balance(imbalance - (1 - share) * lacking.imbalance, scale, volume)
 
-    state, done, stride = start, 0.0, 1.0
+    state, done, stride, growth = start, 0.0, 1.0, 2
     while done < 1:
         share = min(done + stride, 1)
         try:
@@ -50,6 +51,7 @@ def follow(
                 if isinstance(error, Diverged | Breakdown):
                     raise Stuck(str(error)) from None
                 raise
+            growth = 1  # not right after a failure
         else:
-            state, done, stride = reached, share, 1.5 * stride
+            state, done, stride, growth = reached, share, growth * stride, 2
     return state

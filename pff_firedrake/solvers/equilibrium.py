@@ -130,8 +130,15 @@ class Equilibrium:
         problem, tangent = self._problem, self.tangent
         at_rest = self._vector(self._pressure_load)
 
-        def equations(state: Unknowns) -> Balance:
+        ramp = 1.0
+        if problem.geometry.finite and problem.case.load.pressure is not None:
+            # A follower load is part of the tangent, so it starts from the multiple that the last state balances.
+            carried, load = tangent.restrict(self._internal_forces() - other_load), tangent.restrict(at_rest)
+            ramp = tangent.dot(carried, load) / (tangent.dot(load, load) or 1.0)
+
+        def equations(state: Unknowns, share: float = 1.0) -> Balance:
             unpack(state.x, problem.fields)
+            problem.ramp.assign(ramp + share * (1 - ramp))
             load, volume = self._vector(self._pressure_load) if problem.geometry.finite else at_rest, None
             if problem.volume is not None:
                 problem.pressure.assign(state.pressure)
@@ -139,7 +146,7 @@ class Equilibrium:
                 if problem.geometry.finite:
                     held, slope = self._volume(), self._vector([self._volume_slope])
                 load, volume = state.pressure * load, Volume(held - float(problem.volume), slope, load)
-            forces, load = self._internal_forces(), load + other_load
+            forces, load = self._internal_forces(), float(problem.ramp) * load + other_load
             return Balance(forces - load, tangent.force_norm(forces) + tangent.force_norm(load), volume)
 
         start, supported = Unknowns(self._x, self._pressure), self._supported(self._x, supports)

@@ -56,6 +56,7 @@ class Problem:
 
         load = case.load
         self.pressure = coefficients.scalar(0.0 if load.pressure is None else load.pressure, "load.pressure")
+        self.ramp = fd.Constant(1.0)  # the share of that pressure which acts, on the way to an equilibrium
         self.volume = None if load.volume is None else coefficients.scalar(load.volume, "load.volume")
         self.body_force = None
         if load.body_force is not None:
@@ -135,7 +136,7 @@ class Problem:
         """`internal_forces`, less any load that depends on u. The tangent is their derivative."""
         forms = self.internal_forces()
         if self.geometry.finite and self.pressurised:
-            forms[0] -= fd.inner(self.pressure_force(self.pressure), forms[0].arguments()[0]) * self.dx_load
+            forms[0] -= fd.inner(self.pressure_force(self.ramp * self.pressure), forms[0].arguments()[0]) * self.dx_load
         return forms
 
     def pressure_force(self, pressure: Expr) -> Expr:
