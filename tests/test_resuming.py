@@ -150,3 +150,11 @@ def test_format_1_resumes_on_a_gmsh_mesh_that_followed_a_crack(tmp_path, ranks):
     for name, length in {"base": 8, "interface": 8, "1": 8, "walls": 16}.items():
         ends = grid.points[grid.members(grid.groups[name], 1)]
         assert np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).sum() == pytest.approx(length)
+
+
+def test_format_2_opens_and_resumes(tmp_path):
+    """These files were written by release 1.1 on two ranks. They must never be regenerated."""
+    out = shutil.copytree(ROOT / "tests" / "format-2", tmp_path / "out")
+    pd.testing.assert_frame_equal(Result.load(out).table, pd.read_csv(out / "results.csv"))
+    case = Case.load(out / "resolved-case.toml", {"load.steps": 2})
+    assert_same(solve(case, out, resume=True).table, solve(case).table, rtol=1e-4)
