@@ -16,7 +16,6 @@ INCOMPRESSIBLE = {"formulation": "mixed", "material.nu": 0.5, "phase_field.compr
 def test_at_rest(nu):
     tcv = solve(Case.load("sneddon-3d", {"material.nu": nu})).extrapolation.loc["tcv"]
     exact = penny_volume(1e-3, 1, 1 / (1 - nu**2)) / 8
-    print(nu, tcv.extrapolated / exact - 1, tcv.error_estimate / exact)
     assert tcv.extrapolated == pytest.approx(exact, rel=0.01)
     assert abs(tcv.extrapolated - exact) < tcv.error_estimate
 
@@ -28,7 +27,7 @@ def injection(h, changes):
 
 
 def mesh_toughness(changes):
-    """The energy per area of a flat crack that has grown through a thin slab of the same cells. It is the same for all h."""
+    """The energy per area of a flat crack that has grown through a thin slab of such cells, for any h."""
     slab = {"mesh.box": [[0, 0, 0], [48, 1, 24]], "mesh.size": 1, "region": [], "adapt": {}}
     slab |= {"crack": [{"points": [[-8, -1, 0], [8, -1, 0], [8, 2, 0], [-8, 2, 0]], "half_width": 1}]}
     slab |= {"boundary.1.on": "y == 0 or y == 1", "boundary.3": {"on": "right", "displacement": {"z": 0}}}
@@ -44,17 +43,14 @@ def mesh_toughness(changes):
 def test_injection_follows_the_closed_form_and_the_crack_stays_round(nu, sizes):
     changes, modulus, errors = INCOMPRESSIBLE if nu == 0.5 else {}, 1 / (1 - nu**2), []
     toughness = mesh_toughness(changes)
-    print(nu, toughness, flush=True)
     volumes = penny_critical_volume(1, modulus, toughness) * np.array([1.5, 2.25, 3])
     for h in sizes:
         result = solve(injection(h, changes | {"load": {"volume": "t / 8", "times": volumes.tolist()}}))
         errors.append(abs(result.table.pressure / penny_growth_pressure(volumes, modulus, toughness) - 1))
-        print(nu, h, errors[-1].tolist(), result.table.seconds.sum(), result.table.cells.max(), flush=True)
 
     phi = result.fields["phi"]
     x, y, _ = phi.function_space().mesh().coordinates.dat.data_ro[phi.dat.data_ro < 0.1].T
     radii = [(x * np.cos(angle) + y * np.sin(angle)).max() for angle in np.linspace(0, np.pi / 2, 7)]
-    print(radii)
     assert np.ptp(radii) < 1.5 * sizes[-1] < min(radii) - 1
     assert errors[1].max() < errors[0].max()
     assert errors[1].max() < 0.05
