@@ -189,6 +189,27 @@ def test_a_thick_tube_inflates_up_to_its_limit_point(tmp_path):
     assert pressure(1 + rim / 2) == pytest.approx(0.55, rel=0.01)
 
 
+def test_each_region_has_its_own_model_and_overlapping_ones_build_on_each_other():
+    regions = [{"where": "x > 0.5", "model": "gent", "mu": 2, "parameters": {"Jm": 9}}, {"where": "y > 0.5", "nu": 0.5}]
+    case = block("neo-hookean", {"material.nu": 0.25, "region": regions})
+    grid = check(case)
+    materials, (right, top) = Materials(case, grid), grid.centres.T > 0.5
+    assert {name: cells.tolist() for name, cells in materials.models().items()} == {
+        "neo-hookean": (~right).tolist(),
+        "gent": right.tolist(),
+    }
+    assert np.array(materials.elastic()) == pytest.approx(np.array([2.5 + 2.5 * right, 0.25 + 0.25 * top]))
+
+
+@slow
+def test_enclosed_rubber_takes_what_keeps_its_volume():
+    case = block("neo-hookean", {"boundary": [{"displacement": ["x", "-y / 2"]}]})
+    assert solve(case).table.bulk_energy.item() == pytest.approx(1.125)
+    with pytest.raises(SolveError, match="change the volume"):
+        solve(case.replace({"boundary.0.displacement.y": "-y / 3"}))
+
+
+@slow
 def test_a_body_that_is_pushed_through_itself_says_so():
     squashed = {"formulation": "primal", "material.nu": 0.1, "boundary": [{"displacement": [0, "-1.2 * y"]}]}
     with pytest.raises(SolveError, match="turned inside out"):

@@ -20,10 +20,11 @@ def penny(h, changes=None, cells=3):
 
 
 def test_a_small_volume_gives_the_linear_result_and_a_large_one_is_met():
-    case = penny(1 / 8, {"material.Gc": 1e6, "load.times": [1e-4, 2]})
+    case = penny(1 / 8, {"material.Gc": 1e6, "load": {"volume": "t if t < 3 else 0", "times": [1e-4, 2, 3]}})
     finite, linear = (solve(case.replace({"material.model": name})).table for name in ("neo-hookean", "linear"))
-    assert finite.tcv.tolist() == pytest.approx([1e-4, 2], rel=0.03)
+    assert finite.tcv.tolist() == pytest.approx([1e-4, 2, 0], rel=0.03)
     assert finite.pressure[0] == pytest.approx(linear.pressure[0], rel=0.03)
+    assert finite.pressure[2] == 0
     assert finite.pressure[1] < 0.8 * linear.pressure[1]
 
 

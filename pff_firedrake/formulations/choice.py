@@ -6,7 +6,9 @@ from ..case import Case
 from ..physics.solid import Solid
 from .base import FORMULATIONS, Formulation
 from .finite import FiniteStrain
+from .mixed import Mixed
 from .primal import Primal
+from .robust import RobustBDM, RobustRT
 
 
 class _WithoutPressure(Primal):
@@ -22,6 +24,7 @@ class _WithoutPressure(Primal):
 
 def formulation_of(case: Case, solid: Solid) -> Formulation:
     formulation = FORMULATIONS[case.formulation](solid)
-    if case.geometry == "plane-stress" and formulation.incompressible and (solid.closes or solid.geometry.finite):
+    ours = type(formulation) in (Mixed, RobustRT, RobustBDM)
+    if case.geometry == "plane-stress" and (solid.geometry.finite or (solid.closes and ours)):
         formulation = _WithoutPressure(solid, formulation)
     return FiniteStrain(solid, formulation) if solid.geometry.finite else formulation

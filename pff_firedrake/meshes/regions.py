@@ -41,7 +41,7 @@ class Materials:
         names = {table: layer.model for table, layer in self._layers.items() if layer.model}
         cells = dict.fromkeys(names.values(), ~self._inside["material"])
         for table, name in names.items():
-            cells[name] |= self._visible(table, names)
+            cells[name] = cells[name] | self._visible(table, names)
         return cells
 
     def parameter(self, name: str, cells: Mask, default: float | None, allowed: _Range | None) -> Floats:
@@ -54,10 +54,10 @@ class Materials:
         """E and ν. A region with one constant keeps ν if that is E or μ, E if it is ν, and μ otherwise."""
         E, nu = np.full((2, len(self._grid.cells)), np.nan)
         constants = {table: layer._constants() for table, layer in self._layers.items()}
+        plain = all(keys.keys() <= {"E", "nu"} for keys in constants.values())  # else one may be needed for another
         for table, given in constants.items():
             pair, cells = {}, self._inside[table]
             for name, value in given.items():
-                plain = {name, *given} <= {"E", "nu"}
                 rivals = [other for other, keys in constants.items() if len(keys) == 2 or (plain and name in keys)]
                 key, visible = key_of(name), self._visible(table, rivals)
                 pair[name] = self._values(value, visible, f"{table}.{key}", _RANGES.get(key, _POSITIVE))

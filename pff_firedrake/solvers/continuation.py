@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
-from ..errors import Hopeless, SolveError
+from ..errors import Hopeless, NoEquilibrium, SolveError
 from ..meshes.arrays import Floats
 from . import presets
 from .failures import Breakdown
 from .linear import Tangent
 from .newton import Balance, Diverged, Newton, Unknowns
+from .problem import Problem
 
 SHORTEST = 1 / 64  # of the whole way
 ON_THE_WAY = 1e-3  # the relative residual that is enough before the last stage
@@ -55,3 +56,15 @@ def follow(
         else:
             state, done, stride, growth = reached, share, growth * stride, 2
     return state
+
+
+def past_limit_point(problem: Problem) -> NoEquilibrium:
+    return NoEquilibrium(
+        f"{' and '.join(problem.given_loads)} is past a limit point, where the body balloons or buckles: no stable "
+        f"equilibrium was found, however small the step. Lower the load, or {control(problem)} to go beyond it."
+    )
+
+
+def control(problem: Problem) -> str:
+    """What to do instead of giving the load."""
+    return "prescribe a displacement" if problem.case.load.pressure is None else "prescribe load.volume"

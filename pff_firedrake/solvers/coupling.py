@@ -8,10 +8,9 @@ from mpi4py import MPI
 from ..errors import SolveError
 from ..meshes.bridge.assembly import assembler
 from .acceleration import Anderson
-from .continuation import Stuck
 from .equilibrium import Equilibrium
 from .obstacle import Obstacle
-from .overload import Overload, past_limit_point
+from .overload import Overload
 from .problem import Problem
 from .runaway import Runaway
 from .stall import Stall
@@ -32,14 +31,9 @@ class Coupling:
         problem, obstacle, settings = self.problem, self.obstacle, self.problem.case.solver
         mixer = Anderson(problem.comm) if settings.acceleration == "anderson" else None
         stall, residual = Stall(problem.comm), 0.0
-        for iteration in range(settings.max_iterations):
+        for _ in range(settings.max_iterations):
             phi = obstacle.phi
-            try:
-                self.equilibrium.solve(slack := FORCING * residual)
-            except Stuck:
-                if iteration or not self._overload:
-                    raise
-                raise past_limit_point(problem) from None  # only the load has changed, and it has been cut already
+            self.equilibrium.solve(slack := FORCING * residual)
             if self._overload and settings.coupling == "lagged":
                 self._overload.check()
             elif self._overload:

@@ -35,10 +35,20 @@ class Enclosure:
             return
         problem = self._problem
         change = problem.comm.allreduce(self._one @ misfit)
-        moved = max(problem.comm.allgather(abs(problem.supports.values()).max(initial=0)))
-        if abs(change) > LEAK * moved * problem.domain.grid.extent ** (len(problem.u) - 1) > 0:
+        if not problem.geometry.finite:  # there only the whole deformation keeps the volume, and not a step towards it
+            self._require_small(change)
+        misfit -= change * self._shares
+
+    def require_volume_kept(self) -> None:
+        problem = self._problem
+        if self._closed:
+            self._require_small(fd.assemble(problem.geometry.dilatation(problem.u) * problem.dx))
+
+    def _require_small(self, change: float) -> None:
+        problem = self._problem
+        moved = problem.ranks.largest(abs(problem.supports.values()))
+        if abs(change) > LEAK * moved * problem.weight * problem.domain.grid.extent ** (len(problem.u) - 1) > 0:
             raise NoEquilibrium(
                 "the prescribed displacements change the volume of a body that is incompressible and held all round. "
                 "Leave a part of the boundary free, or make a region compressible."
             )
-        misfit -= change * self._shares

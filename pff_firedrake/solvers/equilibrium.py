@@ -12,12 +12,13 @@ from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
 from ..physics.loads import crack_volume
 from . import presets
-from .continuation import follow
+from .continuation import Stuck, follow, past_limit_point
 from .deformation import Deformation
 from .linear import Tangent
 from .newton import Balance, Newton, Unknowns, Volume
 from .problem import Problem
 
+STILL = 1e-10  # of the solution; supports that move by less have not moved
 ROUGHLY = 1e-3  # the tolerance for a response that is only looked at
 
 
@@ -61,7 +62,11 @@ class Equilibrium:
         supports = problem.supports.values()
         self._given = other_load + pressure_load if problem.volume is None else other_load
         self._responds = self.tangent.linear and not self._anywhere(supports.any())
-        if not self._anywhere(pressure_load.any() or other_load.any() or supports.any()):
+        empty = problem.volume is not None and not float(problem.volume)
+        if not self._anywhere((pressure_load.any() and not empty) or other_load.any() or supports.any()):
+            if empty:
+                problem.pressure.assign(0)
+            self._pressure = self.pressure_work = self.given_work = 0.0
             self._load = other_load
             self._store(np.zeros_like(self._x))
             return
@@ -152,7 +157,17 @@ class Equilibrium:
         start, supported = Unknowns(self._x, self._pressure), self._supported(self._x, supports)
         if self.deformation is None:
             return Newton(tangent, equations, presets.NEWTON).solve(start, supported, slack)
-        return follow(tangent, equations, self.deformation.require_sound, start, supported, slack)
+        try:
+            solution = follow(tangent, equations, self.deformation.require_sound, start, supported, slack)
+        except Stuck:
+            others = (abs(supported - start.x) > STILL * abs(start.x).max(initial=0)).any() or (
+                problem.phi.dat.data_ro != problem.previous.dat.data_ro
+            ).any()
+            if self._anywhere(self._given.any()) and not self._anywhere(others):
+                raise past_limit_point(problem) from None  # only the load has changed, and it has been cut already
+            raise
+        tangent.require_volume_kept()
+        return solution
 
     def _internal_forces(self) -> Floats:
         return np.concatenate([force().dat.data_ro.ravel() for force in self._forces])

@@ -49,6 +49,7 @@ class Tangent:
         self._scale = ranks.least(problem.mu) / ranks.least(grid.sizes)
         typical = ranks.sum(grid.sizes.sum()) / grid.count
         self.stiffness = ranks.largest(problem.mu) * typical ** (grid.dimension - 2)  # a force per displacement
+        self.stiffness *= problem.geometry.weight([typical])
         self.comm = problem.comm
         self._pressure_block = None if problem.p is None else forms[1][1]
         self._enclosure = Enclosure(problem) if problem.p is not None and not ranks.any(problem.compliance) else None
@@ -161,6 +162,11 @@ class Tangent:
                 "Set phase_field.compressible_crack = true, and give the solid a free boundary or a compressible layer."
             )
         return (volume - self.dot(load, x)) / compliance
+
+    def require_volume_kept(self) -> None:
+        """For a solution at finite strain."""
+        if self._enclosure is not None:
+            self._enclosure.require_volume_kept()
 
     def warn_of_unused_options(self) -> None:
         nested = ("fieldsplit_u_", "fieldsplit_p_") * (self._ksp.pc.getType() == "fieldsplit")

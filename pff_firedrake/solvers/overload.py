@@ -6,6 +6,7 @@ import ufl
 
 from ..errors import NoEquilibrium
 from ..meshes.bridge.assembly import assembler
+from .continuation import control, past_limit_point
 from .equilibrium import Equilibrium
 from .problem import Problem
 
@@ -41,16 +42,5 @@ class Overload:
             raise NoEquilibrium(
                 f"the body can no longer carry {' and '.join(self._problem.given_loads)}: broken material bears "
                 f"{min(share, 1):.0%} of it, through phase_field.kappa alone, so there is no equilibrium. "
-                f"Lower the load, support the loose piece, or {_control(self._problem)} to follow the failure."
+                f"Lower the load, support the loose piece, or {control(self._problem)} to follow the failure."
             )
-
-
-def past_limit_point(problem: Problem) -> NoEquilibrium:
-    return NoEquilibrium(
-        f"{' and '.join(problem.given_loads)} is past a limit point, where the body balloons or buckles: no stable "
-        f"equilibrium was found, however small the step. Lower the load, or {_control(problem)} to go beyond it."
-    )
-
-
-def _control(problem: Problem) -> str:
-    return "prescribe a displacement" if problem.case.load.pressure is None else "prescribe load.volume"

@@ -38,6 +38,7 @@ class Problem:
         require_compatible(case, grid.ranks.largest(materials.elastic()[1]))
         self.solid = solid_of(case, grid, materials, domain.cell_field, fd.Constant)
         self.geometry = self.solid.geometry
+        self.weight = self.geometry.weight(grid.box[1])  # the largest, for scales
         self.mu, self.compliance = domain.cell_values(self.solid.mu), domain.cell_values(self.solid.compliance)
         self.toughness = materials.toughness()
         self.crack = CrackEnergy(

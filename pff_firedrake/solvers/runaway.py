@@ -24,7 +24,9 @@ class Runaway:
         first_work, first_energy = self._start
         if work > 2.5 * first_work > 0:
             growth = crack_energy() - first_energy
-            least = (2 * problem.case.phase_field.length) ** (len(problem.u) - 1)
+            least = (2 * problem.case.phase_field.length) ** (
+                2 if problem.case.geometry == "axisymmetric" else len(problem.u) - 1
+            )
             if least * problem.ranks.least(problem.toughness) < growth < work - first_work:
                 raise NoEquilibrium(
                     "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
