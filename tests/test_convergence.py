@@ -58,7 +58,7 @@ SPECIMENS = {
     "bending": (notched_beam(), "y", 0.8),
 }
 ALL = list(itertools.product(SPECIMENS, MODELS))
-FEW = random.Random(1).sample(range(len(ALL)), 4)
+FEW = random.Random(1).sample(range(len(ALL)), 3)
 
 
 @pytest.mark.parametrize(

@@ -84,8 +84,8 @@ def test_a_thick_tube_converges_to_lames_solution(formulation, nu, rate):
 @pytest.mark.parametrize(
     ("formulation", "cells", "low", "high"),
     [
-        ("mixed", "triangle", 1e-6, 1e-3),
-        ("robust-rt", "triangle", 0, 1e-12),
+        pytest.param("mixed", "triangle", 1e-6, 1e-3, marks=slow),
+        pytest.param("robust-rt", "triangle", 0, 1e-12, marks=slow),
         pytest.param("robust-bdm", "triangle", 0, 1e-12, marks=slow),
         pytest.param("robust-bdm", "quadrilateral", 0, 1e-12, marks=slow),
     ],

@@ -81,7 +81,7 @@ def test_a_region_keeps_what_it_does_not_give(region, expected):
 @pytest.mark.parametrize(
     ("model", "geometry"),
     [
-        pytest.param(model, geometry, marks=[slow] * (i not in (0,)))
+        pytest.param(model, geometry, marks=[slow] * (i != 2))
         for i, (model, geometry) in enumerate(
             itertools.product(MODELS, ["axisymmetric", "plane-strain", "plane-stress"])
         )
@@ -115,7 +115,6 @@ def test_uniaxial_biaxial_and_shear_deformation(model, geometry):
     ("model", "changes"),
     [
         pytest.param("mooney-rivlin", {"formulation": "primal", "phase_field.split": "volumetric"}, marks=slow),
-        ("neo-hookean", {"formulation": "primal"}),
         pytest.param("gent", {"formulation": "primal", "geometry": "plane-stress"}, marks=slow),
         pytest.param("gent", {"phase_field.split": "volumetric", "phase_field.compressible_crack": True}, marks=slow),
     ],

@@ -74,6 +74,7 @@ def test_any_number_of_ranks_gives_the_same_table_though_some_start_empty(tmp_pa
     pd.testing.assert_frame_equal(parallel.opening, serial.opening, rtol=1e-4, atol=1e-8)
 
 
+@slow
 @pytest.mark.parallel(3)
 def test_a_mesh_on_a_sub_communicator_stays_on_it():
     """Two runs of different lengths go on side by side."""

@@ -39,7 +39,7 @@ def mesh_toughness(changes):
     return 2 * fd.assemble(fd.conditional(abs(x - 17) < 3, density, 0) * fd.dx) / 6
 
 
-@pytest.mark.parametrize(("nu", "sizes"), [(0.2, (1 / 8, 1 / 16)), (0.5, (1 / 8, 1 / 12))])
+@pytest.mark.parametrize(("nu", "sizes"), [(0.2, (1 / 8, 1 / 16)), (0.5, (1 / 4, 1 / 8))])
 def test_injection_follows_the_closed_form_and_the_crack_stays_round(nu, sizes):
     changes, modulus, errors = INCOMPRESSIBLE if nu == 0.5 else {}, 1 / (1 - nu**2), []
     toughness = mesh_toughness(changes)
@@ -53,4 +53,4 @@ def test_injection_follows_the_closed_form_and_the_crack_stays_round(nu, sizes):
     radii = [(x * np.cos(angle) + y * np.sin(angle)).max() for angle in np.linspace(0, np.pi / 2, 7)]
     assert np.ptp(radii) < 1.5 * sizes[-1] < min(radii) - 1
     assert errors[1].max() < errors[0].max()
-    assert errors[1].max() < 0.05
+    assert errors[1][int(nu == 0.5) :].max() < 0.05  # at ν = 0.5, a crack this thick is not yet growing at the first

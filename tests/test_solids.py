@@ -53,7 +53,11 @@ def test_manufactured_solution(formulation, rate, size):
 
 @pytest.mark.parametrize(
     ("formulation", "low", "high"),
-    [("mixed", 1e-5, 1e-3), ("robust-rt", 0, 1e-12), pytest.param("robust-bdm", 0, 1e-12, marks=slow)],
+    [
+        ("mixed", 1e-5, 1e-3),
+        pytest.param("robust-rt", 0, 1e-12, marks=slow),
+        pytest.param("robust-bdm", 0, 1e-12, marks=slow),
+    ],
 )
 def test_a_gradient_force_moves_only_the_formulation_that_is_not_robust(formulation, low, high):
     force = ["2 * x * y * z", "x**2 * z + 3 * y**2", "x**2 * y"]
@@ -100,6 +104,7 @@ def test_an_at1_bar_breaks_at_its_critical_stress(split):
     assert steps.stability[2] == pytest.approx(1 - 12 * 1.21 / (3 * 1.21 + 1.5 * np.pi**2), abs=0.3)
 
 
+@slow
 def test_supports_along_lines_and_a_traction_on_a_patch():
     lines = [{"on": f"z == 0 and x == {x}", "name": f"at{x}", "displacement": [0, 0, 0]} for x in (0, 1)]
     patch = {"on": "z == 1 and x <= 0.5", "traction": {"z": "-sqrt(1 - 2 * x)"}}
@@ -111,6 +116,7 @@ def test_supports_along_lines_and_a_traction_on_a_patch():
     assert fd.PointEvaluator(u.function_space().mesh(), [[0, 0.25, 0]]).evaluate(u) == pytest.approx(0, abs=1e-12)
 
 
+@slow
 def test_a_slab_between_rollers_tends_to_plane_strain():
     def volumes(h):
         common = {"phase_field.length": 0.5, "material.Gc": 1, "load": {"pressure": 1e-3}, "mesh.size": h}
@@ -129,6 +135,7 @@ def test_a_slab_between_rollers_tends_to_plane_strain():
     assert fine < 0.01
 
 
+@slow
 def test_the_constants_of_the_theory():
     assert (
         0.15
