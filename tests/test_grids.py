@@ -116,7 +116,8 @@ def test_a_flat_crack_in_a_solid_is_cut_through(crack, area):
     beyond, across = slab.frame(grid.corner_points)
     assert broken[(beyond.max(axis=1) == 0) & (across.min(axis=1) < 0) & (across.max(axis=1) > 0)].all()
     assert slab.measure == pytest.approx(area)
-    assert grid.volumes[in_cracks(case, grid.centres)].sum() == pytest.approx(0.25 * area, rel=0.03)
+    scattered = np.random.default_rng(0).uniform(-2.5, 2.5, (2_000_000, 3))
+    assert 125 * in_cracks(case, scattered).mean() == pytest.approx(0.25 * area, rel=0.03)
 
 
 @pytest.mark.parametrize("cells", CELLS)
