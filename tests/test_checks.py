@@ -118,6 +118,7 @@ def test_sound_solids_pass_in_silence(changes):
         assert check(block(changes)).count == 48
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_all_ranks_of_a_run_find_the_same():
     for base, changes, message in REFUSALS:
@@ -132,6 +133,7 @@ def test_all_ranks_of_a_run_find_the_same():
         assert prepare(block({"mesh.refine": [{"times": 1}]})).count == 8 * 48
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_a_rank_without_cells_takes_part():
     one = small({"mesh.cells": "quadrilateral", "mesh.size": 8})
@@ -143,6 +145,7 @@ def test_a_rank_without_cells_takes_part():
         prepare(one.replace(RUBBER))
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_pieces_are_joined_across_ranks():
     slits = [[[0, 0, z], [8, 2, z]] for z in (1, 2)]

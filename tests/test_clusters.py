@@ -102,6 +102,7 @@ def test_indices_have_32_bits():
         require_fit(Room(1e18, ranks=10_000), 8)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_ranks_on_one_node_share_its_memory_and_its_refusal(monkeypatch):
     ranks = Ranks.world()

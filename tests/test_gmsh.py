@@ -116,6 +116,7 @@ def test_a_firedrake_mesh_keeps_its_inner_lines(tmp_path, shape):
     assert_adopted_like_the_file(tmp_path, shape)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_a_distributed_firedrake_mesh_keeps_them_too(tmp_path):
     assert_adopted_like_the_file(tmp_path, {})

@@ -27,7 +27,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", [name if i < 2 else pytest.param(name, marks=slow) for i, name in enumerate(CASES)])
+@pytest.mark.parametrize("name", [name if i == 1 else pytest.param(name, marks=slow) for i, name in enumerate(CASES)])
 def test_two_ranks_give_the_serial_table_and_mesh(tmp_path, name):
     serial = solve(CASES[name])
     done = pff("run", written(CASES[name], tmp_path), "-o", tmp_path / "out", ranks=2)
@@ -90,6 +90,7 @@ def test_a_mesh_on_a_sub_communicator_stays_on_it():
         assert result.plot("u_x").axes
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_the_python_interface():
     result = solve(small({"adapt.levels": 3}))

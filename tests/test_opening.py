@@ -79,6 +79,7 @@ def test_a_plane_crack(cells):
     assert opening == pytest.approx(3 + x, abs=0.05 if cells == "triangle" else 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_the_partition_does_not_matter():
     ranks = Ranks.world()

@@ -23,7 +23,7 @@ def levels(example, changes):
         ("1A", 0.2, 2),
         ("1B", 0.5, 1),
         ("2B", 0.5, 2),
-        ("3B", 0.5, 1),
+        pytest.param("3B", 0.5, 1, marks=pytest.mark.slow),
         *(pytest.param(example, nu, 4, marks=pytest.mark.slow) for example, nu in ON_TRIANGLES),
     ],
 )
@@ -69,6 +69,7 @@ def test_an_entry_that_is_off_is_a_miss():
     assert misses(geometric, entry | {"dofs": entry["dofs"] + 1, "tcv": 1.006 * entry["tcv"]}, entry) == ["dofs", "tcv"]
 
 
+@pytest.mark.slow
 def test_reproduce_goes_on_where_it_stopped(tmp_path):
     assert pff("reproduce", "1a", "--levels", 1, "-o", tmp_path).returncode == 0
     more = pff("reproduce", "1A", "--levels", 2, "-o", tmp_path)

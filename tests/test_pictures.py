@@ -80,6 +80,7 @@ def test_an_inclined_crack_is_found_with_or_without_its_case(case):
     assert in_plane.values["phi"][np.linalg.norm(in_plane.corner_points, axis=2) < 0.7] == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_the_partition_does_not_matter():
     def summary(picture):

@@ -84,11 +84,13 @@ def test_a_firedrake_solid_passes_it_like_its_file(tmp_path):
     assert_files_and_meshes_agree(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_both_pass_it_on_two_ranks(tmp_path):
     assert_files_and_meshes_agree(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_each_rank_describes_its_own_cells():
     meshes = [fd.UnitSquareMesh(n, n, quadrilateral=quadrilateral) for n in (1, 3) for quadrilateral in (False, True)]

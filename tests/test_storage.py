@@ -114,6 +114,7 @@ def test_a_moved_folder_gives_the_state_back(tmp_path, kind):
     assert mesh.cell_data["p"][0] == pytest.approx(3 * grid.centres.sum(axis=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(3)
 def test_any_ranks_go_on_from_any_others(tmp_path):
     world = Ranks.world()
@@ -146,6 +147,7 @@ def test_any_ranks_go_on_from_any_others(tmp_path):
         assert vtk_to_numpy(mesh.GetCellData().GetArray("p")).sum() == pytest.approx(4 * whole.centres.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_a_fault_on_one_rank_is_raised_on_all(tmp_path):
     world = Ranks.world()
