@@ -14,7 +14,7 @@ from .meshes.bridge.constraints import Constraints, ReducedMatrix
 from .meshes.making.start import apply_rules, coarse_grid, ranks_of
 from .results.result import Result
 from .solvers import eigenvalues
-from .solvers.problem import Problem
+from .problem import Problem
 
 
 def inf_sup_constant(case: Case) -> float:

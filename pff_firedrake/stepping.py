@@ -21,7 +21,7 @@ from .results.quantities import Quantities
 from .results.state import Row, Snapshot
 from .solvers.coupling import Coupling
 from .solvers.plausibility import Plausibility
-from .solvers.problem import Problem
+from .problem import Problem
 from .solvers.runaway import Runaway
 
 SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not followed by another solve

@@ -11,6 +11,7 @@ LAYERS = [
     {"registry", "parallel", "case"},
     {"physics", "meshes", "reference"},
     {"formulations"},
+    {"problem"},
     {"solvers"},
     {"adapt", "results"},
     {"checks", "progress"},

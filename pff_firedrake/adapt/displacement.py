@@ -7,7 +7,7 @@ import numpy as np
 
 from ..meshes.bridge.assembly import assembler
 from ..physics.geometry import in_mesh
-from ..solvers.problem import Problem
+from ..problem import Problem
 
 
 class DisplacementIndicator:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
 from ..meshes.places import pinned_values
-from ..solvers.problem import Problem
+from ..problem import Problem
 from . import contact
 from .patches import Patches
 

@@ -20,6 +20,7 @@ from .state import Snapshot, State
 Layout = dict[str, Any]  # what the header says of the mesh
 
 _CARGO = ("phi", "contact", "samples", "indicator", "indicators")
+_OPTIONAL = ("stresses", "strained_phi")
 _GROUPS = ("cell_groups", "groups")
 _TREE = ("box", "shape", "slits")
 _CHUNK = 2048  # cells under one checksum
@@ -72,7 +73,7 @@ def read(path: Path, cells: slice, layout: Layout) -> ByCell:
 
     mesh = ["leaves"] if layout["tree"] else ["vertices", "points", *(kind for kind in _GROUPS if layout[kind])]
     with path.open("rb") as raw, h5py.File(raw, "r") as file:
-        arrays = {name: file[name][cells] for name in (*mesh, *_CARGO)}
+        arrays = {name: file[name][cells] for name in (*mesh, *_CARGO, *(name for name in _OPTIONAL if name in file))}
     if any(len(values) != cells.stop - cells.start for values in arrays.values()):
         raise ValueError("cells are missing")
     return arrays
@@ -81,17 +82,18 @@ def read(path: Path, cells: slice, layout: Layout) -> ByCell:
 def assemble(pieces: list[ByCell], layout: Layout, ranks: Ranks) -> tuple[Snapshot, Floats]:
     """From what each rank has read, its part of a balanced mesh with the fields, and the indicators. Collective."""
     arrays = {name: np.concatenate([piece.pop(name) for piece in pieces]) for name in list(pieces[0])}
+    fields = [name for name in (*_CARGO, *_OPTIONAL) if name in arrays]
     if layout["tree"]:
         order = np.argsort(arrays["leaves"][:, 0])
         leaves = arrays["leaves"][order]
         box, shape, slits = (np.array(layout["tree"][name]) for name in _TREE)
         tree = Quadtree(box, shape, slits.astype(np.int64).reshape(-1, 2, 2), leaves[:, 1], leaves[:, 2:])
-        grid, cargo = moving.spread(tree.grid(), ranks, {name: arrays[name][order] for name in _CARGO})
+        grid, cargo = moving.spread(tree.grid(), ranks, {name: arrays[name][order] for name in fields})
     else:
         groups = {kind: {name: arrays[kind][:, i].copy() for i, name in enumerate(layout[kind])} for kind in _GROUPS}
         faults = {(dimension, name): fault for dimension, name, fault in layout["group_faults"]}
         grid = moving.from_corners(arrays.pop("vertices"), arrays.pop("points"), ranks, group_faults=faults, **groups)
         # Equal ranges of other ranks' parts may be scattered, so they are partitioned even though they are equal.
         imbalance = moving.IMBALANCE if ranks.size in (1, len(layout["cells"])) else 0
-        grid, cargo = moving.balanced(grid, {name: arrays.pop(name) for name in _CARGO}, imbalance)
+        grid, cargo = moving.balanced(grid, {name: arrays.pop(name) for name in fields}, imbalance)
     return Snapshot.of(grid, cargo), cargo["indicators"].T

@@ -5,7 +5,7 @@ import firedrake as fd
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
 from ..physics.loads import crack_volume
-from ..solvers.problem import Problem
+from ..problem import Problem
 
 
 class Quantities:

@@ -8,30 +8,40 @@ from numpy.typing import NDArray
 
 from ..meshes.arrays import ByCell, Floats
 from ..meshes.grid import Grid
+from . import stress
 
 Row = dict[str, Any]
+_BY_VERTEX = ("phi", "contact", "strained_phi")
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The fields of one step, on this rank's part of the mesh."""
+    """The fields of one step, on this rank's part of the mesh. The last two are missing from checkpoint format 1."""
 
     grid: Grid
     phi: Floats  # by vertex
     samples: Floats  # the components of u and then p, by cell and by `Shape.nodes`
     indicator: Floats  # squared, by cell
     contact: NDArray[np.int8]  # by vertex
+    stresses: Floats | None = None  # like `samples`: the `stress.components`, and then the energy density
+    strained_phi: Floats | None = None  # the iterate of φ for which u was solved
 
     def cargo(self) -> ByCell:
         """The fields by cell, as `meshes.moving` carries them."""
-        by_corner: ByCell = {"phi": self.phi[self.grid.cells], "contact": self.contact[self.grid.cells]}
-        return by_corner | {"samples": self.samples, "indicator": self.indicator}
+        fields = {name: values for name, values in vars(self).items() if name != "grid" and values is not None}
+        return {name: values[self.grid.cells] if name in _BY_VERTEX else values for name, values in fields.items()}
 
     @classmethod
     def of(cls, grid: Grid, cargo: ByCell) -> "Snapshot":
         """The inverse of `cargo`."""
-        phi, contact = grid.at_vertices(cargo["phi"]), grid.at_vertices(cargo["contact"])
-        return cls(grid, phi, cargo["samples"], cargo["indicator"], contact)
+        given = {name: values for name, values in cargo.items() if name in cls.__dataclass_fields__}
+        return cls(grid, **given | {name: grid.at_vertices(given[name]) for name in _BY_VERTEX if name in given})
+
+    @property
+    def names(self) -> list[str]:
+        """Those of its scalar fields."""
+        names = ["phi", "u", *(f"u_{axis}" for axis in "xyz"[: self.grid.dimension]), "p", "indicator", "contact"]
+        return names if self.stresses is None else names + stress.names(self.grid.dimension)
 
     def at_corners(self, name: str) -> Floats:
         """A scalar field by cell and corner."""
@@ -40,9 +50,17 @@ class Snapshot:
             return getattr(self, name)[self.grid.cells]
         if name == "indicator":
             return np.repeat(self.indicator[:, None], corners, axis=1)
-        if name == "u":
-            return np.linalg.norm(self.samples[:, :corners, :-1], axis=2)
-        return self.samples[:, :corners, -1 if name == "p" else "xyz".index(name[-1])]
+        return scalar(name, self.samples[:, :corners], None if self.stresses is None else self.stresses[:, :corners])
+
+
+def scalar(name: str, samples: Floats, stresses: Floats | None) -> Floats:
+    """A field of u, p or the stress, from arrays whose last axes are those of a `Snapshot`'s."""
+    if name == "u":
+        return np.linalg.norm(samples[..., :-1], axis=-1)
+    if name in ("u_x", "u_y", "u_z", "p"):
+        return samples[..., -1 if name == "p" else "xyz".index(name[-1])]
+    assert stresses is not None
+    return stress.scalar(name, stresses)
 
 
 @dataclass

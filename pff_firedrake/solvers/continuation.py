@@ -9,7 +9,7 @@ from . import presets
 from .failures import Breakdown
 from .linear import Tangent
 from .newton import Balance, Diverged, Newton, Unknowns
-from .problem import Problem
+from ..problem import Problem
 
 SHORTEST = 1 / 64  # of the whole way
 ON_THE_WAY = 1e-3  # the relative residual that is enough before the last stage

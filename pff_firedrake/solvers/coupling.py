@@ -11,7 +11,7 @@ from .acceleration import Anderson
 from .equilibrium import Equilibrium
 from .obstacle import Obstacle
 from .overload import Overload
-from .problem import Problem
+from ..problem import Problem
 from .runaway import Runaway
 from .stall import Stall
 

@@ -7,7 +7,7 @@ from ..errors import SolveError, warn
 from ..meshes.arrays import written
 from ..meshes.bridge.assembly import assembler
 from ..physics.hyperelastic import LEAST_J
-from .problem import Problem
+from ..problem import Problem
 
 SOUND = 0.5  # the φ above which material counts
 SHARE = (

@@ -6,7 +6,7 @@ import firedrake as fd
 
 from ..errors import NoEquilibrium
 from ..meshes.arrays import Floats
-from .problem import Problem
+from ..problem import Problem
 
 LEAK = 1e-3  # the change of volume that passes as an error of interpolation, relative to displacement times size
 

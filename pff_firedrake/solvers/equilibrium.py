@@ -16,7 +16,7 @@ from .continuation import Stuck, follow, past_limit_point
 from .deformation import Deformation
 from .linear import Tangent
 from .newton import Balance, Newton, Unknowns, Volume
-from .problem import Problem
+from ..problem import Problem
 
 STILL = 1e-10  # of the solution; supports that move by less have not moved
 ROUGHLY = 1e-3  # the tolerance for a response that is only looked at
@@ -174,7 +174,7 @@ class Equilibrium:
 
     def _supported(self, x: Floats, supports: Floats) -> Floats:
         constraints, size = self._problem.constraints[0], self._problem.u.dat.data_ro.size
-        free = np.where(self._problem.supports.fixed, supports, x[constraints.free])
+        free = np.where(self._problem.supports.fixed, supports, constraints.reduce(x[:size]))
         return np.concatenate([constraints.extend(free), x[size:]])
 
     def _vector(self, loads: list[Callable[[], Any]]) -> Floats:

@@ -17,7 +17,8 @@ from . import failures, presets
 from .enclosure import Enclosure
 from .options import OptionTable
 from .preconditioners import Preconditioner, SaddlePointPreconditioner
-from .problem import Problem, depends_on
+from ..meshes.bridge.assembly import depends_on
+from ..problem import Problem
 
 TOLERANCE = 1e-11  # of the error, relative to the solution
 MAX_PASSES = 12
@@ -227,7 +228,7 @@ class Tangent:
 
     def free_values(self, x: Floats) -> Floats:
         """The inverse of `extend`."""
-        parts = [part[c.free] for c, part in zip(self._problem.constraints, self._parts(x), strict=False)]
+        parts = [c.reduce(part) for c, part in zip(self._problem.constraints, self._parts(x), strict=False)]
         return np.concatenate([parts[0], *(part / self._scale for part in parts[1:])])
 
     def _parts(self, x: Floats) -> tuple[Floats, Floats]:

@@ -14,7 +14,8 @@ from ..meshes.bridge.assembly import assembler
 from ..meshes.bridge.constraints import ReducedMatrix
 from . import failures, presets
 from .options import OptionTable
-from .problem import Problem, depends_on
+from ..meshes.bridge.assembly import depends_on
+from ..problem import Problem
 
 # These bound the violation: the largest change of φ that a projected Jacobi step would make, a number without units.
 TOLERANCE = 1e-10

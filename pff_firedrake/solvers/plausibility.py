@@ -9,7 +9,7 @@ from ..meshes.arrays import Floats, written
 from ..meshes.bridge.assembly import assembler
 from ..meshes.cracks import bands
 from ..meshes.places import Part, find_part, pinned_values
-from .problem import Problem
+from ..problem import Problem
 
 BROKEN = 0.3  # a smaller φ has less than a tenth of the stiffness
 OVERLAP = 0.05  # of all the strain in broken material

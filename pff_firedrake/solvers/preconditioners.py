@@ -13,7 +13,7 @@ from firedrake.petsc import PETSc
 
 from ..meshes.bridge.constraints import ReducedMatrix
 from . import presets
-from .problem import Problem
+from ..problem import Problem
 
 PENALTY = 1e-7  # the least compliance, times μ, that the factorisation sees
 
@@ -129,7 +129,7 @@ def _rigid_body_modes(problem: Problem) -> Any:
     modes += [x @ (np.outer(a, b) - np.outer(b, a)) for i, a in enumerate(axes) for b in axes[:i]]
     vectors: list[Any] = []
     for mode in modes:
-        vector = PETSc.Vec().createWithArray(mode.ravel()[problem.constraints[0].free], comm=problem.comm)
+        vector = PETSc.Vec().createWithArray(problem.constraints[0].reduce(mode.ravel()), comm=problem.comm)
         for earlier in vectors:
             vector.axpy(-vector.dot(earlier), earlier)
         vector.normalize()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import firedrake as fd
 
 from ..errors import NoEquilibrium
-from .problem import Problem
+from ..problem import Problem
 
 
 class Runaway:

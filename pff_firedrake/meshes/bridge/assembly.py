@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from firedrake.assemble import get_assembler
+from ufl.algorithms import expand_derivatives
 
 
 def assembler(form: Any) -> Callable[[], Any]:
@@ -13,3 +14,16 @@ def assembler(form: Any) -> Callable[[], Any]:
         return prepared.assemble
     tensor = prepared.allocate()
     return lambda: prepared.assemble(tensor=tensor)
+
+
+_DEPENDENCE: dict[tuple[str, int], bool] = {}
+
+
+def depends_on(form: Any, field: Any) -> bool:
+    """Whether `field` is left in the form once its derivatives are worked out. Remembered from mesh to mesh."""
+    if field not in form.coefficients():
+        return False
+    key = form.signature(), form.coefficients().index(field)
+    if key not in _DEPENDENCE:
+        _DEPENDENCE[key] = field in expand_derivatives(form).coefficients()
+    return _DEPENDENCE[key]

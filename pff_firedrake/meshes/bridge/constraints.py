@@ -35,6 +35,10 @@ class Constraints:
         self.matrix.mult(self._free, self._all)
         return self._all.array_r.copy()
 
+    def reduce(self, values: Floats) -> Floats:
+        """The inverse of `extend`."""
+        return values[self.free]
+
     def restrict(self, forces: Floats) -> Floats:
         """Cᵀ b: the forces on the free nodes."""
         if self.matrix is None:

@@ -17,8 +17,13 @@ def as_cargo(samples: Floats, shape: Shape) -> ByCell:
 
 def from_cargo(cargo: ByCell, shape: Shape) -> Floats:
     nodes = np.tile(shape.nodes, (len(cargo["within"]), 1))
-    to_coefficients = np.linalg.inv(_monomials(between(_corners(shape)[None], shape.nodes[None])[0], shape))
-    return _monomials(between(cargo["within"], nodes), shape) @ to_coefficients @ cargo["samples"][:, 0]
+    return weights(between(cargo["within"], nodes), shape) @ cargo["samples"][:, 0]
+
+
+def weights(points: Floats, shape: Shape) -> Floats:
+    """The share of each sample in the value at points of the unit square or simplex."""
+    nodes = between(_corners(shape)[None], shape.nodes[None])[0]
+    return _monomials(points, shape) @ np.linalg.inv(_monomials(nodes, shape))
 
 
 def _corners(shape: Shape) -> Floats:

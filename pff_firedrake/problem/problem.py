@@ -5,7 +5,6 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
-from ufl.algorithms import expand_derivatives
 
 from ..case import Case
 from ..case.values import by_axis
@@ -101,7 +100,7 @@ class Problem:
             self.fields, (samples[..., :-1], samples[..., -1]), self.constraints, strict=False
         ):
             field.interpolate(self.domain.field_from(values, field.name(), continuous=False))
-            field.dat.data.flat = constraints.extend(field.dat.data_ro.ravel()[constraints.free])
+            field.dat.data.flat = constraints.extend(constraints.reduce(field.dat.data_ro.ravel()))
 
     @property
     def pressurised(self) -> bool:
@@ -161,16 +160,3 @@ class Problem:
         curvature = abs(ufl.diff(ufl.diff(self.local_energy(phi), phi), phi))
         diffusion = self.crack.diffusivity(self.phi) * fd.inner(fd.grad(trial), fd.grad(test))
         return (curvature * trial * test + diffusion) * self.dx
-
-
-_DEPENDENCE: dict[tuple[str, int], bool] = {}
-
-
-def depends_on(form: Any, field: Any) -> bool:
-    """Whether `field` is left in the form once its derivatives are worked out. Remembered from mesh to mesh."""
-    if field not in form.coefficients():
-        return False
-    key = form.signature(), form.coefficients().index(field)
-    if key not in _DEPENDENCE:
-        _DEPENDENCE[key] = field in expand_derivatives(form).coefficients()
-    return _DEPENDENCE[key]

@@ -1,0 +1,61 @@
+"""The cells that points lie in, and where in them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .grid import Grid
+
+SLACK = 1e-8  # a point that misses a cell by this share of its size is in it
+NEAR = 0.2  # and one that misses the mesh by up to this share counts for the nearest cell, as on a curved boundary
+
+
+class Hosts(NamedTuple):
+    """A row for each point in each of this rank's cells. A point on a side has several, and one outside has none."""
+
+    point: Ints
+    cell: Ints
+    local: Floats  # its coordinates in the unit square or simplex
+    weights: Floats  # of the cell's corners
+
+
+def locate(grid: Grid, points: Floats) -> Hosts:
+    """Collective. All ranks give the same points."""
+    point, cell = _candidates(grid, points)
+    local, weights = (_in_simplices if grid.shape.is_simplex else _in_squares)(grid.corner_points[cell], points[point])
+    miss = -(weights if grid.shape.is_simplex else np.hstack([local, 1 - local])).min(axis=1).clip(max=0)
+    miss[np.isnan(miss)] = np.inf
+    least = np.full(len(points), NEAR)
+    np.minimum.at(least, point, miss)
+    best = miss <= grid.ranks.min(least)[point] + SLACK
+    return Hosts(point[best], cell[best], local[best], weights[best])
+
+
+def _candidates(grid: Grid, points: Floats) -> tuple[Ints, Ints]:
+    from scipy.spatial import KDTree
+
+    tree, (low, high) = KDTree(points), grid.bounds
+    middles, reach = (low + high) / 2, (0.5 + NEAR) * (high - low).max(axis=1)
+    cells = np.flatnonzero(tree.query(middles, p=np.inf)[0] <= reach)
+    found = tree.query_ball_point(middles[cells], reach[cells], p=np.inf)
+    return np.array([i for some in found for i in some], dtype=np.int64), cells.repeat([len(some) for some in found])
+
+
+def _in_simplices(corners: Floats, points: Floats) -> tuple[Floats, Floats]:
+    local = np.linalg.solve((corners[:, 1:] - corners[:, :1]).mT, (points - corners[:, 0])[..., None])[..., 0]
+    return local, np.column_stack([1 - local.sum(axis=1), local])
+
+
+def _in_squares(corners: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """Newton's method on the bilinear map, which may have no inverse far from its cell."""
+    origin, right, opposite, up = corners.swapaxes(0, 1)
+    twist, s, t = origin - right + opposite - up, *np.full((2, len(points), 1), 0.5)
+    with np.errstate(all="ignore"):
+        for _ in range(12):
+            (a, b), (c, d) = (right - origin + t * twist).T, (up - origin + s * twist).T
+            x, y = (points - origin - s * (right - origin) - t * (up - origin) - s * t * twist).T
+            change = np.array([x * d - y * c, y * a - x * b])[..., None] / (a * d - b * c)[:, None]
+            s, t = s + change[0], t + change[1]
+    s[abs(change).max(axis=0) > 1e-6] = np.nan
+    return np.hstack([s, t]), np.hstack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t])
