@@ -72,8 +72,8 @@ def ellipticity_constant(result: Result) -> float:
     row, snapshot = result._state.rows[-1], result._distributed()
     problem = Problem(at_level(result.case, row["level"]), snapshot.grid)
     problem.start(row["time"], snapshot.phi, snapshot.phi)
-    if problem.volume is not None:
-        problem.pressure.assign(row["pressure"])
+    if problem.loads.volume is not None:
+        problem.loads.pressure.assign(row["pressure"])
     problem.restore(snapshot.samples)
 
     solid, crack, constraints = problem.solid, problem.crack, problem.phi_constraints

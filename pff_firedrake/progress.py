@@ -63,9 +63,10 @@ class Progress:
         elif self._shown:
             self._console.print(self._printable(line))
 
-    def step_done(self, row: Row) -> None:
+    def step_done(self, row: Row, with_time: bool) -> None:
+        place = f"{self._place}, t = {row['time']:.5g}" if with_time else self._place
         self.say(
-            f"{self._place}: {row['dofs']:,} unknowns, {row['iterations']} iteration(s), TCV {row['tcv']:.5e}, "
+            f"{place}: {row['dofs']:,} unknowns, {row['iterations']} iteration(s), TCV {row['tcv']:.5e}, "
             f"crack energy {row['crack_energy']:.5g}, {row['seconds']:.1f} s"
         )
 

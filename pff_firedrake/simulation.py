@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from time import perf_counter
 from typing import Any
+from warnings import catch_warnings
 
 from firedrake.petsc import PETSc
 
@@ -13,7 +14,7 @@ from .adapt.levels import first_grid, next_grid
 from .case import Case
 from .case.case import at_level
 from .checks import prepare
-from .errors import CaseError, SolveError
+from .errors import CaseError, CaseWarning, SolveError
 from .meshes.cracks import initial_phase_field
 from .meshes.grid import Grid
 from .meshes.making.start import ranks_of
@@ -21,8 +22,10 @@ from .progress import Progress
 from .results.folder import Folder
 from .results.opening import openings
 from .results.portrait import portrait
+from .results.probes import Probes
 from .results.result import Result
 from .results.state import Row, State
+from .schedule import Schedule
 from .solvers.runaway import watch_lagged_steps
 from .stepping import Stepper
 
@@ -91,43 +94,50 @@ class Simulation:
 
     def __init__(self, case: Case, grid: Grid, report: Progress) -> None:
         self._case, self._first, self._report = case, grid, report
+        with catch_warnings(action="ignore", category=CaseWarning):  # the checks have given them
+            self._probes = Probes(case, grid)
         self.state: Any = None  # a State, from the first step or from a checkpoint
         self.solved: dict[str, Any] = {}  # the last step's Firedrake objects
 
     def steps(self) -> Iterator[tuple[State, bool]]:
         """Solve the steps that are left. After each, yield the state and whether its fields have changed."""
-        times = self._case.load.schedule()
-        last = self.state.rows[-1] if self.state else {"level": 0, "step": 0}
-        for level in range(last["level"], self._case.adapt.levels):
+        first_level = self.state.rows[-1]["level"] if self.state else 0
+        for level in range(first_level, self._case.adapt.levels):
             case, stepper = at_level(self._case, level), None
-            self._pressurised = next((row for row in self._rows if row["level"] == level and row["pressure"] > 0), None)
-            for step in range(last["step"] + 1 if level == last["level"] else 1, len(times) + 1):
-                self._report.at(f"level {level}, step {step}/{len(times)}")
-                clock, row = perf_counter(), {"level": level, "step": step, "time": times[step - 1]}
-                if changed := step == 1 or not self.state.settled:
-                    stepper = stepper or self._start(case, level, step)
-                    self.state = self._solve(stepper, row)
+            solved = [row for row in self._rows if row["level"] == level]
+            schedule = Schedule(case.load, solved)
+            self._pressurised = next((row for row in solved if row["pressure"] > 0), None)
+            while tries := schedule.tries():
+                self._report.at(f"level {level}, {schedule.place}")
+                clock, row = perf_counter(), {"level": level, "step": schedule.steps + 1, "time": tries[0]}
+                if changed := not (schedule.steps and self.state.settled):
+                    stepper = stepper or self._start(case, level, schedule)
+                    self.state = self._solve(stepper, row, tries, schedule.largest_energy)
                 else:
                     self.state.rows.append(self.state.rows[-1] | row | {"iterations": 0})
                 self.state.rows[-1]["seconds"] = self._first.ranks.max(perf_counter() - clock)
-                if step == len(times):
+                schedule.record(self.state.rows[-1])
+                if not schedule.tries():
                     self._measure_openings(case, level)
-                self._report.step_done(self.state.rows[-1])
+                self._report.step_done(self.state.rows[-1], with_time=case.load.jump is not None)
+                if schedule.stopped:
+                    self._report.say(f"the reaction has fallen as load.stop asks, at t = {schedule.time:g}")
                 yield self.state, changed
 
-    def _start(self, case: Case, level: int, step: int) -> Stepper:
-        self.solved, times = {}, case.load.schedule()
-        if step > 1:
+    def _start(self, case: Case, level: int, schedule: Schedule) -> Stepper:
+        self.solved = {}
+        if schedule.steps:
             last = self.state.snapshot
-            stepper = Stepper(case, last.grid, last.phi, times[step - 2], self._report, self.state.indicators)
-            stepper.go_on_from(last, self.state.rows[-1]["pressure"])
+            stepper = Stepper(case, last.grid, last.phi, schedule.time, self._report, self.state.indicators)
+            stepper.go_on_from(last, self.state.rows[-1])
             return stepper
         grid = self._refine(case, level)
-        return Stepper(case, grid, initial_phase_field(case, grid), min(0, times[0]), self._report)
+        return Stepper(case, grid, initial_phase_field(case, grid), schedule.time, self._report)
 
-    def _solve(self, stepper: Stepper, row: Row) -> State:
+    def _solve(self, stepper: Stepper, row: Row, tries: list[float], stored: float) -> State:
+        row["time"] = tries[-1]
         try:
-            stepper.advance(row["time"])
+            row["time"] = stepper.advance(*tries, stored=stored)
             measured, snapshot = stepper.measure()
             if self._pressurised:
                 watch_lagged_steps(stepper.problem, self._pressurised, measured)
@@ -137,7 +147,7 @@ class Simulation:
         if self._pressurised is None and measured["pressure"] > 0:
             self._pressurised = measured
         rows = self._rows
-        rows.append(row | measured)
+        rows.append(row | measured | self._probes.columns(snapshot))
         return State(rows, snapshot, stepper.indicators, stepper.settled, self.state.openings if self.state else [])
 
     def _measure_openings(self, case: Case, level: int) -> None:

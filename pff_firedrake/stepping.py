@@ -1,6 +1,8 @@
 """One level's way from step to step: it cuts steps that fail, and refines the mesh where a crack goes."""
 
 import gc
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -10,7 +12,7 @@ from .adapt.displacement import DisplacementIndicator
 from .adapt.estimator import Estimator
 from .case import Case
 from .checks.size import cost_of
-from .errors import Hopeless, SolveError, warn
+from .errors import Hopeless, NoEquilibrium, SolveError, warn
 from .meshes.arrays import Floats
 from .meshes.grid import Grid
 from .meshes.limits import Room
@@ -19,12 +21,15 @@ from .meshes.refining.refinement import Refinement
 from .progress import Progress
 from .results.quantities import Quantities
 from .results.state import Row, Snapshot
+from .results.work import Work
 from .solvers.coupling import Coupling
 from .solvers.plausibility import Plausibility
 from .problem import Problem
 from .solvers.runaway import Runaway
 
 SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not followed by another solve
+NOISE = 1e-6  # a relative gain in crack energy that is no growth
+_OF_ONE_MESH = "problem _coupling _estimator _estimate _displacement _quantities _work _plausibility".split()
 
 
 class Stepper:
@@ -41,31 +46,55 @@ class Stepper:
         self.indicators = np.zeros((2, len(grid.cells))) if indicators is None else indicators
         self._said: set[str] = set()  # the warnings that have been given
         self.settled = False  # whether all further steps would repeat the last one
+        self._work_done: float | None = 0.0  # unknown in a run that was stored without it
+        self._crack_energy: float | None = None  # of the last step, and so are the supports' forces
+        self._forces: Floats | None = None
         self._build(grid)
 
-    def go_on_from(self, snapshot: Snapshot, pressure: float) -> None:
-        """At finite strain, u is not found from nothing. The snapshot is on this stepper's grid."""
-        if self.problem.geometry.finite:
-            self._coupling.equilibrium.guess(snapshot.samples, pressure)
+    def go_on_from(self, snapshot: Snapshot, row: Row) -> None:
+        """Take up the state of a stored step. The snapshot is on this stepper's grid."""
+        problem, equilibrium = self.problem, self._coupling.equilibrium
+        self._work_done, self._crack_energy = row.get("external_work"), row["crack_energy"]
+        if problem.geometry.finite:  # u is not found from nothing
+            equilibrium.guess(snapshot.samples, row["pressure"])
+        if self._work_done is not None and snapshot.strained_phi is not None:  # the work needs that step's reactions
+            problem.start(self._time, snapshot.phi, snapshot.strained_phi)
+            equilibrium.solve()
+            problem.start(self._time, snapshot.phi, snapshot.phi)
+            self._forces = equilibrium.support_forces()
 
-    def advance(self, time: float) -> None:
-        """Solve the step that ends at `time`."""
-        self._iterations = 0
-        self._reach(time, self._case.solver.max_cuts)
+    def advance(self, *tries: float, stored: float = 0.0) -> float:
+        """Solve up to the first of the times that is reached without a jump, or else up to the last, and return it.
+
+        `stored` is the largest bulk energy so far.
+        """
+        self._iterations, start = 0, self._time
+        before = None if self._forces is None else self._work.shares(self._forces, start, tries)
+        time = next((time for time in tries[:-1] if self._is_smooth(time, stored)), tries[-1])
+        if time == tries[-1]:
+            self._reach(time, self._case.solver.max_cuts)
         self.indicators = self.indicators + self._latest
         self._warn_if_unresolved()
+        self._crack_energy = float(self._coupling.crack_energy())
+        self._forces = self._coupling.equilibrium.support_forces()
+        if self._work_done is not None and before is None:
+            self._work_done = self._work.from_rest(self._forces, time)
+        elif self._work_done is not None and before is not None:
+            self._work_done += self._work.shares(self._forces, time, [start])[start] - before[time]
+        return time
 
     @PETSc.Log.EventDecorator("pff measure")
     def measure(self) -> tuple[Row, Snapshot]:
         """The last step's columns, and its fields."""
         problem, estimate, domain = self.problem, self._estimate, self.problem.domain
-        forces = self._coupling.equilibrium.support_forces()
+        forces, equilibrium = self._forces, self._coupling.equilibrium
+        assert forces is not None
         row = {
             "cells": domain.grid.count,
             "dofs": problem.dofs,
             "length": self._case.phase_field.length,
             **self._quantities.measure(),
-            "crack_energy": float(self._coupling.crack_energy()),
+            "crack_energy": self._crack_energy,
             "eta": sum(estimate.parts),
             **{f"eta{k}": part for k, part in enumerate(estimate.parts, start=1)},
             "iterations": self._iterations,
@@ -75,15 +104,40 @@ class Stepper:
         if not np.isfinite(list(row.values())).all():
             raise SolveError("the solution is NaN or infinite. Check the loads, and the units of the material.")
         self._plausibility.inspect(self._time, self._accepted, problem.supports.loaded(forces))
-        deformation = self._coupling.equilibrium.deformation
+        deformation = equilibrium.deformation
         if deformation and "folded" not in self._said and deformation.warn_if_folded(self._time):
             self._said.add("folded")
         if self._case.solver.stability:
             from .solvers.stability import smallest_eigenvalue
 
             row["stability"] = smallest_eigenvalue(self._coupling)
-        indicator = domain.cell_values(estimate.indicator)
-        return row, Snapshot(domain.grid, self._accepted, self._quantities.samples(), indicator, estimate.contact)
+        row["crack_size"] = float(self._quantities.crack_size())
+        if self._work_done is not None:
+            row["external_work"] = self._work_done
+        (fields, stresses), indicator = self._quantities.samples(), domain.cell_values(estimate.indicator)
+        strained_phi = domain.vertex_values(equilibrium.strained_phi)
+        return row, Snapshot(domain.grid, self._accepted, fields, indicator, estimate.contact, stresses, strained_phi)
+
+    def _is_smooth(self, time: float, stored: float) -> bool:
+        """Solve the step, unless it fails or the crack energy gains more than `load.jump` allows."""
+        if self._crack_energy is None:  # the initial cracks take their profile without any load
+            self.problem.start(time, self._accepted, self._accepted)
+            self._coupling.obstacle.solve()
+            self._crack_energy = float(self._coupling.crack_energy())
+        before, share = self._crack_energy, self._case.load.jump or np.inf
+
+        def watch() -> None:
+            growth = self._coupling.crack_energy() - (1 + NOISE) * before
+            if growth > share * stored and growth > share * abs(self._quantities.bulk_energy()):
+                raise SolveError("the crack energy jumps")
+
+        try:
+            self._solve(time, watch)
+        except SolveError as error:
+            if isinstance(error, Hopeless) and not isinstance(error, NoEquilibrium):
+                raise
+            return False
+        return True
 
     def _reach(self, time: float, cuts: int) -> None:
         try:
@@ -98,18 +152,18 @@ class Stepper:
         self._reach(middle, cuts - 1)
         self._reach(time, cuts - 1)
 
-    def _solve(self, time: float) -> None:
+    def _solve(self, time: float, watch: Callable[[], None] = lambda: None) -> None:
         guess, runaway = self._accepted, Runaway()
         while True:
             self.problem.start(time, self._accepted, guess)
-            if converged := self._coupling.solve(runaway, self._go_on):
+            if converged := self._coupling.solve(runaway, partial(self._go_on, watch)):
                 self._estimate_errors()
             phi = self.problem.domain.vertex_values(self.problem.phi)
             if (finer := self._follow(phi, converged)) is None:
                 break
             self._accepted, guess = (finer.grid.at_vertices(finer.cargo[name]) for name in ("accepted", "guess"))
             self.indicators = np.array([finer.cargo["of_phi"], finer.cargo["of_u"]])
-            pressure = 0.0 if self.problem.volume is None else float(self.problem.pressure)
+            pressure = 0.0 if self.problem.loads.volume is None else float(self.problem.loads.pressure)
             self._build(finer.grid)
             if "samples" in finer.cargo:
                 self._coupling.equilibrium.guess(samples.from_cargo(finer.cargo, finer.grid.shape), pressure)
@@ -119,10 +173,11 @@ class Stepper:
             self._latest[0] = 0  # this φ has been counted in the step that made it
         self._accepted, self._time = phi, time
 
-    def _go_on(self, residual: float) -> bool:
+    def _go_on(self, watch: Callable[[], None], residual: float) -> bool:
         """Stops the iteration once the crack has left the fine cells."""
         self._iterations += 1
         self._progress.doing(f"iteration {self._iterations}, φ changes by {residual:.1e}")
+        watch()
         if self._case.adapt.min_size is None:
             return True
         domain = self.problem.domain
@@ -144,19 +199,19 @@ class Stepper:
         guess = self._accepted if case.solver.coupling == "lagged" else phi
         cargo = {"accepted": self._accepted[grid.cells], "guess": guess[grid.cells]}
         if self.problem.geometry.finite:
-            cargo |= samples.as_cargo(self._quantities.samples(), grid.shape)
+            cargo |= samples.as_cargo(self._quantities.samples()[0], grid.shape)
         start = Refinement(grid, cargo | {"of_phi": self.indicators[0], "of_u": self.indicators[1]})
         if not converged:
             return following.refine_around(case, start, following.stray_points(case, grid, phi)).balanced()
         toughness = self.problem.toughness * self.problem.geometry.weight(grid.centres.T)
-        energy = self._quantities.bulk_energy()
+        energy = abs(self._quantities.bulk_energy())
         finer = following.refine_inaccurate(case, start, self._latest, toughness, energy)
         return None if finer.grid is grid else finer.balanced()
 
     @PETSc.Log.EventDecorator("pff setup")
     def _build(self, grid: Grid) -> None:
         self._progress.doing(f"setting up {grid.count:,} cells")
-        for old in ("problem", "_coupling", "_estimator", "_estimate", "_displacement", "_quantities", "_plausibility"):
+        for old in _OF_ONE_MESH:
             self.__dict__.pop(old, None)
         release_memory(grid)
         cost, fix = cost_of(self._case, grid.shape, grid.box), "Use fewer adapt.levels or a larger adapt.min_size"
@@ -164,7 +219,7 @@ class Stepper:
         self.problem: Problem = Problem(self._case, grid)
         self._coupling = Coupling(self.problem)
         self._estimator = Estimator(self.problem)
-        self._quantities = Quantities(self.problem)
+        self._quantities, self._work = Quantities(self.problem), Work(self.problem)
         self._plausibility = Plausibility(self.problem, self._said)
         self._displacement = None
         if self._case.adapt.displacement or self._case.adapt.min_size is not None:

@@ -14,7 +14,7 @@ LAYERS = [
     {"problem"},
     {"solvers"},
     {"adapt", "results"},
-    {"checks", "progress"},
+    {"checks", "progress", "schedule"},
     {"stepping", "analysis"},
     {"simulation"},
     {"reproduction"},

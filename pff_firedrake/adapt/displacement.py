@@ -21,9 +21,7 @@ class DisplacementIndicator:
         domain, solid, phi = problem.domain, problem.solid, problem.phi
         dim, sides = len(problem.u), domain.grid.sides
         geometry, stress = problem.geometry, in_mesh(problem.stress(), dim)
-        unbalanced = geometry.divergence(problem.stress()) + problem.pressure_force(problem.pressure)
-        if problem.body_force is not None:
-            unbalanced += problem.body_force
+        unbalanced = geometry.divergence(problem.stress()) + problem.loads.per_volume()
         misfit = 0
         if problem.p is not None:
             misfit = problem.formulation.constraint(problem.strain, problem.p, phi) ** 2
@@ -37,11 +35,11 @@ class DisplacementIndicator:
         entries = sorted(set(place.values()))
         self._sample = domain.sampler(fd.as_vector([stress[entry] for entry in entries]))
         self._rows = [[entries.index(place[i, j]) for j in range(dim)] for i in range(dim)]
-        held, loaded = problem.supports.held_facets, problem.loaded_facets
+        held, loaded = problem.supports.held_facets, problem.loads.facets
         self._free = [sides.total((along | loaded)[sides.cell, sides.facet].astype(float)) == 0 for along in held]
         self._traction_misfit = None
-        if problem.traction is not None:  # integrated, since it may have no value away from its facets
-            gap = fd.dot(stress, fd.FacetNormal(domain.mesh)) - problem.traction
+        if (traction := problem.loads.per_area()) is not None:  # it may have no value away from its facets
+            gap = fd.dot(stress, fd.FacetNormal(domain.mesh)) - traction
             squared = sum(domain.facet_indicator(loaded & ~held[axis]) * gap[axis] ** 2 for axis in range(dim))
             size = fd.FacetArea(domain.mesh) ** (1 / (dim - 1))
             self._traction_misfit = assembler(size * squared * fd.TestFunction(domain.cell_space) * problem.ds)

@@ -35,6 +35,6 @@ def _fit_cracks(case: Case, refinement: Refinement) -> Grid:
     refinement = refinement.split_while(lambda grid: cracks.unresolved(case, grid))
     if case.adapt.min_size is not None and case.crack:
         grid = refinement.grid
-        broken = grid.ranks.joined(grid.points[cracks.in_cracks(case, grid.points)])
+        broken = grid.ranks.joined(grid.points[cracks.in_cracks(case, grid, grid.points)])
         refinement = following.refine_around(case, refinement, broken)
     return refinement.balanced().grid

@@ -11,8 +11,8 @@ from pydantic import Field, ValidationError
 from ..errors import CaseError
 from . import constants, reading
 from .messages import explain
-from .schema import Adapt, Boundary, Crack, Load, Material, Mesh, Output, PhaseField, Region, Section, Solver
-from .values import LOWER_CASE, Name, Whole, is_python_object
+from .schema import Adapt, Boundary, Crack, Load, Material, Mesh, Output, PhaseField, Probe, Region, Section, Solver
+from .values import LOWER_CASE, Name, Positive, Whole, is_python_object
 
 CASE_FORMAT = 1
 
@@ -23,6 +23,7 @@ class Case(Section):
     version: Whole = CASE_FORMAT
     formulation: Name = "mixed"
     geometry: Annotated[Literal["plane-strain", "plane-stress", "axisymmetric"], LOWER_CASE] | None = None
+    thickness: Positive | None = None
     mesh: Mesh
     material: Material
     region: tuple[Region, ...] = ()
@@ -33,6 +34,7 @@ class Case(Section):
         load: "_SectionOrReader" = ...  # type: ignore[assignment]
     else:
         load: Load = Field(default_factory=Load)
+    probe: tuple[Probe, ...] = ()
     solver: Solver = Field(default_factory=Solver)
     adapt: Adapt = Field(default_factory=Adapt)
     output: Output = Field(default_factory=Output)
@@ -48,6 +50,9 @@ class Case(Section):
             super().__init__(**keys)
         except ValidationError as error:
             raise CaseError(explain(error, type(self))) from None
+        names = [probe.name for probe in self.probe]
+        if again := [i for i, name in enumerate(names) if name in names[:i]]:
+            raise CaseError(f"probe.{again[0]}.name: an earlier probe is called '{names[again[0]]}' too. Rename one.")
         for table, layer in self._layers().items():
             given = list(map(constants.key_of, layer._constants()))
             fix = "Give two of E, nu, mu, lambda and K."

@@ -17,6 +17,12 @@ def require_dimension(case: Case, dimension: int) -> None:
             raise CaseError(f"{key}: it has {len(vector)} values, but {mesh}. Write {form}.")
     if case.geometry is not None and dimension == 3:
         raise CaseError(f"geometry: '{case.geometry}' is for a plane mesh, but {mesh}. Remove the key.")
+    if case.thickness is not None and (dimension == 3 or case.geometry == "axisymmetric"):
+        body = "a solid mesh" if dimension == 3 else "a body of revolution"
+        raise CaseError(f"thickness: it is for plane strain and plane stress, and {body} has none. Remove the key.")
+    for name in ["yz", "xz", *["zz"] * (case.geometry == "plane-stress")] if dimension == 2 else ():
+        if getattr(case.load.initial_stress, name, 0.0) != 0.0:
+            raise CaseError(f"load.initial_stress.{name}: it is zero for '{case.geometry or 'plane-strain'}'. Remove it.")
     if case.mesh.cells is not None and (case.mesh.cells == "tetrahedron") != (dimension == 3):
         raise CaseError(f"mesh.cells: '{case.mesh.cells}' does not fit, since {mesh}. Remove the key.")
     for key, value in flat(plain(case)) if dimension == 2 else ():
@@ -30,6 +36,8 @@ def require_dimension(case: Case, dimension: int) -> None:
 def _vectors(case: Case) -> Iterator[tuple[str, Any]]:
     for i, slit in enumerate(case.mesh.slits):
         yield from ((f"mesh.slits.{i}", end) for end in slit)
+    for i, cutout in enumerate(case.mesh.cutouts):
+        yield from ((f"mesh.cutouts.{i}", corner) for corner in cutout)
     for i, rule in enumerate(case.mesh.refine):
         yield from ((f"mesh.refine.{i}.box", corner) for corner in rule.box or ())
     for i, crack in enumerate(case.crack):
@@ -41,5 +49,6 @@ def _vectors(case: Case) -> Iterator[tuple[str, Any]]:
         for kind in ("displacement", "traction"):
             if (components := getattr(boundary, kind)) is not None and components._listed:
                 yield f"boundary.{i}.{kind}", list(components.given().values())
+    yield from ((f"probe.{i}.at", probe.at) for i, probe in enumerate(case.probe))
     if case.load.body_force is not None:
         yield "load.body_force", case.load.body_force

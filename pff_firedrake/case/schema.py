@@ -1,14 +1,16 @@
 """The sections of a case file: their keys, defaults and their ranges. docs/case-file.md explains each."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, field_validator, model_validator
 
 from . import constants
 from .reading import as_text
+from .times import MAX_STEPS, spelt_out
 from .values import (
     BY_COMPONENT,
     LOWER_CASE,
@@ -29,7 +31,7 @@ from .values import (
     within,
 )
 
-MAX_STEPS = 1_000_000
+Group = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name), Field(min_length=1)]
 
 Modulus = Annotated[InSpace, POSITIVE]
 PoissonRatio = Annotated[InSpace, between(0, 0.5)]
@@ -59,6 +61,7 @@ class Mesh(Section):
     size: Positive | None = None
     cells: Annotated[Literal["triangle", "quadrilateral", "tetrahedron"], LOWER_CASE] | None = None
     slits: tuple[tuple[Point, Point], ...] = ()
+    cutouts: tuple[Box, ...] = ()
     refine: tuple[RefineRule, ...] = ()
 
     @field_validator("file", mode="before")
@@ -73,6 +76,8 @@ class Mesh(Section):
             raise ValueError("size goes with box only. Remove it, and use refine to make the mesh finer")
         if self.box is None and self.slits:
             raise ValueError("slits go with box only. Remove them, and give the mesh itself doubled nodes")
+        if self.box is None and self.cutouts:
+            raise ValueError("cutouts go with box only. Remove them, and mesh the body without those parts")
         if self.firedrake is not None and not hasattr(self.firedrake, "topology_dm"):
             raise ValueError("firedrake takes a Firedrake mesh, from Python. In a case file give box or file")
         return self
@@ -109,6 +114,7 @@ class Region(Layer):
 
 
 class Crack(Section):
+    on: Group | None = None
     points: tuple[Point, ...] | None = None
     centre: Point | None = None
     normal: Point | None = None
@@ -130,8 +136,9 @@ class Crack(Section):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         disc = [self.centre, self.normal, self.radius]
-        if disc.count(None) != (3 if self.points else 0):
-            raise ValueError("give either points, or for a disc all of centre, normal and radius")
+        self._exclusive("on", "points")
+        if disc.count(None) != (3 if self.points or self.on else 0):
+            raise ValueError("give either points, or a group of the mesh as on, or all of centre, normal and radius")
         if self.centre and self.normal and not (len(self.centre) == len(self.normal) == 3 and any(self.normal)):
             raise ValueError(
                 "a disc needs [x, y, z] for its centre and for a normal that is not zero. In 2D give points"
@@ -163,8 +170,8 @@ class Components(Section):
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
-        if not self.given():
-            raise ValueError("give at least one of x, y and z")
+        if all(value is None for _, value in self):
+            raise ValueError(f"give at least one of {', '.join(type(self).model_fields)}")
         return self
 
     def given(self, dimension: int = 2) -> dict[int, Any]:
@@ -177,19 +184,55 @@ class Components(Section):
         return hash((self.x, self.y, self.z))
 
 
+class Displacement(Components):
+    normal: InSpaceAndTime | None = None
+
+
 class Boundary(Section):
     on: Place = "all"
     name: Annotated[str, Field(min_length=1)] | None = None
-    displacement: Annotated[Components, BY_COMPONENT] | None = None
+    displacement: Annotated[Displacement, BY_COMPONENT] | None = None
     traction: Annotated[Components, BY_COMPONENT] | None = None
+    pressure: InSpaceAndTime | None = None
     phi: Annotated[Number, within(lambda phi: phi in (0, 1), "0 (a crack) or 1 (never broken)")] | None = None
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
-        self._exclusive("displacement", "traction")
-        if self.displacement is None and self.traction is None and self.phi is None:
-            raise ValueError("give one of displacement, traction, phi")
+        self._exclusive("displacement", "traction", "pressure")
+        if self.displacement is None and not self._force() and self.phi is None:
+            raise ValueError("give one of displacement, traction, pressure, phi")
         return self
+
+    def _force(self) -> str | None:
+        """The key that gives one."""
+        return next((key for key in ("traction", "pressure") if getattr(self, key) is not None), None)
+
+
+class Probe(Section):
+    name: Annotated[str, Field(min_length=1)]
+    at: Point
+
+
+class Stress(Section):
+    xx: InSpace = 0.0
+    yy: InSpace = 0.0
+    zz: InSpace = 0.0
+    xy: InSpace = 0.0
+    yz: InSpace = 0.0
+    xz: InSpace = 0.0
+
+    def _rows(self) -> list[list[Any]]:
+        return [[self.xx, self.xy, self.xz], [self.xy, self.yy, self.yz], [self.xz, self.yz, self.zz]]
+
+
+class Stop(Section):
+    reaction: Group
+    below: Annotated[Number, within(lambda share: 0 < share < 1, "above 0 and below 1")] = 0.05
+
+    def _columns(self, known: Iterable[str]) -> list[str]:
+        """Those of the reaction: all its components, or the one that it names."""
+        wanted = f"reaction_{self.reaction}".casefold()
+        return [column for column in known if wanted in (column.casefold(), column[:-2].casefold())]
 
 
 class Load(Section):
@@ -197,7 +240,11 @@ class Load(Section):
     volume: InTime | None = None
     body_force: Vector | None = None
     steps: Annotated[Whole, between(1, MAX_STEPS)] | None = None
-    times: tuple[Number, ...] | None = None
+    times: Annotated[tuple[Number, ...], BeforeValidator(spelt_out)] | None = None
+    initial_stress: Stress | None = None
+    stop: Stop | None = None
+    jump: Positive | None = None
+    shortest_step: Positive | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -205,6 +252,8 @@ class Load(Section):
         self._exclusive("steps", "times")
         if self.times is not None and (not self.times or any(a >= b for a, b in pairwise(self.times))):
             raise ValueError("times must increase, as in [0.5, 1, 1.5]. To unload, let the load fall as t grows")
+        if self.shortest_step is not None and self.jump is None:
+            raise ValueError("shortest_step is for steps that choose themselves. Add jump = 0.02, or remove it")
         return self
 
     def schedule(self) -> tuple[float, ...]:

@@ -16,6 +16,7 @@ from ..meshes.making.start import apply_rules, coarse_grid, ranks_of
 from ..meshes.regions import Materials
 from ..parallel import ALONE, Ranks
 from ..physics.cracks import CRACK_MODELS
+from ..results.probes import Probes
 from .cracks import check_cracks
 from .loads import check_loads
 from .preview import preview
@@ -64,3 +65,4 @@ def _check_on(case: Case, grid: Grid, pending: int = 0) -> None:
         raise CaseError(f"geometry: x is the radius, but the mesh starts at x = {grid.box[0, 0]:g}. Mesh only x >= 0.")
     parts = check_loads(case, grid, pending)
     check_cracks(case, grid, pending, parts, nu)
+    Probes(case, grid)

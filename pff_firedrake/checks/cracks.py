@@ -9,9 +9,10 @@ from ..errors import CaseError, warn
 from ..meshes.arrays import Floats, Ints
 from ..meshes.cracks import SLACK, Band, bands
 from ..meshes.grid import Grid
+from ..meshes.marked import Marked
 from ..meshes.places import Part
 from ..meshes.regions import Materials
-from .probes import along_polyline, on_surface
+from .meeting import along_polyline, on_surface
 
 SHUT = 0.49  # the Poisson ratio above which a crack cannot open
 
@@ -20,9 +21,13 @@ def check_cracks(case: Case, grid: Grid, pending: int, parts: dict[int, Part], n
     """The grid lacks `pending` rounds of refinement. `parts` are those of the boundaries, and `nu` is by cell."""
     size = 0.0 if case.crack else grid.ranks.least(grid.sizes) / 2.0**pending
     may_be_shut = not case.phase_field.compressible_crack and case.geometry != "plane-stress"
-    for i, band in enumerate(bands(case)):
-        key = f"crack.{i}.{'points' if case.crack[i].points else 'centre'}"
-        points, hosts = along_polyline(band, grid, key) if isinstance(band, Band) else on_surface(band, grid, key)
+    for i, band in enumerate(bands(case, grid)):
+        crack = case.crack[i]
+        key = f"crack.{i}.{'on' if crack.on else 'points' if crack.points else 'centre'}"
+        if isinstance(band, Marked):
+            points = grid.centres[hosts := np.flatnonzero(band.touches(grid))]
+        else:
+            points, hosts = along_polyline(band, grid, key) if isinstance(band, Band) else on_surface(band, grid, key)
         size = max(size, min(band.half_width, grid.ranks.largest(grid.sizes[hosts]) / 2.0**pending))
         if may_be_shut and _incompressible_at(case, grid, points, hosts):
             _warn_shut(f"crack.{i}", '"crack"')
@@ -41,6 +46,8 @@ def check_cracks(case: Case, grid: Grid, pending: int, parts: dict[int, Part], n
 def _incompressible_at(case: Case, grid: Grid, points: Floats, hosts: Ints) -> bool:
     # The grid may be coarser than the crack, so the material is looked up in cells of no size on the crack.
     groups = {name: members[hosts] for name, members in grid.cell_groups.items()}
+    if not any(name.casefold() == "crack" for name in groups):
+        groups["crack"] = np.ones(len(hosts), dtype=bool)
     cells = np.repeat(np.arange(len(points))[:, None], grid.dimension + 1, axis=1)
     with suppress(CaseError):  # on the boundary, where no cell has its centre, a material need not be valid
         return not grid.ranks.any(~(Materials(case, Grid(points, cells, groups, ranks=grid.ranks)).elastic()[1] > SHUT))

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..case import Case, Expression
 from ..case.values import by_axis
-from ..errors import CaseError, warn
+from ..errors import CaseError, suggest, warn
+from ..meshes.arrays import Floats, Mask
 from ..meshes.grid import Grid
+from ..meshes.holding import held_directions
 from ..meshes.places import NothingThere, Part, find_part, values_at
 from .supports import require_held
 
@@ -21,24 +23,26 @@ def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
         raise CaseError("load.volume: there is no crack to take it. Add a [[crack]].")
     everywhere = np.concatenate([grid.centres, grid.points])
     loads = [(f"load.{key}", value, everywhere) for key, value in _volume_loads(case, grid.dimension)]
-    held, parts = np.zeros(grid.points.shape, dtype=bool), {}
+    held: list[tuple[Mask, Floats]] = []
+    parts = {}
     for i, boundary in enumerate(case.boundary):
+        key = f"boundary.{i}"
         try:
-            part = find_part(grid, boundary.on, f"boundary.{i}.on")
-            if boundary.traction is not None:
-                _require_outer_facets(grid, part, boundary.on, f"boundary.{i}.on")
+            part = find_part(grid, boundary.on, f"{key}.on")
+            if force := boundary._force():
+                _require_outer_facets(grid, part, boundary.on, f"{key}.on", force)
         except NothingThere as error:
             if not pending:
                 raise
             warn(f"{error} This is before the last {pending} round(s) of mesh.refine; a run checks it after them.")
             continue
-        parts[i] = part
-        for kind in ("displacement", "traction"):
-            if (components := getattr(boundary, kind)) is not None:
-                at = grid.points[part.vertices]
-                loads += [(f"boundary.{i}.{kind}", value, at) for value in components.given(grid.dimension).values()]
-        for axis in boundary.displacement.given(grid.dimension) if boundary.displacement is not None else ():
-            held[part.vertices, axis] = True
+        parts[i], at = part, grid.points[part.vertices]
+        for direction, value in held_directions(grid, boundary, part, f"{key}.displacement"):
+            held.append((part.vertices, direction))
+            loads.append((f"{key}.displacement", value, at))
+        if force:
+            values = boundary.traction.given(grid.dimension).values() if boundary.traction else [boundary.pressure]
+            loads += [(f"{key}.{force}", value, at) for value in values]
 
     schedule = case.load.schedule()
     times = {*schedule[:: len(schedule) // TIMES_TRIED + 1], schedule[-1]}
@@ -48,8 +52,11 @@ def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
                 values_at(value, points, key, grid.ranks, time)
     supports_known = all(i in parts for i, boundary in enumerate(case.boundary) if boundary.displacement is not None)
     if supports_known and any(not isinstance(value, float) or value for _, value, _ in loads):
-        held[:, 0] |= case.geometry == "axisymmetric"  # a ring cannot move outwards without strain
+        if case.geometry == "axisymmetric":  # a ring cannot move outwards without strain
+            held.append((np.ones(len(grid.points), dtype=bool), np.array([1.0, 0.0])))
         require_held(grid, held)
+    if supports_known:
+        _require_reaction(case, grid, parts)
     return parts
 
 
@@ -59,14 +66,26 @@ def _volume_loads(case: Case, dimension: int) -> Iterator[tuple[str, Any]]:
     yield from ((key, value) for key, value in given if value is not None)
     if load.body_force is not None:
         yield from (("body_force", component) for component in by_axis(load.body_force, dimension).values())
+    yield from ((f"initial_stress.{name}", value) for name, value in load.initial_stress or ())
 
 
-def _require_outer_facets(grid: Grid, part: Part, on: Any, key: str) -> None:
+def _require_reaction(case: Case, grid: Grid, parts: dict[int, Part]) -> None:
+    supports = ((case.boundary[i], part) for i, part in parts.items() if case.boundary[i].displacement is not None)
+    names = list(filter(None, (boundary.name or part.name for boundary, part in supports)))
+    columns = [f"reaction_{name}_{axis}" for name in names for axis in "xyz"[: grid.dimension]]
+    if (stop := case.load.stop) is not None and not stop._columns(columns):
+        raise CaseError(
+            f"load.stop.reaction: no support is called '{stop.reaction}'. {suggest(stop.reaction, names)} "
+            "A [[boundary]] on a condition or a point needs a name."
+        )
+
+
+def _require_outer_facets(grid: Grid, part: Part, on: Any, key: str, force: str) -> None:
     if grid.ranks.any(part.facets) and not grid.ranks.any(part.facets & ~grid.sides.boundary_facets):
         return
     facets, lesser = ("edges", "a point") if grid.dimension == 2 else ("faces", "a point or a curve,")
     is_condition = isinstance(on, str) and part.name is None  # which finer facets may yet meet
     raise (NothingThere if is_condition else CaseError)(
-        f"{key}: a traction needs {facets} of the boundary, and {on!r} is {lesser} or lies inside. "
+        f"{key}: a {force} needs {facets} of the boundary, and {on!r} is {lesser} or lies inside. "
         "Spread the force over a small piece of the boundary, or prescribe a displacement."
     )

@@ -14,6 +14,7 @@ from ..meshes.arrays import Floats
 from ..meshes.cracks import Band, Slab, bands
 from ..meshes.grid import Grid
 from ..meshes.limits import COSTS, Cost, Room
+from ..meshes.marked import Marked
 from ..meshes.shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Shape
 
 
@@ -60,7 +61,7 @@ def stages(case: Case, coarse: Grid) -> Iterator[tuple[float, str, str]]:
     if last.adapt.min_size is not None:
         width = min(5 * last.phase_field.length, coarse.extent)
         nucleus = math.prod([width] * coarse.dimension) / (1 if coarse.dimension == 2 else 8)  # in a corner
-        volume = min(nucleus + sum(_layer(band, width, coarse) for band in bands(last)), total(coarse.volumes))
+        volume = min(nucleus + sum(_layer(band, width, coarse) for band in bands(last, coarse)), total(coarse.volumes))
         yield _filling(volume, last.adapt.min_size, coarse), "adapt.min_size", "Use a larger one"
 
 
@@ -76,7 +77,7 @@ def _growth(rule: RefineRule, times: int, grid: Grid) -> Floats:
 def _along_cracks(case: Case, grid: Grid) -> float:
     """The cells that `meshes.cracks.unresolved` asks for."""
     length, cells = case.phase_field.length, 0.0
-    for band in bands(case):
+    for band in bands(case, grid):
         d = band.half_width
         near = _filling(_layer(band, 4 * length, grid), max(length / 2, d), grid)
         cells += max(near, _filling(_layer(band, 2 * d, grid), d if grid.dimension == 2 else 2 * d, grid))
@@ -88,10 +89,10 @@ def _filling(volume: float, size: float, grid: Grid) -> float:
     return math.prod([float(volume), *[1 / size] * grid.dimension]) * (6 if grid.shape is TETRAHEDRON else 1)
 
 
-def _layer(band: Band | Slab, thickness: float, grid: Grid) -> float:
+def _layer(band: Band | Slab | Marked, thickness: float, grid: Grid) -> float:
     """The volume of a layer on the crack. Of a disc or polygon only the part in the mesh's box counts, by samples."""
-    if isinstance(band, Band):
-        return min(band.measure, 10 * grid.extent) * thickness
+    if not isinstance(band, Slab):
+        return min(band.measure, 10 * grid.extent ** (grid.dimension - 1)) * thickness
     corners = (np.array(list(product(*grid.box.T))) - band.centre) @ band.axes.T
     reach = np.array([band.radius, band.radius, thickness / 2])
     low, high = corners.min(axis=0).clip(-reach, reach), corners.max(axis=0).clip(-reach, reach)

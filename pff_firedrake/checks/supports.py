@@ -7,18 +7,18 @@ from scipy.sparse.csgraph import connected_components
 from ..errors import CaseError
 from ..meshes.arrays import Floats, Ints, Mask, written
 from ..meshes.grid import Grid
-from ..parallel import Ranks
 
 
-def require_held(grid: Grid, held: Mask) -> None:
-    """`held` tells by vertex and axis where the displacement is prescribed."""
+def require_held(grid: Grid, held: list[tuple[Mask, Floats]]) -> None:
+    """`held` has the vertices of each support, with a direction in which their displacement is prescribed."""
     (count, piece), ranks = pieces(grid), grid.ranks
     for number in range(count):
         inside = np.zeros(len(grid.points), dtype=bool)
         inside[grid.cells[piece == number]] = True
         points = grid.points[inside]
         low, high = np.array([[ranks.least(axis), ranks.largest(axis)] for axis in points.T]).T
-        if motion := _free_motion(points / (high - low).max(), held[inside], ranks):
+        scaled = (points - (low + high) / 2) / (high - low).max()
+        if motion := _free_motion([(scaled[vertices[inside]], along) for vertices, along in held], grid):
             body = "the body" if count == 1 else f"the separate piece of the mesh around {written((low + high) / 2)}"
             enough = "a single point, on = [x, y], is" if grid.dimension == 2 else "three points, on = [x, y, z], are"
             raise CaseError(
@@ -48,21 +48,29 @@ def _components(count: int, first: Ints, second: Ints) -> tuple[int, Ints]:
     return connected_components(links, directed=False)
 
 
-def _free_motion(points: Floats, held: Mask, ranks: Ranks) -> str:
-    """For a piece of size 1."""
-    dimension = points.shape[1]
-    anchors = [ranks.first(points[column]) for column in held.T]
-    if sliding := [name for name, anchor in zip("xyz", anchors, strict=False) if anchor is None]:
+def _free_motion(held: list[tuple[Floats, Floats]], grid: Grid) -> str:
+    """For a piece of size 1, from the points that are held in each direction."""
+    dimension, ranks = grid.dimension, grid.ranks
+    points = np.concatenate([np.empty((0, dimension)), *(some for some, _ in held)])
+    along = np.reshape([one for _, one in held], (-1, dimension)).repeat([len(some) for some, _ in held], axis=0)
+    resistance = ranks.sum(along.T @ along)
+    if sliding := [name for name, amount in zip("xyz", resistance.diagonal(), strict=False) if not amount]:
         return f"move in {' and '.join(sliding)}".replace("x and y and", "x, y and")
-    # What a rotation about each axis does to the held components, once a translation has brought the anchors back.
-    arms = (np.pad(points[held[:, k]] - anchors[k], [(0, 0), (0, 3 - dimension)]) for k in range(dimension))
-    moved = np.concatenate([np.cross(arm, along) for arm, along in zip(arms, np.eye(3), strict=False)])
+    if (weakest := np.linalg.eigh(resistance)).eigenvalues[0] < 1e-12 * resistance.trace():
+        return f"slide along {_direction(weakest.eigenvectors[:, 0])}"
+    # What a rotation about each axis does to the held components, less what a translation can make up for.
+    moved = np.cross(*(np.pad(rows, [(0, 0), (0, 3 - dimension)]) for rows in (points, along)))
     moved = moved if dimension == 3 else moved[:, 2:]
+    moved -= along @ np.linalg.solve(resistance, ranks.sum(along.T @ moved))
     _, levers, axes = np.linalg.svd(moved, full_matrices=False)
     _, levers, axes = np.linalg.svd(ranks.joined(levers[:, None] * axes))  # a few rows stand in for each rank's
     if levers[-1] > 1e-9 * np.sqrt(ranks.sum(len(moved))):
         return ""
     if dimension == 2 or levers[-2] <= 1e-9:
         return "rotate"
-    axis = axes[-1].round(3)
-    return f"rotate about an axis along {written(axis * np.sign(axis[axis != 0][0]) + 0)}"
+    return f"rotate about an axis along {_direction(axes[-1])}"
+
+
+def _direction(vector: Floats) -> str:
+    vector = vector.round(3)
+    return written(vector * np.sign(vector[vector != 0][0]) + 0)

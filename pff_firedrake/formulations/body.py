@@ -45,22 +45,26 @@ def solid_of(
     (E, nu), split = materials.elastic(), SPLITS[case.phase_field.split]
     mu, lame, compliance = moduli(E, nu)
     finite, sheet, closes = is_finite(case), case.geometry == "plane-stress", split is not no_split
-    shear = field(mu)
+    shear, rubber = field(mu), None
     if finite:
         models = model_parameters(materials)
         settled = all(
             model in (neo_hookean, mooney_rivlin) or not grid.ranks.any(nu[cells] < 0.5) for model, cells, _ in models
         )
-        split = Hyperelastic(_by_region(models, shear, field), constant(1.0), closes, sheet, settled).split
-        lame = np.where(sheet & (nu == 0.5), RIGID * mu, lame)
+        rubber = Hyperelastic(_by_region(models, shear, field), constant(1.0), closes, sheet, settled)
+        split, lame = rubber.split, np.where(sheet & (nu == 0.5), RIGID * mu, lame)
     elif sheet:
         lame, compliance = sheet_lame(mu, nu)
         split = in_a_sheet(split) if closes else split
-    geometry = Geometry(finite)
+    geometry = Geometry(finite, 1 if case.thickness is None else constant(case.thickness))
     if case.geometry == "axisymmetric":
-        geometry = Axisymmetric(finite, constant(AXIS * grid.extent))
-    kappa, compressible = constant(residual_stiffness(case)), case.phase_field.compressible_crack
-    return Solid(shear, field(lame), field(compliance), kappa, split, compressible, closes, geometry)
+        geometry = Axisymmetric(finite, axis=constant(AXIS * grid.extent))
+    kappa, compressible, bulk = constant(residual_stiffness(case)), case.phase_field.compressible_crack, field(lame)
+
+    def thinning(strain: Expr) -> Expr:
+        return rubber.thinning(strain, bulk) if rubber else 0
+
+    return Solid(shear, bulk, field(compliance), kappa, split, compressible, closes, geometry, thinning)
 
 
 def _by_region(

@@ -58,6 +58,12 @@ def is_finite(case: Case) -> bool:
     return finite
 
 
+def takes_any_strain(case: Case) -> bool:
+    """Whether the formulation and the split accept a 3 × 3 strain on a plane mesh."""
+    geometries = vars(FORMULATIONS[case.formulation]).get("geometries", ())
+    return "axisymmetric" in geometries and SPLITS[case.phase_field.split] in TAKE_ANY_STRAIN
+
+
 def _require_opted_in(case: Case) -> None:
     """Users' own parts may count on 2 × 2 strains in plane strain, until they say otherwise."""
     if case.geometry not in vars(FORMULATIONS[case.formulation]).get("geometries", ()):
@@ -81,8 +87,14 @@ def _require_finite(case: Case) -> None:
         raise CaseError(f"formulation: '{name}' does not work at finite strain: {reason}. Use \"mixed\".")
     if SPLITS[split] not in (no_split, volumetric):
         raise CaseError(f"phase_field.split: '{split}' is for small strains. Use \"volumetric\", which splits by J.")
-    if case.geometry == "plane-stress" and (case.load.pressure is not None or case.load.volume is not None):
+    if case.load.initial_stress is not None:
         raise CaseError(
-            f"load.{'volume' if case.load.pressure is None else 'pressure'}: a sheet that thins as it stretches cannot "
-            'hold a fluid in its crack. Load it at its edges, or set geometry = "plane-strain".'
+            "load.initial_stress: it is for linear solids. At finite strain, apply the stress in a first step."
+        )
+    fluids = {"load.pressure": case.load.pressure, "load.volume": case.load.volume}
+    fluids |= {f"boundary.{i}.pressure": boundary.pressure for i, boundary in enumerate(case.boundary)}
+    if case.geometry == "plane-stress" and (given := [key for key, value in fluids.items() if value is not None]):
+        raise CaseError(
+            f"{given[0]}: a sheet that thins as it stretches cannot hold a fluid. "
+            'Load its edges by a displacement or a traction, or set geometry = "plane-strain".'
         )

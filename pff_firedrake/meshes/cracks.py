@@ -10,6 +10,7 @@ from ..case import Case, Crack
 from ..case.case import half_width
 from .arrays import Floats, Mask
 from .grid import Grid
+from .marked import Marked
 from .shapes import signed_volumes
 
 SLACK = 1 + 1e-9  # a point on the rim is inside, in any units
@@ -132,33 +133,49 @@ class Slab:
         return np.pi * self.radius**2 if self.outline is None else abs(signed_volumes(self.outline[None])[0])
 
 
-def bands(case: Case) -> list[Band | Slab]:
-    """The initial cracks, with their thickness."""
-    return [
-        Band(np.array(crack.points), half_width(case, crack))
-        if crack.points and len(crack.points[0]) == 2
-        else Slab.of(crack, half_width(case, crack))
-        for crack in case.crack
-    ]
+def bands(case: Case, grid: Grid) -> list[Band | Slab | Marked]:
+    """The initial cracks, with their thickness. Collective, if one is a group of the mesh."""
+    return [_band(crack, half_width(case, crack), grid, f"crack.{i}.on") for i, crack in enumerate(case.crack)]
 
 
-def in_cracks(case: Case, points: Floats) -> Mask:
+def _band(crack: Crack, half_width: float, grid: Grid, key: str) -> Band | Slab | Marked:
+    if crack.on is not None:
+        marked = Marked.of(grid, crack.on, half_width, key)
+        return marked if (points := marked.polyline()) is None else Band(points, half_width)
+    if crack.points and len(crack.points[0]) == 2:
+        return Band(np.array(crack.points), half_width)
+    return Slab.of(crack, half_width)
+
+
+def flat_slab(marked: Marked) -> Slab | None:
+    """The rectangle around a group of faces, if they lie in one plane."""
+    if (plane := marked.plane()) is None:
+        return None
+    disc = Slab.of(Crack(centre=tuple(plane[0]), normal=tuple(plane[1]), radius=1), marked.half_width)
+    inner = (marked.corners.reshape(-1, 3) - disc.centre) @ disc.axes[:2].T
+    (x0, y0), (x1, y1) = inner.min(axis=0), inner.max(axis=0)
+    outline = np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
+    return Slab(disc.centre, disc.axes, disc.half_width, np.linalg.norm(outline, axis=1).max(), outline)
+
+
+def in_cracks(case: Case, grid: Grid, points: Floats) -> Mask:
+    """For the grid's vertices or centres, and for any points unless a crack is a group of cells."""
     inside = np.zeros(points.shape[:-1], dtype=bool)
-    for band in bands(case):
+    for band in bands(case, grid):
         inside |= band.contains(points)
     return inside
 
 
 def initial_phase_field(case: Case, grid: Grid) -> Floats:
     """φ⁰ at the vertices: 0 in a crack, 1 elsewhere, and continuous across hanging edges."""
-    return grid.basis @ np.where(in_cracks(case, grid.points), 0.0, 1.0)
+    return grid.basis @ np.where(in_cracks(case, grid, grid.points), 0.0, 1.0)
 
 
 def unresolved(case: Case, grid: Grid) -> Mask:
     """The cells to split so that each crack is cut through, and those within 2ε of it are at most ε/2 or d in size."""
     length = case.phase_field.length
     marked = np.zeros(len(grid.cells), dtype=bool)
-    for band in bands(case):
+    for band in bands(case, grid):
         near = band.distance(grid.centres) < 2 * length + grid.sizes / 2
         marked |= band.sticking_out(grid) | near & (grid.sizes > SLACK * max(length / 2, band.half_width))
     return marked

@@ -11,6 +11,7 @@ from . import shapes
 from .arrays import Floats, Mask
 from .cracks import in_cracks
 from .grid import Grid
+from .naming import find_group
 
 _BOX_SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 
@@ -58,10 +59,10 @@ def find_cells(case: Case, grid: Grid, where: Any, key: str) -> Mask:
     """The cells of a `[[region]]`."""
     if not isinstance(where, str):
         raise CaseError(f"{key}: a point is not a region. Give a condition, a mesh group or 'crack'.")
-    if name := _group(grid, where, list(grid.cell_groups), range(grid.dimension, 4), key):
+    if name := find_group(grid, where, list(grid.cell_groups), range(grid.dimension, 4), key):
         return grid.cell_groups[name]
     if where.lower() == "crack":
-        return in_cracks(case, grid.centres)
+        return in_cracks(case, grid, grid.centres)
     return values_at(_condition(grid, where, [*grid.cell_groups, "crack"], key), grid.centres, key, grid.ranks) != 0
 
 
@@ -70,7 +71,7 @@ def find_part(grid: Grid, on: Any, key: str) -> Part:
     names, shape, name = [*grid.groups, "all"], grid.shape, None
     if not isinstance(on, str):
         group = _at_point(grid, on, key)
-    elif name := _group(grid, on, names, range(grid.dimension), key):
+    elif name := find_group(grid, on, names, range(grid.dimension), key):
         group = grid.groups[name] if name in grid.groups else shapes.packed(grid.sides.boundary_facets, shape.facets)
     else:
         group = _where(grid, _condition(grid, on, names, key), key)
@@ -125,17 +126,6 @@ def _where(grid: Grid, condition: Expression, key: str) -> shapes.Parts:
         chosen[cell, part] = values_at(condition, inner, key, ranks).all(axis=1)
         group |= shapes.packed(chosen, parts)
     return group
-
-
-def _group(grid: Grid, name: str, known: list[str], dimensions: range, key: str) -> str | None:
-    faults = {label: fault for (dimension, label), fault in grid.group_faults.items() if dimension in dimensions}
-    known = [*dict.fromkeys([*known, *faults])]
-    found = [name] if name in known else [other for other in known if other.casefold() == name.casefold()]
-    if len(set(found) - {"all"}) > 1:
-        raise CaseError(f"{key}: '{name}' could be any of the groups {', '.join(found)}. Write it in the same case.")
-    if found and found[0] in faults:
-        raise CaseError(f"{key}: the mesh's group '{name}' {faults[found[0]]}")
-    return found[0] if found else None
 
 
 def _condition(grid: Grid, text: str, groups: list[str], key: str) -> Expression:

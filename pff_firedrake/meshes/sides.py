@@ -75,7 +75,7 @@ class Sides:
         It is exact for a flux that is quadratic on the side.
         """
         samples = self._samples
-        outward = sum(flux[..., axis].ravel()[samples] * normal[:, None] for axis, normal in enumerate(self._normals.T))
+        outward = sum(flux[..., axis].ravel()[samples] * normal[:, None] for axis, normal in enumerate(self.normals.T))
         outward[self._halves, :3] = np.einsum("sij,sj->si", _HALF[self._turned], outward[self._halves, :3])
         return self.total(outward)
 
@@ -95,7 +95,8 @@ class Sides:
         return np.sqrt(np.einsum("si,si->s", *[self._vector_areas()] * 2))
 
     @cached_property
-    def _normals(self) -> Floats:
+    def normals(self) -> Floats:
+        """Out of each row's cell."""
         vectors = self._vector_areas()
         side = np.einsum("si,si->s", vectors, self._points[self.vertices[:, 0]] - self._centres[self.cell])
         return vectors * (np.sign(side) / self.areas)[:, None]

@@ -14,6 +14,7 @@ class Geometry:
     """A solid, plane strain or plane stress. In a plane the tensors are 2 × 2, and the material knows the rest."""
 
     finite: bool  # whether strains may be large
+    thickness: Expr = 1  # of a plane body
 
     def gradient(self, u: Expr) -> Expr:
         return ufl.grad(u)
@@ -24,7 +25,7 @@ class Geometry:
 
     def weight(self, x: Any) -> Any:
         """The body's volume per volume of the mesh. `x` is UFL, or an array of the coordinates."""
-        return 1
+        return self.thickness if isinstance(x, ufl.SpatialCoordinate) else float(self.thickness)
 
     def strain(self, u: Expr) -> Expr:
         """What energies take: e(u) = (∇u + ∇uᵀ)/2, or at finite strain ∇u = F − I."""
@@ -40,6 +41,12 @@ class Geometry:
             return area
         gradient = self.gradient(u)
         return ufl.dot(in_mesh(ufl.cofac(ufl.Identity(gradient.ufl_shape[0]) + gradient), len(u)), area)
+
+    def swept(self, area: Expr, u: Expr) -> Expr:
+        """The volume that a vector area passes through on its way to u. Simpson's rule is exact for it."""
+        if self.finite:
+            area = (area + 4 * self.deformed(area, u / 2) + self.deformed(area, u)) / 6
+        return ufl.dot(area, u)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,10 @@ class Hyperelastic:
         kept = self._energy(ufl.exp(continued_log(squeezed, LEAST_J) / 3) * ufl.Identity(3), squeezed, lame)
         return self._energy(F, J, lame) - kept, kept
 
+    def thinning(self, gradient: Expr, lame: Expr) -> Expr:
+        """The strain through a sheet."""
+        return self._thickness(ufl.Identity(2) + gradient, lame) - 1
+
     def _energy(self, F: Expr, J: Expr, lame: Expr) -> Expr:
         rest, stress, own = self._at_rest
         volumetric = lame / 2 * (J - 1) ** 2 - own * (J - 1) - (stress - own) * continued_log(J, LEAST_J)

@@ -1,5 +1,6 @@
 """An isotropic solid, weakened by the phase field: φ = 1 is intact, φ = 0 is broken."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,11 @@ class Solid:
     compressible_crack: bool
     closes: bool  # whether the split keeps anything
     geometry: Geometry
+    thinning: Callable[[Expr], Expr]  # from the strain of a sheet at finite strain, that through its thickness
+
+    @property
+    def poisson(self) -> Expr:
+        return 1 / (2 + 2 * self.mu * self.compliance)
 
     def degradation(self, phi: Expr) -> Expr:
         """g(φ) = (1 − κ) φ² + κ."""

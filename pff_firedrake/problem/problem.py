@@ -1,13 +1,10 @@
-"""A case on one mesh: its coefficients, its unknowns and its energy."""
-
-from typing import Any
+"""A case on one mesh: its unknowns, its energy and its equations."""
 
 import firedrake as fd
 import numpy as np
 import ufl
 
 from ..case import Case
-from ..case.values import by_axis
 from ..formulations.body import solid_of
 from ..formulations.choice import formulation_of
 from ..formulations.compatibility import require_compatible
@@ -15,13 +12,17 @@ from ..meshes.arrays import Floats
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import Domain
 from ..meshes.grid import Grid
-from ..meshes.places import find_part, pinned_values
+from ..meshes.places import pinned_values
 from ..meshes.regions import Materials
 from ..physics.cracks import CRACK_MODELS, CrackEnergy
 from ..physics.geometry import Expr, Measure
-from ..physics.loads import carried, only_where, pressure_force, pressure_work
+from ..physics.loads import pressure_work
+from ..physics.prestress import Prestress
 from .coefficients import Coefficients
+from .loads import Loads
 from .supports import Supports
+
+LOAD_DEGREE = 7  # of the quadrature for loads that vary in space
 
 
 class Problem:
@@ -54,37 +55,25 @@ class Problem:
         self.constraints = [Constraints(domain, field.function_space()) for field in self.fields]
         self.phi_constraints = Constraints(domain, domain.vertex_space)
 
-        load = case.load
-        self.pressure = coefficients.scalar(0.0 if load.pressure is None else load.pressure, "load.pressure")
-        self.ramp = fd.Constant(1.0)  # the share of that pressure which acts, on the way to an equilibrium
-        self.volume = None if load.volume is None else coefficients.scalar(load.volume, "load.volume")
-        self.body_force = None
-        if load.body_force is not None:
-            self.body_force = carried(
-                coefficients.vector(by_axis(load.body_force, grid.dimension), "load.body_force"), self.phi
-            )
+        self.loads = Loads(case, domain, coefficients, self.geometry, self.u, self.phi)
         self.supports = Supports(case, domain, coefficients, displacement_space, self.constraints[0])
-        self.loaded_facets, tractions = np.zeros_like(self.supports.held_facets[0]), []
-        for i, boundary in enumerate(case.boundary):
-            if boundary.traction is not None:
-                part, key = find_part(grid, boundary.on, f"boundary.{i}.on"), f"boundary.{i}.traction"
-                traction = coefficients.vector(boundary.traction.given(grid.dimension), key, grid.points[part.vertices])
-                tractions.append(only_where(domain.facet_indicator(part.facets), traction))
-                self.loaded_facets |= part.facets
-        self.traction = carried(sum(tractions), self.phi) if tractions else None
         self._ceiling = domain.vertex_field(pinned_values(case, grid)).dat.data_ro
         self.pinned = np.isfinite(self._ceiling)  # the vertices at which `boundary.phi` holds φ
 
-        # Exact for g(φ) e(u):e(v) on affine cells. Loads that vary in space get more.
+        self.strain, self.prestress = self.geometry.strain(self.u), None
+        if (initial := case.load.initial_stress) is not None:
+            stress = [[coefficients.scalar(value, "load.initial_stress") for value in row] for row in initial._rows()]
+            self.prestress = Prestress(self.solid, fd.as_matrix(stress), self.strain.ufl_shape[0])
+            self.strain += self.prestress.strain
+
+        # Exact for g(φ) e(u):e(v) on affine cells.
         order = displacement_space.ufl_element().embedded_superdegree
-        degree = 2 * order + (0 if grid.shape.is_simplex else 2)
-        varying = self.body_force is not None or not isinstance(self.pressure, fd.Constant)
+        degree = 2 * order + (0 if grid.shape.is_simplex else 2) + (case.geometry == "axisymmetric")
+        varying = self.loads.body_force is not None or not isinstance(self.loads.pressure, fd.Constant)
         weight = self.geometry.weight(fd.SpatialCoordinate(domain.mesh))
-        degree += 0 if isinstance(weight, int) else 1
         self.dx = Measure(fd.dx(domain.mesh, degree=degree), weight)
-        self.dx_load = Measure(fd.dx(domain.mesh, degree=max(degree, 7) if varying else degree), weight)
-        self.ds = Measure(fd.ds(domain.mesh, degree=7), weight)
-        self.strain = self.geometry.strain(self.u)
+        self.dx_load = Measure(fd.dx(domain.mesh, degree=max(degree, LOAD_DEGREE) if varying else degree), weight)
+        self.ds = Measure(fd.ds(domain.mesh, degree=LOAD_DEGREE), weight)
 
     def start(self, time: float, previous: Floats, guess: Floats) -> None:
         """Begin a step, with the vertex values of φⁿ⁻¹ and of the first iterate."""
@@ -103,20 +92,6 @@ class Problem:
             field.dat.data.flat = constraints.extend(constraints.reduce(field.dat.data_ro.ravel()))
 
     @property
-    def pressurised(self) -> bool:
-        load = self.case.load
-        return load.pressure is not None or load.volume is not None
-
-    @property
-    def given_loads(self) -> list[str]:
-        """The keys of the loads that do not yield as the body does."""
-        loads: dict[str, Any] = {
-            f"boundary.{i}.traction": boundary.traction for i, boundary in enumerate(self.case.boundary)
-        }
-        loads |= {"load.body_force": self.case.load.body_force, "load.pressure": self.case.load.pressure}
-        return [key for key, load in loads.items() if load is not None]
-
-    @property
     def dofs(self) -> int:
         """As the paper counts them: all nodes, hanging and clamped ones too, and a multiplier for each vertex."""
         return sum(field.function_space().dim() for field in [*self.fields, self.phi, self.phi])
@@ -124,7 +99,11 @@ class Problem:
     def stress(self) -> Expr:
         return self.formulation.stress(self.strain, self.p, self.phi)
 
-    def internal_forces(self) -> list[Any]:
+    def stored_energy(self) -> Expr:
+        """The density of `bulk_energy`."""
+        return self.formulation._stored_energy(self.strain, self.p, self.phi) - self._initial_energy(self.phi)
+
+    def internal_forces(self) -> list[ufl.Form]:
         """The equilibrium equation without its loads, and the pressure equation if there is one."""
         forms = [fd.inner(self.stress(), self.geometry.gradient(fd.TestFunction(self.u.function_space()))) * self.dx]
         if self.p is not None:
@@ -132,31 +111,36 @@ class Problem:
             forms.append(constraint * fd.TestFunction(self.p.function_space()) * self.dx)
         return forms
 
-    def forces_of_state(self) -> list[Any]:
+    def forces_of_state(self) -> list[ufl.Form]:
         """`internal_forces`, less any load that depends on u. The tangent is their derivative."""
-        forms = self.internal_forces()
-        if self.geometry.finite and self.pressurised:
-            forms[0] -= fd.inner(self.pressure_force(self.ramp * self.pressure), forms[0].arguments()[0]) * self.dx_load
+        forms, loads, v = self.internal_forces(), self.loads, fd.TestFunction(self.u.function_space())
+        if self.geometry.finite and loads.pressurised:
+            pressure = loads.ramp * loads.pressure if loads.volume is None else loads.pressure
+            forms[0] -= fd.inner(loads.on_cracks(pressure), v) * self.dx_load
+        if self.geometry.finite and loads.wall_pressure is not None:
+            forms[0] -= fd.inner(loads.ramp * loads.on_walls(), v) * self.ds
         return forms
-
-    def pressure_force(self, pressure: Expr) -> Expr:
-        return pressure_force(self.geometry, pressure, self.phi, self.u)
 
     def local_energy(self, phi: Expr) -> Expr:
         """All of the energy density that depends on φ but not on its gradient."""
-        energy = self.formulation.energy(self.strain, self.p, phi) + self.crack.local(phi)
-        return energy - pressure_work(self.geometry, self.pressure, phi, self.u) if self.pressurised else energy
+        energy = self.formulation.energy(self.strain, self.p, phi) - self._initial_energy(phi) + self.crack.local(phi)
+        if self.loads.pressurised:
+            energy -= pressure_work(self.geometry, self.loads.pressure, phi, self.u)
+        return energy
 
-    def phase_field_residual(self) -> Any:
+    def phase_field_residual(self) -> ufl.Form:
         """The derivative of the energy with respect to φ."""
         phi, test = ufl.variable(self.phi), fd.TestFunction(self.domain.vertex_space)
         diffusion = self.crack.diffusivity(self.phi) * fd.inner(fd.grad(self.phi), fd.grad(test))
         return (ufl.diff(self.local_energy(phi), phi) * test + diffusion) * self.dx
 
-    def convex_phase_field_hessian(self) -> Any:
+    def convex_phase_field_hessian(self) -> ufl.Form:
         """The second derivative, with the sign of its local part made positive, so that Newton's steps go downhill."""
         space, phi = self.domain.vertex_space, ufl.variable(self.phi)
         trial, test = fd.TrialFunction(space), fd.TestFunction(space)
         curvature = abs(ufl.diff(ufl.diff(self.local_energy(phi), phi), phi))
         diffusion = self.crack.diffusivity(self.phi) * fd.inner(fd.grad(trial), fd.grad(test))
         return (curvature * trial * test + diffusion) * self.dx
+
+    def _initial_energy(self, phi: Expr) -> Expr:
+        return 0 if self.prestress is None else self.prestress.energy(phi)

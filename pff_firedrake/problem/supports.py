@@ -1,6 +1,7 @@
 """Prescribed displacements, and the reactions to them."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -11,70 +12,127 @@ from ..meshes import shapes
 from ..meshes.arrays import Floats, Ints
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import Domain
+from ..meshes.grid import Grid
+from ..meshes.holding import held_directions
 from ..meshes.places import find_part
+from ..physics.geometry import Expr
 from .coefficients import Coefficients
 
-TRACE = 1e-4
+TRACE = 1e-4  # of all support forces
+
+
+class _Condition(NamedTuple):
+    """u·`direction` = `value`."""
+
+    closure: shapes.Parts
+    direction: Floats
+    value: Expr
+    boundary: int | None = None
+    name: str | None = None
+
+
+class _Hold(NamedTuple):
+    """Nodes under the same conditions."""
+
+    conditions: list[int]
+    dofs: Ints  # by node and condition
+    inverse: Floats  # from the conditions' values to those of the dofs
 
 
 class Supports:
-    """Works on this rank's displacement values at the free nodes. Where boundaries meet, the later one wins."""
+    """Works on this rank's displacement values at the free nodes. Where boundaries meet, the later one wins.
+
+    It turns the `constraints` at the nodes of an inclined roller, so that there too it fixes single values.
+    """
 
     def __init__(
-        self, case: Case, domain: Domain, coefficients: Coefficients, space: Any, constraints: Constraints
+        self, case: Case, domain: Domain, coefficients: Coefficients, space: fd.FunctionSpace, constraints: Constraints
     ) -> None:
-        self._space, self._comm = space, domain.comm
-        self._free = constraints.free
-        self._conditions: list[tuple[Ints, Any]] = []
-        self._by_boundary: dict[int, Ints] = {}
-        self._named: dict[str, list[Ints]] = {}
+        grid, dimension = domain.grid, space.block_size
+        self._space, self._ranks = space, grid.ranks
+        self._nodes = constraints.free[::dimension] // dimension
+        self._conditions = list(_conditions(case, grid, coefficients))
+        self.held_facets = np.zeros((dimension, len(grid.cells), len(grid.shape.facets)), dtype=bool)  # by axis
+        under = np.zeros((len(self._nodes), len(self._conditions)), dtype=bool)
+        for k, condition in enumerate(self._conditions):
+            under[:, k] = np.isin(self._nodes, domain.nodes_on(space, condition.closure))
+            if condition.boundary is not None:
+                self.held_facets[condition.direction != 0] |= shapes.unpacked(condition.closure, grid.shape.facets)
+
         self.fixed = np.zeros(len(constraints.free), dtype=bool)
-        dim, grid = space.block_size, domain.grid
-        self.held_facets = np.zeros((dim, len(grid.cells), len(grid.shape.facets)), dtype=bool)  # by axis, cell, facet
-        if case.geometry == "axisymmetric":  # the axis stays where it is
-            on_axis = (grid.points[:, 0] <= AXIS * grid.extent)[grid.cells]
-            parts = (
-                shapes.packed(np.logical_and.reduce(on_axis[:, part], axis=2), part)
-                for part in map(grid.shape.parts, (0, 1))
-            )
-            self.fixed[np.isin(constraints.free, dim * domain.nodes_on(space, next(parts) | next(parts)))] = True
-        for i, boundary in enumerate(case.boundary):
-            if boundary.displacement is None:
-                continue
-            part, key = find_part(domain.grid, boundary.on, f"boundary.{i}.on"), f"boundary.{i}.displacement"
-            nodes = domain.nodes_on(space, part.closure)
-            for axis, value in boundary.displacement.given(dim).items():
-                dofs = np.flatnonzero(np.isin(constraints.free, nodes * dim + axis))
-                self.fixed[dofs] = True
-                self._by_boundary[i] = np.union1d(self._by_boundary.get(i, dofs), dofs)
-                self.held_facets[axis] |= part.facets
-                self._conditions.append((dofs, coefficients.scalar(value, key, domain.grid.points[part.vertices])))
-                for earlier in self._named.values():
-                    earlier[axis] = np.setdiff1d(earlier[axis], dofs)
-                if name := boundary.name or part.name:
-                    held = self._named.setdefault(name, [dofs[:0]] * dim)
-                    held[axis] = np.union1d(held[axis], dofs)
+        self._holds: list[_Hold] = []
+        held, frames = np.flatnonzero(under.any(axis=1)), []
+        kinds, kind_of = np.unique(under[held], axis=0, return_inverse=True)
+        for number, kind in enumerate(kinds):
+            nodes, winners = held[kind_of.ravel() == number], self._independent(np.flatnonzero(kind))
+            directions = np.array([self._conditions[k].direction for k in winners])
+            frame, slots = np.eye(dimension), abs(directions).argmax(axis=1)
+            if np.count_nonzero(directions) > len(winners):
+                frame, slots = np.linalg.qr(directions.T, mode="complete").Q, np.arange(len(winners))
+                frames.append((nodes, frame))
+            dofs = dimension * nodes[:, None] + slots
+            self.fixed[dofs] = True
+            self._holds.append(_Hold(winners, dofs, np.linalg.inv(directions @ frame[:, slots])))
+        if grid.ranks.any(len(frames)):
+            constraints.turn(frames)
 
     def values(self) -> Floats:
         """The prescribed values at the current time, and zero elsewhere."""
-        values = np.zeros(len(self.fixed))
-        for dofs, term in self._conditions:
-            if isinstance(term, fd.Constant):
-                values[dofs] = float(term)
-            else:
-                field = fd.Function(self._space).interpolate(fd.as_vector([term] * self._space.block_size))
-                values[dofs] = field.dat.data_ro.ravel()[self._free[dofs]]
+        given, values = [self._at_nodes(condition.value) for condition in self._conditions], np.zeros(len(self.fixed))
+        for conditions, dofs, inverse in self._holds:
+            nodes = dofs[:, 0] // self._space.block_size
+            values[dofs] = np.column_stack([given[k][nodes] for k in conditions]) @ inverse.T
         return values
 
     def loaded(self, forces: Floats) -> set[int]:
         """The numbers of the boundaries that take more than a trace of the out-of-balance nodal forces."""
-        taken = {i: self._comm.allreduce(abs(forces[dofs]).sum()) for i, dofs in self._by_boundary.items()}
-        return {i for i, force in taken.items() if force > TRACE * sum(taken.values())}
+        _, taken = self._taken(forces)
+        loaded = (one.boundary for one, size in zip(self._conditions, taken, strict=True) if size > TRACE * taken.sum())
+        return {boundary for boundary in loaded if boundary is not None}
 
     def reactions(self, forces: Floats) -> dict[str, float]:
         """The force that each named support exerts on the body, from the out-of-balance nodal forces."""
+        totals: dict[str, Floats] = {}
+        for condition, force in zip(self._conditions, self._taken(forces)[0], strict=True):
+            if condition.name:
+                totals[condition.name] = totals.get(condition.name, 0) + force * condition.direction
         return {
-            f"reaction_{name}_{axis}": self._comm.allreduce(float(forces[dofs].sum()))
-            for name, held in self._named.items()
-            for axis, dofs in zip("xyz", held, strict=False)
+            f"reaction_{name}_{axis}": float(force)
+            for name, total in totals.items()
+            for axis, force in zip("xyz", total, strict=False)
         }
+
+    def _independent(self, conditions: Ints) -> list[int]:
+        """Without those whose direction the later ones have fixed."""
+        kept: list[int] = []
+        for k in conditions[::-1]:
+            if np.linalg.matrix_rank([self._conditions[j].direction for j in (k, *kept)], tol=1e-6) > len(kept):
+                kept.append(k)
+        return kept
+
+    def _at_nodes(self, value: Expr) -> Floats:
+        if isinstance(value, fd.Constant):
+            return np.broadcast_to(float(value), len(self._nodes))
+        field = fd.Function(self._space).interpolate(fd.as_vector([value] * self._space.block_size))
+        return field.dat.data_ro[self._nodes, 0]
+
+    def _taken(self, forces: Floats) -> Floats:
+        """For each condition, the sum of its nodal forces, and that of their sizes."""
+        sums = np.zeros((2, len(self._conditions)))
+        for conditions, dofs, inverse in self._holds:
+            along = forces[dofs] @ inverse
+            sums[:, conditions] += along.sum(axis=0), abs(along).sum(axis=0)
+        return self._ranks.sum(sums)
+
+
+def _conditions(case: Case, grid: Grid, coefficients: Coefficients) -> Iterator[_Condition]:
+    if case.geometry == "axisymmetric":  # the axis stays where it is
+        on_axis = (grid.points[:, 0] <= AXIS * grid.extent)[grid.cells]
+        corners, edges = (shapes.packed(on_axis[:, part].all(axis=2), part) for part in map(grid.shape.parts, (0, 1)))
+        yield _Condition(corners | edges, np.array([1.0, 0.0]), fd.Constant(0.0))
+    for i, boundary in enumerate(case.boundary):
+        if boundary.displacement is not None:
+            part, key = find_part(grid, boundary.on, f"boundary.{i}.on"), f"boundary.{i}.displacement"
+            for direction, given in held_directions(grid, boundary, part, key):
+                value = coefficients.scalar(given, key, grid.points[part.vertices])
+                yield _Condition(part.closure, direction, value, i, boundary.name or part.name)

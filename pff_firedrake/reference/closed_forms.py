@@ -67,8 +67,7 @@ def expected_opening(case: Case, box: Any = None) -> Curve | None:
         a, centre, normal = crack.radius, np.array(crack.centre), np.array(crack.normal)
         position = a * along
     else:
-        assert crack.points is not None
-        if len(crack.points) != 2:
+        if crack.points is None or len(crack.points) != 2:
             return None
         a = math.dist(*crack.points)
         if case.geometry != "axisymmetric":

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..case import Case
 from ..meshes.arrays import Floats, Ints
-from ..meshes.cracks import Band, Slab, bands
+from ..meshes.cracks import Band, Slab, bands, flat_slab
+from ..meshes.marked import Marked
 from . import piercing
 from .state import Row, Snapshot
 
@@ -18,7 +19,9 @@ REACH = 12  # each line extends this many ε to either side, where 1 − φ has 
 def openings(case: Case, snapshot: Snapshot) -> list[Row]:
     """Collective, and the same on every rank. `position` is the distance along the crack from its middle."""
     shares, rows = np.linspace(-0.5 - OVERHANG, 0.5 + OVERHANG, STATIONS), []
-    for number, crack in enumerate(bands(case)):
+    for number, band in enumerate(bands(case, snapshot.grid)):
+        if (crack := flat_slab(band) if isinstance(band, Marked) else band) is None:
+            continue
         reach = crack.half_width + REACH * case.phase_field.length
         if isinstance(crack, Slab):
             table = _through(crack, shares, reach, snapshot)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..case import Case
 from ..meshes.arrays import Floats, Ints, number_rows
-from ..meshes.cracks import Slab, bands
+from ..meshes.cracks import Slab
 from ..meshes.grid import Grid
 from ..parallel import Ranks
 from . import cutting, deformed
@@ -105,7 +105,8 @@ def _box(ranks: Ranks, points: Floats) -> Floats:
 def _crack_plane(snapshot: Snapshot, case: Case | None, surface: Floats, slits: Floats) -> tuple[Floats, Floats]:
     """A point and the normal: of the first initial crack, or else of what has broken, of a slit or of the box."""
     grid = snapshot.grid
-    if case and case.crack and isinstance(slab := bands(case)[0], Slab):
+    if case and case.crack and not case.crack[0].on:
+        slab = Slab.of(case.crack[0], 0)
         return slab.centre.clip(*grid.box), slab.axes[2]
     if not len(surface):
         low, high = slits[0] if len(slits) else grid.box

@@ -14,7 +14,7 @@ from .state import State
 # These do not change a step that has been solved. The mesh file, the steps and the levels are compared by other means.
 _MAY_CHANGE = (
     *("solver.max_iterations", "solver.max_cuts", "solver.linear", "solver.petsc", "output."),
-    *("mesh.file", "load.steps", "load.times", "adapt.levels"),
+    *("mesh.file", "load.steps", "load.times", "load.stop", "adapt.levels"),
 )
 
 
@@ -41,10 +41,13 @@ def require_same(case: Case, stored: dict[str, Any], same_mesh_file: bool, state
         raise refuse(
             "adapt.levels", 'the stored quadrilaterals cannot be refined (mesh.cells = "triangle" splits them)'
         )
+    if level and any(old.get(key) != new.get(key) for key in old | new if key.startswith("load.stop")):
+        raise refuse("load.stop", "it has changed, but the first level has ended")
     if level >= case.adapt.levels:
         raise refuse("adapt.levels", f"it is now {case.adapt.levels}, but {level + 1} levels have been started")
     done, schedule = tuple(row["time"] for row in rows if row["level"] == 0), case.load.schedule()
-    if done != (schedule if level else schedule[: len(done)]):
+    passed = schedule if level and case.load.stop is None else tuple(time for time in schedule if time <= done[-1])
+    if passed != (done if case.load.jump is None else tuple(sorted(set(done) & set(schedule)))):
         raise refuse("load.times" if case.load.times else "load.steps", "the steps differ from those already solved")
 
 

@@ -60,7 +60,7 @@ def follow(
 
 def past_limit_point(problem: Problem) -> NoEquilibrium:
     return NoEquilibrium(
-        f"{' and '.join(problem.given_loads)} is past a limit point, where the body balloons or buckles: no stable "
+        f"{' and '.join(problem.loads.given)} is past a limit point, where the body balloons or buckles: no stable "
         f"equilibrium was found, however small the step. Lower the load, or {control(problem)} to go beyond it."
     )
 

@@ -24,7 +24,7 @@ class Coupling:
         self.equilibrium = Equilibrium(problem)
         self.obstacle = Obstacle(problem)
         self.crack_energy = assembler(problem.crack.density(problem.phi) * problem.dx)
-        self._overload = Overload(problem, self.equilibrium) if problem.given_loads else None
+        self._overload = Overload(problem, self.equilibrium) if problem.loads.given else None
 
     def solve(self, runaway: Runaway, go_on: Callable[[float], bool]) -> bool:
         """Whether the step has converged. After each iteration `go_on` gets the residual, and may stop the solve."""

@@ -40,7 +40,7 @@ class Overload:
             raise past_limit_point(self._problem)
         if work > 0 and (share := 1 - self._without_kappa() / work) > LIMIT:
             raise NoEquilibrium(
-                f"the body can no longer carry {' and '.join(self._problem.given_loads)}: broken material bears "
+                f"the body can no longer carry {' and '.join(self._problem.loads.given)}: broken material bears "
                 f"{min(share, 1):.0%} of it, through phase_field.kappa alone, so there is no equilibrium. "
                 f"Lower the load, support the loose piece, or {control(self._problem)} to follow the failure."
             )

@@ -8,6 +8,7 @@ from ..errors import warn
 from ..meshes.arrays import Floats, written
 from ..meshes.bridge.assembly import assembler
 from ..meshes.cracks import bands
+from ..meshes.holding import held_directions
 from ..meshes.places import Part, find_part, pinned_values
 from ..problem import Problem
 
@@ -24,7 +25,7 @@ class Plausibility:
         self._problem, self._said = problem, said
         e, phi = problem.strain, problem.previous if problem.case.solver.coupling == "lagged" else problem.phi
         squeezed = (
-            problem.geometry.dilatation(problem.u) + abs(problem.pressure) / problem.solid.mu
+            problem.geometry.dilatation(problem.u) + abs(problem.loads.pressure) / problem.solid.mu
         )  # the crack's pressure compresses its faces
         densities = fd.as_vector([squeezed, fd.inner(e, e), phi * phi * fd.inner(e, e), phi, 1])
         test = fd.TestFunction(fd.VectorFunctionSpace(problem.domain.mesh, "DG", 0, dim=5))
@@ -58,7 +59,7 @@ class Plausibility:
         case, grid = self._problem.case, self._problem.domain.grid
         for i, boundary in enumerate(case.boundary):
             key = f"boundary.{i}"
-            if key in self._said or not (i in loaded or boundary.traction):
+            if key in self._said or not (i in loaded or boundary._force()):
                 continue
             part = find_part(grid, boundary.on, f"{key}.on")
             points = self._away_from_given_cracks(grid.ranks.joined(grid.points[part.vertices & (phi < BROKEN)]))
@@ -74,7 +75,7 @@ class Plausibility:
     def _away_from_given_cracks(self, points: Floats) -> Floats:
         case, grid = self._problem.case, self._problem.domain.grid
         reach = REACH * case.phase_field.length
-        for band in bands(case):
+        for band in bands(case, grid):
             points = points[band.distance(points) > band.half_width + reach]
         if len(points):
             from scipy.spatial import KDTree
@@ -86,8 +87,9 @@ class Plausibility:
 
     def _is_mirror(self, boundary: Boundary, part: Part) -> bool:
         """Whether only the normal component is held, at zero. That is a plane of symmetry, which cracks may follow."""
-        held, grid = boundary.displacement.given() if boundary.displacement else {}, self._problem.domain.grid
-        if list(held.values()) != [0.0] or not grid.ranks.any(part.facets):
+        grid = self._problem.domain.grid
+        held = held_directions(grid, boundary, part, "boundary")
+        if [value for _, value in held] != [0.0] or not grid.ranks.any(part.facets):
             return False
-        along = grid.points[grid.members(part.closure, grid.dimension - 1)][..., min(held)]
-        return grid.ranks.largest(np.ptp(along, axis=1)) <= 1e-9 * grid.extent
+        along = grid.points[grid.members(part.closure, grid.dimension - 1)] @ held[0][0]
+        return grid.ranks.largest(np.ptp(along, axis=1)) <= 1e-6 * grid.extent

@@ -1,5 +1,6 @@
 """Notices a crack that a given pressure drives without end."""
 
+import math
 from collections.abc import Callable, Mapping
 
 import firedrake as fd
@@ -24,9 +25,8 @@ class Runaway:
         first_work, first_energy = self._start
         if work > 2.5 * first_work > 0:
             growth = crack_energy() - first_energy
-            least = (2 * problem.case.phase_field.length) ** (
-                2 if problem.case.geometry == "axisymmetric" else len(problem.u) - 1
-            )
+            width = 2 * problem.case.phase_field.length
+            least = width ** (len(problem.u) - 1) * problem.geometry.weight([width / (2 * math.pi)])
             if least * problem.ranks.least(problem.toughness) < growth < work - first_work:
                 raise NoEquilibrium(
                     "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
@@ -39,7 +39,7 @@ def watch_lagged_steps(problem: Problem, earlier: Mapping[str, float], now: Mapp
     case, pressure = problem.case, now["pressure"]
     if case.solver.coupling != "lagged" or case.load.pressure is None:
         return
-    if isinstance(problem.pressure, fd.Constant) or pressure == earlier["pressure"]:
+    if isinstance(problem.loads.pressure, fd.Constant) or pressure == earlier["pressure"]:
         runaway = Runaway()
         runaway.watch(problem, pressure**2 * earlier["tcv"] / earlier["pressure"], lambda: earlier["crack_energy"])
         runaway.watch(problem, pressure * now["tcv"], lambda: now["crack_energy"])

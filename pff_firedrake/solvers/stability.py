@@ -28,14 +28,14 @@ def smallest_eigenvalue(coupling: Coupling) -> float:
     psi, constraints = fd.Function(problem.domain.vertex_space), problem.phi_constraints
     changes = [fd.Function(field.function_space()) for field in problem.fields]
     forces = problem.internal_forces()
-    forces[0] -= fd.inner(problem.pressure_force(problem.pressure), forces[0].arguments()[0]) * problem.dx
+    forces[0] -= fd.inner(problem.loads.on_cracks(problem.loads.pressure), forces[0].arguments()[0]) * problem.dx
     from_phi = [assembler(fd.derivative(force, problem.phi, psi)) for force in forces]
     residual = problem.phase_field_residual()
     to_phi = assembler(sum(fd.derivative(residual, *pair) for pair in zip(problem.fields, changes, strict=True)))
-    if problem.volume is not None:
+    if problem.loads.volume is not None:
         volume = crack_volume(problem.geometry, problem.phi**2, problem.u) * problem.dx
         by_phi = constraints.restrict(fd.assemble(fd.derivative(volume, problem.phi)).dat.data_ro)[free]
-        by_u = equilibrium.unit_pressure_load()
+        by_u = equilibrium.forces.on_cracks()
         per_pressure = equilibrium.tangent.solve(0 * by_u, by_u)
 
     obstacle.hessian.assemble()
@@ -48,7 +48,7 @@ def smallest_eigenvalue(coupling: Coupling) -> float:
         psi.dat.data_wo[:] = constraints.extend(everywhere)
         load = -np.concatenate([force().dat.data_ro.ravel() for force in from_phi])
         response, extra = equilibrium.tangent.solve(0 * load, load), 0
-        if problem.volume is not None:
+        if problem.loads.volume is not None:
             allreduce = problem.comm.allreduce
             pressure = -allreduce(by_u @ response + by_phi @ values) / allreduce(by_u @ per_pressure)
             response, extra = response + pressure * per_pressure, -pressure * by_phi

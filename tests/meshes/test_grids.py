@@ -111,13 +111,14 @@ def test_a_flat_crack_in_a_solid_is_cut_through(crack, area):
         "mesh.cells": None,
     }
     case = small(solid | {"crack": [crack | {"half_width": 0.125}]})
-    grid, (slab,) = first_grid(case, coarse_grid(case)), bands(case)
+    grid = first_grid(case, coarse_grid(case))
+    (slab,) = bands(case, grid)
     broken = initial_phase_field(case, grid)[grid.cells].max(axis=1) == 0
     beyond, across = slab.frame(grid.corner_points)
     assert broken[(beyond.max(axis=1) == 0) & (across.min(axis=1) < 0) & (across.max(axis=1) > 0)].all()
     assert slab.measure == pytest.approx(area)
     scattered = np.random.default_rng(0).uniform(-2.5, 2.5, (2_000_000, 3))
-    assert 125 * in_cracks(case, scattered).mean() == pytest.approx(0.25 * area, rel=0.03)
+    assert 125 * in_cracks(case, grid, scattered).mean() == pytest.approx(0.25 * area, rel=0.03)
 
 
 @pytest.mark.parametrize("cells", CELLS)

@@ -1,7 +1,8 @@
 """The continuous subspace of a Firedrake space on a mesh that may have hanging nodes.
 
 Firedrake assembles as if the cells on either side of a hanging edge were not connected. A sparse matrix C gives all
-nodal values from those at the free nodes, and the solvers work on CᵀAC and Cᵀb.
+nodal values from those at the free nodes, and the solvers work on CᵀAC and Cᵀb. C also turns the axes at an
+inclined roller.
 """
 
 from typing import Any
@@ -21,7 +22,9 @@ class Constraints:
     def __init__(self, domain: Domain, space: Any) -> None:
         self.block_size = size = space.block_size
         is_free = np.ones(space.node_set.size, dtype=bool)
-        self.matrix = None
+        self.matrix: PETSc.Mat | None = None
+        self._comm = domain.comm
+        self._turned: sparse.csr_array | None = None
         if domain.grid.ranks.any(len(domain.grid.hanging)) and space.finat_element.entity_dofs()[0][0]:
             self.matrix = _prolongation(domain, space, is_free)
             self._free, self._all = self.matrix.createVecs()
@@ -37,7 +40,22 @@ class Constraints:
 
     def reduce(self, values: Floats) -> Floats:
         """The inverse of `extend`."""
-        return values[self.free]
+        return values[self.free] if self._turned is None else self._turned.T @ values[self.free]
+
+    def turn(self, frames: list[tuple[Ints, Floats]]) -> None:
+        """From now on, the values at those free nodes are along the columns of those frames. Collective."""
+        size, count = self.block_size, len(self.free) // self.block_size
+        blocks = np.tile(np.eye(size), (count, 1, 1))
+        for nodes, frame in frames:
+            blocks[nodes] = frame
+        diagonal = blocks, np.arange(count), np.arange(count + 1)
+        self._turned = rows = sparse.bsr_array(diagonal, (len(self.free),) * 2).tocsr()
+        rows.eliminate_zeros()
+        first = self._comm.exscan(len(self.free)) or 0
+        csr = rows.indptr.astype(PETSc.IntType), (first + rows.indices).astype(PETSc.IntType), rows.data
+        turn = PETSc.Mat().createAIJ(((len(self.free), None),) * 2, bsize=size, csr=csr, comm=self._comm)
+        self.matrix = turn if self.matrix is None else self.matrix.matMult(turn)
+        self._free, self._all = self.matrix.createVecs()
 
     def restrict(self, forces: Floats) -> Floats:
         """Cᵀ b: the forces on the free nodes."""

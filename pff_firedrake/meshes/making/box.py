@@ -25,17 +25,17 @@ def box_grid(mesh: Mesh) -> Grid:
     each = math.factorial(len(sides)) if kind.is_simplex else 1
     require_cells(kind, math.prod(counts) * each, "mesh.size", "Use a larger size")
     shape = np.array([math.ceil(count * (1 - 1e-9)) for count in counts])
-    slits = _slits(mesh, box, shape)
+    slits, kept = _slits(mesh, box, shape), _kept(mesh, box, shape)
     if kind is TETRAHEDRON:
-        return _tetrahedra(box, shape, slits)
-    grid = Quadtree.uniform(box, shape, slits).grid()
+        return _tetrahedra(box, shape, slits, kept)
+    grid = Quadtree.uniform(box, shape, slits, kept).grid()
     return grid if kind is QUADRILATERAL else triangulated(grid)
 
 
-def _tetrahedra(box: Floats, shape: Ints, slits: list[Ints]) -> Grid:
+def _tetrahedra(box: Floats, shape: Ints, slits: list[Ints], kept: Ints) -> Grid:
     """Six around each cube's diagonal. Neighbouring cubes are mirror images, which keeps the box's symmetries."""
     paths = np.array([np.cumsum([[0, 0, 0], *steps], axis=0) for steps in permutations(np.eye(3, dtype=int))])
-    cubes = np.indices(tuple(shape)).reshape(3, -1).T[:, None, None]
+    cubes = kept[:, None, None]
     lattice = cubes + (paths ^ cubes % 2)
     keys = 2 * np.ravel_multi_index(tuple(np.moveaxis(lattice, 3, 0)), tuple(shape + 1))
     for low, high in slits:  # the vertices of a slit are doubled, but for those of its front
@@ -48,6 +48,21 @@ def _tetrahedra(box: Floats, shape: Ints, slits: list[Ints]) -> Grid:
     points = (1 - fraction) * box[0] + fraction * box[1]
     grid = Grid(points, oriented(points, cells.reshape(-1, 4)))
     return replace(grid, groups=box_sides(grid))
+
+
+def _kept(mesh: Mesh, box: Floats, shape: Ints) -> Ints:
+    """The indices of the squares or cubes that no cutout covers."""
+    kept = np.ones(tuple(shape), dtype=bool)
+    for i, corners in enumerate(mesh.cutouts):
+        exact = ((np.array(corners) - box[0]) / (box[1] - box[0]) * shape).clip(0, shape)
+        low, high = rounded = np.rint(exact).astype(np.int64)
+        kept[tuple(map(slice, low, high))] = False
+        if abs(exact - rounded).max() > 1e-6 or (low == high).any() or not kept.any():
+            raise CaseError(
+                f"mesh.cutouts.{i}: a cutout must cover whole cells of the unrefined mesh, and leave some. "
+                "Change it or mesh.size, or use a mesh file."
+            )
+    return np.argwhere(kept)
 
 
 def _slits(mesh: Mesh, box: Floats, shape: Ints) -> list[Ints]:

@@ -30,8 +30,7 @@ class Quadtree:
     index: Ints
 
     @classmethod
-    def uniform(cls, box: Floats, shape: Ints, slits: Sequence[Ints] = ()) -> "Quadtree":
-        index = np.indices(tuple(shape)).reshape(2, -1).T
+    def uniform(cls, box: Floats, shape: Ints, slits: Sequence[Ints], index: Ints) -> "Quadtree":
         return cls(
             box, shape, np.array(slits, dtype=np.int64).reshape(-1, 2, 2), np.zeros(len(index), dtype=np.int64), index
         )

@@ -1,0 +1,44 @@
+"""The directions in which a support holds the body. Collective."""
+
+from typing import Any
+
+import numpy as np
+
+from ..case import Boundary
+from ..errors import CaseError
+from .arrays import Floats, written
+from .grid import Grid
+from .places import Part
+
+FLAT = 1e-3  # of a boundary's size; coordinates in mesh files are rounded
+
+
+def held_directions(grid: Grid, boundary: Boundary, part: Part, key: str) -> list[tuple[Floats, Any]]:
+    """Each unit vector along which the displacement is prescribed, and its value there."""
+    if (displacement := boundary.displacement) is None:
+        return []
+    held = [(np.eye(grid.dimension)[axis], value) for axis, value in displacement.given(grid.dimension).items()]
+    if displacement.normal is None:
+        return held
+    held.append((_outward_normal(grid, part, f"{key}.normal"), displacement.normal))
+    if np.linalg.matrix_rank([direction for direction, _ in held], tol=1e-6) < len(held):
+        raise CaseError(f"{key}: the other components already fix the one along the normal. Remove one of them.")
+    return held
+
+
+def _outward_normal(grid: Grid, part: Part, key: str) -> Floats:
+    sides, ranks, points = grid.sides, grid.ranks, grid.points[part.vertices]
+    chosen = part.facets[sides.cell, sides.facet]
+    if not ranks.any(chosen) or ranks.any(chosen & ~sides.on_boundary):
+        raise CaseError(f"{key}: only a piece of the boundary has a normal. Select one, or prescribe x, y or z.")
+    total = ranks.sum(sides.areas[chosen] @ sides.normals[chosen])
+    normal = np.where(abs(total) > 1e-12 * abs(total).max(), total, 0) / (np.linalg.norm(total) or 1)
+    size = max(ranks.largest(axis) - ranks.least(axis) for axis in points.T)
+    alignment = sides.normals[chosen] @ normal
+    if ranks.largest(points @ normal) - ranks.least(points @ normal) > FLAT * size or ranks.least(alignment) < 0.99:
+        where = written(ranks.best(-alignment, grid.points[sides.vertices[chosen]].mean(axis=1)))
+        raise CaseError(
+            f"{key}: a roller needs a {'straight' if grid.dimension == 2 else 'flat'} boundary, and this one turns "
+            f"away at {where}. Give each flat piece a [[boundary]] of its own."
+        )
+    return normal

@@ -1,0 +1,63 @@
+"""Which step comes next, and when a level has ended. Both follow from the rows, so a resumed run goes the same way."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable
+
+from .case.schema import Load
+from .results.state import Row
+
+AIM = 0.7  # of the growth that `load.jump` allows, so that few steps are taken back
+SHORTEST = 1 / 500  # of the time so far, unless `load.shortest_step` is given
+MOST_HALVINGS = 12
+CRACKED = 1e-3  # the relative gain in crack energy without which a falling reaction is no failure
+
+
+class Schedule:
+    """Of one level, which has solved `rows`."""
+
+    def __init__(self, load: Load, rows: Iterable[Row]) -> None:
+        self._load, self._times = load, load.schedule()
+        self.time = self._start = min(0.0, self._times[0])
+        self.steps, self.stopped = 0, False
+        self.largest_energy = 0.0  # the most that the body has stored
+        self._stride = math.inf
+        self._last: Row = {}
+        self._peak, self._most_work = (0.0, math.inf), -math.inf  # the largest reaction, with its crack energy
+        for row in rows:
+            self.record(row)
+
+    @property
+    def place(self) -> str:
+        """Of the next step, for messages."""
+        return f"step {self.steps + 1}" + (f"/{len(self._times)}" if self._load.jump is None else "")
+
+    def tries(self) -> list[float]:
+        """The time of the next step, and then the earlier ones to fall back on. Empty once the level has ended."""
+        ahead = bisect_right(self._times, self.time) if self.steps else 0
+        if self.stopped or ahead == len(self._times):
+            return []
+        goal = self._times[ahead]
+        if self._load.jump is None or goal == self.time:
+            return [goal]
+        pieces = math.ceil((goal - self.time) / max(self._stride, self._shortest(self.time)) - 1e-9)
+        tries = [goal if pieces <= 1 else self.time + (goal - self.time) / pieces]
+        while len(tries) <= MOST_HALVINGS and tries[-1] - self.time > (1 + 1e-9) * self._shortest(tries[-1]):
+            tries.append((self.time + tries[-1]) / 2)
+        return tries
+
+    def record(self, row: Row) -> None:
+        self.largest_energy = max(self.largest_energy, abs(row["bulk_energy"]))
+        if self._load.jump is not None and self._last:
+            growth, aim = row["crack_energy"] - self._last["crack_energy"], AIM * self._load.jump * self.largest_energy
+            self._stride = (row["time"] - self.time) * aim / growth if min(growth, aim) > 0 else math.inf
+        self.steps, self.time, self._last = self.steps + 1, row["time"], row
+        if (stop := self._load.stop) is not None:
+            force, work = math.hypot(*(row[name] for name in stop._columns(row))), row.get("external_work", math.inf)
+            self._peak, self._most_work = max(self._peak, (force, row["crack_energy"])), max(self._most_work, work)
+            peak, crack_energy = self._peak
+            failing = work == self._most_work and row["crack_energy"] > (1 + CRACKED) * crack_energy  # not unloading
+            self.stopped = failing and force <= stop.below * peak
+
+    def _shortest(self, time: float) -> float:
+        return self._load.shortest_step or SHORTEST * (time - self._start)

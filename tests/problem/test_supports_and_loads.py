@@ -1,0 +1,95 @@
+import firedrake as fd
+import numpy as np
+import pytest
+from helpers import growing, small, solve
+from scipy.spatial.transform import Rotation
+
+from pff_firedrake import Case, CaseError
+from pff_firedrake.checks import check
+
+SOLID = {"formulation": "primal", "material": {"E": 2, "nu": 0.25, "Gc": 1e12}, "phase_field": {"length": 1}}
+
+
+def turned_block(dimension):
+    """A unit square or cube, and where its axes point."""
+    mesh = fd.UnitSquareMesh(3, 3) if dimension == 2 else fd.UnitCubeMesh(2, 2, 2)
+    turn = Rotation.from_rotvec([0, 0, 0.5] if dimension == 2 else [0.3, 0.7, 0.5]).as_matrix()[:dimension, :dimension]
+    mesh.coordinates.dat.data[:] = mesh.coordinates.dat.data_ro @ turn.T
+    return mesh, turn.T
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=[pytest.mark.parallel(3), pytest.mark.slow])])
+@pytest.mark.parametrize("load", [{"pressure": 0.1}, {"displacement": {"normal": -0.05}}])
+def test_a_turned_block_on_rollers_is_in_uniaxial_stress(dimension, load, ranks):
+    mesh, axes = turned_block(dimension)
+    rollers = [{"on": side, "displacement": {"normal": 0}} for side in (1, 3, 5)[:dimension]]
+    plane = {"geometry": "plane-stress"} if dimension == 2 else {}
+    probe = {"name": "far", "at": axes.sum(axis=0).tolist()}
+    row = solve(Case(mesh=mesh, boundary=[*rollers, {"on": 2, **load}], probe=[probe], **SOLID, **plane)).table.iloc[0]
+
+    def vector(prefix):
+        return [row[f"{prefix}_{axis}"] for axis in "xyz"[:dimension]]
+
+    assert vector("probe_far_u") == pytest.approx([-0.05, 0.0125, 0.0125][:dimension] @ axes)
+    assert vector("reaction_1") == pytest.approx(0.1 * axes[0])
+    assert vector("reaction_3") == pytest.approx([0] * dimension, abs=1e-9)
+    assert row.external_work == pytest.approx(0.1 * 0.05 / 2)
+
+
+def test_rollers_that_do_not_hold_or_are_not_flat():
+    mesh, _ = turned_block(2)
+    with pytest.raises(CaseError, match=r"free to slide along \(0.479, -0.878\)"):
+        check(Case(mesh=mesh, boundary=[{"on": 1, "displacement": {"normal": 0}}, {"on": 2, "pressure": 1}], **SOLID))
+    with pytest.raises(CaseError, match=r"boundary\.0\.displacement\.normal: a roller needs a straight boundary"):
+        check(Case(mesh=mesh, boundary=[{"on": "all", "displacement": {"normal": 0}}], **SOLID))
+    with pytest.raises(CaseError, match="only a piece of the boundary has a normal"):
+        check(Case(mesh=mesh, boundary=[{"on": [0, 0], "displacement": {"normal": 0}}], **SOLID))
+
+
+def test_the_thickness_scales_forces_energies_and_volumes():
+    thin, thick = (solve(growing({"thickness": t, "load.volume": f"{2 * t} * t", "load.steps": 2})).table for t in (1, 7))
+    scaled = ["tcv", "bulk_energy", "crack_energy", "crack_size", "external_work"]
+    assert thick[scaled].to_numpy() == pytest.approx(7 * thin[scaled].to_numpy(), rel=1e-4)
+    assert thick[["pressure", "cells"]].to_numpy() == pytest.approx(thin[["pressure", "cells"]].to_numpy(), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        pytest.param({"phase_field.split": "spectral"}, marks=pytest.mark.slow),
+        pytest.param({"formulation": "mixed", "phase_field.compressible_crack": True}, marks=pytest.mark.slow),
+    ],
+)
+def test_only_the_pressure_above_the_initial_stress_opens_a_crack(changes):
+    confined = {"load.initial_stress": {"xx": -5e-3, "yy": -5e-3}, "load.pressure": 6e-3}
+    plain, in_rock = (solve(small(changes | more)).table.tcv for more in ({"load.pressure": 1e-3}, confined))
+    assert in_rock.to_numpy() == pytest.approx(plain.to_numpy(), rel=0.02 if changes else 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"thickness": 2, "geometry": "axisymmetric"}, "thickness: it is for plane strain and plane stress"),
+        ({"load.initial_stress": {"xz": 1}}, "load.initial_stress.xz: it is zero"),
+        ({"load.initial_stress": {"xx": 1}, "material.model": "neo-hookean"}, "it is for linear solids"),
+        ({"probe": [{"name": "a", "at": [9, 0]}]}, r"probe.0.at: \(9, 0\) is outside"),
+        ({"probe": [{"name": "a", "at": [0, 0]}] * 2}, "probe.1.name: an earlier probe"),
+        ({"load.stop": {"reaction": "top"}}, "load.stop.reaction: no support is called 'top'"),
+        ({"boundary": [{"on": [4, 4], "pressure": 1}]}, "a pressure needs edges"),
+        ({"mesh.cutouts": [[[0, 0], [0.1, 4]]]}, "a cutout must cover whole cells"),
+    ],
+)
+def test_refusals(changes, message):
+    with pytest.raises(CaseError, match=message):
+        check(small(changes))
+
+
+@pytest.mark.parametrize(("cells", "dimension"), [("triangle", 2), ("quadrilateral", 2), ("tetrahedron", 3)])
+def test_a_cutout_takes_its_weight_away(cells, dimension):
+    mesh = {"box": [[0] * dimension, [2] * dimension], "size": 1, "cells": cells}
+    mesh |= {"cutouts": [[[1] * dimension, [5] * dimension]], "refine": [{"box": [[0] * dimension, [0.5] * dimension]}]}
+    load, ground = {"body_force": [0, -1, 0][:dimension]}, {"on": "bottom", "displacement": [0] * dimension}
+    row = solve(Case(mesh=mesh, boundary=[ground], load=load, **SOLID)).table.iloc[0]
+    assert row.reaction_bottom_y == pytest.approx(2**dimension - 1)
