@@ -7,8 +7,8 @@ from pff_firedrake import Case
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
 from pff_firedrake.meshes.cracks import initial_phase_field
-from pff_firedrake.solvers.coupling import Coupling
 from pff_firedrake.problem import Problem
+from pff_firedrake.solvers.coupling import Coupling
 from pff_firedrake.solvers.runaway import Runaway
 
 WORK = [("sneddon-1a", 0.2), ("sneddon-2b", 0.2), ("sneddon-2b", 0.5)]

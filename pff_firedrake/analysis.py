@@ -12,9 +12,9 @@ from .errors import CaseError
 from .meshes.arrays import Floats
 from .meshes.bridge.constraints import Constraints, ReducedMatrix
 from .meshes.making.start import apply_rules, coarse_grid, ranks_of
+from .problem import Problem
 from .results.result import Result
 from .solvers import eigenvalues
-from .problem import Problem
 
 
 def inf_sup_constant(case: Case) -> float:

@@ -18,13 +18,13 @@ from .meshes.grid import Grid
 from .meshes.limits import Room
 from .meshes.refining import samples
 from .meshes.refining.refinement import Refinement
+from .problem import Problem
 from .progress import Progress
 from .results.quantities import Quantities
 from .results.state import Row, Snapshot
 from .results.work import Work
 from .solvers.coupling import Coupling
 from .solvers.plausibility import Plausibility
-from .problem import Problem
 from .solvers.runaway import Runaway
 
 SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not followed by another solve

@@ -22,7 +22,9 @@ def require_dimension(case: Case, dimension: int) -> None:
         raise CaseError(f"thickness: it is for plane strain and plane stress, and {body} has none. Remove the key.")
     for name in ["yz", "xz", *["zz"] * (case.geometry == "plane-stress")] if dimension == 2 else ():
         if getattr(case.load.initial_stress, name, 0.0) != 0.0:
-            raise CaseError(f"load.initial_stress.{name}: it is zero for '{case.geometry or 'plane-strain'}'. Remove it.")
+            raise CaseError(
+                f"load.initial_stress.{name}: it is zero for '{case.geometry or 'plane-strain'}'. Remove it."
+            )
     if case.mesh.cells is not None and (case.mesh.cells == "tetrahedron") != (dimension == 3):
         raise CaseError(f"mesh.cells: '{case.mesh.cells}' does not fit, since {mesh}. Remove the key.")
     for key, value in flat(plain(case)) if dimension == 2 else ():

@@ -93,7 +93,10 @@ class Marked:
         if self.is_solid or points.shape[1] != 3:
             return None
         _, spread, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-        middle, normal = (points.min(axis=0) + points.max(axis=0)) / 2, axes[2] * np.sign(axes[2, abs(axes[2]).argmax()])
+        middle, normal = (
+            (points.min(axis=0) + points.max(axis=0)) / 2,
+            axes[2] * np.sign(axes[2, abs(axes[2]).argmax()]),
+        )
         return (middle - (middle - points[0]) @ normal * normal, normal) if spread[2] < 1e-4 * spread[0] else None
 
     @property

@@ -5,11 +5,11 @@ from functools import partial
 
 from ..errors import Hopeless, NoEquilibrium, SolveError
 from ..meshes.arrays import Floats
+from ..problem import Problem
 from . import presets
 from .failures import Breakdown
 from .linear import Tangent
 from .newton import Balance, Diverged, Newton, Unknowns
-from ..problem import Problem
 
 SHORTEST = 1 / 64  # of the whole way
 ON_THE_WAY = 1e-3  # the relative residual that is enough before the last stage

@@ -7,11 +7,11 @@ from mpi4py import MPI
 
 from ..errors import SolveError
 from ..meshes.bridge.assembly import assembler
+from ..problem import Problem
 from .acceleration import Anderson
 from .equilibrium import Equilibrium
 from .obstacle import Obstacle
 from .overload import Overload
-from ..problem import Problem
 from .runaway import Runaway
 from .stall import Stall
 

@@ -5,8 +5,8 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..meshes.arrays import Floats
-from ..physics.loads import crack_volume
 from ..meshes.bridge.assembly import assembler
+from ..physics.loads import crack_volume
 from ..problem import Problem
 from . import presets
 from .continuation import Stuck, follow, past_limit_point

@@ -12,13 +12,13 @@ from mpi4py import MPI
 
 from ..errors import Hopeless, SolveError
 from ..meshes.arrays import Floats
+from ..meshes.bridge.assembly import depends_on
 from ..meshes.bridge.constraints import ReducedMatrix
+from ..problem import Problem
 from . import failures, presets
 from .enclosure import Enclosure
 from .options import OptionTable
 from .preconditioners import Preconditioner, SaddlePointPreconditioner
-from ..meshes.bridge.assembly import depends_on
-from ..problem import Problem
 
 TOLERANCE = 1e-11  # of the error, relative to the solution
 MAX_PASSES = 12

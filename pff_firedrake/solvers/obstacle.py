@@ -10,12 +10,11 @@ from mpi4py import MPI
 
 from ..errors import SolveError
 from ..meshes.arrays import Floats
-from ..meshes.bridge.assembly import assembler
+from ..meshes.bridge.assembly import assembler, depends_on
 from ..meshes.bridge.constraints import ReducedMatrix
+from ..problem import Problem
 from . import failures, presets
 from .options import OptionTable
-from ..meshes.bridge.assembly import depends_on
-from ..problem import Problem
 
 # These bound the violation: the largest change of φ that a projected Jacobi step would make, a number without units.
 TOLERANCE = 1e-10

@@ -6,9 +6,9 @@ import ufl
 
 from ..errors import NoEquilibrium
 from ..meshes.bridge.assembly import assembler
+from ..problem import Problem
 from .continuation import control, past_limit_point
 from .equilibrium import Equilibrium
-from ..problem import Problem
 
 LIMIT = 0.5  # a sound body has about κ times its crack's length over its width, and a broken one nearly 1
 

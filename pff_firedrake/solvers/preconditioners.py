@@ -12,8 +12,8 @@ import ufl
 from firedrake.petsc import PETSc
 
 from ..meshes.bridge.constraints import ReducedMatrix
-from . import presets
 from ..problem import Problem
+from . import presets
 
 PENALTY = 1e-7  # the least compliance, times μ, that the factorisation sees
 

@@ -10,8 +10,8 @@ from helpers import CELLS, small
 from pff_firedrake.adapt.estimator import Estimator
 from pff_firedrake.meshes.making.start import apply_rules, coarse_grid
 from pff_firedrake.parallel import ALONE
-from pff_firedrake.solvers.obstacle import Obstacle
 from pff_firedrake.problem import Problem
+from pff_firedrake.solvers.obstacle import Obstacle
 
 GC, EPS, KAPPA, PRESSURE, STRETCH = 2.0, 0.7, 1e-8, 0.5, 0.3
 DRIVE = (1 - KAPPA) * 2 * STRETCH**2  # (1 − κ) σ:e for u = (STRETCH x, 0), μ = 1, λ = 0

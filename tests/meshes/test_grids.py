@@ -37,7 +37,7 @@ def box(cells, changes=None):
 @settings(derandomize=True, max_examples=40, deadline=None, database=None)
 @given(st.lists(st.lists(st.integers(0, 10**6), min_size=1, max_size=2), min_size=1, max_size=4))
 def test_the_quadtree_keeps_the_closure_rules(rounds):
-    tree = Quadtree.uniform(np.array([[0.0, 0.0], [3.0, 2.0]]), np.array([3, 2]))
+    tree = Quadtree.uniform(np.array([[0.0, 0.0], [3.0, 2.0]]), np.array([3, 2]), [], np.argwhere(np.ones((3, 2))))
     for picks in rounds:
         marked = np.isin(np.arange(len(tree.level)), np.array(picks) % len(tree.level))
         tree, parent = tree.split(marked)

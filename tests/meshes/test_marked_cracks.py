@@ -24,7 +24,9 @@ def plate(tmp_path_factory):
         gmsh.option.setNumber("General.Terminal", 0)
         occ = gmsh.model.occ
         tools = [(1, occ.addLine(occ.addPoint(-1, 0, 0), occ.addPoint(1, 0, 0))), (1, occ.addCircle(0, 0, 0, 2))]
-        _, (body, *parts) = occ.fragment([(2, occ.addRectangle(-4, -4, 0, 8, 8))], [*tools, (2, occ.addRectangle(-1, 3, 0, 2, 0.5))])
+        _, (body, *parts) = occ.fragment(
+            [(2, occ.addRectangle(-4, -4, 0, 8, 8))], [*tools, (2, occ.addRectangle(-1, 3, 0, 2, 0.5))]
+        )
         occ.synchronize()
         for name, entities in zip(("body", "line", "ring", "notch"), (body, *parts), strict=True):
             gmsh.model.addPhysicalGroup(entities[0][0], [tag for _, tag in entities], name=name)

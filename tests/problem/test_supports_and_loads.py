@@ -48,7 +48,9 @@ def test_rollers_that_do_not_hold_or_are_not_flat():
 
 
 def test_the_thickness_scales_forces_energies_and_volumes():
-    thin, thick = (solve(growing({"thickness": t, "load.volume": f"{2 * t} * t", "load.steps": 2})).table for t in (1, 7))
+    thin, thick = (
+        solve(growing({"thickness": t, "load.volume": f"{2 * t} * t", "load.steps": 2})).table for t in (1, 7)
+    )
     scaled = ["tcv", "bulk_energy", "crack_energy", "crack_size", "external_work"]
     assert thick[scaled].to_numpy() == pytest.approx(7 * thin[scaled].to_numpy(), rel=1e-4)
     assert thick[["pressure", "cells"]].to_numpy() == pytest.approx(thin[["pressure", "cells"]].to_numpy(), rel=1e-4)

@@ -122,7 +122,10 @@ def test_a_pressure_follows_the_bore_of_a_rubber_tube():
     rim = np.sqrt(bore**2 + 3) / 2
     pressure = np.log(bore / rim) + (rim**-2 - bore**-2) / 2
     case = ring_case(quarter_ring(16, 1, 2), "mixed", 0.5, {"on": 1, "pressure": f"{pressure} * t"})
-    changes = {"material": {"model": "neo-hookean", "mu": 1, "nu": 0.5, "Gc": 1e12}, "load.times": {"to": 1, "steps": 16}}
+    changes = {
+        "material": {"model": "neo-hookean", "mu": 1, "nu": 0.5, "Gc": 1e12},
+        "load.times": {"to": 1, "steps": 16},
+    }
     row = solve(case.replace(changes | {"probe": [{"name": "bore", "at": [1, 0]}]})).table.iloc[-1]
     assert 1 + row.probe_bore_u_x == pytest.approx(bore, rel=2e-3)
     assert row.probe_bore_stress_xx == pytest.approx(-pressure, abs=0.03)
