@@ -10,6 +10,7 @@ from pydantic import Field, ValidationError
 
 from ..errors import CaseError
 from . import constants, reading
+from .histories import History, restored
 from .messages import explain
 from .schema import Adapt, Boundary, Crack, Load, Material, Mesh, Output, PhaseField, Region, Section, Solver
 from .values import LOWER_CASE, Name, Whole, is_python_object
@@ -105,6 +106,8 @@ def plain(value: Any) -> Any:
 
 def storable(value: Any) -> Any:
     """Like `plain`, with nothing but numbers and text at the leaves."""
+    if isinstance(value, History):
+        return value.stored()
     value = plain(value)
     if isinstance(value, dict):
         return {key: storable(item) for key, item in value.items()}
@@ -118,7 +121,11 @@ def storable(value: Any) -> Any:
 
 
 def flat(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """The (dotted key, value) pairs of nested dictionaries and lists of dictionaries."""
+    """The (dotted key, value) pairs of nested dictionaries and lists of dictionaries.
+
+    A stored table is one value: a `History`, which compares by its rows and prints in a few words.
+    """
+    value = list(map(restored, value)) if isinstance(value, list) else restored(value)
     if isinstance(value, list) and value and isinstance(value[0], dict):
         value = dict(enumerate(value))
     if not isinstance(value, dict):

@@ -11,18 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import suggest
+from .piecewise import Knots, floor, remainder
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 64
+RTOL, ATOL = 1e-9, 1e-14  # of == and !=
 
 Operations = Mapping[str, Callable[..., Any]]
-Node = float | str | tuple[Any, ...]  # a number, a variable, or (operation, operand, ...)
+Node = float | str | Knots | tuple[Any, ...]  # a number, a variable, the lists of interp, or (operation, operand, ...)
 
 UNARY = ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "sign")
-_ARITY = dict.fromkeys(UNARY, 1) | {"atan2": 2, "hypot": 2, "min": None, "max": None}
+_ARITY = dict.fromkeys(UNARY, 1) | {"floor": 1, "atan2": 2, "hypot": 2, "interp": 3, "min": None, "max": None}
 _SYMBOLS = {
     ast.Mult: "*",
     ast.Div: "/",
+    ast.Mod: "%",
     ast.Pow: "**",
     ast.Lt: "<",
     ast.LtE: "<=",
@@ -39,11 +42,13 @@ def _comparison(test: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
 
 
 def _close(a: Any, b: Any) -> Any:
-    return np.isclose(a, b, rtol=1e-9, atol=1e-14)
+    return np.isclose(a, b, rtol=RTOL, atol=ATOL)
 
 
 NUMPY: Operations = {
     **{name: getattr(np, name.replace("a", "arc", 1) if name in ("asin", "acos", "atan") else name) for name in UNARY},
+    "floor": floor,
+    "interp": lambda a, knots: knots.at(a),
     "atan2": np.arctan2,
     "hypot": np.hypot,
     "min": np.minimum,
@@ -51,6 +56,7 @@ NUMPY: Operations = {
     "+": np.add,
     "*": np.multiply,
     "/": np.divide,
+    "%": remainder,
     "**": np.power,
     "<": _comparison(np.less),
     ">": _comparison(np.greater),
@@ -87,6 +93,8 @@ class Expression:
             if "too many nested" in error.msg:
                 raise ValueError(f"in {shown}: {_TOO_DEEP}") from None
             fix = "Write decimals with a point, and products with *" if "," in text else "Write products with *"
+            if text.rstrip().endswith("%"):
+                fix = "'%' is a remainder, so write 5 % as 0.05"
             raise ValueError(f"cannot read {shown} as an expression. {fix}, and close every bracket") from None
         except (RecursionError, MemoryError):
             raise ValueError(f"in {shown}: {_TOO_DEEP}") from None
@@ -104,6 +112,19 @@ class Expression:
         with np.errstate(all="ignore"):
             return visit(self.tree)
 
+    def in_space(self) -> tuple["Expression", dict[str, "Expression"]]:
+        """The formula with a new variable for each largest part that depends on t alone, and those parts by name."""
+        names: dict[Node, str] = {}
+
+        def visit(node: Node) -> Node:
+            if _variables(node) == {"t"}:
+                return names.setdefault(node, f"t{len(names)}")
+            return (node[0], *map(visit, node[1:])) if isinstance(node, tuple) else node
+
+        tree = visit(self.tree)
+        parts = {name: Expression(self.text, node, frozenset("t")) for node, name in names.items()}
+        return Expression(self.text, tree, _variables(tree)), parts
+
     def at(self, points: NDArray[Any], time: float = 0.0) -> NDArray[np.float64]:
         """The values at `points`, an array whose last axis is (x, y) or (x, y, z)."""
         values = self.build(NUMPY, **dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False)), t=time)
@@ -116,11 +137,17 @@ class Expression:
 _TOO_DEEP = f"it is nested too deeply; the limit is {MAX_NESTING} levels. Simplify it"
 
 
+def _variables(node: Node) -> frozenset[str]:
+    if isinstance(node, tuple):
+        return frozenset().union(*map(_variables, node[1:]))
+    return frozenset([node] if isinstance(node, str) else [])
+
+
 def _apply(operation: str, *operands: Node) -> Node:
     """A node, worked out at once if it holds no variable."""
     if operation == "if" and isinstance(operands[0], float) and not math.isnan(operands[0]):
         return operands[1] if operands[0] else operands[2]
-    if all(isinstance(operand, float) for operand in operands):
+    if all(isinstance(operand, float | Knots) for operand in operands):
         with np.errstate(all="ignore"):
             return float(NUMPY[operation](*operands))
     return (operation, *operands)
@@ -185,11 +212,24 @@ class _Parser:
                 return _combine("and" if isinstance(joiner, ast.And) else "or", each(*operands))
             case ast.IfExp(test=test, body=body, orelse=otherwise):
                 return _apply("if", *each(test, body, otherwise))
+            case ast.Call(func=ast.Name(id="interp"), args=[argument, ast.List(elts=x), ast.List(elts=y)], keywords=[]):
+                return _apply("interp", *each(argument), _knots(each(*x), each(*y)))
+            case ast.Call(func=ast.Name(id="interp")):
+                raise ValueError("interp takes a value and two lists in brackets, as in interp(t, [0, 1], [0, 5])")
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return _call(name, each(*arguments))
             case ast.Tuple():
                 raise ValueError("a comma is not a decimal mark. Write a decimal point, as in 0.3")
-        raise ValueError("only numbers, + - * / **, comparisons, and, or, not, 'a if c else b' and functions fit here")
+        raise ValueError(
+            "only numbers, + - * / % **, comparisons, and, or, not, 'a if c else b' and functions fit here"
+        )
+
+
+def _knots(*lists: list[Node]) -> Knots:
+    x, y = (tuple(entry for entry in entries if isinstance(entry, float)) for entries in lists)
+    if len(x + y) < sum(map(len, lists)):
+        raise ValueError("the lists of interp take constants only. Put variables before or around them")
+    return Knots(x, y).checked("interp's first list", "its second list")
 
 
 def _call(name: str, arguments: list[Node]) -> Node:

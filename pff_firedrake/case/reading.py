@@ -26,6 +26,8 @@ _REPLACES = {
     "load.pressure": ("volume",),
     "load.volume": ("pressure",),
 }
+_WITH_FILES = ("mesh", "boundary", "load")
+_FILE_DEPTH = 5  # boundary.0.traction.x.file
 _LINE_END = re.compile(r"\r{0,3}\n|\r")
 _BUILTIN = Path(str(files(__package__) / "builtin"))
 
@@ -101,7 +103,7 @@ def decode(raw: bytes, source: str, first_line: int = 1) -> str:
 
 
 def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of a case file or built-in case, with `mesh.file` made absolute."""
+    """The keys of a case file or built-in case, with the paths of the mesh and of tables made absolute."""
     path = on_disk(source)
     try:
         if not path.is_file() and str(source).lower() in builtin_names():
@@ -116,20 +118,36 @@ def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> dict[str,
         fix = suggest(str(source), builtin_names())
         raise CaseError(f"{source}: {error.strerror}. Give a TOML case file or a built-in case. {fix}") from None
     keys = override(_parse(text, str(source)), overrides)
-    mesh = keys.get("mesh")
-    if isinstance(mesh, dict) and isinstance(mesh.get("file"), str | PathLike):
-        name = Path(str(mesh["file"]).replace("\\", "/").replace("\0", ""))
-        name = name.expanduser() if name.parts[:1] == ("~",) else name
-        from_here = "mesh.file" in overrides and on_disk(name).exists()
-        mesh["file"] = as_text(str(on_disk(name if from_here else path.parent / name).absolute()))
-    return keys
+    set_here = tuple(f"{_dotted(key)}." for key in overrides)
+    return keys | {key: _located(keys[key], f"{key}.", path.parent, set_here) for key in _WITH_FILES if key in keys}
+
+
+def _located(value: Any, key: str, folder: Path, set_here: tuple[str, ...]) -> Any:
+    """A copy in which each `file` is absolute. One that was set from outside is first sought in the working folder."""
+    if key.count(".") > _FILE_DEPTH:
+        return value
+    if isinstance(value, dict):
+        return {name: _located(item, f"{key}{name}.", folder, set_here) for name, item in value.items()}
+    if isinstance(value, list | tuple) and any(isinstance(item, dict) for item in value):
+        return [_located(item, f"{key}{i}.", folder, set_here) for i, item in enumerate(value)]
+    if not (key.endswith(".file.") and isinstance(value, str | PathLike)):
+        return value
+    name = as_path(value)
+    from_here = key.startswith(set_here) and os.path.lexists(on_disk(name))
+    return as_text(str(on_disk(name if from_here else folder / name).absolute()))
+
+
+def as_path(given: str | PathLike[str]) -> Path:
+    """A path as people type it, with ~ or with backslashes."""
+    name = Path(str(given).replace("\\", "/").replace("\0", ""))
+    return name.expanduser() if name.parts[:1] == ("~",) else name
 
 
 def _parse(text: str, source: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise CaseError(f"{source}: lists or tables are nested too deeply. No key nests more than three.") from None
+        raise CaseError(f"{source}: lists or tables are nested too deeply. No key nests more than five.") from None
     except ValueError as error:
         lines = text.split("\n")
         found = re.search(r"at line (\d+)", str(error))
@@ -168,7 +186,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Set dotted keys in place. A number in a key counts through a list, from 0."""
     for dotted, value in overrides.items():
-        *parents, last = re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
+        *parents, last = _dotted(dotted).split(".")
         table: Any = keys
         for name in parents:
             index = _index(table, name, dotted)
@@ -178,6 +196,10 @@ def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, An
             if f"{parents[0]}.{rival}" not in overrides:
                 table.pop(rival, None)
     return keys
+
+
+def _dotted(key: str) -> str:
+    return re.sub(r"\[(\d+)\]", r".\1", key)
 
 
 def _index(table: Any, name: str, dotted: str) -> str | int:

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapValida
 
 from ..errors import CaseError
 from .expressions import Expression
+from .histories import KEYS, History, read_history
 
 
 def is_python_object(value: Any) -> bool:
@@ -17,7 +18,17 @@ def is_python_object(value: Any) -> bool:
     return hasattr(value, "ufl_shape") or callable(value)
 
 
+def _is_table(value: Any) -> bool:
+    return isinstance(value, dict) and any(key in KEYS for key in value)
+
+
 def _scalar(value: Any, variables: str) -> float | Expression:
+    if isinstance(value, History) or _is_table(value):
+        if "t" not in variables:
+            raise ValueError("a table is a history in t, and this key cannot depend on t. Give a number")
+        return value if isinstance(value, History) else read_history(value, _number)
+    if isinstance(value, dict) and "t" in variables:
+        return read_history(value, _number)  # which names the wrong key
     if isinstance(value, Expression):
         value = value.text
     number = value
@@ -33,9 +44,14 @@ def _scalar(value: Any, variables: str) -> float | Expression:
     return float(number)
 
 
-def _whole(value: Any) -> int:
+def _number(value: Any) -> float:
     number = _scalar(value, "")
     assert isinstance(number, float)
+    return number
+
+
+def _whole(value: Any) -> int:
+    number = _number(value)
     if not number.is_integer():
         raise ValueError(f"expected a whole number, not {value!r}")
     return int(number)
@@ -75,6 +91,8 @@ def by_axis(components: Sequence[Any], dimension: int) -> dict[int, Any]:
 
 
 def _vector(value: Any) -> Any:
+    if _is_table(value):
+        raise ValueError('a table gives one component. Put it in a list of all, as in [0, { file = "pull.csv" }]')
     if getattr(value, "ufl_shape", None) in ((2,), (3,)):
         return tuple(value)
     if callable(value) and not hasattr(value, "ufl_shape"):
@@ -87,6 +105,8 @@ def _vector(value: Any) -> Any:
 
 
 def _components(value: Any, read: Callable[[Any], Any]) -> Any:
+    if _is_table(value):
+        raise ValueError('a table gives one component. Name it, as in { y = { file = "pull.csv" } }')
     if isinstance(value, dict):
         return read(value)
     components = read(dict(zip("xyz", _vector(value), strict=False)))

@@ -17,6 +17,7 @@ from ..meshes.regions import Materials
 from ..parallel import ALONE, Ranks
 from ..physics.cracks import CRACK_MODELS
 from .cracks import check_cracks
+from .histories import check_histories
 from .loads import check_loads
 from .preview import preview
 from .size import check_box, check_size
@@ -45,6 +46,7 @@ def _coarse(case: Case, ranks: Ranks) -> Grid:
             f"phase_field.kappa: with 0, broken material has no equations, so κ = {residual_stiffness(case):g} is "
             "used. Give a positive value to choose it yourself."
         )
+    check_histories(case)
     room = Room.of(ranks)
     check_box(case, room)
     with ranks.together() if case.mesh.firedrake is None else nullcontext():  # nodes differ in files and memory

@@ -8,6 +8,7 @@ from ufl.algorithms import extract_type
 from ufl.constantvalue import ScalarValue, Zero
 
 from ..case import Expression
+from ..case.expressions import NUMPY
 from ..errors import CaseError
 from ..meshes.arrays import Floats
 from ..meshes.bridge.domain import Domain
@@ -23,7 +24,8 @@ class Coefficients:
         self._domain = domain
         self._x = fd.SpatialCoordinate(domain.mesh)
         self._time = fd.Constant(0.0)
-        self._formulas: list[tuple[str, Expression, Any, Floats]] = []
+        self._formulas: list[tuple[str, Expression, Floats]] = []
+        self._in_time: list[tuple[Expression, Any]] = []  # the parts of formulas that depend on t alone
         self.vary_in_time = False
 
     def scalar(self, value: Any, key: str, points: Floats | None = None) -> Any:
@@ -34,11 +36,11 @@ class Coefficients:
             term = self._from_python(value, key)
         else:
             self.vary_in_time |= "t" in value.variables
-            if value.variables == {"t"}:
-                term = fd.Constant(0.0)
-            else:
-                term = ufl.as_ufl(value.build(UFL, **dict(zip("xyz", self._x, strict=False)), t=self._time))
-            self._formulas.append((key, value, term, self._domain.grid.centres if points is None else points))
+            formula, parts = value.in_space()
+            constants = {name: fd.Constant(0.0) for name in parts}
+            self._in_time += [(parts[name], constant) for name, constant in constants.items()]
+            term = ufl.as_ufl(formula.build(UFL, **dict(zip("xyz", self._x, strict=False)), **constants))
+            self._formulas.append((key, value, self._domain.grid.centres if points is None else points))
         return fd.Constant(float(term)) if isinstance(term, ScalarValue | Zero) else term
 
     def vector(self, components: dict[int, Any], key: str, points: Floats | None = None) -> Any:
@@ -53,11 +55,13 @@ class Coefficients:
 
     def set_time(self, time: float) -> None:
         self._time.assign(time)
-        for key, formula, term, points in self._formulas:
+        for key, formula, points in self._formulas:
             if formula.variables == {"t"}:
-                term.assign(values_at(formula, self._domain.grid.box[:1], key, ALONE, time)[0])
+                values_at(formula, self._domain.grid.box[:1], key, ALONE, time)
             else:
                 values_at(formula, points, key, self._domain.grid.ranks, time)
+        for part, constant in self._in_time:  # a part may be NaN, in a branch that is not taken
+            constant.assign(float(part.build(NUMPY, t=time)))
 
     def _from_python(self, value: Any, key: str) -> Any:
         """UFL that was written for the user's mesh, on this one."""
