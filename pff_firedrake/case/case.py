@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError
 
 from ..errors import CaseError
 from . import constants, reading
-from .histories import History, restored
+from .histories import LoadHistory, restored
 from .messages import explain
 from .schema import Adapt, Boundary, Crack, Load, Material, Mesh, Output, PhaseField, Region, Section, Solver
 from .values import LOWER_CASE, Name, Whole, is_python_object
@@ -106,7 +106,7 @@ def plain(value: Any) -> Any:
 
 def storable(value: Any) -> Any:
     """Like `plain`, with nothing but numbers and text at the leaves."""
-    if isinstance(value, History):
+    if isinstance(value, LoadHistory):
         return value.stored()
     value = plain(value)
     if isinstance(value, dict):
@@ -123,7 +123,7 @@ def storable(value: Any) -> Any:
 def flat(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
     """The (dotted key, value) pairs of nested dictionaries and lists of dictionaries.
 
-    A stored table is one value: a `History`, which compares by its rows and prints in a few words.
+    A stored table is one value: a `LoadHistory`, which compares by its rows and prints in a few words.
     """
     value = list(map(restored, value)) if isinstance(value, list) else restored(value)
     if isinstance(value, list) and value and isinstance(value[0], dict):

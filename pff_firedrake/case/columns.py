@@ -122,14 +122,14 @@ def _numbers(sheet: Sheet, columns: tuple[int, int], decimal: str | None) -> tup
 
 def _decimal_mark(sheet: Sheet, columns: tuple[int, int]) -> tuple[str | None, str]:
     """The mark, if the file tells it, and how it does."""
-    for among in (columns, sheet.columns()):
-        for row in sheet.rows:
-            for cell in map(row.cell, among):
-                if mark := only_mark(cell):
-                    return mark, f"{cell!r} in line {row.line}"
+    for row in sheet.rows:
+        for cell in map(row.cell, columns):
+            if mark := only_mark(cell):
+                return mark, f"{cell!r} in line {row.line}"
+    marks = {only_mark(cell) for row in sheet.rows for cell in row.cells} - {None}
     if sheet.separator in ", " and not any("," in row.cell(column) for row in sheet.rows for column in columns):
-        return ".", "the separator"
-    return None, ""
+        marks.add(".")
+    return marks.pop() if len(marks) == 1 else None, "the other cells"
 
 
 def _value(sheet: Sheet, row: Row, column: int, mark: str | None, reason: str) -> float:

@@ -19,13 +19,13 @@ KEYS = ("file", "column", "time", "decimal", "scale", "times", "values")
 
 
 @dataclass(frozen=True, repr=False)
-class History(Expression):
+class LoadHistory(Expression):
     """An expression in t that interpolates a table. It keeps no tie to the file that the table came from."""
 
     knots: Knots
 
     @classmethod
-    def of(cls, knots: Knots) -> "History":
+    def of(cls, knots: Knots) -> "LoadHistory":
         checksum = hashlib.sha256((np.array([knots.x, knots.y]) + 0.0).tobytes()).hexdigest()[:6]
         text = f"a table of {len(knots.x):,} rows from t = {knots.x[0]:g} to {knots.x[-1]:g} (checksum {checksum})"
         return cls(text, ("interp", "t", knots), frozenset("t"), knots)
@@ -38,13 +38,13 @@ class History(Expression):
 
 
 def restored(value: Any) -> Any:
-    """The way back from `History.stored`. Anything else is left as it is."""
+    """The way back from `LoadHistory.stored`. Anything else is left as it is."""
     if isinstance(value, dict) and set(value) == {"times", "values"} and isinstance(value["times"], list):
-        return History.of(Knots(tuple(value["times"]), tuple(value["values"])))
+        return LoadHistory.of(Knots(tuple(value["times"]), tuple(value["values"])))
     return value
 
 
-def read_history(keys: Mapping[Any, Any], number: Callable[[Any], float]) -> History:
+def read_history(keys: Mapping[Any, Any], number: Callable[[Any], float]) -> LoadHistory:
     """From the keys of a table. `number` reads one number. Raises ValueError, with the cause and the fix."""
     for key in keys:
         if key not in KEYS:
@@ -59,7 +59,7 @@ def read_history(keys: Mapping[Any, Any], number: Callable[[Any], float]) -> His
         raise ValueError('a table is either { file = "pump.csv", column = "p" } or { times = [0, 1], values = [0, 5] }')
     if len(times) > MAX_ROWS:
         raise ValueError(f"the table has {len(times):,} rows; the limit is {MAX_ROWS:,}. Thin it out")
-    return History.of(Knots(tuple(times), tuple(scale * value for value in values)).checked("times", "values"))
+    return LoadHistory.of(Knots(tuple(times), tuple(scale * value for value in values)).checked("times", "values"))
 
 
 def _named(key: str, number: Callable[[Any], float], value: Any) -> float:

@@ -115,7 +115,7 @@ def _has_two(row: Row, test: Callable[[str], bool]) -> bool:
 def _first_data(rows: list[Row]) -> int:
     """A faulty first row of data must not pass for a heading, where it would be skipped."""
     tests: list[Callable[[Row], bool]] = [
-        lambda row: is_number(row.filled()[0]) and _has_two(row, stands_for_number),
+        lambda row: is_number(row.filled()[0]) and len(row.filled()) > 1,
         lambda row: _has_two(row, stands_for_number),
     ]
     start = next((i for test in tests for i, row in enumerate(rows) if test(row)), len(rows))
@@ -127,7 +127,7 @@ def _first_data(rows: list[Row]) -> int:
 def _may_be_data(row: Row, below: Row) -> bool:
     if all(map(stands_for_number, row.filled())):
         return True
-    is_remark = len(row.cells) != len(below.cells) and not is_number(row.cells[0])
+    is_remark = row.line + 1 < below.line and len(row.cells) != len(below.cells)
     return any(map(is_number, row.cells)) and not is_remark
 
 

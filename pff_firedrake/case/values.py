@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapValida
 
 from ..errors import CaseError
 from .expressions import Expression
-from .histories import KEYS, History, read_history
+from .histories import KEYS, LoadHistory, read_history
 
 
 def is_python_object(value: Any) -> bool:
@@ -23,10 +23,10 @@ def _is_table(value: Any) -> bool:
 
 
 def _scalar(value: Any, variables: str) -> float | Expression:
-    if isinstance(value, History) or _is_table(value):
+    if isinstance(value, LoadHistory) or _is_table(value):
         if "t" not in variables:
             raise ValueError("a table is a history in t, and this key cannot depend on t. Give a number")
-        return value if isinstance(value, History) else read_history(value, _number)
+        return value if isinstance(value, LoadHistory) else read_history(value, _number)
     if isinstance(value, dict) and "t" in variables:
         return read_history(value, _number)  # which names the wrong key
     if isinstance(value, Expression):

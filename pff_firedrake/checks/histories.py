@@ -2,7 +2,7 @@
 
 from ..case import Case
 from ..case.case import flat, plain
-from ..case.histories import History
+from ..case.histories import LoadHistory
 from ..errors import warn
 
 
@@ -11,11 +11,11 @@ def check_histories(case: Case) -> None:
     for key, value in flat(plain(case)):
         entries = {f"{key}.{i}": entry for i, entry in enumerate(value)} if isinstance(value, list) else {key: value}
         for name, entry in entries.items():
-            if isinstance(entry, History):
-                _require_cover(name, entry, schedule[0], schedule[-1])
+            if isinstance(entry, LoadHistory):
+                _warn_if_short(name, entry, schedule[0], schedule[-1])
 
 
-def _require_cover(key: str, history: History, first: float, last: float) -> None:
+def _warn_if_short(key: str, history: LoadHistory, first: float, last: float) -> None:
     start, end = history.knots.x[0], history.knots.x[-1]
     rounding = 1e-9 * (end - start)
     if first < start - rounding or last > end + rounding:
