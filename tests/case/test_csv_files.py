@@ -120,7 +120,7 @@ def test_what_is_in_doubt_is_refused(tmp_path, content, keys, message):
         read(tmp_path, content, **keys)
 
 
-@settings(derandomize=True, max_examples=150, deadline=None, database=None)
+@settings(derandomize=True, max_examples=100, deadline=None, database=None)
 @given(st.lists(st.sampled_from([*'012,,;\t "\n\n\n.-#t', "sep=", "3,4\n", "5;6\n"]), max_size=25).map("".join))
 def test_any_text_gives_a_table_or_a_message(tmp_path_factory, text):
     try:

@@ -42,7 +42,8 @@ def test_a_run_from_a_table_is_self_contained(tmp_path):
 
     def case(last):
         path.write_text("t;p\n" + "".join(f"{i / 5000};{min(i, last) / 5000}\n" for i in range(10_001)))
-        return small({"load.pressure": {"file": path, "scale": 1e-3}, "output.plots": False, "output.fields": False})
+        quick = {"solver.coupling": "staggered", "output.plots": False, "output.fields": False}
+        return small({"load.pressure": {"file": path, "scale": 1e-3}} | quick)
 
     first = case(7500)
     table = solve(first, tmp_path / "run").table
