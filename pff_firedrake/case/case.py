@@ -10,6 +10,7 @@ from pydantic import Field, ValidationError
 
 from ..errors import CaseError
 from . import constants, reading
+from .histories import LoadHistory, restored
 from .messages import explain
 from .schema import Adapt, Boundary, Crack, Load, Material, Mesh, Output, PhaseField, Probe, Region, Section, Solver
 from .values import LOWER_CASE, Name, Positive, Whole, is_python_object
@@ -110,6 +111,8 @@ def plain(value: Any) -> Any:
 
 def storable(value: Any) -> Any:
     """Like `plain`, with nothing but numbers and text at the leaves."""
+    if isinstance(value, LoadHistory):
+        return value.stored()
     value = plain(value)
     if isinstance(value, dict):
         return {key: storable(item) for key, item in value.items()}
@@ -123,7 +126,11 @@ def storable(value: Any) -> Any:
 
 
 def flat(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """The (dotted key, value) pairs of nested dictionaries and lists of dictionaries."""
+    """The (dotted key, value) pairs of nested dictionaries and lists of dictionaries.
+
+    A stored table is one value: a `LoadHistory`, which compares by its rows and prints in a few words.
+    """
+    value = list(map(restored, value)) if isinstance(value, list) else restored(value)
     if isinstance(value, list) and value and isinstance(value[0], dict):
         value = dict(enumerate(value))
     if not isinstance(value, dict):
