@@ -6,9 +6,9 @@ from typing import Any
 
 from ..case import Case
 from ..case.case import flat, storable
-from ..case.reading import on_disk
 from ..case.schema import Section
 from ..errors import CaseError
+from ..meshes.making.formats.reading import files_of
 from .state import State
 
 # These do not change a step that has been solved. The mesh file, the steps and the levels are compared by other means.
@@ -19,7 +19,12 @@ _MAY_CHANGE = (
 
 
 def mesh_digest(case: Case) -> str:
-    return hashlib.sha256(on_disk(case.mesh.file).read_bytes()).hexdigest() if case.mesh.file else ""
+    """Of the mesh file, and of those that belong to it."""
+    digests = []
+    for path in files_of(Path(case.mesh.file)) if case.mesh.file else []:
+        with path.open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return hashlib.sha256("".join(digests).encode()).hexdigest() if len(digests) > 1 else "".join(digests)
 
 
 def require_same(case: Case, stored: dict[str, Any], same_mesh_file: bool, state: State, folder: Path) -> None:

@@ -148,7 +148,10 @@ class _Reader:
             self._at = heading.end()
             self._section(heading[1].decode())
         if not self._version:
-            raise CaseError("is not a Gmsh mesh. Write one with: gmsh -2 -format msh41 FILE.geo, or -3 for a solid")
+            raise CaseError(
+                "is not a Gmsh mesh. Write one with: gmsh -2 -format msh41 FILE.geo, or -3 for a solid. Other formats "
+                "go by the ending: .inp (Abaqus), .xdmf, .vtu, .exo (Exodus), .med and .xml (DOLFIN)."
+            )
         if any(name.startswith("_part{") for name in self._names.values()):  # these stand in for the user's groups
             raise CaseError(f"is partitioned. {_WHOLE}")
         if len(self._partitions) == 1:

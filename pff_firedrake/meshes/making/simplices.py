@@ -9,12 +9,18 @@ from ..grid import Grid
 from ..shapes import inherited, signed_volumes
 
 _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])  # along either diagonal
-# The faces of a pyramid, a prism and a hexahedron, by their number of corners, which are in Gmsh's order.
-_FACES = {
+# The faces of a tetrahedron, pyramid, prism and hexahedron, by their number of corners, which are in Gmsh's order.
+FACES = {
+    4: [[0, 1, 2], [0, 1, 3], [1, 2, 3], [2, 0, 3]],
     5: [[0, 1, 2, 3], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]],
     6: [[0, 1, 2], [3, 4, 5], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]],
     8: [[0, 1, 2, 3], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]],
 }
+
+
+def distinct(rows: Ints) -> Mask:
+    """The rows in which no vertex is repeated."""
+    return np.diff(np.sort(rows, axis=1), axis=1).all(axis=1)
 
 
 def halves(corner_points: Floats, second_diagonal: Mask | None = None) -> Ints:
@@ -55,7 +61,7 @@ def tetrahedra(solids: Ints) -> tuple[Ints, Ints]:
     """
     if solids.shape[1] == 4:
         return solids, np.arange(len(solids))
-    triangles = np.concatenate([fan(solids[:, face]) for face in _FACES[solids.shape[1]]], axis=1)
+    triangles = np.concatenate([fan(solids[:, face]) for face in FACES[solids.shape[1]]], axis=1)
     apex = solids.min(axis=1)
     parent, triangle = np.nonzero(triangles[..., 0] != apex[:, None])
     return np.column_stack([apex[parent], triangles[parent, triangle]]), parent

@@ -1,0 +1,108 @@
+"""The parts of an input file, each put where its instances lie."""
+
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from .....case.reading import as_text
+from .....errors import CaseError, warn
+from ....arrays import Floats
+from ..model import Kind, Model
+from .cards import Card, read_cards
+from .elements import KINDS
+from .named import Named
+from .scope import Scope
+
+_GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYMMETRICMODELGENERATION", "IMPORT")
+_JOINTS = {"TIE": "*TIE", "MPC": "*MPC", "EQUATION": "*EQUATION", "CONTACTPAIR": "*CONTACT PAIR"}
+
+
+def companions(path: Path) -> list[Path]:
+    return read_cards(path)[1]
+
+
+def read(path: Path) -> Model:
+    cards, model, name = read_cards(path)[0], Model(), as_text(path.name)
+    if not any(card.keyword == "NODE" for card in cards):
+        raise CaseError("has no *NODE, so it is not an Abaqus mesh. Write one with Job > Write Input in Abaqus/CAE.")
+    users = _user_elements(cards)
+    scopes = {label: Scope(model, own, users, partial(_placed, card)) for label, card, own in _instances(cards)}
+    Named(model, scopes).hand_over()
+
+    if left_out := sum((scope.left_out for scope in scopes.values()), Counter[str]()):
+        listed = ", ".join(f"{count:,} {kind}" for kind, count in left_out.items())
+        if model.dimension < 2:
+            raise CaseError(f"has no cells, only elements that are not read ({listed}). Use CPS, CPE, CAX or C3D.")
+        warn(f"mesh.file: {name} has elements that are left out ({listed}). Only plane and solid elements make cells.")
+    if users:
+        warn(f"mesh.file: the user elements of {name} ({', '.join(users)}) are read as cells with as many nodes.")
+    starts = [block.first for block in model.body]
+    if len(bodies := [label for label, scope in scopes.items() if np.isin(starts, scope.elements).any()]) > 1:
+        warn(f"mesh.file: the {len(bodies)} instances of {name} share no nodes, so nothing joins them. Merge them.")
+    elif joints := [text for keyword, text in _JOINTS.items() if any(card.keyword == keyword for card in cards)]:
+        warn(f"mesh.file: {name} has {' and '.join(joints)}, which is ignored. Only shared nodes join cells.")
+    return model
+
+
+def _user_elements(cards: list[Card]) -> dict[str, tuple[Kind, int]]:
+    """Phase-field codes lay their own elements over ordinary ones, or have no others."""
+    users = {}
+    for card in cards:
+        if card.keyword == "USERELEMENT":
+            dimension, count = card.numbers([card.options.get("COORDINATES", "0"), card.option("NODES")], int).tolist()
+            if (dimension, count) in KINDS and dimension > 1:
+                users[card.option("TYPE").upper()] = KINDS[dimension, count], count
+    return users
+
+
+def _instances(cards: list[Card]) -> list[tuple[str, Card | None, list[Card]]]:
+    """The name, *INSTANCE and cards of each. What lies outside them comes last, without a name."""
+    parts: dict[str, tuple[str, list[Card]]] = {}
+    instances: list[tuple[str, Card | None, list[Card]]] = []
+    outside: list[Card] = []
+    current, opened = outside, list[Card]()
+    for card in cards:
+        if card.keyword in _GENERATORS:
+            fix = "Import the file into Abaqus/CAE and write it again, which lists all nodes and elements."
+            raise card.error("which makes mesh by a rule, and is not read", fix)
+        if card.keyword in ("PART", "INSTANCE", "ASSEMBLY"):
+            opened.append(card)
+        elif opened and card.keyword == f"END{opened[-1].keyword}":
+            current, opened = outside, opened[:-1]
+        if card.keyword == "PART":
+            name = card.options.get("NAME", "")
+            parts[name.upper()] = name, (current := [])
+        elif card.keyword == "INSTANCE":
+            if card.option("PART").upper() not in parts:
+                raise card.error(f"of the part {card.option('PART')}, which is not defined before it", "Define it.")
+            if card.option("NAME").upper() in (name.upper() for name, _, _ in instances):
+                raise card.error("with a name that is taken", "Rename it.")
+            instances.append((card.option("NAME"), card, current := list(parts[card.option("PART").upper()][1])))
+        else:
+            current.append(card)
+    if opened:
+        raise opened[-1].error(f"without *END {opened[-1].keyword}", "The file may be cut short; write it again.")
+    if not instances and len(parts) == 1:
+        return [("", None, [*next(iter(parts.values()))[1], *outside])]
+    return [*(instances or [(name, None, own) for name, own in parts.values()]), ("", None, outside)]
+
+
+def _placed(instance: Card | None, points: Floats) -> Floats:
+    """Moved by the first line, and then turned about the axis through two points by the degrees in the second."""
+    if instance is None or not instance.lines:
+        return points
+    table = instance.table(7)
+    points = points + table[0, :3]
+    if len(table) == 1 or not (angle := table[1, 6]):
+        return points
+    start, axis = table[1, :3], table[1, 3:6] - table[1, :3]
+    if not axis.any():
+        raise instance.error("with an axis of length 0", "Give two different points.")
+    # Abaqus/CAE writes a right angle as 89.9999990194245, which would tilt a plane mesh out of its plane.
+    angle = round(angle) if abs(angle - round(angle)) < 1e-5 else angle
+    turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * angle, degrees=True).as_matrix()
+    turn = np.where(abs(turn - turn.round()) < 1e-14, turn.round(), turn)
+    return start + (points - start) @ turn.T

@@ -1,0 +1,112 @@
+"""What a mesh file holds, whatever its format."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....errors import CaseError
+from ...arrays import Floats, Ints
+
+
+class Kind(NamedTuple):
+    """A shape of element. Its corners are the first of its nodes, in Gmsh's order or mirrored."""
+
+    dimension: int
+    corners: int
+
+
+POINT, LINE, TRIANGLE, QUADRILATERAL = Kind(0, 1), Kind(1, 2), Kind(2, 3), Kind(2, 4)
+TETRAHEDRON, PYRAMID, PRISM, HEXAHEDRON = Kind(3, 4), Kind(3, 5), Kind(3, 6), Kind(3, 8)
+
+
+class Block(NamedTuple):
+    """Elements of one kind. They are numbered through all blocks."""
+
+    kind: Kind
+    nodes: Ints
+    first: int
+
+    @property
+    def corners(self) -> Ints:
+        return self.nodes[:, : self.kind.corners]
+
+    @property
+    def curved(self) -> bool:
+        return self.nodes.shape[1] > self.kind.corners
+
+
+class Model:
+    """Nodes and elements count from 0. A side set is a set of elements that the reader has added for its sides."""
+
+    def __init__(self) -> None:
+        self.points: Floats = np.empty((0, 3))
+        self.blocks: list[Block] = []
+        self.count = 0  # of elements
+        self.node_sets: dict[str, list[Ints]] = defaultdict(list)
+        self.element_sets: dict[str, list[Ints]] = defaultdict(list)
+        # Why a name cannot be used for cells, and why not for faces, edges and vertices.
+        self.cell_faults: dict[str, str] = {}
+        self.part_faults: dict[str, str] = {}
+
+    @property
+    def dimension(self) -> int:
+        return max((block.kind.dimension for block in self.blocks), default=0)
+
+    @property
+    def body(self) -> list[Block]:
+        dimension = self.dimension
+        return [block for block in self.blocks if block.kind.dimension == dimension]
+
+    def add_points(self, points: Any) -> Ints:
+        start, padded = len(self.points), np.pad(np.asarray(points, float), [(0, 0), (0, 3 - np.shape(points)[1])])
+        self.points = np.concatenate([self.points, padded])
+        return np.arange(start, len(self.points))
+
+    def add(self, kind: Kind, nodes: Any) -> Ints:
+        """Returns the numbers of the new elements."""
+        if len(nodes):
+            if np.shape(nodes)[1] < kind.corners:
+                raise ValueError("an element has too few nodes")
+            self.blocks.append(Block(kind, np.asarray(nodes, np.int64), self.count))
+        self.count += len(nodes)
+        return np.arange(self.count - len(nodes), self.count)
+
+    def add_sides(self, block: Block, rows: Ints, corners: Sequence[int]) -> Ints:
+        """One side of some elements, as elements."""
+        kind = Kind(min(len(corners) - 1, 2), len(corners))
+        return self.add(kind, block.nodes[rows][:, corners])
+
+    def by_block(self, elements: Ints) -> Iterator[tuple[Block, Ints]]:
+        """The rows that some elements have in each block."""
+        elements = np.unique(elements)
+        for block in list(self.blocks):
+            start, end = np.searchsorted(elements, [block.first, block.first + len(block.nodes)])
+            if end > start:
+                yield block, elements[start:end] - block.first
+
+    def refuse(self, name: str, fault: str) -> None:
+        self.cell_faults[name] = self.part_faults[name] = fault
+
+    def require_whole(self) -> None:
+        if self.dimension < 2:
+            raise CaseError("has no triangles or quadrilaterals, and no solid cells. Mesh the body, and save it again.")
+        if not np.isfinite(self.points).all():
+            raise ValueError("a coordinate is not a number")
+        for nodes in [*(block.nodes for block in self.blocks), *map(joined, self.node_sets.values())]:
+            if ((nodes < 0) | (nodes >= len(self.points))).any():
+                raise ValueError("an element or a set has a node that is missing")
+
+
+def joined(arrays: Sequence[Ints]) -> Ints:
+    return np.concatenate([np.empty(0, dtype=np.int64), *arrays])
+
+
+def text_of(letters: Any) -> str:
+    """A name from a padded array of bytes."""
+    raw = np.asarray(letters).tobytes().partition(b"\0")[0]
+    try:
+        return raw.decode().strip()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace").strip()

@@ -1,0 +1,78 @@
+"""Chooses the reader of a file, and words whatever stops it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from ....case.reading import as_text, on_disk
+from ....errors import CaseError, CaseWarning
+from .model import Model
+
+# Each module has `read`, and `companions` if a mesh may lie in several files. Their errors go on from the file's name.
+_FORMATS = {
+    "abaqus.assembly": (".inp",),
+    "xdmf": (".xdmf", ".xmf"),
+    "vtu": (".vtu",),
+    "exodus": (".exo", ".e", ".ex2", ".exii", ".g", ".gen"),
+    "med": (".med", ".rmed", ".mmed"),
+    "dolfin": (".xml", ".xml.gz"),
+}
+
+
+def format_of(path: Path) -> ModuleType | None:
+    """None stands for Gmsh."""
+    for name, endings in _FORMATS.items():
+        if path.name.lower().endswith(endings):
+            return import_module(f".{name}", __package__)
+    return None
+
+
+def read(path: Path) -> Model:
+    reader = format_of(path)
+    assert reader is not None
+    with _worded(path):
+        model = reader.read(on_disk(path))
+        model.require_whole()
+    return model
+
+
+def files_of(path: Path) -> list[Path]:
+    """The file and all others that its mesh is read from, as they are on the disk."""
+    reader = format_of(path)
+    with _worded(path):
+        others = reader.companions(on_disk(path)) if reader and hasattr(reader, "companions") else []
+    return list(dict.fromkeys([on_disk(path), *others]))
+
+
+@contextmanager
+def _worded(path: Path) -> Iterator[None]:
+    try:
+        with on_disk(path).open("rb") as file:
+            start = file.read(64)
+    except OSError as error:
+        raise CaseError(f"mesh.file: {path}: {error.strerror}. The path is relative to the case file.") from None
+    if start.startswith(b"version https://git-lfs"):
+        raise CaseError(f"mesh.file: {path} only stands in for a file in Git LFS. Fetch that with `git lfs pull`.")
+    try:
+        yield
+    except CaseError as error:
+        raise CaseError(f"mesh.file: {path} {error}") from None
+    except CaseWarning:
+        raise
+    except Exception as error:  # XML, HDF5, netCDF and the decompressors raise errors of every kind
+        detail = as_text(" ".join(str(error).split())[:160]) or type(error).__name__
+        raise CaseError(
+            f"mesh.file: {path} is cut short, damaged, or not in the format that its ending stands for ({detail}). "
+            "Save it again from the program that made it."
+        ) from None
+
+
+def beside(path: Path, name: str) -> Path:
+    """A file that `path` refers to. If that was on another machine, a file of its name in the same folder will do."""
+    given = Path(name.strip().replace("\\", "/"))
+    for candidate in (given, given.name):
+        if (found := path.parent / on_disk(candidate)).is_file():
+            return found
+    raise CaseError(f"needs the file {name.strip()}, which is missing. Put it beside {as_text(path.name)}.")

@@ -1,0 +1,71 @@
+"""Sets from arrays that give each element or node a whole number."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Ints
+from .model import Model, joined
+
+MOST_VALUES = 1000
+_NODES = -1  # in place of a dimension
+_BOOKKEEPING = ("gmsh:dim_tags", "gmsh:geometrical", "vtk")
+
+
+class Tags:
+    """The value 3 of the array `marker` gives the set `marker:3`, and also `3` unless another array has it too."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._found: dict[int, dict[tuple[str, int], list[Ints]]] = defaultdict(lambda: defaultdict(list))
+
+    def on_nodes(self, name: str, values: Any, nodes: Ints) -> None:
+        """A field that happens to be whole, such as a displacement of 0, is no tag."""
+        if np.asarray(values).dtype.kind in "iub":
+            self._add(name, values, nodes, np.full(len(nodes), _NODES))
+
+    def on_elements(self, name: str, values: Any, elements: Ints) -> None:
+        blocks = self._model.blocks
+        block = np.searchsorted([block.first for block in blocks], elements, side="right") - 1
+        self._add(name, values, elements, np.array([block.kind.dimension for block in blocks])[block])
+
+    def _add(self, name: str, values: Any, members: Ints, dimensions: Ints) -> None:
+        values = np.asarray(values)
+        if name.startswith(_BOOKKEEPING) or (values.size > len(members) and len(values) == len(members)):
+            return
+        if values.size != len(members):
+            fault = f"has {values.size:,} values for {len(members):,} places. Save the file again."
+            return self._model.refuse(name, fault)
+        values = values.ravel()
+        if values.dtype.kind == "f" and not ((values == values.round()) & (abs(values) < 2**53)).all():
+            return
+        values = values.astype(np.int64)
+        distinct = np.unique(values)
+        if len(distinct) > MOST_VALUES or len(distinct) == len(values) > 50:
+            fault = f"is an array with {len(distinct):,} different values, so it is taken for a numbering. Use fewer."
+            return self._model.refuse(name, fault)
+        for value in distinct.tolist():
+            for dimension in np.unique(dimensions[values == value]).tolist():
+                self._found[value][name, dimension].append(members[(values == value) & (dimensions == dimension)])
+
+    def make_sets(self) -> None:
+        model, top = self._model, self._model.dimension
+        for value, found in sorted(self._found.items()):
+            cells, parts = [key for key in found if key[1] == top], [key for key in found if key[1] < top]
+            for keys, faults in (cells, model.cell_faults), (parts, model.part_faults):
+                for name, dimension in _highest(keys, each=True):
+                    self._put(f"{name}:{value}", dimension, found[name, dimension])
+                if len(rivals := _highest(keys, each=False)) == 1:
+                    self._put(str(value), rivals[0][1], found[rivals[0]])
+                elif rivals:
+                    choices = " or ".join(f"'{name}:{value}'" for name, _ in rivals)
+                    faults[str(value)] = f"is a value of several arrays. Say {choices}."
+
+    def _put(self, label: str, dimension: int, members: list[Ints]) -> None:
+        (self._model.node_sets if dimension == _NODES else self._model.element_sets)[label].append(joined(members))
+
+
+def _highest(keys: list[tuple[str, int]], each: bool) -> list[tuple[str, int]]:
+    """Each dimension is numbered apart, so a value means the highest that has it: in `each` array, or in all."""
+    return [key for key in keys if key[1] == max(other[1] for other in keys if other[0] == key[0] or not each)]

@@ -1,0 +1,144 @@
+"""Reads XDMF 2 and 3. meshio takes a single grid, whereas FEniCS writes one more for each kind of marker."""
+
+import re
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ....errors import CaseError
+from ...arrays import Floats, Ints
+from .dolfin import REGIONS
+from .model import HEXAHEDRON, LINE, POINT, PRISM, PYRAMID, QUADRILATERAL, TETRAHEDRON, TRIANGLE, Model, joined
+from .tags import Tags
+from .xdmf_items import Document
+
+_KINDS = {"polyvertex": POINT, "polyline": LINE, "edge": LINE, "tri": TRIANGLE, "quad": QUADRILATERAL}
+_KINDS |= {"tet": TETRAHEDRON, "pyr": PYRAMID, "wedge": PRISM, "hex": HEXAHEDRON}
+# The types in a mixed topology. Those up to 3 are followed by their number of nodes.
+_MIXED = {1: "polyvertex", 2: "polyline", 3: "polygon", 4: "tri", 5: "quad", 6: "tet", 7: "pyr", 8: "wedge", 9: "hex"}
+_MIXED |= {34: "edge_3", 35: "quad_9", 36: "tri_6", 37: "quad_8", 38: "tet_10", 39: "pyr_13", 40: "wedge_15"}
+_MIXED |= {41: "wedge_18", 48: "hex_20", 49: "hex_24", 50: "hex_27"}
+
+
+def companions(path: Path) -> list[Path]:
+    documents = _documents(path)
+    heavy = [
+        document.file_of(item)
+        for document in documents
+        for grid in _grids(document, document.root)
+        for tag in ("Geometry", "Topology", "Attribute")
+        for holder in document.children(grid, tag)
+        for item in document.children(holder, "DataItem")
+    ]
+    return [*(document.path for document in documents), *filter(None, heavy)]
+
+
+def read(path: Path) -> Model:
+    model = Model()
+    tags, known, documents = Tags(model), dict[Element, Ints](), _documents(path)
+    for document in documents:
+        for grid in _grids(document, document.root):
+            topology = document.children(grid, "Topology")[0]
+            if topology not in known:
+                known[topology] = _add_elements(model, document, topology)
+            for geometry in document.children(grid, "Geometry")[:1]:
+                _add_points(model, _points(document, geometry), f"'{grid.get('Name', '')}' of {document.path.name}")
+            for attribute in document.children(grid, "Attribute"):
+                _add_attribute(model, tags, document, attribute, known[topology])
+    if model.dimension == 1:
+        raise CaseError(
+            "has lines alone. If they mark the edges of a mesh NAME.xdmf, call this file NAME_facet_region.xdmf, and "
+            "name that mesh."
+        )
+    tags.make_sets()
+    for document in documents:
+        for name in filter(None, (entry.get("Name") for entry in document.root.iter("Set"))):
+            model.refuse(name, "is an XDMF Set, which is not read. Save it as an Attribute of whole numbers.")
+    return model
+
+
+def _documents(path: Path) -> list[Document]:
+    others = [path.with_stem(f"{path.stem}_{name}") for name in REGIONS]
+    return [Document(file) for file in [path, *filter(Path.is_file, others)]]
+
+
+def _grids(document: Document, parent: Element) -> Iterator[Element]:
+    """Those with cells. Of a series in time, the first."""
+    children = document.children(parent, "Domain") + document.children(parent, "Grid")
+    for child in children[: 1 if parent.get("CollectionType") == "Temporal" else None]:
+        if child.tag == "Grid" and child.find("Grid") is None and document.children(child, "Topology"):
+            yield child
+        else:
+            yield from _grids(document, child)
+
+
+def _points(document: Document, geometry: Element) -> Floats:
+    layout = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
+    arrays = [document.array(item) for item in document.children(geometry, "DataItem")]
+    if layout not in ("XY", "XYZ", "X_Y", "X_Y_Z"):
+        raise CaseError(f"has a geometry of the type {layout}. Save it as an unstructured grid.")
+    points = np.column_stack([axis.ravel() for axis in arrays]) if "_" in layout else arrays[0].reshape(-1, len(layout))
+    return np.pad(points.astype(float), [(0, 0), (0, 3 - points.shape[1])])
+
+
+def _add_points(model: Model, points: Floats, grid: str) -> None:
+    if not len(model.points):
+        model.add_points(points)
+    elif not np.array_equal(points, model.points):
+        raise CaseError(f"has the grid {grid} on other points than its first. Save one mesh, and its markers with it.")
+
+
+def _add_elements(model: Model, document: Document, topology: Element) -> Ints:
+    name = topology.get("TopologyType", topology.get("Type", "")).lower()
+    if "mesh" in name:
+        raise CaseError(f"has a topology of the type {name}. Save it as an unstructured grid.")
+    nodes = document.array(document.children(topology, "DataItem")[0]).astype(np.int64)
+    base = int(topology.get("BaseOffset", 0))
+    if name != "mixed":
+        width = nodes.shape[1] if nodes.ndim == 2 and nodes.shape[1] > 1 else topology.get("NodesPerElement", 0)
+        return _add(model, name, nodes.reshape(-1, int(width) or _width(name)) - base)
+    flat, at, cells = nodes.ravel().tolist(), 0, []
+    while at < len(flat):
+        name = _MIXED.get(flat[at], str(flat[at]))
+        start, width = (at + 2, flat[at + 1]) if flat[at] <= 3 else (at + 1, _width(name))
+        if not 0 < width <= len(flat) - start:
+            raise ValueError("a cell has too few nodes")
+        cells.append(((name, width), flat[start : (at := start + width)]))
+    runs = groupby(cells, key=lambda cell: cell[0])
+    return joined([_add(model, name, np.array([row for _, row in run]) - base) for (name, _), run in runs])
+
+
+def _start(name: str) -> str:
+    for start in _KINDS:
+        if name.startswith(start):
+            return start
+    raise CaseError(f"has cells of the type {name}, which cannot be used. Mesh it with triangles or tetrahedra.")
+
+
+def _width(name: str) -> int:
+    corners = _KINDS[_start(name)].corners
+    return int(found[1]) if (found := re.search(r"_(\d+)$", name)) else corners
+
+
+def _add(model: Model, name: str, nodes: Ints) -> Ints:
+    if name == "polygon":
+        name = {3: "tri", 4: "quad"}.get(nodes.shape[1], name)
+    if name in ("polyline", "polyvertex") and nodes.shape[1] != _width(name):
+        name = f"{nodes.shape[1]}-node {name}"
+    return model.add(_KINDS[_start(name)], nodes)
+
+
+def _add_attribute(model: Model, tags: Tags, document: Document, attribute: Element, elements: Ints) -> None:
+    name, centre = attribute.get("Name", ""), attribute.get("Center", "Node")
+    items = document.children(attribute, "DataItem")
+    if attribute.get("AttributeType", attribute.get("Type", "Scalar")) != "Scalar" or centre == "Grid":
+        return
+    if centre not in ("Cell", "Node") or len(items) != 1 or items[0].get("ItemType", "Uniform") != "Uniform":
+        model.refuse(name, "is not a plain array on cells or nodes. Save markers on a grid of the marked cells.")
+    elif centre == "Cell":
+        tags.on_elements(name, document.array(items[0]), elements)
+    else:
+        tags.on_nodes(name, document.array(items[0]), np.arange(len(model.points)))
