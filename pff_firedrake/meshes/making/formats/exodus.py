@@ -109,12 +109,19 @@ class _Reader:
         return self.model.add(kind, nodes)
 
     def _side_sets(self) -> None:
-        found = []
+        model, found = self.model, []
+        lower = {  # blocks of beams or shells, whose numbers and names side sets may have too
+            label
+            for label, members in model.element_sets.items()
+            if any(block.kind.dimension < model.dimension for block, _ in model.by_block(joined(members)))
+        }
         for i, labels in self._listed("ss"):
             elements, sides = self._elements(f"elem_ss{i}"), self._numbers(f"side_ss{i}")
-            self._put(self.model.element_sets, labels, joined([]))
+            self._put(model.element_sets, labels, joined([]))
+            for label in lower.intersection(labels):
+                model.part_faults[label] = "is both a block and a side set. Give them different names, and use those."
             for side in np.unique(sides).tolist():
-                found += [(labels, side, *where) for where in self.model.by_block(elements[sides == side])]
+                found += [(labels, side, *where) for where in model.by_block(elements[sides == side])]
         used = defaultdict(set)
         for _, side, block, _ in found:
             used[self._types[block.first]].add(side)
@@ -122,11 +129,11 @@ class _Reader:
             table, given = _SIDES.get(block.kind, []), self._types[block.first]
             if block.kind.dimension == 2 and self._is_shell(given, used[given]):
                 table = [list(range(block.kind.corners))] * 2 + table
-            if 0 <= side < len(table) and len(table[side]) <= 2 * self.model.dimension - 2:
-                self._put(self.model.element_sets, labels, self.model.add_sides(block, rows, table[side]))
+            if 0 <= side < len(table) and len(table[side]) <= 2 * model.dimension - 2:
+                self._put(model.element_sets, labels, model.add_sides(block, rows, table[side]))
             else:
                 fault = f"has side {side + 1} of {given} elements, which is no facet of a cell. Use a node set."
-                self.model.part_faults.update(dict.fromkeys(labels, fault))
+                model.part_faults.update(dict.fromkeys(labels, fault))
 
     def _is_shell(self, given: str, sides: set[int]) -> bool:
         """A shell's first two sides are its faces. A triangle in space is one to Cubit, but not to libMesh."""

@@ -14,7 +14,7 @@ _BOOKKEEPING = ("gmsh:dim_tags", "gmsh:geometrical", "vtk")
 
 
 class Tags:
-    """The value 3 of the array `marker` gives the set `marker:3`, and also `3` unless another array has it too."""
+    """The value 3 of the array `marker` gives the set `marker:3`, and `3` unless another array has it elsewhere."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -56,11 +56,18 @@ class Tags:
             for keys, faults in (cells, model.cell_faults), (parts, model.part_faults):
                 for name, dimension in _highest(keys, each=True):
                     self._put(f"{name}:{value}", dimension, found[name, dimension])
-                if len(rivals := _highest(keys, each=False)) == 1:
+                rivals = _highest(keys, each=False)
+                if len(rivals) == 1 or len({self._content(key[1], found[key]) for key in rivals}) == 1:
                     self._put(str(value), rivals[0][1], found[rivals[0]])
                 elif rivals:
                     choices = " or ".join(f"'{name}:{value}'" for name, _ in rivals)
                     faults[str(value)] = f"is a value of several arrays. Say {choices}."
+
+    def _content(self, dimension: int, members: list[Ints]) -> frozenset[Any]:
+        if dimension == _NODES:
+            return frozenset(joined(members).tolist())
+        chosen = self._model.by_block(joined(members))
+        return frozenset(frozenset(row) for block, rows in chosen for row in block.corners[rows].tolist())
 
     def _put(self, label: str, dimension: int, members: list[Ints]) -> None:
         (self._model.node_sets if dimension == _NODES else self._model.element_sets)[label].append(joined(members))

@@ -1,0 +1,222 @@
+"""What holds for every format of mesh file."""
+
+import gzip
+import hashlib
+import random
+import re
+
+import meshio
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import solve
+from mesh_writers import WRITERS, Bar, corners, dolfin, exodus_file, fenicsx, gmsh_file, med, xdmf_in_two
+
+from pff_firedrake import Case, CaseError, CaseWarning
+from pff_firedrake.meshes.making.files import read_grid
+from pff_firedrake.meshes.places import find_cells
+from pff_firedrake.results.resuming import mesh_digest
+
+pytestmark = pytest.mark.filterwarnings("ignore:mesh.file.*To avoid this")
+each_format = pytest.mark.parametrize("name", WRITERS)
+SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
+CUBE = [(x, y, z) for z in (0, 1) for x, y in SQUARE]
+
+
+def pulled(path, dimension=2):
+    return Case(
+        formulation="primal",
+        mesh={"file": path},
+        material={"E": 4, "nu": 0, "Gc": 1e12},
+        region=[{"where": 5, "E": 1}],
+        phase_field={"length": 1},
+        boundary=[{"on": 1, "displacement": [0] * dimension}, {"on": 2, "traction": [1, 0, 0][:dimension]}],
+    )
+
+
+@each_format
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_every_format_has_the_groups_of_the_bar(tmp_path, name, dimension):
+    bar = Bar(dimension)
+    grid = read_grid(WRITERS[name](bar, tmp_path))
+    assert len(grid.cells) == len(bar.cells)
+    assert np.array_equal(find_cells(None, grid, "5", "where"), grid.centres[:, 0] < 1)
+    for number in 1, 2, 3:
+        expected = bar.points[bar.facets[bar.markers == number]].tolist()
+        assert corners(grid, str(number)) == sorted(sorted(map(tuple, facet)) for facet in expected)
+
+
+@pytest.mark.parametrize("dimension", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_one_mesh_in_every_format_gives_the_same_table(tmp_path, dimension):
+    tables = []
+    for write in gmsh_file, *(WRITERS[name] for name in ("abaqus", "vtu", "fenicsx", "exodus", "med", "dolfin")):
+        result = solve(pulled(write(Bar(dimension), tmp_path), dimension))
+        assert result.fields["u"].dat.data_ro[:, 0].max() == pytest.approx(1 / 1 + 1 / 4)  # two springs in series
+        tables.append(result.table.drop(columns="seconds", errors="ignore"))
+        pd.testing.assert_frame_equal(tables[-1], tables[0], rtol=1e-9, atol=1e-12)
+    assert tables[0].reaction_1_x.item() == pytest.approx(-1)
+
+
+@each_format
+def test_a_damaged_or_missing_file_is_refused_in_words(tmp_path, name):
+    path = WRITERS[name](Bar(2), tmp_path)
+    for file in sorted(tmp_path.iterdir()):
+        whole = file.read_bytes()
+        for damaged in b"", whole[: len(whole) // 2], bytes(range(14, 128)) * 9:
+            file.write_bytes(damaged)
+            with pytest.raises(CaseError, match=f"^mesh.file: {re.escape(str(path))} "):
+                read_grid(path)
+        file.write_bytes(whole)
+    path.write_text("version https://git-lfs.github.com/spec/v1\n")
+    with pytest.raises(CaseError, match="git lfs pull"):
+        read_grid(path)
+    path.unlink()
+    with pytest.raises(CaseError, match="No such file"):
+        read_grid(path)
+
+
+@each_format
+def test_the_digest_covers_every_file_of_a_mesh(tmp_path, name):
+    case = pulled(WRITERS[name](Bar(2), tmp_path))
+    digests = [mesh_digest(case)]
+    for file in sorted(tmp_path.iterdir()):
+        file.write_bytes(file.read_bytes() + b"\n")
+        digests.append(mesh_digest(case))
+    assert len(set(digests)) == len(digests)
+
+
+def test_the_digest_of_a_gmsh_file_is_that_of_its_bytes(tmp_path):
+    path = gmsh_file(Bar(2), tmp_path)
+    assert mesh_digest(pulled(path)) == hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def test_a_geo_file_is_not_run(tmp_path):
+    (path := tmp_path / "my plate.geo").write_text(f'SystemCall "touch {tmp_path}/ran";\n')
+    with pytest.raises(CaseError, match=r"gmsh -2 '.*my plate\.geo' -o '.*my plate\.msh'"):
+        read_grid(path)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("ending", ["msh", "vtu"])
+@pytest.mark.parametrize(("order", "first"), [([0, 2, 1], "x"), ([2, 0, 1], "y")])
+def test_a_plane_mesh_may_stand_upright(tmp_path, ending, order, first):
+    mesh = Bar(2).meshio("gmsh:physical", "gmsh:geometrical")
+    mesh.points = np.add(mesh.points, [0, 0, 7])[:, order]
+    mesh.write(tmp_path / f"bar.{ending}", {"msh": "gmsh22", "vtu": "vtu"}[ending])
+    with pytest.warns(CaseWarning, match=f"its {first} is the case's x and its z is the case's y"):
+        grid = read_grid(tmp_path / f"bar.{ending}")
+    assert corners(grid, "2") == [[(2, 0), (2, 0.5)], [(2, 0.5), (2, 1)]]
+
+
+def test_arrays_are_told_apart_where_they_differ(tmp_path):
+    bar = Bar(2)
+    arrays = {"a": bar.regions, "b": 11 - bar.regions, "c": np.where(bar.regions == 5, 7, 8), "d": bar.regions + 2}
+    nodes = {"held": np.where(bar.points[:, 0] == 0, 4, 0), "zero": np.zeros(len(bar.points))}
+    cell_data = {name: [values] for name, values in arrays.items()}
+    meshio.Mesh(np.pad(bar.points, [(0, 0), (0, 1)]), [("triangle", bar.cells)], nodes, cell_data).write(
+        tmp_path / "bar.vtu"
+    )
+    grid = read_grid(tmp_path / "bar.vtu")
+    with pytest.raises(CaseError, match="Say 'a:5' or 'b:5'"):
+        find_cells(None, grid, "5", "where")
+    for where in "a:5", "b:6", "7":
+        assert np.array_equal(find_cells(None, grid, where, "where"), grid.centres[:, 0] < 1)
+    assert corners(grid, "4") == corners(grid, "held:4") == corners(grid, "x == 0")
+    assert "zero:0" not in grid.groups
+
+
+@pytest.mark.parametrize("compressor", ["None", "ZLib", "LZMA"])
+@pytest.mark.parametrize("mode", ["Ascii", "Binary", "Appended", "raw"])
+def test_what_vtk_writes(tmp_path, compressor, mode):
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkCommonCore import vtkPoints
+    from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    mesh, points, writer = vtkUnstructuredGrid(), vtkPoints(), vtkXMLUnstructuredGridWriter()
+    for point in CUBE:
+        points.InsertNextPoint(point)
+    mesh.SetPoints(points)
+    for kind, nodes in (8, [0, 1, 3, 2]), (11, [0, 1, 3, 2, 4, 5, 7, 6]), (8, [4, 5, 7, 6]):  # pixels and a voxel
+        mesh.InsertNextCell(kind, len(nodes), nodes)
+    (marker := numpy_to_vtk(np.int16([1, 9, 2]), deep=True)).SetName("marker")
+    mesh.GetCellData().AddArray(marker)
+    getattr(writer, f"SetCompressorTypeTo{compressor}")()
+    getattr(writer, f"SetDataModeTo{mode.replace('raw', 'Appended')}")()
+    writer.SetEncodeAppendedData(mode != "raw")
+    writer.SetBlockSize(32)
+    if compressor != "ZLib":
+        writer.SetHeaderTypeToUInt64()
+        writer.SetByteOrderToBigEndian()
+    writer.SetInputData(mesh)
+    writer.SetFileName(str(tmp_path / "cube.vtu"))
+    writer.Write()
+    grid = read_grid(tmp_path / "cube.vtu")
+    assert grid.volumes[grid.cell_groups["9"]].sum() == pytest.approx(1)
+    assert corners(grid, "2") == corners(grid, "z == 1")
+
+
+def test_cells_with_nodes_of_their_own_are_refused(tmp_path):
+    bar = Bar(3)
+    cells = np.arange(bar.cells.size).reshape(-1, 4)
+    meshio.Mesh(bar.points[bar.cells.ravel()], [("tetra", cells)]).write(tmp_path / "loose.vtu")
+    with pytest.raises(CaseError, match="not joined"):
+        read_grid(tmp_path / "loose.vtu")
+
+
+def test_xdmf_says_which_file_it_lacks(tmp_path):
+    xdmf_in_two(Bar(2), tmp_path)
+    with pytest.raises(CaseError, match=r"lines alone.*NAME_facet_region\.xdmf"):
+        read_grid(tmp_path / "bar_facet_region.xdmf")
+    path = fenicsx(Bar(2), tmp_path)
+    (tmp_path / "bar.h5").unlink()
+    with pytest.raises(CaseError, match=r"needs the file bar\.h5"):
+        read_grid(path)
+
+
+def test_med_has_names(tmp_path):
+    grid = read_grid(med(Bar(3), tmp_path))
+    assert corners(grid, "right") == corners(grid, "x == 2")
+    assert grid.volumes[grid.cell_groups["stiff"]].sum() == pytest.approx(1)
+
+
+def test_dolfin_markers_in_an_unknown_order_are_refused(tmp_path):
+    path = dolfin(Bar(2), tmp_path, lambda facets: random.Random(0).sample([*facets], len(facets)))
+    packed = path.with_suffix(".xml.gz")
+    packed.write_bytes(gzip.compress(path.read_bytes()))
+    grid = read_grid(packed)
+    assert grid.cell_groups["5"].sum() == 8
+    with pytest.raises(CaseError, match="differ between its versions"):
+        corners(grid, "1")
+
+
+@pytest.mark.parametrize(
+    ("kind", "points", "sides"),
+    [
+        ("QUAD4", SQUARE, ["y == 0", "x == 1", "y == 1", "x == 0"]),
+        ("SHELL4", CUBE[:4], [None, None, "y == 0", "x == 1", "y == 1", "x == 0"]),
+        ("TRI3", [CUBE[i] for i in (0, 1, 3)], ["y == 0", "x + y == 1", "x == 0"]),
+        ("TRI3", [CUBE[i] for i in (0, 1, 3)], [None, None, "y == 0", "x + y == 1", "x == 0"]),
+        ("HEX8", CUBE, ["y == 0", "x == 1", "y == 1", "x == 0", "z == 0", "z == 1"]),
+        ("WEDGE6", [CUBE[i] for i in (0, 1, 3, 4, 5, 7)], ["y == 0", "x + y > 0.99", "x == 0", "z == 0", "z == 1"]),
+        ("PYRAMID5", CUBE[:5], ["y == 0", "x + z > 0.99", "y + z > 0.99", "x == 0", "z == 0"]),
+    ],
+)
+def test_the_sides_of_exodus(tmp_path, kind, points, sides):
+    block, sets = (1, "", kind, [range(1, len(points) + 1)]), [(k, "", [(1, k)]) for k in range(1, len(sides) + 1)]
+    grid = read_grid(exodus_file(tmp_path / "one.e", points, [block], side_sets=sets))
+    for k, condition in enumerate(sides, 1):
+        if condition:
+            assert corners(grid, str(k)) == corners(grid, condition) != []
+        else:
+            with pytest.raises(CaseError, match="no facet of a cell"):
+                corners(grid, str(k))
+
+
+def test_a_node_set_and_a_side_set_may_share_a_number(tmp_path):
+    nodes, sides = [(1, "", [1, 2]), (2, "", [3, 4])], [(1, "", [(1, 1)]), (2, "right", [(1, 2)])]
+    grid = read_grid(exodus_file(tmp_path / "one.g", SQUARE, [(1, "", "QUAD", [[1, 2, 3, 4]])], nodes, sides))
+    for on, condition in {"1": "y == 0", "nodes:2": "y == 1", "sides:2": "x == 1", "right": "x == 1"}.items():
+        assert corners(grid, on) == corners(grid, condition)
+    with pytest.raises(CaseError, match="Say 'nodes:2' or 'sides:2'"):
+        corners(grid, "2")
