@@ -62,7 +62,8 @@ def test_a_damaged_or_missing_file_is_refused_in_words(tmp_path, name):
     path = WRITERS[name](Bar(2), tmp_path)
     for file in sorted(tmp_path.iterdir()):
         whole = file.read_bytes()
-        for damaged in b"", whole[: len(whole) // 2], bytes(range(14, 128)) * 9:
+        noise = [] if file.suffix == ".bin" else [bytes(range(14, 128)) * 9]  # any bytes are numbers
+        for damaged in b"", whole[: len(whole) // 2], *noise:
             file.write_bytes(damaged)
             with pytest.raises(CaseError, match=f"^mesh.file: {re.escape(str(path))} "):
                 read_grid(path)

@@ -20,7 +20,7 @@ FACES = {
 
 def distinct(rows: Ints) -> Mask:
     """The rows in which no vertex is repeated."""
-    return np.diff(np.sort(rows, axis=1), axis=1).all(axis=1)
+    return np.count_nonzero(np.diff(np.sort(rows, axis=1)), axis=1) == rows.shape[1] - 1
 
 
 def halves(corner_points: Floats, second_diagonal: Mask | None = None) -> Ints:

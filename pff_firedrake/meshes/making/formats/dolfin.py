@@ -110,6 +110,7 @@ def _numbered_facets(listed: Ints, values: Any) -> Ints | None:
     orders, marker = [np.arange(len(facets)), np.argsort(first)], np.unique(values, return_inverse=True)[1]
     sizes = np.bincount(marker)
     scores = [sizes[np.bincount(marker, uses[order] == 1) == sizes].sum() for order in orders]
-    if np.array_equal(values[np.argsort(orders[1])], values) or max(scores) > 2 * min(scores) + 1:
+    by_chance = np.mean(uses == 1) ** np.ptp(scores)
+    if by_chance < 0.05 or np.array_equal(values[np.argsort(orders[1])], values):
         return facets[orders[np.argmax(scores)]]
     return None

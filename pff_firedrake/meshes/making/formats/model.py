@@ -92,8 +92,8 @@ class Model:
     def require_whole(self) -> None:
         if self.dimension < 2:
             raise CaseError("has no triangles or quadrilaterals, and no solid cells. Mesh the body, and save it again.")
-        if not np.isfinite(self.points).all():
-            raise ValueError("a coordinate is not a number")
+        if not (abs(self.points) < 1e50).all():
+            raise ValueError("a coordinate is huge, or not a number")
         for nodes in [*(block.nodes for block in self.blocks), *map(joined, self.node_sets.values())]:
             if ((nodes < 0) | (nodes >= len(self.points))).any():
                 raise ValueError("an element or a set has a node that is missing")
