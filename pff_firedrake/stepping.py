@@ -8,11 +8,9 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from .adapt import following
-from .adapt.displacement import DisplacementIndicator
-from .adapt.estimator import Estimator
 from .case import Case
 from .checks.size import cost_of
-from .errors import Hopeless, NoEquilibrium, SolveError, warn
+from .errors import Hopeless, NoEquilibrium, SolveError
 from .meshes.arrays import Floats
 from .meshes.grid import Grid
 from .meshes.limits import Room
@@ -20,16 +18,12 @@ from .meshes.refining import samples
 from .meshes.refining.refinement import Refinement
 from .problem import Problem
 from .progress import Progress
-from .results.quantities import Quantities
 from .results.state import Row, Snapshot
-from .results.work import Work
-from .solvers.coupling import Coupling
-from .solvers.plausibility import Plausibility
 from .solvers.runaway import Runaway
+from .stage import Stage
 
 SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not followed by another solve
 NOISE = 1e-6  # a relative gain in crack energy that is no growth
-_OF_ONE_MESH = "problem _coupling _estimator _estimate _displacement _quantities _work _plausibility".split()
 
 
 class Stepper:
@@ -51,9 +45,13 @@ class Stepper:
         self._forces: Floats | None = None
         self._build(grid)
 
+    @property
+    def problem(self) -> Problem:
+        return self._stage.problem
+
     def go_on_from(self, snapshot: Snapshot, row: Row) -> None:
         """Take up the state of a stored step. The snapshot is on this stepper's grid."""
-        problem, equilibrium = self.problem, self._coupling.equilibrium
+        problem, equilibrium = self.problem, self._stage.coupling.equilibrium
         self._work_done, self._crack_energy = row.get("external_work"), row["crack_energy"]
         if problem.geometry.finite:  # u is not found from nothing
             equilibrium.guess(snapshot.samples, row["pressure"])
@@ -69,66 +67,37 @@ class Stepper:
         `stored` is the largest bulk energy so far.
         """
         self._iterations, start = 0, self._time
-        before = None if self._forces is None else self._work.shares(self._forces, start, tries)
+        before = None if self._forces is None else self._stage.work.shares(self._forces, start, tries)
         time = next((time for time in tries[:-1] if self._is_smooth(time, stored)), tries[-1])
         if time == tries[-1]:
             self._reach(time, self._case.solver.max_cuts)
         self.indicators = self.indicators + self._latest
-        self._warn_if_unresolved()
-        self._crack_energy = float(self._coupling.crack_energy())
-        self._forces = self._coupling.equilibrium.support_forces()
+        self._crack_energy = float(self._stage.coupling.crack_energy())
+        self._forces = self._stage.coupling.equilibrium.support_forces()
         if self._work_done is not None and before is None:
-            self._work_done = self._work.from_rest(self._forces, time)
+            self._work_done = self._stage.work.from_rest(self._forces, time)
         elif self._work_done is not None and before is not None:
-            self._work_done += self._work.shares(self._forces, time, [start])[start] - before[time]
+            self._work_done += self._stage.work.shares(self._forces, time, [start])[start] - before[time]
         return time
 
-    @PETSc.Log.EventDecorator("pff measure")
     def measure(self) -> tuple[Row, Snapshot]:
         """The last step's columns, and its fields."""
-        problem, estimate, domain = self.problem, self._estimate, self.problem.domain
-        forces, equilibrium = self._forces, self._coupling.equilibrium
-        assert forces is not None
-        row = {
-            "cells": domain.grid.count,
-            "dofs": problem.dofs,
-            "length": self._case.phase_field.length,
-            **self._quantities.measure(),
-            "crack_energy": self._crack_energy,
-            "eta": sum(estimate.parts),
-            **{f"eta{k}": part for k, part in enumerate(estimate.parts, start=1)},
-            "iterations": self._iterations,
-            "seconds": 0.0,
-            **problem.supports.reactions(forces),
-        }
-        if not np.isfinite(list(row.values())).all():
-            raise SolveError("the solution is NaN or infinite. Check the loads, and the units of the material.")
-        self._plausibility.inspect(self._time, self._accepted, problem.supports.loaded(forces))
-        deformation = equilibrium.deformation
-        if deformation and "folded" not in self._said and deformation.warn_if_folded(self._time):
-            self._said.add("folded")
-        if self._case.solver.stability:
-            from .solvers.stability import smallest_eigenvalue
-
-            row["stability"] = smallest_eigenvalue(self._coupling)
-        row["crack_size"] = float(self._quantities.crack_size())
-        if self._work_done is not None:
-            row["external_work"] = self._work_done
-        (fields, stresses), indicator = self._quantities.samples(), domain.cell_values(estimate.indicator)
-        strained_phi = domain.vertex_values(equilibrium.strained_phi)
-        return row, Snapshot(domain.grid, self._accepted, fields, indicator, estimate.contact, stresses, strained_phi)
+        assert self._forces is not None
+        row, snapshot = self._stage.measure(self._time, self._forces)
+        row["iterations"] = self._iterations
+        return row | ({} if self._work_done is None else {"external_work": self._work_done}), snapshot
 
     def _is_smooth(self, time: float, stored: float) -> bool:
         """Solve the step, unless it fails or the crack energy gains more than `load.jump` allows."""
         if self._crack_energy is None:  # the initial cracks take their profile without any load
             self.problem.start(time, self._accepted, self._accepted)
-            self._coupling.obstacle.solve()
-            self._crack_energy = float(self._coupling.crack_energy())
+            self._stage.coupling.obstacle.solve()
+            self._crack_energy = float(self._stage.coupling.crack_energy())
         before, share = self._crack_energy, self._case.load.jump or np.inf
 
         def watch() -> None:
-            growth = self._coupling.crack_energy() - (1 + NOISE) * before
-            if growth > share * stored and growth > share * abs(self._quantities.bulk_energy()):
+            growth = self._stage.coupling.crack_energy() - (1 + NOISE) * before
+            if growth > share * stored and growth > share * abs(self._stage.quantities.bulk_energy()):
                 raise SolveError("the crack energy jumps")
 
         try:
@@ -156,9 +125,9 @@ class Stepper:
         guess, runaway = self._accepted, Runaway()
         while True:
             self.problem.start(time, self._accepted, guess)
-            if converged := self._coupling.solve(runaway, partial(self._go_on, watch)):
-                self._estimate_errors()
-            phi = self.problem.domain.vertex_values(self.problem.phi)
+            if converged := self._stage.coupling.solve(runaway, partial(self._go_on, watch)):
+                self._latest = self._stage.estimate()
+            phi = self._stage.phi
             if (finer := self._follow(phi, converged)) is None:
                 break
             self._accepted, guess = (finer.grid.at_vertices(finer.cargo[name]) for name in ("accepted", "guess"))
@@ -166,7 +135,7 @@ class Stepper:
             pressure = 0.0 if self.problem.loads.volume is None else float(self.problem.loads.pressure)
             self._build(finer.grid)
             if "samples" in finer.cargo:
-                self._coupling.equilibrium.guess(samples.from_cargo(finer.cargo, finer.grid.shape), pressure)
+                self._stage.coupling.equilibrium.guess(samples.from_cargo(finer.cargo, finer.grid.shape), pressure)
         change = self._ranks.largest(abs(phi - self._accepted))
         self.settled = change < SETTLED and not self.problem.coefficients.vary_in_time
         if not change:
@@ -180,61 +149,34 @@ class Stepper:
         watch()
         if self._case.adapt.min_size is None:
             return True
-        domain = self.problem.domain
-        return not len(following.stray_points(self._case, domain.grid, domain.vertex_values(self.problem.phi)))
-
-    @PETSc.Log.EventDecorator("pff estimate")
-    def _estimate_errors(self) -> None:
-        self._estimate = self._estimator(self._coupling.obstacle.force)
-        of_phi = self.problem.domain.cell_values(self._estimate.indicator)
-        of_u = self.problem.domain.cell_values(self._displacement()) if self._displacement else 0 * of_phi
-        self._latest = np.array([of_phi, of_u])
+        return not len(following.stray_points(self._case, self._stage.grid, self._stage.phi))
 
     @PETSc.Log.EventDecorator("pff mesh")
     def _follow(self, phi: Floats, converged: bool) -> Refinement | None:
         """The finer mesh on which the step must go on, if there is one."""
-        case, grid = self._case, self.problem.domain.grid
+        case, grid = self._case, self._stage.grid
         if case.adapt.min_size is None:
             return None
         guess = self._accepted if case.solver.coupling == "lagged" else phi
         cargo = {"accepted": self._accepted[grid.cells], "guess": guess[grid.cells]}
         if self.problem.geometry.finite:
-            cargo |= samples.as_cargo(self._quantities.samples()[0], grid.shape)
+            cargo |= samples.as_cargo(self._stage.quantities.samples()[0], grid.shape)
         start = Refinement(grid, cargo | {"of_phi": self.indicators[0], "of_u": self.indicators[1]})
         if not converged:
             return following.refine_around(case, start, following.stray_points(case, grid, phi)).balanced()
         toughness = self.problem.toughness * self.problem.geometry.weight(grid.centres.T)
-        energy = abs(self._quantities.bulk_energy())
+        energy = abs(self._stage.quantities.bulk_energy())
         finer = following.refine_inaccurate(case, start, self._latest, toughness, energy)
         return None if finer.grid is grid else finer.balanced()
 
     @PETSc.Log.EventDecorator("pff setup")
     def _build(self, grid: Grid) -> None:
         self._progress.doing(f"setting up {grid.count:,} cells")
-        for old in _OF_ONE_MESH:
-            self.__dict__.pop(old, None)
+        self.__dict__.pop("_stage", None)
         release_memory(grid)
         cost, fix = cost_of(self._case, grid.shape, grid.box), "Use fewer adapt.levels or a larger adapt.min_size"
         Room.of(grid.ranks).require(cost, grid.count, "adapt", fix)
-        self.problem: Problem = Problem(self._case, grid)
-        self._coupling = Coupling(self.problem)
-        self._estimator = Estimator(self.problem)
-        self._quantities, self._work = Quantities(self.problem), Work(self.problem)
-        self._plausibility = Plausibility(self.problem, self._said)
-        self._displacement = None
-        if self._case.adapt.displacement or self._case.adapt.min_size is not None:
-            self._displacement = DisplacementIndicator(self.problem)
-
-    def _warn_if_unresolved(self) -> None:
-        grid, length = self.problem.domain.grid, self._case.phase_field.length
-        size = self._ranks.largest(grid.sizes[self._accepted[grid.cells].max(axis=1) < 0.5])
-        widths = [2 * (crack.half_width or 0) for crack in self._case.crack]
-        if size > (1 + 1e-9) * max([length, *widths]) and "unresolved" not in self._said:
-            self._said.add("unresolved")
-            warn(
-                f"phase_field.length: at t = {self._time:g} a crack runs through cells of size {size:.3g}, where "
-                f"ε = {length:g} is not resolved. Set adapt.min_size = {length / 4:.3g} to let the mesh follow it."
-            )
+        self._stage = Stage(self._case, grid, self._said)
 
 
 def release_memory(grid: Grid) -> None:

@@ -18,8 +18,8 @@ MAX_BYTES = 20_000_000
 
 # Setting a key drops the keys that it would clash with.
 _REPLACES = {
-    "mesh.file": ("box", "size", "cells", "slits", "firedrake"),
-    "mesh.firedrake": ("box", "size", "cells", "slits", "file"),
+    "mesh.file": ("box", "size", "cells", "slits", "cutouts", "firedrake"),
+    "mesh.firedrake": ("box", "size", "cells", "slits", "cutouts", "file"),
     "mesh.box": ("file", "firedrake"),
     "load.steps": ("times",),
     "load.times": ("steps",),

@@ -59,7 +59,7 @@ def _free_motion(held: list[tuple[Floats, Floats]], grid: Grid) -> str:
     if (weakest := np.linalg.eigh(resistance)).eigenvalues[0] < 1e-12 * resistance.trace():
         return f"slide along {_direction(weakest.eigenvectors[:, 0])}"
     # What a rotation about each axis does to the held components, less what a translation can make up for.
-    moved = np.cross(*(np.pad(rows, [(0, 0), (0, 3 - dimension)]) for rows in (points, along)))
+    moved = np.cross(np.pad(points, to_3d := [(0, 0), (0, 3 - dimension)]), np.pad(along, to_3d))
     moved = moved if dimension == 3 else moved[:, 2:]
     moved -= along @ np.linalg.solve(resistance, ranks.sum(along.T @ moved))
     _, levers, axes = np.linalg.svd(moved, full_matrices=False)

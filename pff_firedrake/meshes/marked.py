@@ -11,6 +11,7 @@ from ..errors import CaseError, suggest
 from .arrays import Floats, Ints, Mask
 from .grid import Grid
 from .naming import find_group
+from .shapes import unpacked
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -33,12 +34,16 @@ class Marked:
         known = [*dict.fromkeys([*grid.groups, *grid.cell_groups])]
         if (found := find_group(grid, name, known, range(grid.dimension - 1, 4), key)) is None:
             raise CaseError(f"{key}: the mesh has no group '{name}'. {suggest(name, known)}")
-        rows = grid.members(grid.groups.get(found, np.zeros(len(grid.cells), np.uint16)), grid.dimension - 1)
-        if is_solid := not grid.ranks.any(len(rows)):
+        parts = grid.groups.get(found, np.zeros(len(grid.cells), dtype=np.uint16))
+        rows = grid.members(parts, grid.dimension - 1)
+        cells = grid.cell_groups.get(found, np.zeros(len(grid.cells), dtype=bool))
+        # Abaqus gives one name to a set's nodes and to the cells at them. Only those of a region have all their facets.
+        filled = unpacked(parts[cells], grid.shape.facets)
+        if is_solid := not grid.ranks.any(len(rows)) or (grid.ranks.any(cells) and not grid.ranks.any(~filled)):
             if found not in grid.cell_groups:
                 facets = "lines" if grid.dimension == 2 else "faces"
                 raise CaseError(f"{key}: the group '{name}' has neither {facets} nor cells. Give one that has.")
-            rows = grid.cells[grid.cell_groups[found]]
+            rows = grid.cells[cells]
         corners = grid.ranks.joined(grid.points[rows])
         _, once = np.unique(np.sort(corners, axis=1).sum(axis=1), axis=0, return_index=True)  # in any corner order
         return cls(corners[once], half_width, is_solid)
@@ -54,13 +59,15 @@ class Marked:
         if not self.is_solid:
             near = ~inside & (distance <= self.half_width + self._size)
             gap = _distance(points[near], self.corners)
-            beside = _height(points[near], self.corners) < gap * (1 - 1e-6)  # and so nearest to a kink, or to the rim
-            beyond = beside & (_distance(points[near], self._rim) <= gap * (1 + 1e-6)) if len(self._rim) else False
+            beside = _height(points[near], self.corners) < gap * (
+                1 - ROUNDING
+            )  # and so nearest to a kink, or to the rim
+            beyond = beside & (_distance(points[near], self._rim) <= gap * (1 + ROUNDING)) if len(self._rim) else False
             inside[near] = np.where(beyond, False, gap <= (1 + ROUNDING) * self.half_width)
         return inside
 
     def touches(self, grid: Grid) -> Mask:
-        return (self.distance(grid.points) <= ROUNDING * self._size)[grid.cells].any(axis=1)
+        return np.logical_or.reduce((self.distance(grid.points) <= ROUNDING * self._size)[grid.cells], axis=1)
 
     def sticking_out(self, grid: Grid) -> Mask:
         """The cells at the facets that reach out of the layer. While there are any, the crack is not cut through."""

@@ -133,7 +133,9 @@ def _condition(grid: Grid, text: str, groups: list[str], key: str) -> Expression
     if not set(text) & set("<>=^("):
         fix = suggest(text, groups)
         if not (grid.cell_groups or grid.groups):
-            fix = "It has none at all. Define physical groups; in Gmsh's format 2.2, Mesh.SaveAll = 1 drops them."
+            fix = (
+                "It has none at all. Define sets or physical groups; in Gmsh's format 2.2, Mesh.SaveAll = 1 drops them."
+            )
         raise CaseError(f"{key}: the mesh has no group '{text}'. {fix} Or give a condition on {', '.join(axes)}.")
     try:
         return Expression.parse(text, axes)

@@ -54,7 +54,7 @@ class Loads:
 
     def on_walls(self) -> Expr:
         """−p n, which at finite strain follows the surface."""
-        return -self.wall_pressure * self._geometry.deformed(self._normal, self._u)
+        return self.wall_pressure * -self._geometry.deformed(self._normal, self._u)
 
     def per_volume(self) -> Expr:
         return _sum(self.on_cracks(self.pressure), self.body_force)

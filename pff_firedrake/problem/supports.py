@@ -72,7 +72,7 @@ class Supports:
                 frames.append((nodes, frame))
             dofs = dimension * nodes[:, None] + slots
             self.fixed[dofs] = True
-            self._holds.append(_Hold(winners, dofs, np.linalg.inv(directions @ frame[:, slots])))
+            self._holds.append(_Hold(winners, dofs, np.linalg.inv(directions @ frame[:, slots]).astype(float)))
         if grid.ranks.any(len(frames)):
             constraints.turn(frames)
 
@@ -128,7 +128,7 @@ class Supports:
 def _conditions(case: Case, grid: Grid, coefficients: Coefficients) -> Iterator[_Condition]:
     if case.geometry == "axisymmetric":  # the axis stays where it is
         on_axis = (grid.points[:, 0] <= AXIS * grid.extent)[grid.cells]
-        corners, edges = (shapes.packed(on_axis[:, part].all(axis=2), part) for part in map(grid.shape.parts, (0, 1)))
+        corners, edges = (shapes.packed(on_axis[:, part].min(axis=2), part) for part in map(grid.shape.parts, (0, 1)))
         yield _Condition(corners | edges, np.array([1.0, 0.0]), fd.Constant(0.0))
     for i, boundary in enumerate(case.boundary):
         if boundary.displacement is not None:

@@ -43,5 +43,5 @@ def _von_mises(stresses: Floats) -> Floats:
 def _max_principal(stresses: Floats) -> Floats:
     xx, yy, zz, xy, *across = np.moveaxis(stresses[..., :-1], -1, 0)
     if across:
-        return np.linalg.eigvalsh(tensor(stresses))[..., -1]
+        return np.linalg.eigvalsh(tensor(stresses))[..., -1].astype(float)
     return np.maximum((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), zz)

@@ -1,5 +1,4 @@
 import firedrake as fd
-import numpy as np
 import pytest
 from helpers import growing, small, solve
 from scipy.spatial.transform import Rotation

@@ -73,7 +73,7 @@ def test_a_bore_in_rock_has_kirsch_s_stresses():
     probes = [{"name": "wall", "at": [np.sqrt(0.5), np.sqrt(0.5)]}, {"name": "rock", "at": [0.3, 1.5]}]
     initial = {"xx": -3, "yy": -1, "zz": -5}
     far = {"on": 2, "displacement": [0, 0]}
-    case = ring_case(quarter_ring(40, 1, 60), "mixed", 0.3, far, probe=probes, load={"initial_stress": initial})
+    case = ring_case(quarter_ring(80, 1, 100), "mixed", 0.3, far, probe=probes, load={"initial_stress": initial})
     row = solve(case).table.iloc[0]
     along_x, along_y = kirsch(0.3, 1.5, 0.3), kirsch(1.5, 0.3, 0.3)
     xx, yy = -3 * along_x["xx"] - along_y["yy"], -3 * along_x["yy"] - along_y["xx"]
