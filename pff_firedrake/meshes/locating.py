@@ -43,8 +43,8 @@ def _candidates(grid: Grid, points: Floats) -> tuple[Ints, Ints]:
 
 
 def _in_simplices(corners: Floats, points: Floats) -> tuple[Floats, Floats]:
-    local: Floats = np.linalg.solve((corners[:, 1:] - corners[:, :1]).mT, (points - corners[:, 0])[..., None])[..., 0]
-    return local, np.column_stack([1 - local.sum(axis=1), local])
+    local = np.linalg.solve((corners[:, 1:] - corners[:, :1]).mT, (points - corners[:, 0])[..., None])[..., 0]
+    return local.astype(float), np.column_stack([1 - local.sum(axis=1), local])
 
 
 def _in_squares(corners: Floats, points: Floats) -> tuple[Floats, Floats]:
