@@ -5,12 +5,13 @@ import hashlib
 import random
 import re
 
+import h5py
 import meshio
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import solve
-from mesh_writers import WRITERS, Bar, corners, dolfin, exodus_file, fenicsx, gmsh_file, med, xdmf_in_two
+from mesh_writers import WRITERS, Bar, corners, dolfin, exodus_file, fenicsx, gmsh_file, med, xdmf, xdmf_in_two
 
 from pff_firedrake import Case, CaseError, CaseWarning
 from pff_firedrake.meshes.making.files import read_grid
@@ -155,6 +156,75 @@ def test_what_vtk_writes(tmp_path, compressor, mode):
     grid = read_grid(tmp_path / "cube.vtu")
     assert grid.volumes[grid.cell_groups["9"]].sum() == pytest.approx(1)
     assert corners(grid, "2") == corners(grid, "z == 1")
+
+
+def test_raw_arrays_of_one_size_are_not_swapped(tmp_path):
+    """meshio's own reader swaps two arrays if the offset of one in base64 is the raw offset of the other."""
+    arrays = {name: np.int32([k, k]) for k, name in enumerate("abcde")}
+    arrays |= {"points": np.float64(CUBE[:4]), "connectivity": np.int32([0, 1, 2, 0, 2, 3])}
+    arrays |= {"offsets": np.int32([3, 6]), "types": np.int32([5, 5])}
+    items, data = [], b""
+    for name, values in arrays.items():
+        kind = 'type="Float64" NumberOfComponents="3"' if name == "points" else 'type="Int32"'
+        items.append(f'<DataArray Name="{name}" {kind} format="appended" offset="{len(data)}"/>')
+        data += np.uint32(values.nbytes).tobytes() + values.tobytes()
+    (tmp_path / "raw.vtu").write_bytes(
+        '<VTKFile type="UnstructuredGrid"><UnstructuredGrid><Piece NumberOfPoints="4" NumberOfCells="2">'
+        f"<CellData>{''.join(items[:5])}</CellData><Points>{items[5]}</Points><Cells>{''.join(items[6:])}</Cells>"
+        '</Piece></UnstructuredGrid><AppendedData encoding="raw">_'.encode()
+        + data
+        + b"\n</AppendedData></VTKFile>"
+    )
+    assert {"a:0", "b:1", "c:2", "d:3", "e:4"} <= {*read_grid(tmp_path / "raw.vtu").cell_groups}
+
+
+def test_a_mixed_topology_may_have_vertices_and_quadratic_cells(tmp_path):
+    points = [(0, 0), (0.1, 0), (0, 0.1), (0.05, 0), (0.05, 0.05), (0, 0.05)]
+    cells = [("vertex", [[1]]), ("line3", [[0, 2, 5]]), ("triangle6", [range(6)])]
+    path = tmp_path / "one.xdmf"
+    meshio.xdmf.write(path, meshio.Mesh(points, cells, cell_data={"marker": [[1], [2], [3]]}), data_format="XML")
+    path.write_text(path.read_text().replace('Precision="8"', ""))  # text keeps its digits all the same
+    grid = read_grid(path)
+    assert corners(grid, "1", 0) == [[(0.1, 0)]]
+    assert corners(grid, "2") == [[(0, 0), (0, 0.1)]]
+
+
+@pytest.mark.parametrize("attribute", ['Endian="Big"', 'Seek="8"'])
+def test_binary_data_that_meshio_would_misread_is_refused(tmp_path, attribute):
+    path = xdmf(Bar(2), tmp_path, "Binary")
+    path.write_text(path.read_text().replace("<DataItem", f"<DataItem {attribute}"))
+    with pytest.raises(CaseError, match="big-endian or has a Seek"):
+        read_grid(path)
+
+
+def test_med_may_have_what_meshio_fails_on(tmp_path):
+    mesh = meshio.Mesh([*SQUARE, *[(0.5, 0.5)] * 5], [("line", [[0, 1]]), ("quad", [range(9)])])
+    mesh.cell_data, mesh.cell_tags = {"cell_tags": [np.array([-1]), np.array([-2])]}, {-1: ["a"], -2: ["b"]}
+    meshio.med.write(path := tmp_path / "one.med", mesh)
+    with h5py.File(path, "r+") as file:
+        (step,) = file["ENS_MAA/mesh"].values()
+        step.move("MAI/QU4", "MAI/QU9")
+        del step["MAI/QU9/FAM"]
+        for family in file["FAS/mesh/ELEME"].values():
+            del family["GRO"]
+            if family.attrs["NUM"] == -1:
+                family["GRO/NOM"] = np.frombuffer("côté".encode().ljust(80), np.int8)[None]
+    assert corners(read_grid(path), "côté") == [[(0, 0), (1, 0)]]
+    with h5py.File(path, "r+") as file:
+        (step,) = file["ENS_MAA/mesh"].values()
+        step.copy("MAI/QU9", "MAI/QU4")
+    with pytest.raises(CaseError, match="the same order"):
+        read_grid(path)
+
+
+def test_meshio_prints_nothing_about_markers_in_a_dolfin_mesh(tmp_path, capfd):
+    path = dolfin(Bar(2), tmp_path)
+    value = '<value cell_index="0" local_entity="0" value="9"/>'
+    markers = f'<mesh_value_collection dim="2">{value}</mesh_value_collection>'
+    path.write_text(path.read_text().replace("</mesh>", f"<domains>{markers}</domains></mesh>"))
+    capfd.readouterr()
+    assert read_grid(path).cell_groups["9"].sum() == 1
+    assert capfd.readouterr() == ("", "")
 
 
 def test_cells_with_nodes_of_their_own_are_refused(tmp_path):

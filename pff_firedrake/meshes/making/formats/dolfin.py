@@ -1,6 +1,7 @@
-"""Reads DOLFIN's XML meshes, and the markers in and beside them, which meshio leaves out."""
+"""Reads DOLFIN's XML. meshio decodes the mesh, but skips the markers in it and fails on those of facets beside it."""
 
 import gzip
+from io import BytesIO
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from meshio.dolfin._dolfin import _read_mesh
 
 from ....errors import CaseError
 from ...arrays import Ints, number_rows
@@ -26,10 +28,15 @@ def read(path: Path) -> Model:
         raise CaseError("is XML, but holds no DOLFIN mesh. If it has markers alone, name the mesh that they belong to.")
     if (shape := mesh.get("celltype")) not in ("triangle", "tetrahedron"):
         raise CaseError(f"has cells of the type '{shape}'. Save it as XDMF, or with triangles or tetrahedra.")
-    model, corners = Model(), 3 if shape == "triangle" else 4
-    model.add_points(_in_order(mesh.findall("vertices/vertex"), [*"xyz"[: int(mesh.attrib["dim"])]], float))
-    cells = np.sort(_in_order(mesh.findall(f"cells/{shape}"), [f"v{k}" for k in range(corners)], np.int64), axis=1)
-    model.add(Kind(corners - 1, corners), cells)
+    bare = Element("mesh", mesh.attrib)  # meshio prints a warning for any other entry
+    for group, tag in ("vertices", "vertex"), ("cells", shape):
+        entries = mesh.findall(f"{group}/{tag}")
+        _order(entries)  # meshio would leave arbitrary numbers in the gaps
+        ElementTree.SubElement(bare, group, size=str(len(entries))).extend(entries)
+    points, [(_, nodes)], _ = _read_mesh(BytesIO(ElementTree.tostring(bare)))
+    model, cells = Model(), np.sort(nodes, axis=1)
+    model.add_points(points)
+    model.add(Kind(cells.shape[1] - 1, cells.shape[1]), cells)
 
     tags = Tags(model)
     for name, holder in [("domains", mesh.find("domains")), *((n, _root(p)) for n, p in _beside(path).items())]:
@@ -58,11 +65,11 @@ def _columns(entries: list[Element], keys: list[str], kind: Any) -> Any:
     return np.array([[entry.attrib[key] for key in keys] for entry in entries], dtype=kind).reshape(-1, len(keys))
 
 
-def _in_order(entries: list[Element], keys: list[str], kind: Any) -> Any:
+def _order(entries: list[Element]) -> Ints:
     index = _columns(entries, ["index"], np.int64)[:, 0]
     if not np.array_equal(np.sort(index), np.arange(len(index))):
         raise ValueError("its vertices, cells or markers are not numbered from 0 without gaps")
-    return _columns(entries, keys, kind)[np.argsort(index)]
+    return np.argsort(index)
 
 
 def _add_markers(model: Model, tags: Tags, name: str, markers: Element, cells: Ints) -> None:
@@ -77,7 +84,8 @@ def _add_markers(model: Model, tags: Tags, name: str, markers: Element, cells: I
             raise misfit
         rows, values = parts[cell, part], _values(_columns(entries, ["value"], float))
     else:
-        values = _values(_in_order(markers.findall("entity"), ["value"], float))
+        entries = markers.findall("entity")
+        values = _values(_columns(entries, ["value"], float))[_order(entries)]
         listed = parts.reshape(-1, dimension + 1)
         if len(values) != (len(number_rows(listed)[0]) if dimension else len(model.points)):
             raise misfit

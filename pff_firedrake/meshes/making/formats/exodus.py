@@ -1,4 +1,7 @@
-"""Reads Exodus II, in netCDF 3 or 4. meshio leaves out side sets and the names of blocks, and needs netCDF4."""
+"""Reads Exodus II, in netCDF 3 or 4.
+
+meshio is not used: it needs netCDF4, and leaves out side sets, element sets and the names and numbers of blocks.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

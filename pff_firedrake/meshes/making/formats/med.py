@@ -1,21 +1,24 @@
-"""Reads MED 3 and 4, as SALOME and code_aster write them.
+"""Reads MED 3 and 4, as SALOME and code_aster write them. meshio decodes the nodes, cells and family numbers.
 
-meshio refuses some kinds of cell and families without a group, and mixes up families if a kind of cell has none.
+It gets a copy of the bare mesh, since it fails on some fields, on families without a group and on accents in names.
 """
 
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import h5py
+import meshio
 import numpy as np
+from meshio.med._med import med_to_meshio_type
 
 from ....errors import CaseError
 from ...arrays import Ints
-from .model import HEXAHEDRON, LINE, POINT, PRISM, PYRAMID, QUADRILATERAL, TETRAHEDRON, TRIANGLE, Model, text_of
+from .model import Model, text_of
+from .shapes import add_cells
 
-_NAMES = {POINT: "PO1", LINE: "SE2 SE3 SE4", TRIANGLE: "TR3 TR6 TR7", QUADRILATERAL: "QU4 QU8 QU9"}
-_NAMES |= {TETRAHEDRON: "TE4 T10", PYRAMID: "PY5 P13", PRISM: "PE6 P15 P18", HEXAHEDRON: "HE8 H20 H27"}
-_KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
+# meshio lacks these types, but reads all their nodes under the name of the linear one.
+_LINEAR = {"SE4": "SE2", "TR7": "TR3", "QU9": "QU4", "P13": "PY5", "P15": "PE6", "P18": "PE6", "H27": "HE8"}
 
 
 def read(path: Path) -> Model:
@@ -23,24 +26,35 @@ def read(path: Path) -> Model:
     with h5py.File(path, "r", locking=False) as file:
         if len(meshes := list(file.get("ENS_MAA", []))) != 1:
             raise CaseError(f"has {len(meshes)} meshes ({', '.join(meshes) or 'none'}). Export a single one.")
-        mesh = file["ENS_MAA"][meshes[0]]
-        if mesh.attrs.get("TYP", 0) or mesh.attrs.get("REP", 0) in (1, 2):
+        stored = file["ENS_MAA"][meshes[0]]
+        if stored.attrs.get("TYP", 0) or stored.attrs.get("REP", 0) in (1, 2):
             raise CaseError("has a structured mesh, or polar coordinates. Export it unstructured and Cartesian.")
-        step = mesh if "NOE" in mesh else mesh[min(mesh)]
-        families = _families(mesh["FAS"] if "FAS" in mesh else file.get(f"FAS/{meshes[0]}", {}))
-        nodes = model.add_points(_table(step["NOE/COO"]))
-        _add_groups(model.node_sets, families, step["NOE"], nodes)
-        for name, cells in step.get("MAI", {}).items():
-            if name not in _KINDS or "NOD" not in cells:
-                raise CaseError(f"has cells of MED type {name}, which cannot be used. Mesh it with standard cells.")
-            _add_groups(model.element_sets, families, cells, model.add(_KINDS[name], _table(cells["NOD"]) - 1))
+        families = _families(stored["FAS"] if "FAS" in stored else file.get(f"FAS/{meshes[0]}", {}))
+        mesh = meshio.med.read(_bare(stored if "NOE" in stored else stored[min(stored)]))
+    _add_groups(model.node_sets, families, mesh.point_data.get("point_tags", []), model.add_points(mesh.points))
+    for block, numbers in zip(mesh.cells, mesh.cell_data.get("cell_tags", []), strict=True):
+        _add_groups(model.element_sets, families, numbers, add_cells(model, block.type, block.data))
     for name in {name for names in families.values() for name in names} - {*model.node_sets}:
         model.element_sets.setdefault(name, [])
     return model
 
 
-def _table(dataset: h5py.Dataset) -> Any:
-    return dataset[()].reshape(int(dataset.attrs["NBR"]), -1, order="F")
+def _bare(step: h5py.Group) -> BytesIO:
+    with h5py.File(copy := BytesIO(), "w") as file:
+        mesh = file.create_group("ENS_MAA/mesh")
+        mesh.attrs["ESP"] = step["NOE/COO"].size // step["NOE/COO"].attrs["NBR"]
+        mesh.create_group("FAS")
+        mesh.copy(step["NOE"], "NOE")
+        kinds = mesh.create_group("MAI")
+        for name, cells in step.get("MAI", {}).items():
+            if (known := _LINEAR.get(name, name)) not in med_to_meshio_type or "NOD" not in cells:
+                raise CaseError(f"has cells of MED type {name}, which cannot be used. Mesh it with standard cells.")
+            if known in kinds:
+                raise CaseError(f"has cells of MED type {name} among others of their shape. Give all the same order.")
+            kinds.copy(cells, known)
+            if "FAM" not in cells:  # meshio wants them for every type, or for none
+                kinds[known]["FAM"] = np.zeros(cells["NOD"].attrs["NBR"], int)
+    return copy
 
 
 def _families(folder: Any) -> dict[int, list[str]]:
@@ -53,9 +67,7 @@ def _families(folder: Any) -> dict[int, list[str]]:
     }
 
 
-def _add_groups(sets: dict[str, list[Ints]], families: dict[int, list[str]], holder: Any, members: Ints) -> None:
-    if "FAM" in holder:
-        numbers = holder["FAM"][()]
-        for number in np.unique(numbers).tolist():
-            for name in families.get(number, []):
-                sets[name].append(members[numbers == number])
+def _add_groups(sets: dict[str, list[Ints]], families: dict[int, list[str]], numbers: Ints, members: Ints) -> None:
+    for number in np.unique(numbers).tolist():
+        for name in families.get(number, []):
+            sets[name].append(members[numbers == number])

@@ -1,26 +1,29 @@
-"""Reads XDMF 2 and 3. meshio takes a single grid, whereas FEniCS writes one more for each kind of marker."""
+"""Reads XDMF 2 and 3. meshio decodes the arrays and names the cells.
 
-import re
+Its reader of whole files takes a single grid, whereas FEniCS writes one more for each kind of marker. In a mixed
+topology it misreads vertices and refuses quadratic cells.
+"""
+
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from meshio._common import num_nodes_per_cell
+from meshio.xdmf.common import xdmf_idx_to_meshio_type, xdmf_to_meshio_type
 
 from ....errors import CaseError
 from ...arrays import Floats, Ints
 from .dolfin import REGIONS
-from .model import HEXAHEDRON, LINE, POINT, PRISM, PYRAMID, QUADRILATERAL, TETRAHEDRON, TRIANGLE, Model, joined
+from .model import Model, joined
+from .shapes import add_cells
 from .tags import Tags
 from .xdmf_items import Document
 
-_KINDS = {"polyvertex": POINT, "polyline": LINE, "edge": LINE, "tri": TRIANGLE, "quad": QUADRILATERAL}
-_KINDS |= {"tet": TETRAHEDRON, "pyr": PYRAMID, "wedge": PRISM, "hex": HEXAHEDRON}
-# The types in a mixed topology. Those up to 3 are followed by their number of nodes.
-_MIXED = {1: "polyvertex", 2: "polyline", 3: "polygon", 4: "tri", 5: "quad", 6: "tet", 7: "pyr", 8: "wedge", 9: "hex"}
-_MIXED |= {34: "edge_3", 35: "quad_9", 36: "tri_6", 37: "quad_8", 38: "tet_10", 39: "pyr_13", 40: "wedge_15"}
-_MIXED |= {41: "wedge_18", 48: "hex_20", 49: "hex_24", 50: "hex_27"}
+_COUNTED = {1: "polyvertex", 2: "polyline", 3: "polygon"}  # in a mixed topology, their number of nodes follows
+_NAMES = {name.lower(): known for name, known in xdmf_to_meshio_type.items() if name.lower() not in _COUNTED.values()}
+_WIDTHS = num_nodes_per_cell | {"polyvertex": 1, "polyline": 2}
 
 
 def companions(path: Path) -> list[Path]:
@@ -98,37 +101,20 @@ def _add_elements(model: Model, document: Document, topology: Element) -> Ints:
     nodes = document.array(document.children(topology, "DataItem")[0]).astype(np.int64)
     base = int(topology.get("BaseOffset", 0))
     if name != "mixed":
+        name = _NAMES.get(name, name)
         width = nodes.shape[1] if nodes.ndim == 2 and nodes.shape[1] > 1 else topology.get("NodesPerElement", 0)
-        return _add(model, name, nodes.reshape(-1, int(width) or _width(name)) - base)
+        return add_cells(model, name, nodes.reshape(-1, int(width) or _WIDTHS.get(name, 1)) - base)
     flat, at, cells = nodes.ravel().tolist(), 0, []
     while at < len(flat):
-        name = _MIXED.get(flat[at], str(flat[at]))
-        start, width = (at + 2, flat[at + 1]) if flat[at] <= 3 else (at + 1, _width(name))
+        name = _COUNTED.get(flat[at]) or xdmf_idx_to_meshio_type.get(flat[at])
+        if name is None:
+            raise CaseError(f"has cells of the type {flat[at]}, which cannot be used. Mesh it with standard cells.")
+        start, width = (at + 2, flat[at + 1]) if flat[at] in _COUNTED else (at + 1, _WIDTHS[name])
         if not 0 < width <= len(flat) - start:
             raise ValueError("a cell has too few nodes")
         cells.append(((name, width), flat[start : (at := start + width)]))
     runs = groupby(cells, key=lambda cell: cell[0])
-    return joined([_add(model, name, np.array([row for _, row in run]) - base) for (name, _), run in runs])
-
-
-def _start(name: str) -> str:
-    for start in _KINDS:
-        if name.startswith(start):
-            return start
-    raise CaseError(f"has cells of the type {name}, which cannot be used. Mesh it with triangles or tetrahedra.")
-
-
-def _width(name: str) -> int:
-    corners = _KINDS[_start(name)].corners
-    return int(found[1]) if (found := re.search(r"_(\d+)$", name)) else corners
-
-
-def _add(model: Model, name: str, nodes: Ints) -> Ints:
-    if name == "polygon":
-        name = {3: "tri", 4: "quad"}.get(nodes.shape[1], name)
-    if name in ("polyline", "polyvertex") and nodes.shape[1] != _width(name):
-        name = f"{nodes.shape[1]}-node {name}"
-    return model.add(_KINDS[_start(name)], nodes)
+    return joined([add_cells(model, name, np.array([row for _, row in run]) - base) for (name, _), run in runs])
 
 
 def _add_attribute(model: Model, tags: Tags, document: Document, attribute: Element, elements: Ints) -> None:

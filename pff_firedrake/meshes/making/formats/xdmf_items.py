@@ -6,13 +6,12 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-import h5py
-import numpy as np
+from meshio.xdmf.main import XdmfReader
 
 from ....errors import CaseError
 from .reading import beside
 
-_NUMBERS = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
+_NUMBERS = {"float": "Float", "int": "Int", "uint": "UInt", "char": "Int", "uchar": "UInt"}
 
 
 class Document:
@@ -54,18 +53,24 @@ class Document:
         if (kind := item.get("ItemType", "Uniform")).lower() != "uniform":
             raise CaseError(f"has a DataItem of the type {kind}, which is not read. Save it from ParaView as .vtu.")
         number = item.get("NumberType", item.get("DataType", "Float")).lower()
-        shape, text = [int(size) for size in item.get("Dimensions", "-1").split()], (item.text or "").strip()
-        if (file := self.file_of(item)) is None:
-            values = np.array(text.split(), dtype=float)
-            values = values if number == "float" else np.where(values > 2**53, -1, values).astype(np.int64)
+        shape, text = item.get("Dimensions", "-1"), (item.text or "").strip()
+        # meshio is given a plain item: it would round text to 4 bytes, and seek binary files in the working folder.
+        plain = Element("DataItem", Dimensions=shape, DataType=_NUMBERS.get(number, number), Precision="8")
+        source = (self.file_of(item) or self.path).resolve()
+        if self.file_of(item) is None:
+            form, plain.text = "XML", text
+            plain.set("Dimensions", str(len(text.split())))  # older NumPy stops silently at what is no number
         elif item.attrib["Format"].lower() == "binary":
-            order = {"Big": ">", "Little": "<"}.get(item.get("Endian", ""), "=")
-            size = item.get("Precision", "1" if "char" in number else "4")
-            values = np.fromfile(file, order + _NUMBERS[number] + size, np.prod(shape), offset=int(item.get("Seek", 0)))
+            if item.get("Endian") == "Big" or int(item.get("Seek", 0)):  # meshio ignores both
+                raise CaseError("has binary data that is big-endian or has a Seek. Save it from ParaView as .vtu.")
+            form, plain.text = "Binary", str(source)
+            plain.set("Precision", item.get("Precision", "1" if "char" in number else "4"))
         else:
-            try:
-                with h5py.File(file, "r", locking=False) as heavy:
-                    values = heavy[text.rpartition(":")[2]][()]
-            except (OSError, KeyError) as error:
-                raise ValueError(f"{file.name}: {error}") from None
-        return values.reshape(shape)
+            form, plain.text = "HDF", f"{source.name}:{text.rpartition(':')[2]}"
+        plain.set("Format", form)
+        try:
+            return XdmfReader(source)._read_data_item(plain).reshape([int(size) for size in shape.split()])
+        except BlockingIOError:
+            raise CaseError(f"needs {source.name}, which another program is writing. Let that finish.") from None
+        except (OSError, KeyError) as error:
+            raise ValueError(f"{source.name}: {error}") from None

@@ -1,1 +1,5 @@
-"""Reads an Abaqus input file. meshio misreads or drops parts, surfaces and several kinds of set."""
+"""Reads an Abaqus input file.
+
+meshio is not used: it keeps only the last *NODE block, and ignores instances, *SURFACE and NSET= on *NODE. It also
+drops the numbers of nodes and elements, so the sets that it lacks could not be added.
+"""
