@@ -3,23 +3,45 @@
 from collections.abc import Iterator
 
 from ..case import Case
-from ..case.case import at_level, storable
+from ..case.case import at_level
+from ..case.schema import Section
 from ..meshes.grid import Grid
 from ..meshes.limits import gigabytes, memory
 from .size import cost_of, stages
+from .spelling import assignments, wrapped
 
 EMPTY_RUN = 0.3e9  # bytes
+WIDTH = 100  # of the keys on one line
+_SETTINGS = ("solver", "adapt", "output")  # their defaults are not listed
+
+
+def report(case: Case, coarse: Grid) -> Iterator[str]:
+    """The case as its file would have it, and then what follows from it."""
+    for heading, keys in tables(case):
+        for i, line in enumerate(wrapped(keys, WIDTH)):
+            yield f"  {heading * (i == 0):<16} {line}" if heading else f"  {line}"
+    yield ""
+    yield from (f"  {heading:<16} {line}" for heading, line in summary(case, coarse))
+
+
+def tables(case: Case) -> Iterator[tuple[str, list[str]]]:
+    """Pairs of a heading and keys. Those in a list have the number by which messages and `--set` know them."""
+    yield (
+        "",
+        assignments(
+            case, [name for name, value in case if not isinstance(value, Section | tuple) and name != "version"]
+        ),
+    )
+    for name, value in case:
+        if isinstance(value, tuple):
+            yield from ((f"[[{name}]] {i}", assignments(section)) for i, section in enumerate(value))
+        elif isinstance(value, Section):
+            yield f"[{name}]", assignments(value, value.model_fields_set if name in _SETTINGS else None)
 
 
 def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
     """Pairs of a heading and a line."""
-
-    def keys(section: object) -> str:
-        return ", ".join(
-            f"{key} = {' '.join(str(value).split())}" for key, value in storable(section).items() if value != {}
-        )
-
-    yield "formulation", f"{case.formulation}, {case.solver.coupling} coupling, {case.solver.linear} solver"
+    yield "method", f"{case.formulation}, {case.solver.coupling} coupling, {case.solver.linear} solver"
     if coarse.dimension == 2:
         yield "geometry", case.geometry or "plane-strain"
     kind = "tetrahedra" if coarse.dimension == 3 else f"{coarse.shape.name}s"
@@ -28,12 +50,6 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
     yield "mesh", f"{coarse.count:,} {kind} from {case.mesh.file or 'a box'}{refined}"
     if groups := [*coarse.groups, *coarse.cell_groups]:
         yield "groups", ", ".join(dict.fromkeys(groups))
-    yield "material", keys(case.material)
-    yield "phase field", keys(case.phase_field)
-    for name in ("region", "crack", "boundary"):
-        yield from ((f"{name} {i}", keys(section)) for i, section in enumerate(getattr(case, name)))
-    if load := keys(case.load.model_copy(update={"steps": None, "times": None})):
-        yield "load", load
     times = case.load.schedule()
     yield "steps", f"{len(times)}, from t = {times[0]:g} to {times[-1]:g}"
     if case.adapt.levels > 1:

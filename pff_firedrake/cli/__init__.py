@@ -66,16 +66,56 @@ def run(
 
 
 @app.command()
-def check(source: Source, settings: Settings = None) -> None:
+def check(
+    source: Source,
+    settings: Settings = None,
+    image: Annotated[
+        Path | None,
+        typer.Option("--plot", metavar="FILE", help="Draw the mesh with its groups, supports, loads and cracks."),
+    ] = None,
+) -> None:
     """Validate a case, and say what would be run."""
     with guarded():
         case = _load(source, settings)
         from .. import checks
-        from ..checks.summary import summary
+        from ..checks.summary import report
 
-        lines = list(summary(case, checks.check(case)))
+        if image and is_first_rank():
+            from .pictures import check_and_draw
+
+            coarse = check_and_draw(case, image)
+        else:
+            coarse = checks.check(case)
+        lines = list(report(case, coarse))
         if is_first_rank():
-            print(f"{source} is valid.", *(f"  {heading:<12} {line}" for heading, line in lines), sep="\n")
+            print(f"{source} is valid.", *lines, *[f"Drew {image}"] * bool(image), sep="\n")
+
+
+@app.command()
+def plot(
+    folders: Annotated[list[Path], typer.Argument(metavar="FOLDER...", help="The output folders of runs.")],
+    step: Annotated[int | None, typer.Option(metavar="N", help="From 1; by default the level's last.")] = None,
+    level: Annotated[int | None, typer.Option(metavar="N", help="From 0; by default the last.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="DIR|FILE",
+            help="By default FOLDER/plots, or comparison for several. A .png, .pdf or .svg gets only the main figure.",
+        ),
+    ] = None,
+) -> None:
+    """Draw a stored run again, or overlay the curves of several."""
+    with guarded():
+        from ..results import album
+
+        if is_first_rank():
+            if len(folders) == 1:
+                paths = album.redraw(folders[0], step, level, output)
+            else:
+                paths = album.compare(folders, step, level, output or Path("comparison"))
+            print(*(f"Drew {path}" for path in paths), sep="\n")
 
 
 @app.command()

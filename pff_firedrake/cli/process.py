@@ -29,7 +29,7 @@ def import_firedrake(case: Any = None) -> None:
         raise CaseError(
             "solving needs Firedrake 2026.10, which this Python does not have. In a clone of pff-firedrake, "
             "`ci/with-env pff ...` builds it (Debian, about 15 minutes), and the Dockerfile makes an image with it. "
-            "Or install it with slepc4py as firedrakeproject.org describes. `pff check` works without it."
+            "Or install it with slepc4py as firedrakeproject.org describes. `pff check` and `pff plot` work without it."
         )
     del sys.argv[1:]  # PETSc would take them for its own options
     os.environ.setdefault("OMP_NUM_THREADS", "1")

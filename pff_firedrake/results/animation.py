@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import meshio
 import numpy as np
 from matplotlib.animation import PillowWriter
+from matplotlib.artist import Artist
 from matplotlib.colors import Normalize
 
 from ..meshes.arrays import Floats, Ints
-from . import cutting, deformed, drawing, paraview
+from . import cutting, deformed, drawing, paraview, pieces
 from .files import replacing
 from .perspective import View
 from .portrait import BROKEN_PHI, Portrait, Section, Solid
@@ -19,7 +19,7 @@ from .state import Row
 
 MAX_FRAMES = 30
 
-Painter = Callable[[list[Path], float], list[Any]]  # draws a step's pieces at its time, and returns what it has added
+Painter = Callable[[list[Path], float], list[Artist]]  # draws a step's pieces, and returns what it has added
 
 
 class Piece(NamedTuple):
@@ -31,31 +31,32 @@ class Piece(NamedTuple):
     phi: Floats
 
 
-def write(folder: Path, rows: list[Row], portrait: Portrait) -> None:
-    """Writes nothing unless the crack energy has risen by a tenth."""
+def write(folder: Path, rows: list[Row], portrait: Portrait, path: Path) -> bool:
+    """Returns whether it has written `path`, which it does if the crack energy has risen by a tenth."""
     steps = paraview.series(folder, rows)
     energies = np.array([row["crack_energy"] for row, _ in steps])
     if len(steps) < 2 or energies[-1] <= 1.1 * energies[0]:
-        return
+        return False
     # Frames are spread by time and by growth alike, so that a sudden crack is not skipped.
     progress = np.linspace(0, 1, len(steps)) + np.maximum.accumulate(energies - energies[0]) / np.ptp(energies)
     chosen = np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], MAX_FRAMES)))
 
     section, solid = portrait.section, portrait.solid
     if section.deformed:
-        box, broken = _reach([path for i in chosen for path in steps[i][1]], portrait)
+        box, broken = _reach([piece for i in chosen for piece in steps[i][1]], portrait)
         if solid:
             solid = replace(solid, box=box, broken=broken)
         else:
             section = replace(section, box=box, broken=broken)
     sheet, paint = _surfaces(solid) if solid else _phase_fields(section)
     writer = PillowWriter(fps=5)
-    with replacing(folder / "plots" / "crack.gif") as partial, writer.saving(sheet, partial, dpi=100):
+    with replacing(path) as partial, writer.saving(sheet, partial, dpi=100):
         for row, paths in (steps[i] for i in chosen):
             added = paint(paths, row["time"])
             writer.grab_frame()
             for artist in added:
                 artist.remove()
+    return True
 
 
 def _reach(paths: list[Path], portrait: Portrait) -> tuple[Floats, Floats]:
@@ -84,7 +85,7 @@ def _phase_fields(section: Section) -> tuple[drawing.Figure, Painter]:
         left = deformed.unbroken_triangles(phi, np.dstack([piece.moved[piece.cells, :2], phi]))
         return left[..., :2], left[..., 2]
 
-    def paint(paths: list[Path], time: float) -> list[Any]:
+    def paint(paths: list[Path], time: float) -> list[Artist]:
         drawing.frame(axes, section, window, f"phase field at t = {time:g}")
         return [
             drawing.draw_values(axes, corners, phi, "magma", Normalize(0, 1))
@@ -99,7 +100,7 @@ def _surfaces(solid: Solid) -> tuple[drawing.Figure, Painter]:
     sheet = drawing.Figure((5.6, 5))
     view = View(sheet.add_axes((0.02, 0.02, 0.96, 0.9), projection="3d"), solid)
 
-    def paint(paths: list[Path], time: float) -> list[Any]:
+    def paint(paths: list[Path], time: float) -> list[Artist]:
         surfaces, slits = [], []
         for points, moved, cells, phi in _pieces(paths):
             surfaces.append(cutting.surface(moved if solid.in_plane.deformed else points, cells, phi))
@@ -114,5 +115,5 @@ def _surfaces(solid: Solid) -> tuple[drawing.Figure, Painter]:
 def _pieces(paths: list[Path]) -> Iterator[Piece]:
     """One file at a time."""
     for path in paths:
-        mesh = meshio.vtu.read(path)
+        mesh = pieces.read(path)
         yield Piece(mesh.points, mesh.points + mesh.point_data["u"], mesh.cells[0].data, mesh.point_data["phi"])

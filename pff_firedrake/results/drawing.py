@@ -2,16 +2,18 @@
 
 from functools import reduce
 from io import BytesIO
-from typing import Any
 
 import numpy as np
 from matplotlib import colors, ticker
-from matplotlib.collections import PolyCollection
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection, TriMesh
 from matplotlib.figure import Figure as PlainFigure
 from matplotlib.tri import Triangulation
 
 from ..meshes.arrays import Floats, Mask
-from .portrait import Portrait, Section
+from ..meshes.shapes import signed_volumes
+from . import stress
+from .portrait import BROKEN_PHI, Portrait, Section
 
 TITLES = {
     "phi": "phase field φ",
@@ -22,8 +24,14 @@ TITLES = {
     "p": "pressure p",
     "indicator": "squared indicator",
     "contact": "contact: 0 free, 1 semi, 2 full",
+    **{f"stress_{name}": f"stress {name}" for name in stress.components(3)},
+    "von_mises": "von Mises stress",
+    "max_principal": "largest principal stress",
+    "energy_density": "energy density",
 }
-VOID_COLOUR = "0.72"  # behind a deformed body; no colour map has it
+VOID_COLOUR = "0.72"  # behind a deformed body, and where broken material is left out; no colour map has it
+# A field is taken to be singular if its peak is more than PEAK times what it stays below on the share BULK of the area.
+BULK, PEAK = 0.99, 3
 
 
 class Figure(PlainFigure):
@@ -70,14 +78,21 @@ def label_room(section: Section) -> float:
     return 0.25 if any(section.labels) else 0.0
 
 
-def draw_field(axes: Any, section: Section, name: str, window: Floats) -> None:
+def draw_field(axes: Axes, section: Section, name: str, window: Floats) -> None:
     shown = _touching(section.corner_points, window)
     frame(axes, section, window, TITLES[name])
     if not shown.any():
         return
-    values, intact = section.values[name][shown], section.values["phi"][shown] > 0.5
-    image = draw_values(axes, section.corner_points[shown], values, *_colours(name, values, intact))
-    bar = axes.figure.colorbar(image, cax=axes.inset_axes([1.03, 0, 0.035, 1]))
+    if name == "p":  # it is not degraded, and means nothing in a crack
+        broken = shown & (reduce(np.minimum, section.values["phi"].T) < BROKEN_PHI)
+        _fill(axes, section.corner_points[broken], VOID_COLOUR)
+        if not (shown := shown & ~broken).any():
+            return
+    corner_points, values = section.corner_points[shown], section.field(name, shown)
+    colour_map, norm = _colours(name, values, corner_points)
+    image = draw_values(axes, corner_points, values, colour_map, norm)
+    extend = "neither" if name in ("phi", "contact", "indicator") else _beyond(values, norm)
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes([1.03, 0, 0.035, 1]), extend=extend)
     if name == "contact":
         bar.set_ticks([0, 1, 2])
     elif name != "indicator":
@@ -86,7 +101,7 @@ def draw_field(axes: Any, section: Section, name: str, window: Floats) -> None:
         bar.ax.yaxis.set_offset_position("left")
 
 
-def draw_values(axes: Any, corner_points: Floats, values: Floats, colour_map: str, norm: Any) -> Any:
+def draw_values(axes: Axes, corner_points: Floats, values: Floats, colour_map: str, norm: colors.Normalize) -> TriMesh:
     """Values by cell and corner, so that a field may jump between cells."""
     count, corners = values.shape
     fan = [[0, k, k + 1] for k in range(1, corners - 1)]
@@ -95,12 +110,11 @@ def draw_values(axes: Any, corner_points: Floats, values: Floats, colour_map: st
     return axes.tripcolor(mesh, values.ravel(), shading="gouraud", cmap=colour_map, norm=norm, rasterized=True)
 
 
-def draw_mesh(axes: Any, portrait: Portrait, window: Floats) -> None:
+def draw_mesh(axes: Axes, portrait: Portrait, window: Floats) -> None:
     """The cells, with the broken ones in colour or left out."""
     section, phi = portrait.section, portrait.section.values["phi"]
     if section.deformed:
-        body = section.corner_points[_touching(section.corner_points, window)]
-        axes.add_collection(PolyCollection(body, facecolors="white", linewidths=0, antialiased=False, rasterized=True))
+        _fill(axes, section.corner_points[_touching(section.corner_points, window)], "white")
     if (broken := _touching(section.corner_points, window) & (phi.max(axis=1) < 0.1)).any():
         draw_values(axes, section.corner_points[broken], phi[broken], "autumn", colors.Normalize(0, 1))
     ends = section.edges[_touching(section.edges, window)]
@@ -109,7 +123,7 @@ def draw_mesh(axes: Any, portrait: Portrait, window: Floats) -> None:
     frame(axes, section, window, f"{portrait.cells:,} cells{', cut' * bool(section.place)}")
 
 
-def frame(axes: Any, section: Section, window: Floats, title: str) -> None:
+def frame(axes: Axes, section: Section, window: Floats, title: str) -> None:
     axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
     axes.set_title(f"{title} {section.place}".strip(), y=1.01, fontsize=11)
     axes.locator_params(nbins=5)
@@ -126,12 +140,30 @@ def _touching(corner_points: Floats, window: Floats) -> Mask:
     return ~(apart[:, 0] | apart[:, 1])
 
 
-def _colours(name: str, values: Floats, intact: Mask) -> tuple[str, Any]:
+def _fill(axes: Axes, corner_points: Floats, colour: str) -> None:
+    axes.add_collection(
+        PolyCollection(corner_points, facecolors=colour, linewidths=0, antialiased=False, rasterized=True),
+        autolim=False,
+    )
+
+
+def _colours(name: str, values: Floats, corner_points: Floats) -> tuple[str, colors.Normalize]:
     top = float(abs(values).max()) or 1.0
     if name in ("phi", "contact"):
         return "magma", colors.Normalize(0, 1 if name == "phi" else 2)
     if name == "indicator":
         return "viridis", colors.LogNorm(1e-6 * top, top, clip=True)
-    if name == "p" and intact.any():  # its peaks in the crack and at the tips would take up the whole scale
-        top = float(np.quantile(abs(values[intact]), 0.97)) or top
-    return ("viridis", colors.Normalize(0, top)) if name == "u" else ("RdBu_r", colors.Normalize(-top, top))
+    if not name.startswith("u"):
+        sizes, areas = reduce(np.maximum, abs(values).T), abs(signed_volumes(corner_points))
+        usual = np.quantile(sizes, BULK, weights=areas, method="inverted_cdf") if areas.any() else top
+        top = usual if 0 < PEAK * usual < top else top  # the peak at a tip would take up the whole scale
+    if name in ("u", "von_mises", "energy_density"):
+        return "viridis", colors.Normalize(0, top)
+    return "RdBu_r", colors.Normalize(-top, top)
+
+
+def _beyond(values: Floats, norm: colors.Normalize) -> str:
+    """The ends of the colour bar that the values go past."""
+    slack = 1e-6 * norm.vmax
+    below, above = values.min() < norm.vmin - slack, values.max() > norm.vmax + slack
+    return ("neither", "min", "max", "both")[int(below) + 2 * int(above)]

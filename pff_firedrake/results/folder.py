@@ -6,7 +6,6 @@ import os
 import platform
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
 
 from .. import __version__
 from ..case import Case
@@ -15,19 +14,21 @@ from ..case.reading import on_disk
 from ..errors import CaseError
 from ..parallel import Ranks
 from . import checkpoint, names, paraview
-from .files import remove, replacing, write_text
+from .files import remove, write_text
+from .portrait import Portrait
 from .resuming import mesh_digest, require_same
 from .state import State
 from .tables import Tables
 
 RESULTS_FORMAT = 1
 
+_PLOTS = ("fields.png", "mesh.png", "opening.png", "curve.png", "energy.png", "crack.png", "crack.gif")
 # What --overwrite removes, in this order. Anything else in the folder is the user's.
 _OWN = (
     *("results.csv", "opening.csv", "extrapolation.csv"),
     *("fields/level-*.pvd", "fields/level-*-step-*.pvtu", "fields/level-*-step-*.vtu"),
-    *(f"plots/{name}.png" for name in ("fields", "mesh", "opening", "curve", "crack")),
-    *("plots/crack.gif", names.FORMAT_1, names.HEADER, names.HISTORY, names.PART.format("*", "*")),
+    *(f"{place}/{name}" for place in ("plots", "plots/level-*-step-*") for name in _PLOTS),
+    *(names.FORMAT_1, names.HEADER, names.HISTORY, names.PART.format("*", "*")),
 )
 # What a run leaves if it is killed before its first checkpoint, perhaps on another number of ranks.
 _FIRST_STEP = tuple(f"fields/level-0-step-0001{end}" for end in (".pvtu", ".vtu", "-part-*.vtu"))
@@ -85,18 +86,14 @@ class Folder:
 
         self._ranks.on_first(update_lists)
 
-    def draw(self, state: State, portrait: Any) -> None:
+    def draw(self, state: State, portrait: Portrait) -> None:
         """Only the first rank needs the `portrait`."""
         self._ranks.on_first(lambda: self._draw(state, portrait))
 
-    def _draw(self, state: State, portrait: Any) -> None:
-        from . import animation, plots
+    def _draw(self, state: State, portrait: Portrait) -> None:
+        from .album import write_all
 
-        for name in plots.available(state):
-            with replacing(self._path / "plots" / f"{name}.png") as partial:
-                figure = plots.figure(name, state, self._case, portrait)
-                figure.savefig(partial, dpi=180, pil_kwargs={"compress_level": 1})
-        animation.write(self._path, state.rows, portrait)
+        write_all(self._path, state, self._case, portrait, self._path / "plots")
 
     def _begin(self) -> None:
         remove([old for pattern in self._outdated for old in self._path.glob(pattern)])

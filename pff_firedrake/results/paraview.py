@@ -10,7 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ..meshes.arrays import Floats
+from . import stress
 from .files import Growing, creating, remove, replacing, write_text
+from .pieces import listed_in
 from .state import Row, Snapshot
 
 _CELL_TYPES = {"triangle": "triangle", "quadrilateral": "quad", "tetrahedron": "tetra"}
@@ -27,10 +30,8 @@ _PVTU = """<?xml version="1.0"?>
 <PDataArray type="Int8" Name="contact"/>
 </PPointData>
 <PCellData>
-<PDataArray type="Float64" Name="p"/>
-<PDataArray type="Float64" Name="indicator"/>
-</PCellData>
-{}</PUnstructuredGrid>
+{cell_data}</PCellData>
+{pieces}</PUnstructuredGrid>
 </VTKFile>
 """
 
@@ -46,12 +47,17 @@ def write_step(folder: Path, row: Row, snapshot: Snapshot) -> str:
             meshio.vtu.write(partial, mesh, compression=None)
         return f"{stem}.vtu"
     piece = f"{stem}-part-{ranks.rank}.vtu" if len(snapshot.grid.cells) else None
+    mesh.point_data["vertex"] = snapshot.grid.vertex_numbers  # positions cannot join the pieces, because of slits
     with ranks.together():
         if piece:
             with creating(fields / piece) as path:
                 meshio.vtu.write(path, mesh, compression=None)
     pieces = "".join(f'<Piece Source="{name}"/>\n' for name in ranks.each(piece) if name)
-    ranks.on_first(lambda: write_text(fields / f"{stem}.pvtu", _PVTU.format(pieces)))
+    cell_data = "".join(
+        f'<PDataArray type="Float64" Name="{name}" NumberOfComponents="{np.prod(values.shape[1:], dtype=int)}"/>\n'
+        for name, (values,) in mesh.cell_data.items()
+    )
+    ranks.on_first(lambda: write_text(fields / f"{stem}.pvtu", _PVTU.format(cell_data=cell_data, pieces=pieces)))
     return f"{stem}.pvtu"
 
 
@@ -62,25 +68,27 @@ def _arrays(snapshot: Snapshot) -> dict[str, Any]:
     if len(grid.hanging):
         # The coarse cell beside a hanging vertex is drawn with a straight edge, which must not leave a gap when warped.
         u = grid.basis @ u
-    p = snapshot.samples[:, -1, -1] if grid.dimension == 2 else at_corners[..., -1].mean(axis=1)
+
+    def central(samples: Floats) -> Floats:
+        return samples[:, -1] if grid.dimension == 2 else samples[:, : grid.shape.corners].mean(axis=1)
+
+    by_cell = {"p": central(snapshot.samples[..., -1]), "indicator": snapshot.indicator}
+    if snapshot.stresses is not None:
+        stresses = central(snapshot.stresses)
+        by_cell["stress"] = np.pad(stresses[:, :-1], [(0, 0), (0, 6 - 2 * grid.dimension)])
+        by_cell |= {name: stress.scalar(name, stresses) for name in stress.DERIVED}
     return {
         "points": np.pad(grid.points, to_3d),
         "cells": [(_CELL_TYPES[grid.shape.name], grid.cells.astype(np.int32))],
         "point_data": {"u": np.pad(u, to_3d), "phi": snapshot.phi, "contact": snapshot.contact.astype(np.int8)},
-        "cell_data": {"p": [p], "indicator": [snapshot.indicator]},
+        "cell_data": {name: [values] for name, values in by_cell.items()},
     }
 
 
 def series(folder: Path, rows: list[Row]) -> list[tuple[Row, list[Path]]]:
     """The steps of the last level that have a file of their own, each with its VTU files."""
-
-    def pieces(path: Path) -> list[Path]:
-        if path.suffix == ".vtu":
-            return [path]
-        return [path.with_name(name) for name in re.findall(r'Source="(.*?)"', path.read_text(encoding="utf-8"))]
-
     steps = _stored(folder, [row for row in rows if row["level"] == rows[-1]["level"]])
-    return [(row, pieces(path)) for row, path in steps]
+    return [(row, listed_in(path)) for row, path in steps]
 
 
 class Collections:

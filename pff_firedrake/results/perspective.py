@@ -1,10 +1,11 @@
 """The crack's surface on three-dimensional Matplotlib axes."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.colors import to_rgb
+from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from ..meshes.arrays import Floats, number_rows
@@ -19,7 +20,7 @@ CRACK_COLOUR, SLIT_COLOUR = "#f0803c", "#b8c4d0"
 class View:
     """Axes that look at the crack at a slant, from inside the body if it lies in the boundary."""
 
-    def __init__(self, axes: Any, solid: Solid) -> None:
+    def __init__(self, axes: Axes3D, solid: Solid) -> None:
         self._axes, self._slits, box = axes, solid.slits, solid.box
         slits = solid.slits if solid.slit_faces is None else [drawing.bounds(solid.slit_faces.reshape(-1, 3))]
         self._window = window = drawing.around(drawing.union([solid.broken, *slits]), box, 0.1)
@@ -42,7 +43,7 @@ class View:
         if (window != box).any():
             self._overview(box)
 
-    def draw(self, surface: Floats, slit_faces: Floats | None, title: str) -> list[Any]:
+    def draw(self, surface: Floats, slit_faces: Floats | None, title: str) -> list[Artist]:
         """Returns what it has added to the axes. Without `slit_faces` the slits are flat."""
         self._axes.set_title(title, y=1.01, fontsize=11)
         slits = [_tiled(slit) for slit in self._slits] if slit_faces is None else [slit_faces]
@@ -57,7 +58,7 @@ class View:
         self._axes.add_collection(faces, autolim=False)
         return [faces]
 
-    def _look(self, axes: Any, window: Floats) -> None:
+    def _look(self, axes: Axes3D, window: Floats) -> None:
         axes.computed_zorder = False
         axes.set_proj_type("ortho")
         axes.view_init(*self._angles)

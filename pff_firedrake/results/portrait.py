@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..case import Case
-from ..meshes.arrays import Floats, Ints, number_rows
+from ..meshes.arrays import Floats, Ints, Mask, number_rows
 from ..meshes.cracks import Slab
 from ..meshes.grid import Grid
 from ..parallel import Ranks
-from . import cutting, deformed
+from . import cutting, deformed, stress
 from .state import Snapshot
 
 BROKEN_PHI = 0.5  # the pictures close in on what is below this
@@ -27,6 +27,17 @@ class Section:
     labels: tuple[str, str] = ("", "")  # of the axes, for a slice or a body of revolution
     place: str = ""  # where a slice lies before it is deformed
     deformed: bool = False  # whether the points are displaced, and the broken material is left out
+
+    @property
+    def has_stress(self) -> bool:
+        return "energy_density" in self.values
+
+    def field(self, name: str, polygons: Mask) -> Floats:
+        """By polygon and corner. What follows from the stress is computed only here, and only where it is shown."""
+        if name in self.values:
+            return self.values[name][polygons]
+        stored = [values[polygons] for key, values in self.values.items() if key.startswith(("stress_", "energy_"))]
+        return stress.scalar(name, np.stack(stored, axis=-1))
 
 
 @dataclass(frozen=True)
@@ -79,7 +90,7 @@ def _whole(snapshot: Snapshot, moved: Floats | None) -> Section:
     ends, points = grid.points[sides.vertices], grid.points if moved is None else moved
     (x, y), (to_x, to_y) = (ends[:, 1] - ends[:, 0]).T, (grid.centres[sides.cell] - ends[:, 0]).T
     edges = sides.vertices[sides.on_boundary | (x * to_y > y * to_x)]  # an inner side once, for the cell on its left
-    values = {name: joined(snapshot.at_corners(name)) for name in _names(grid)}
+    values = {name: joined(snapshot.at_corners(name)) for name in _names(snapshot)}
     box, broken = _box(grid.ranks, points), _box(grid.ranks, points[snapshot.phi < BROKEN_PHI])
     section = Section(joined(points[grid.cells]), values, joined(points[edges]), box, broken)
     return section if moved is None else _unbroken(section, joined(snapshot.phi[edges]))
@@ -94,8 +105,8 @@ def _unbroken(section: Section, phi_on_edges: Floats) -> Section:
     return replace(section, corner_points=left[..., :2], values=values, edges=edges, deformed=True)
 
 
-def _names(grid: Grid) -> list[str]:
-    return ["phi", "u", *(f"u_{axis}" for axis in "xyz"[: grid.dimension]), "p", "indicator", "contact"]
+def _names(snapshot: Snapshot) -> list[str]:
+    return [name for name in snapshot.names if name not in ("von_mises", "max_principal")]
 
 
 def _box(ranks: Ranks, points: Floats) -> Floats:
@@ -151,9 +162,9 @@ def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Flo
     levels[abs(levels) < 1e-10 * grid.extent] = 0
     chosen, flat = cutting.crossed(levels, grid.cells), ((grid.points if moved is None else moved) - origin) @ axes.T
     cells, part = grid.cells[chosen], _part(snapshot, chosen)
-    by_corner = np.dstack([flat[cells], *map(part.at_corners, _names(grid))])
+    by_corner = np.dstack([flat[cells], *map(part.at_corners, _names(snapshot))])
     cuts = joined(cutting.cut(levels[cells], by_corner))
-    corners, values = cuts[..., :2], dict(zip(_names(grid), np.moveaxis(cuts[..., 2:], 2, 0), strict=True))
+    corners, values = cuts[..., :2], dict(zip(_names(snapshot), np.moveaxis(cuts[..., 2:], 2, 0), strict=True))
     covered = corners.reshape(-1, 2) if len(corners) else (grid.box - origin) @ axes.T
     box, broken = (
         np.array([covered.min(axis=0), covered.max(axis=0)]),
@@ -166,7 +177,10 @@ def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Flo
 
 def _part(snapshot: Snapshot, chosen: Ints) -> Snapshot:
     grid = Grid(snapshot.grid.points, snapshot.grid.cells[chosen])
-    return Snapshot(grid, snapshot.phi, snapshot.samples[chosen], snapshot.indicator[chosen], snapshot.contact)
+    by_cell = {name: getattr(snapshot, name) for name in ("samples", "indicator", "stresses")}
+    return replace(
+        snapshot, grid=grid, **{name: values[chosen] for name, values in by_cell.items() if values is not None}
+    )
 
 
 def _distinct_edges(corners: Floats, box: Floats) -> Floats:

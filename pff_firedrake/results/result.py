@@ -1,22 +1,31 @@
 """What `run` returns."""
 
-from contextlib import suppress
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from numpy.typing import ArrayLike
 
 from ..case import Case
 from ..case.reading import on_disk
-from ..errors import CaseError
 from ..meshes import moving
 from ..parallel import ALONE, Ranks
-from . import checkpoint
+from . import loading, stress
 from .extrapolation import extrapolate
 from .portrait import portrait
 from .state import Row, Snapshot, State, last_of_each_level
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from pandas import DataFrame
+
+
+class _WithoutStress(dict[str, Any]):
+    """Fields that say why the stress is not among them."""
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise loading.no_stress(name) if name in ("stress", *stress.DERIVED) else KeyError(name)
 
 
 class Result:
@@ -29,13 +38,12 @@ class Result:
         self.case = case
 
     @classmethod
-    def load(cls, folder: str | PathLike[str]) -> "Result":
-        """Read an output folder. Only `fields` needs Firedrake. `case` is None if it held Python objects."""
-        state, keys, _ = checkpoint.read(on_disk(folder))
-        case = None
-        with suppress(CaseError):
-            case = Case(**keys)
-        return cls(state, case)
+    def load(cls, folder: str | PathLike[str], step: int | None = None, level: int | None = None) -> "Result":
+        """Read an output folder, up to a step of a level; by default the last of each. Only `fields` needs Firedrake.
+
+        An earlier step comes from the ParaView files, at their resolution. `case` is None if it held Python objects.
+        """
+        return cls(*loading.read(on_disk(folder), step, level))
 
     @cached_property
     def table(self) -> "DataFrame":
@@ -63,22 +71,38 @@ class Result:
 
     @cached_property
     def fields(self) -> dict[str, Any]:
-        """Firedrake functions: u, p, phi, indicator and contact. Under MPI, all ranks must ask for them together."""
+        """Firedrake functions: u, p, phi, indicator, contact, stress, von_mises, max_principal and energy_density.
+
+        Under MPI, all ranks must ask for them together.
+        """
         from ..meshes.bridge.domain import Domain
 
         snapshot, solved = self._distributed(), self._solved or {}
         domain = solved.get("domain") or Domain(snapshot.grid)
         u, p = solved.get("u"), solved.get("p")
-        return {
+        fields = {
             "u": domain.field_from(snapshot.samples[..., :-1], "u", continuous=True) if u is None else u,
             "p": domain.field_from(snapshot.samples[..., -1], "p", continuous=False) if p is None else p,
             "phi": domain.vertex_field(snapshot.phi, "phi"),
             "indicator": domain.cell_field(snapshot.indicator, "indicator"),
             "contact": domain.vertex_field(snapshot.contact.astype(float), "contact"),
         }
+        if snapshot.stresses is None:
+            return _WithoutStress(fields)
+        samples = {"stress": stress.tensor(snapshot.stresses)}
+        samples |= {name: stress.scalar(name, snapshot.stresses) for name in stress.DERIVED}
+        return fields | {name: domain.field_from(values, name, continuous=False) for name, values in samples.items()}
 
-    def plot(self, name: str = "fields", axes: Any = None) -> Any:
-        """A Matplotlib figure: fields, mesh, opening, curve, crack, phi, u, u_x, u_y, u_z, p, indicator or contact."""
+    def sample(self, start: ArrayLike, end: ArrayLike, points: int = 101) -> "DataFrame":
+        """All fields along a line of the undeformed body, and NaN outside it. Under MPI, all ranks must call it."""
+        import pandas
+
+        from .sampling import along_line
+
+        return pandas.DataFrame(along_line(self._state.snapshot, start, end, points))
+
+    def plot(self, name: str = "fields", axes: "Axes | None" = None) -> "Figure":
+        """A Matplotlib figure: fields, mesh, opening, curve, energy, crack, or one field, such as phi or stress."""
         from .plots import figure
 
         self._portrait = self._portrait or portrait(self._state.snapshot, self.case)

@@ -1,11 +1,36 @@
 """The fields of a snapshot at given points of the undeformed body."""
 
-import numpy as np
+from contextlib import suppress
+from numbers import Integral
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import CaseError
 from ..meshes.arrays import Floats
 from ..meshes.locating import locate
 from ..meshes.refining import samples
 from .state import Snapshot, scalar
+
+MOST_POINTS = 1_000_000
+
+
+def along_line(snapshot: Snapshot, start: ArrayLike, end: ArrayLike, count: int) -> dict[str, Floats]:
+    """The distance from the start, the coordinates and the fields, at evenly spaced points. Collective."""
+    axes = "xyz"[: snapshot.grid.dimension]
+    if not (isinstance(count, Integral) and 2 <= count <= MOST_POINTS):
+        raise CaseError(f"sample: points is {count!r}. Give a whole number from 2 to {MOST_POINTS:,}.")
+    points = np.linspace(_point("start", start, axes), _point("end", end, axes), count)
+    distance = np.linalg.norm(points - points[0], axis=1)
+    return {"distance": distance, **dict(zip(axes, points.T, strict=True)), **at_points(snapshot, points)}
+
+
+def _point(name: str, given: ArrayLike, axes: str) -> Floats:
+    with suppress(TypeError, ValueError):
+        point = np.array(given, dtype=float)
+        if point.shape == (len(axes),) and np.isfinite(point).all():
+            return point
+    raise CaseError(f"sample: {name} is {given!r}, which is no point of this mesh. Write [{', '.join(axes)}].")
 
 
 def at_points(snapshot: Snapshot, points: Floats) -> dict[str, Floats]:

@@ -105,10 +105,13 @@ class Domain:
         return lambda: assemble().dat.data_ro.reshape(-1, len(expression))[nodes]
 
     def field_from(self, samples: Floats, name: str, continuous: bool) -> fd.Function:
-        """The field that takes the values of a `sampler`."""
+        """The field that takes the values of a `sampler`. Axes after the cell and the node are its shape."""
         element = sample_element(self.mesh.ufl_cell())
         element = element if continuous else fd.BrokenElement(element)
-        space = (fd.VectorFunctionSpace if samples.ndim == 3 else fd.FunctionSpace)(self.mesh, element)
+        if samples.ndim == 4:
+            space = fd.TensorFunctionSpace(self.mesh, element, shape=samples.shape[2:])
+        else:
+            space = (fd.VectorFunctionSpace if samples.ndim == 3 else fd.FunctionSpace)(self.mesh, element)
         field, nodes = fd.Function(space, name=name), self._sample_nodes(space)
         owned = nodes < space.node_set.size
         field.dat.data_wo[nodes[owned]] = samples[owned]

@@ -1,0 +1,120 @@
+"""What a load curve shows: the load that drives a case, and the quantity that answers it."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..case import Boundary, Case
+from ..meshes.arrays import Floats
+from .state import Row
+
+
+class Response(NamedTuple):
+    x: Floats
+    y: Floats
+    x_label: str
+    y_label: str
+
+
+class _Load(NamedTuple):
+    boundary: Boundary
+    kind: str  # displacement, traction or pressure
+    direction: str  # x, y, z or normal
+    value: Any
+
+    @property
+    def name(self) -> str:
+        on = self.boundary.on
+        place = self.boundary.name or (on if isinstance(on, str) else f"[{', '.join(f'{x:g}' for x in on)}]")
+        return place if self.kind == "pressure" else f"{place} ({self.direction})"
+
+
+def response(rows: list[Row], case: Case | None) -> Response:
+    """For the rows of one level. Where no load is a function of the time alone, it is the crack's volume over time."""
+    time = column(rows, "time")
+    if case is not None:
+        if _follows_time(case.load.volume):
+            return Response(_over(case.load.volume, time), column(rows, "pressure"), "injected volume", "pressure")
+        driving = [load for load in _loads(case) if _follows_time(load.value)]
+        for load in driving:
+            if load.kind == "displacement" and (force := _reaction(load, rows)) is not None:
+                return Response(_over(load.value, time), force, f"displacement of {load.name}", f"force on {load.name}")
+        for load in driving:
+            if load.kind != "displacement":
+                x, label = _answer(load, rows, case)
+                return Response(x, _over(load.value, time), label, f"{load.kind} on {load.name}")
+    return Response(time, column(rows, "tcv"), "time", "total crack volume")
+
+
+def column(rows: list[Row], name: str) -> Floats:
+    """NaN in the rows of a release that did not have it."""
+    return np.array([row.get(name) for row in rows], dtype=float)
+
+
+def _loads(case: Case) -> Iterator[_Load]:
+    for boundary in case.boundary:
+        for kind in ("displacement", "traction"):
+            given = dict(getattr(boundary, kind) or ())
+            yield from (_Load(boundary, kind, axis, value) for axis, value in given.items() if value is not None)
+        if (pressure := getattr(boundary, "pressure", None)) is not None:
+            yield _Load(boundary, "pressure", "normal", pressure)
+
+
+def _follows_time(value: Any) -> bool:
+    return getattr(value, "variables", None) == {"t"}
+
+
+def _over(value: Any, times: Floats) -> Floats:
+    return value.at(np.zeros((len(times), 3)), times)
+
+
+def _reaction(load: _Load, rows: list[Row]) -> Floats | None:
+    """The force along a prescribed displacement, if its boundary has a name."""
+    start = f"reaction_{load.boundary.name or load.boundary.on}_".casefold()
+    found = {name[-1]: column(rows, name) for name in rows[-1] if name[:-1].casefold() == start}
+    if load.direction != "normal" or not found:
+        return found.get(load.direction)
+    # A roller pushes along its normal, so the largest force gives that line, and the work done gives its sense.
+    forces = np.column_stack(list(found.values()))
+    largest = forces[np.linalg.norm(forces, axis=1).argmax()]
+    force = forces @ largest / (np.linalg.norm(largest) or 1)
+    work = _means(force) * np.diff(_over(load.value, column(rows, "time")), prepend=0)
+    return -force if work @ np.diff(column(rows, "external_work"), prepend=0) < 0 else force
+
+
+def _answer(load: _Load, rows: list[Row], case: Case) -> tuple[Floats, str]:
+    """To a traction or a pressure: the displacement of the first probe, or else what the load does its work on."""
+    for probe in getattr(case, "probe", ())[:1]:
+        start = f"probe_{probe.name}_u_"
+        if load.kind == "traction":
+            return column(rows, start + load.direction), f"displacement at {probe.name} ({load.direction})"
+        moved = [column(rows, start + axis) for axis in "xyz" if start + axis in rows[-1]]
+        return np.linalg.norm(moved, axis=0), f"size of the displacement at {probe.name}"
+    time, work = column(rows, "time"), column(rows, "external_work")
+    values = [
+        *(other.value for other in _loads(case)),
+        case.load.pressure,
+        case.load.volume,
+        *(case.load.body_force or ()),
+    ]
+    if sum(value is not None and value != 0 for value in values) == 1 and np.isfinite(work).all():
+        label = "volume displaced by" if load.kind == "pressure" else "displacement integrated over"
+        return _conjugate(_over(load.value, time), work), f"{label} {load.name}"
+    return (column(rows, "tcv"), "total crack volume") if case.crack else (time, "time")
+
+
+def _conjugate(load: Floats, work: Floats) -> Floats:
+    """q in dW = load dq. A step whose mean load is 0 does no work, and is taken to be elastic."""
+    moved, means, steps = np.zeros(len(load)), _means(load), np.diff(work, prepend=0)
+    for i, mean in enumerate(means):
+        if abs(mean) > 1e-3 * abs(load[i]):
+            moved[i] = moved[i - 1] + steps[i] / mean
+        elif load[i]:
+            moved[i] = moved[i - 1] * load[i] / load[i - 1]
+    return moved
+
+
+def _means(values: Floats) -> Floats:
+    """Over each step, from an unloaded start."""
+    return values - np.diff(values, prepend=0) / 2
