@@ -17,6 +17,8 @@ from ..results.cutting import vector_areas
 ELEVATION, AZIMUTH = np.radians([22, -58])
 SHARP = np.cos(np.radians(35))  # faces that meet at a larger angle have an edge drawn between them
 ARROW = 0.08  # the longest, as a share of the mesh's extent
+MOST_OUTLINED = 60_000  # more polygons than this are drawn without edges, which take long and would merge
+_PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.8}  # behind a text
 
 
 class Spots(NamedTuple):
@@ -84,7 +86,7 @@ class Body:
         weights = lattice[lattice.sum(axis=1) == lattice.max()] + 1 / vertices.shape[1]
         points = (weights / weights.sum(axis=1, keepdims=True) @ grid.points[vertices]).reshape(-1, grid.dimension)
         low, sides = points.min(axis=0), np.ptp(points, axis=0) + 1e-9 * grid.extent
-        bins = ((points - low) / sides * np.rint(sides / grid.extent * (4 if self.solid else 12)).clip(min=1)).astype(
+        bins = ((points - low) / sides * np.rint(sides / grid.extent * (4 if self.solid else 9)).clip(min=1)).astype(
             int
         )
         number = number_rows(bins)[1]
@@ -144,7 +146,7 @@ class Sketch:
 
     def text(self, point: Floats, text: str, colour: str = "black") -> None:
         style = {"textcoords": "offset points", "fontsize": 9, "zorder": 8, "parse_math": False}
-        self.axes.annotate(text, point @ self.body.view, (6, 5), color=colour, **style)
+        self.axes.annotate(text, point @ self.body.view, (6, 5), color=colour, bbox=_PLATE, **style)
 
     def arrows(self, spots: Spots, vectors: Floats, colour: str) -> None:
         """They stay outside the body: one that pushes ends on it, and one that pulls starts there."""
@@ -153,9 +155,10 @@ class Sketch:
             return
         vectors, outward = vectors[some] * (size / lengths.max()), self._outward(spots)[some]
         along = np.einsum("si,si->s", vectors, outward)[:, None] / np.linalg.norm(vectors, axis=1, keepdims=True)
-        sliding = (abs(along) < 0.3) * (0.2 * size * outward - vectors / 2) * spots.normals[some].any(axis=1)[:, None]
+        sliding = (abs(along) < 0.3) * (0.5 * size * outward - vectors / 2) * spots.normals[some].any(axis=1)[:, None]
         starts = spots.points[some] - vectors * (along <= -0.3) + sliding
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.016, "zorder": 6}
+        style |= {"headwidth": 5, "headlength": 6, "headaxislength": 5.5}
         self.axes.quiver(*(starts @ self.body.view).T, *(vectors @ self.body.view).T, color=colour, **style)
 
     def wedges(self, spots: Spots, directions: Floats, colour: str) -> None:
@@ -182,6 +185,7 @@ class Sketch:
         self.lines(self.body.grid.points[self.body.outline(faces, normals)], colour, 1.4)
 
     def _polygons(self, vertices: Ints, fill: str | tuple[float, ...] | Floats, zorder: float, edge: str = "") -> None:
+        edge = edge if len(vertices) <= MOST_OUTLINED else ""
         style = {"edgecolors": edge or "none", "linewidths": 0.25, "antialiased": bool(edge), "rasterized": True}
         polygons = PolyCollection(self._flat[vertices], facecolors=fill, zorder=zorder, **style)
         self.axes.add_collection(polygons, autolim=False)

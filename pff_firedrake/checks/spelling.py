@@ -14,7 +14,8 @@ MOST_ITEMS, MOST_CHARACTERS = 6, 100
 
 def assignments(section: Section, only: Collection[str] | None = None) -> list[str]:
     """`key = value` for each key that has a value, or for `only` some of them."""
-    given = ((name, spelt(value)) for name, value in section if value is not None and (only is None or name in only))
+    ordered = sorted(section, key=lambda item: item[0] != "where")
+    given = ((name, spelt(value)) for name, value in ordered if value is not None and (only is None or name in only))
     return [f"{key_of(name)} = {text}" for name, text in given if text not in ("[]", "{}")]
 
 

@@ -57,7 +57,7 @@ def image_path(path: Path, option: str) -> Path:
 def save(figure: Figure, path: Path) -> Path:
     quick = {"pil_kwargs": {"compress_level": 1}} if path.suffix == ".png" else {}
     with replacing(path) as partial:
-        figure.savefig(partial, dpi=180, **quick)
+        figure.savefig(partial, dpi=150, **quick)
     return path
 
 

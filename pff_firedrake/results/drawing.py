@@ -93,10 +93,13 @@ def draw_field(axes: Axes, section: Section, name: str, window: Floats) -> None:
     image = draw_values(axes, corner_points, values, colour_map, norm)
     extend = "neither" if name in ("phi", "contact", "indicator") else _beyond(values, norm)
     bar = axes.figure.colorbar(image, cax=axes.inset_axes([1.03, 0, 0.035, 1]), extend=extend)
+    bar.ax.xaxis.set_visible(False)  # this and a label with a fixed place spare Matplotlib from measuring the ticks
+    bar.ax.yaxis.set_label_coords(1, 0.5)
+    bar.ax.set_title("", y=1)
     if name == "contact":
         bar.set_ticks([0, 1, 2])
     elif name != "indicator":
-        bar.locator = ticker.MaxNLocator(5)
+        bar.locator = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
         bar.formatter.set_powerlimits((-2, 3))
         bar.ax.yaxis.set_offset_position("left")
 

@@ -1,10 +1,12 @@
 """The figures of a run, by name."""
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..case import Case
 from ..errors import CaseError, suggest
+from ..meshes.arrays import Floats
 from . import curves, drawing, stress
 from .cutting import SURFACE_PHI
 from .loading import no_stress
@@ -31,7 +33,7 @@ def figure(name: str, state: State, case: Case | None, portrait: Portrait, axes:
             raise CaseError(
                 "the plot 'fields' has several panels. To draw on given axes, name one field, such as 'phi'."
             )
-        return _solid_fields(portrait, solid) if solid else _fields(section)
+        return _fields(section, solid)
     in_space = name == "crack" and solid is not None
     if axes is not None and (axes.name == "3d") != in_space:
         wanted, fix = ("three", "with") if in_space else ("two", "without")
@@ -72,31 +74,30 @@ def _axes(height: float) -> Axes:
     return drawing.Figure((6.4, height)).add_axes((0.12, 0.55 / height, 0.75, 1 - 1 / height))
 
 
-def _fields(section: Section) -> Figure:
-    window = drawing.around_cracks(section, 0.75)
-    room = drawing.label_room(section)
-    height = 1.5 + 2 * room + 6.6 * drawing.aspect(window)
-    sheet = drawing.Figure((9, height))
-    margins = {"left": 0.06 + room / 9, "right": 0.92, "bottom": (0.35 + room) / height, "top": 1 - 0.4 / height}
-    gaps = {"wspace": 0.36 + room / 2, "hspace": (1.5 + 2 * room) / (height - 1.5 - 2 * room)}
-    panels = sheet.subplots(2, 2, gridspec_kw=margins | gaps)
-    for axes, name in zip(panels.flat, ("phi", "p", "u_x", "u_y"), strict=True):
-        drawing.draw_field(axes, section, name, window)
-    return sheet
+def _fields(section: Section, solid: Solid | None) -> Figure:
+    """A solid has its surface and φ in the crack's plane on top, and below them the slice across the crack."""
+    window, room = drawing.around_cracks(section, 0.75), drawing.label_room(section)
+    across = [f"u_{axis}" for axis in (section.labels if solid else "xy")]
+    rows = [["phi", "p"], across, *[["von_mises", "max_principal"]] * section.has_stress]
+    if section.has_stress and drawing.aspect(window) > 0.55:
+        rows = [["phi", "von_mises", "max_principal"], ["p", *across]]
+    panel = (2.7 if len(rows[0]) == 3 else 3.5) * np.array([1, drawing.aspect(window)])
+    pitch, start, top = panel + np.array([0.95, 0.5]), np.array([0.6, 0.4]) + room, 3.9 if solid else 0
+    size = start + pitch * [len(rows[0]), len(rows)] + [0, top]
+    sheet = drawing.Figure(tuple(size))
 
+    def add(corner: Floats | list[float], sides: Floats | list[float], **kind: str) -> Axes:
+        return sheet.add_axes((*(corner / size), *(sides / size)), **kind)
 
-def _solid_fields(portrait: Portrait, solid: Solid) -> Figure:
-    """The surface and φ in the crack's plane, and below them the panels of two dimensions, across the crack."""
-    section, window = portrait.section, drawing.around_cracks(portrait.section, 0.75)
-    heights = [3.4, *[3.2 * drawing.aspect(window)] * 2]
-    height = sum(heights) + 2.75
-    sheet = drawing.Figure((9, height))
-    margins = {"left": 0.08, "right": 0.91, "bottom": 0.5 / height, "top": 1 - 0.45 / height, "wspace": 0.45}
-    panels = sheet.add_gridspec(3, 2, height_ratios=heights, hspace=2.7 / sum(heights), **margins)
-    _surface(sheet.add_axes((0.02, 1 - 4.5 / height, 0.48, 4.05 / height), projection="3d"), solid)
-    drawing.draw_field(sheet.add_subplot(panels[1]), solid.in_plane, "phi", drawing.around_cracks(solid.in_plane, 0.3))
-    for panel, name in enumerate(("phi", "p", *(f"u_{axis}" for axis in section.labels)), start=2):
-        drawing.draw_field(sheet.add_subplot(panels[panel]), section, name, window)
+    if solid:
+        _surface(add([size[0] / 4 - 2, size[1] - top], [4.2, top - 0.45], projection="3d"), solid)
+        in_plane = add([0.75 * size[0] - 1.7, size[1] - top + 0.55], [2.9, 2.9])
+        drawing.draw_field(in_plane, solid.in_plane, "phi", drawing.around_cracks(solid.in_plane, 0.3))
+    for row, names in enumerate(rows, start=1):
+        for column, name in enumerate(names):
+            drawing.draw_field(axes := add(start + pitch * [column, len(rows) - row], panel), section, name, window)
+            axes.xaxis.set_visible(row == len(rows))  # ticks take more time than anything else in a small figure
+            axes.yaxis.set_visible(column == 0)
     return sheet
 
 

@@ -38,8 +38,11 @@ def response(rows: list[Row], case: Case | None) -> Response:
             return Response(_over(case.load.volume, time), column(rows, "pressure"), "injected volume", "pressure")
         driving = [load for load in _loads(case) if _follows_time(load.value)]
         for load in driving:
-            if load.kind == "displacement" and (force := _reaction(load, rows)) is not None:
-                return Response(_over(load.value, time), force, f"displacement of {load.name}", f"force on {load.name}")
+            if load.kind == "displacement" and (found := _reaction(load, rows)):
+                force, along = found[0], load._replace(direction=found[1])
+                return Response(
+                    _over(load.value, time), force, f"displacement of {load.name}", f"force on {along.name}"
+                )
         for load in driving:
             if load.kind != "displacement":
                 x, label = _answer(load, rows, case)
@@ -69,18 +72,20 @@ def _over(value: Any, times: Floats) -> Floats:
     return value.at(np.zeros((len(times), 3)), times)
 
 
-def _reaction(load: _Load, rows: list[Row]) -> Floats | None:
-    """The force along a prescribed displacement, if its boundary has a name."""
+def _reaction(load: _Load, rows: list[Row]) -> tuple[Floats, str] | None:
+    """The force along a prescribed displacement and its direction, if the boundary has a name."""
     start = f"reaction_{load.boundary.name or load.boundary.on}_".casefold()
     found = {name[-1]: column(rows, name) for name in rows[-1] if name[:-1].casefold() == start}
     if load.direction != "normal" or not found:
-        return found.get(load.direction)
+        return (found[load.direction], load.direction) if found else None
     # A roller pushes along its normal, so the largest force gives that line, and the work done gives its sense.
-    forces = np.column_stack(list(found.values()))
+    axes = [axis for axis in found if getattr(load.boundary.displacement, axis) is None]
+    forces = np.column_stack([found[axis] for axis in axes])
     largest = forces[np.linalg.norm(forces, axis=1).argmax()]
     force = forces @ largest / (np.linalg.norm(largest) or 1)
     work = _means(force) * np.diff(_over(load.value, column(rows, "time")), prepend=0)
-    return -force if work @ np.diff(column(rows, "external_work"), prepend=0) < 0 else force
+    sense = -1 if work @ np.diff(column(rows, "external_work"), prepend=0) < 0 else 1
+    return sense * force, "normal" if len(axes) == len(found) else ", ".join(axes)
 
 
 def _answer(load: _Load, rows: list[Row], case: Case) -> tuple[Floats, str]:
