@@ -9,12 +9,13 @@ from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..case import Boundary, Case, Crack
+from ..case import Boundary, Case, Crack, Expression
 from ..case.schema import Section
 from ..errors import CaseError
 from ..meshes.arrays import Floats
 from ..meshes.cracks import Slab
 from ..meshes.grid import Grid
+from ..meshes.marked import Marked
 from ..meshes.places import find_cells, find_part
 from ..results.drawing import Figure
 from .preview import preview
@@ -107,7 +108,7 @@ def _distinct(groups: dict[str, Any]) -> list[tuple[str, Any]]:
 def _contents(sketch: Sketch, case: Case) -> Iterator[Artist]:
     colours = cycle(COLOURS)
     for table in ("region", "crack", "boundary", "probe"):
-        for i, section in enumerate(getattr(case, table, ())):
+        for i, section in enumerate(getattr(case, table)):
             label = _label(f"{table} {i}", section)
             try:
                 if table == "region":
@@ -139,11 +140,11 @@ def _label(heading: str, section: Section, only: tuple[str, ...] | None = None) 
 
 def _crack(sketch: Sketch, case: Case, crack: Crack) -> None:
     grid = sketch.body.grid
-    if (on := getattr(crack, "on", None)) is not None:
-        try:
-            sketch.group(find_part(grid, on, "crack").closure, CRACK_COLOUR)
-        except CaseError:
-            sketch.cells(find_cells(case, grid, on, "crack"), CRACK_COLOUR)
+    if crack.on is not None:
+        if Marked.of(grid, crack.on, 0, "crack").is_solid:
+            sketch.cells(find_cells(case, grid, crack.on, "crack"), CRACK_COLOUR)
+        else:
+            sketch.group(find_part(grid, crack.on, "crack").closure, CRACK_COLOUR)
         return
     if crack.points is None:
         slab, angles = Slab.of(crack, 0), np.linspace(0, 2 * np.pi, 65)
@@ -164,13 +165,13 @@ def _boundary(sketch: Sketch, case: Case, boundary: Boundary, colour: str) -> st
     sketch.group(group, colour)
     spots, given = sketch.body.spots(group), dict(boundary.displacement or boundary.traction or ())
     directions = dict(zip("xyz", np.eye(sketch.body.grid.dimension), strict=False)) | {"normal": spots.normals}
-    if (pressure := getattr(boundary, "pressure", None)) is not None:
-        given["pressure"], directions["pressure"] = pressure, -spots.normals
+    if boundary.pressure is not None:
+        given["pressure"], directions["pressure"] = boundary.pressure, -spots.normals
     given = {name: value for name, value in given.items() if value is not None}
     amounts, vectors = _largest(case, list(given.values()), spots.points), np.zeros(spots.points.shape)
     for name, amount in zip(given, amounts.T, strict=True):
         vectors += amount[:, None] * directions[name]
-        if boundary.displacement and name != "pressure" and not amount.any():
+        if boundary.displacement and not amount.any():
             sketch.wedges(spots, np.broadcast_to(directions[name], vectors.shape), colour)
     sketch.arrows(spots, vectors, colour)
     return ARROW_MARK if vectors.any() else "^" if boundary.displacement else ""
@@ -184,7 +185,7 @@ def _largest(case: Case, values: list[Any], points: Floats) -> Floats:
     for k, value in enumerate(values):
         if isinstance(value, float):
             amounts[..., k] = value
-        elif hasattr(value, "variables"):
+        elif isinstance(value, Expression):
             amounts[..., k] = [value.at(points, time) for time in times]
     amounts[~np.isfinite(amounts)] = 0
     return amounts[abs(amounts).sum(axis=(1, 2)).argmax()]

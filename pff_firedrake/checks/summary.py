@@ -51,7 +51,12 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
     if groups := [*coarse.groups, *coarse.cell_groups]:
         yield "groups", ", ".join(dict.fromkeys(groups))
     times = case.load.schedule()
-    yield "steps", f"{len(times)}, from t = {times[0]:g} to {times[-1]:g}"
+    more = ", and more where the crack energy jumps" * (case.load.jump is not None)
+    stop = case.load.stop
+    ending = (
+        f"; it ends once the reaction on {stop.reaction} is below {100 * stop.below:g} % of its peak" if stop else ""
+    )
+    yield "steps", f"{len(times):,}, from t = {times[0]:g} to {times[-1]:g}{more}{ending}"
     if case.adapt.levels > 1:
         last = at_level(case, case.adapt.levels - 1).phase_field.length
         yield "levels", f"{case.adapt.levels}, with {case.adapt.marking} marking, down to length = {last:g}"

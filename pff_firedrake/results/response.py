@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..case import Boundary, Case
+from ..case import Boundary, Case, Expression
 from ..meshes.arrays import Floats
 from .state import Row
 
@@ -60,12 +60,12 @@ def _loads(case: Case) -> Iterator[_Load]:
         for kind in ("displacement", "traction"):
             given = dict(getattr(boundary, kind) or ())
             yield from (_Load(boundary, kind, axis, value) for axis, value in given.items() if value is not None)
-        if (pressure := getattr(boundary, "pressure", None)) is not None:
-            yield _Load(boundary, "pressure", "normal", pressure)
+        if boundary.pressure is not None:
+            yield _Load(boundary, "pressure", "normal", boundary.pressure)
 
 
 def _follows_time(value: Any) -> bool:
-    return getattr(value, "variables", None) == {"t"}
+    return isinstance(value, Expression) and value.variables == {"t"}
 
 
 def _over(value: Any, times: Floats) -> Floats:
@@ -90,7 +90,8 @@ def _reaction(load: _Load, rows: list[Row]) -> tuple[Floats, str] | None:
 
 def _answer(load: _Load, rows: list[Row], case: Case) -> tuple[Floats, str]:
     """To a traction or a pressure: the displacement of the first probe, or else what the load does its work on."""
-    for probe in getattr(case, "probe", ())[:1]:
+    if case.probe:
+        probe = case.probe[0]
         start = f"probe_{probe.name}_u_"
         if load.kind == "traction":
             return column(rows, start + load.direction), f"displacement at {probe.name} ({load.direction})"
@@ -103,7 +104,11 @@ def _answer(load: _Load, rows: list[Row], case: Case) -> tuple[Floats, str]:
         case.load.volume,
         *(case.load.body_force or ()),
     ]
-    if sum(value is not None and value != 0 for value in values) == 1 and np.isfinite(work).all():
+    if (
+        sum(value is not None and value != 0 for value in values) == 1
+        and not case.load.initial_stress
+        and np.isfinite(work).all()
+    ):
         label = "volume displaced by" if load.kind == "pressure" else "displacement integrated over"
         return _conjugate(_over(load.value, time), work), f"{label} {load.name}"
     return (column(rows, "tcv"), "total crack volume") if case.crack else (time, "time")

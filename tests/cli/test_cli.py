@@ -27,10 +27,11 @@ def test_a_run_writes_everything_and_is_not_overwritten(tmp_path):
     versions = json.loads((out / "versions.json").read_text())
     assert versions["firedrake"].startswith("2026.10")
     assert versions["formats"] == {"case": 1, "results": 1, "checkpoint": 2}
-    assert {plot.name for plot in (out / "plots").iterdir()} == {"fields.png", "mesh.png", "opening.png", "curve.png"}
+    assert {plot.stem for plot in (out / "plots").iterdir()} == {"fields", "mesh", "opening", "curve", "energy"}
     assert "level-2-step-0002.vtu" in (out / "fields" / "level-2.pvd").read_text()
     fields = meshio.read(out / "fields" / "level-2-step-0002.vtu")
-    assert {*fields.point_data, *fields.cell_data} == {"u", "p", "phi", "indicator", "contact"}
+    assert set(fields.point_data) == {"u", "phi", "contact"}
+    assert set(fields.cell_data) == {"p", "indicator", "stress", "von_mises", "max_principal", "energy_density"}
     parts = steps[["eta1", "eta2", "eta3", "eta4"]].iloc[-1]
     assert np.sum(fields.cell_data["indicator"]) == pytest.approx(parts @ parts)
 
@@ -47,6 +48,8 @@ def test_a_run_writes_everything_and_is_not_overwritten(tmp_path):
         ("run sneddon-2c", "Did you mean"),
         ("check sneddon-1a --set material.e=1", "Did you mean 'E'"),
         ("check sneddon-1a --set nu", "KEY=VALUE"),
+        ("check sneddon-1a --plot mesh.txt", "End it with one of .png"),
+        ("plot nowhere", "Give the output folder of a run"),
         ("init sneddon", "sneddon-2b"),
         ("reproduce 4A", "no example"),
     ],

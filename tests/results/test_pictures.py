@@ -39,8 +39,15 @@ def penny(case, radius=1):
     return snapshot_of(case, phi, lambda *x: np.dstack(x))
 
 
+def stressed(snapshot):
+    """A shear of x in the x–y plane, on top of a mean stress of y. The energy density is x²."""
+    x, y = np.moveaxis(snapshot.samples[..., :2], 2, 0)
+    return replace(snapshot, stresses=np.dstack([y, y, y, x, *[0 * x] * (2 * snapshot.grid.dimension - 4), x * x]))
+
+
 def state_of(case, snapshot):
     rows = [{"level": 0, "step": i, "time": i, "length": 1, "tcv": i, "reaction_top_z": 2 * i} for i in (1, 2)]
+    rows = [row | dict.fromkeys(("external_work", "bulk_energy", "crack_energy"), row["step"]) for row in rows]
     return State(rows, snapshot, None, False, [{"level": 0, **row} for row in openings(case, snapshot)])
 
 
@@ -90,7 +97,7 @@ def test_the_partition_does_not_matter():
 
     ranks = Ranks.world()
     for case in (INCLINED, SQUARE):
-        whole = penny(case)
+        whole = stressed(penny(case))
         count = len(whole.grid.cells)
         for owners in (np.zeros(count), np.random.default_rng(0).integers(2, size=count)):
             own = owners == ranks.rank
@@ -107,10 +114,10 @@ def orange_share(figure, path):
 
 def test_every_figure_of_a_solid_is_drawn_from_the_portrait_alone(tmp_path):
     case = case_of(OCTANT, DISC).replace({"boundary": [{"on": "z > 1.9", "name": "top", "displacement": {"z": "3*t"}}]})
-    state = state_of(case, penny(case))
-    assert plots.available(state) == ["fields", "mesh", "crack", "opening", "curve"]
+    state = state_of(case, stressed(penny(case)))
+    assert plots.available(state) == ["fields", "mesh", "crack", "opening", "curve", "energy"]
     picture, state.snapshot = portrait(state.snapshot, case), None
-    figures = {name: plots.figure(name, state, case, picture) for name in plots.NAMES}
+    figures = {name: plots.figure(name, state, case, picture) for name in plots.NAMES if "stress_" not in name}
     assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in figures.values())
     assert orange_share(figures["crack"], tmp_path / "crack.png") > 0.02
     assert figures["curve"].axes[0].lines[0].get_xydata().tolist() == [[3, 2], [6, 4]]
@@ -128,6 +135,40 @@ def test_a_solid_without_a_crack(tmp_path, slits):
     assert orange_share(plots.figure("crack", state, case, picture), tmp_path / "crack.png") == 0
 
 
+def drawn(name, case, snapshot):
+    """The coordinates, the values and the colour bar."""
+    image = plots.figure(name, state_of(case, snapshot), case, portrait(snapshot, case)).axes[0].collections[-1]
+    return image._triangulation.x, image._triangulation.y, np.asarray(image.get_array()), image.colorbar
+
+
+@pytest.mark.parametrize("case", [SQUARE, case_of(CUBE, DISC | {"normal": [0, 1, 0]})])
+def test_stresses_are_drawn(case):
+    snapshot = stressed(penny(case))
+    for name, exact in {"stress": lambda x, y: np.sqrt(3) * abs(x), "max_principal": lambda x, y: y + abs(x)}.items():
+        x, y, values, bar = drawn(name, case, snapshot)
+        assert values == pytest.approx(exact(x, y))
+        assert (bar.extend, bar.vmax) == ("neither", pytest.approx(values.max()))
+    titles = [axes.get_title() for axes in plots.figure("fields", None, case, portrait(snapshot, case)).axes]
+    assert any(title.startswith("von Mises stress") for title in titles)
+
+
+def test_a_singular_stress_does_not_take_up_the_scale():
+    """1/r is below 5 on 99 % of the square."""
+    case = SQUARE.replace({"mesh.size": 0.05})
+    snapshot = stressed(penny(case))
+    snapshot.stresses[..., -1] = 1 / (1e-4 + np.linalg.norm(snapshot.samples[..., :2], axis=2))
+    bar = drawn("energy_density", case, snapshot)[-1]
+    assert (bar.extend, bar.vmax) == ("max", pytest.approx(5, rel=0.15))
+
+
+def test_p_leaves_broken_material_out():
+    snapshot = penny(SQUARE)
+    snapshot.samples[..., -1] = np.where(snapshot.phi[snapshot.grid.cells].min(axis=1) < 0.1, 1e6, 2)[:, None]
+    *_, values, bar = drawn("p", SQUARE, snapshot)
+    assert set(values) == {2} == {bar.vmax}
+    assert len(values) == 3 * (128 - 22)  # the triangles at the five broken vertices
+
+
 def test_figures_that_do_not_fit_the_dimension():
     state = state_of(SQUARE, penny(SQUARE))
     picture = portrait(state.snapshot, SQUARE)
@@ -135,6 +176,8 @@ def test_figures_that_do_not_fit_the_dimension():
     assert plots.figure("crack", state, SQUARE, picture).axes[0].get_title() == "phase field φ"
     with pytest.raises(CaseError, match=r"two dimensions\. Use 'u_x'"):
         plots.figure("u_z", state, SQUARE, picture)
+    with pytest.raises(CaseError, match="stored no stress"):
+        plots.figure("von_mises", state, SQUARE, picture)
     with pytest.raises(CaseError, match="without projection='3d'"):
         plots.figure("phi", state, SQUARE, picture, Figure().add_subplot(projection="3d"))
     with pytest.raises(CaseError, match="with projection='3d'"):
@@ -147,7 +190,7 @@ def test_the_animation_shows_the_crack_growing(tmp_path, case):
     for row in rows:
         snapshot = penny(case, radius=row["step"] / 2)
         paraview.write_step(tmp_path, row, snapshot)
-    animation.write(tmp_path, rows, portrait(snapshot, case))
+    animation.write(tmp_path, rows, portrait(snapshot, case), tmp_path / "plots" / "crack.gif")
     with Image.open(tmp_path / "plots" / "crack.gif") as gif:
         greens = [np.array(frame.convert("RGB"))[..., 1] for frame in ImageSequence.Iterator(gif)]
     first, second, third = ((green < 150).sum() for green in greens)
@@ -203,7 +246,7 @@ def test_the_animation_of_rubber_holds_its_widest_frame(tmp_path, case):
     for row, u in zip(rows, (3, 1, 0), strict=True):
         snapshot = replace(doubled, samples=u * doubled.samples)
         paraview.write_step(tmp_path, row, snapshot)
-    animation.write(tmp_path, rows, portrait(snapshot, case.replace(RUBBER)))
+    animation.write(tmp_path, rows, portrait(snapshot, case.replace(RUBBER)), tmp_path / "plots" / "crack.gif")
     with Image.open(tmp_path / "plots" / "crack.gif") as gif:
         frames = [np.array(frame.convert("RGB"), dtype=int) for frame in ImageSequence.Iterator(gif)]
     first, second, third = ((np.ptp(frame, axis=2) > 30).sum() for frame in frames)
@@ -213,7 +256,8 @@ def test_the_animation_of_rubber_holds_its_widest_frame(tmp_path, case):
 def test_a_body_of_revolution_has_a_radius_and_an_axis():
     for case, labels in ((REVOLVED, ("radius", "axis")), (SQUARE, ("", ""))):
         state = state_of(case, penny(case))
-        axes = plots.figure("fields", state, case, portrait(state.snapshot, case)).axes[0]
+        axes = plots.figure("fields", state, case, portrait(state.snapshot, case)).axes[2]
+        assert axes.xaxis.get_visible() and axes.yaxis.get_visible()
         assert (axes.get_xlabel(), axes.get_ylabel()) == labels
 
 
