@@ -119,7 +119,7 @@ def _energy(axes: Axes, runs: list[Run]) -> tuple[str, str]:
             axes.plot(work, grown, "-.", color=colour, linewidth=1, label=_label(run, "gain in crack"))
         else:
             _plot(axes, work, bulk, "bulk energy")
-            _plot(axes, work, grown, f"crack energy − {crack[0]:.4g}" if crack[0] else "crack energy")
+            _plot(axes, work, grown, "gain in crack energy")
             _plot(axes, work, gain, "gain in both")
         works += [work.min(), work.max()]
     ends = [min(0, *works), max(0, *works)]

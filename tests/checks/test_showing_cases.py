@@ -10,7 +10,6 @@ from helpers import execute, written
 from matplotlib.quiver import Quiver
 
 from pff_firedrake import Case
-from pff_firedrake.case import builtin_names
 from pff_firedrake.checks.picture import picture
 from pff_firedrake.checks.spelling import spelt
 from pff_firedrake.checks.summary import tables
@@ -36,14 +35,10 @@ def specimen(dimension):
     )
 
 
-@pytest.mark.parametrize("case", [*map(Case.load, builtin_names()), specimen(3)])
+@pytest.mark.parametrize("case", [*map(Case.load, ("sneddon-2b", "inclined-disc", "notched-shear")), specimen(3)])
 def test_what_is_printed_reads_back_as_a_case_file(case):
-    case = case.replace({"load": {"steps": 2}, "adapt": {}, "solver": {}})
     text = "\n".join(f"{heading.split(' ')[0]}\n" + "\n".join(keys) for heading, keys in tables(case))
-    if "..." not in text:
-        again = Case(**tomllib.loads(text))
-        assert again.phase_field.length == pytest.approx(case.phase_field.length, rel=1e-9)
-        assert (again.boundary, again.region, again.probe) == (case.boundary, case.region, case.probe)
+    assert Case(**tomllib.loads(text)) == case.replace({"phase_field.length": round(case.phase_field.length, 10)})
 
 
 def test_values_are_spelt_as_in_toml_and_long_lists_are_cut():
@@ -60,7 +55,8 @@ def test_arrows_push_and_pull_where_the_loads_are():
     case = specimen(2)
     axes = picture(case, coarse_grid(case)).axes[1]
     pressure, traction = (drawn for drawn in axes.collections if isinstance(drawn, Quiver))
-    assert (pressure.U > 0).all() and pressure.X + pressure.U == pytest.approx(0) == pressure.V
+    assert pressure.U.min() > 0
+    assert np.column_stack([pressure.X + pressure.U, pressure.V]) == pytest.approx(0)
     assert (traction.Y, traction.V / traction.X) == (
         pytest.approx(2),
         pytest.approx(traction.V.max() / traction.X.max()),

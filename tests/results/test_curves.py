@@ -63,7 +63,7 @@ def test_the_energies_of_the_last_level_against_the_work():
     work, bulk, crack = [1, 4, 9], [1, 3, 2], [10, 11, 15]
     rows = rows_of() + rows_of(1, external_work=work, bulk_energy=bulk, crack_energy=crack)
     lines = {line.get_label(): line.get_ydata().tolist() for line in axes_of("energy", (rows, PLATE)).lines[:3]}
-    assert lines == {"bulk energy": bulk, "crack energy − 10": [0, 1, 5], "gain in both": [1, 4, 7]}
+    assert lines == {"bulk energy": bulk, "gain in crack energy": [0, 1, 5], "gain in both": [1, 4, 7]}
 
 
 def test_one_run_shows_its_levels_and_several_their_last():

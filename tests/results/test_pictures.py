@@ -166,7 +166,8 @@ def test_p_leaves_broken_material_out():
     snapshot.samples[..., -1] = np.where(snapshot.phi[snapshot.grid.cells].min(axis=1) < 0.1, 1e6, 2)[:, None]
     *_, values, bar = drawn("p", SQUARE, snapshot)
     assert set(values) == {2} == {bar.vmax}
-    assert len(values) == 3 * (128 - 22)  # the triangles at the five broken vertices
+    x, y = np.moveaxis(snapshot.grid.corner_points, 2, 0)
+    assert len(values) == 3 * ((abs(x) > 1) | (y != 0)).all(axis=1).sum()
 
 
 def test_figures_that_do_not_fit_the_dimension():
