@@ -102,7 +102,8 @@ def _distinct(groups: dict[str, Any]) -> list[tuple[str, Any]]:
     names: dict[bytes, list[str]] = {}
     for name, members in groups.items():
         names.setdefault(members.tobytes(), []).append(name)
-    return [(", ".join(sorted(same, key=str.isdecimal)), groups[same[0]]) for same in names.values()]
+    ordered = (sorted(same, key=str.isdecimal) for same in names.values())
+    return [(f"{first} ({', '.join(others)})" if others else first, groups[first]) for first, *others in ordered]
 
 
 def _contents(sketch: Sketch, case: Case) -> Iterator[Artist]:

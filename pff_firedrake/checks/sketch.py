@@ -1,5 +1,6 @@
 """Parts of a mesh, with arrows and marks on them, drawn on plane axes. A solid is seen at a slant, as if of glass."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from ..meshes import shapes
 from ..meshes.arrays import Floats, Ints, Mask, number_rows
 from ..meshes.grid import Grid
 from ..results.cutting import vector_areas
+from ..results.drawing import bounds
 
 ELEVATION, AZIMUTH = np.radians([22, -58])
 SHARP = np.cos(np.radians(35))  # faces that meet at a larger angle have an edge drawn between them
@@ -86,7 +88,7 @@ class Body:
         weights = lattice[lattice.sum(axis=1) == lattice.max()] + 1 / vertices.shape[1]
         points = (weights / weights.sum(axis=1, keepdims=True) @ grid.points[vertices]).reshape(-1, grid.dimension)
         low, sides = points.min(axis=0), np.ptp(points, axis=0) + 1e-9 * grid.extent
-        bins = ((points - low) / sides * np.rint(sides / grid.extent * (4 if self.solid else 9)).clip(min=1)).astype(
+        bins = ((points - low) / sides * np.rint(sides / grid.extent * (5 if self.solid else 9)).clip(min=1)).astype(
             int
         )
         number = number_rows(bins)[1]
@@ -102,8 +104,8 @@ class Sketch:
     def __init__(self, axes: Axes, body: Body) -> None:
         self.axes, self.body, grid = axes, body, body.grid
         self._flat = grid.points @ body.view
-        low, high = self._flat.min(axis=0), self._flat.max(axis=0)
-        window = np.array([low, high]) + np.array([[-1], [1]]) * (1.3 + 0.5 * body.solid) * ARROW * grid.extent
+        covered = np.concatenate([self._flat, *(self._rulers() if body.solid else ())])
+        window = bounds(covered) + np.array([[-1], [1]]) * 1.3 * ARROW * grid.extent
         axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
         if body.solid:
             faces, normals = body.skin
@@ -112,7 +114,6 @@ class Sketch:
             order = np.argsort(grid.points[faces[behind, 0]] @ body.eye)
             self._polygons(faces[behind][order], shades[order, None].repeat(3, axis=1), 0, "0.7")
             self.lines(grid.points[body.outline(faces, normals)], "0.25", 0.8, zorder=3)
-            self._rulers()
         else:
             self._polygons(grid.cells, "0.96", 0, "0.65")
             self.lines(grid.points[grid.sides.vertices[grid.sides.on_boundary]], "0.25", 0.9, zorder=2)
@@ -120,14 +121,16 @@ class Sketch:
 
     def cells(self, chosen: Mask, colour: str) -> None:
         if self.body.solid:
-            self._faces(*self.body.around(chosen), colour)
+            self._faces(*self.body.around(chosen), colour, 0.25)
         else:
             self._polygons(self.body.grid.cells[chosen], to_rgba(colour, 0.4), 1)
 
     def group(self, group: shapes.Parts, colour: str, width: float = 2.5) -> None:
         grid, members = self.body.grid, self.body.highest(group)
         if members.shape[1] == 3:
-            self._faces(*self.body.facets(shapes.unpacked(group, grid.shape.facets)), colour)
+            faces, normals = self.body.facets(shapes.unpacked(group, grid.shape.facets))
+            self._faces(faces, normals, colour, 0.4)
+            self.lines(grid.points[self.body.outline(faces, normals)], colour, 1.4)
         elif members.shape[1] == 2:
             self.lines(grid.points[members], colour, width)
         else:
@@ -177,12 +180,11 @@ class Sketch:
         away = (spots.points - box.mean(axis=0)) / np.ptp(box, axis=0) * 2
         return np.where(spots.normals.any(axis=1, keepdims=True), spots.normals, away**5)
 
-    def _faces(self, faces: Ints, normals: Floats, colour: str) -> None:
+    def _faces(self, faces: Ints, normals: Floats, colour: str, opacity: float) -> None:
         """Those towards the eye are fainter, so that the others show through."""
-        colours = np.tile(to_rgba(colour, 0.4), (len(faces), 1))
-        colours[normals @ self.body.eye > 0, 3] = 0.13
+        colours = np.tile(to_rgba(colour, opacity), (len(faces), 1))
+        colours[normals @ self.body.eye > 0, 3] /= 2.5
         self._polygons(faces, colours, 1)
-        self.lines(self.body.grid.points[self.body.outline(faces, normals)], colour, 1.4)
 
     def _polygons(self, vertices: Ints, fill: str | tuple[float, ...] | Floats, zorder: float, edge: str = "") -> None:
         edge = edge if len(vertices) <= MOST_OUTLINED else ""
@@ -190,16 +192,18 @@ class Sketch:
         polygons = PolyCollection(self._flat[vertices], facecolors=fill, zorder=zorder, **style)
         self.axes.add_collection(polygons, autolim=False)
 
-    def _rulers(self) -> None:
-        """The coordinates along three edges of the box around a solid."""
+    def _rulers(self) -> Iterator[Floats]:
+        """The coordinates along three edges of the box around a solid. Yields where each is drawn."""
         self.axes.set_axis_off()
-        (low, high), gap = self.body.grid.box, 1.15 * ARROW * self.body.grid.extent
+        box, gap = self.body.grid.box, 1.15 * ARROW * self.body.grid.extent
+        low, high = np.where(abs(box) > 1e-8 * gap, box, 0)
         places = ([low[0], low[1] - 2 * gap, low[2]], [high[0] + 1.5 * gap, low[1], low[2]], low - [gap, gap / 2, 0])
         for axis, (name, start) in enumerate(zip("xyz", np.array(places), strict=True)):
             ends = start + np.outer([0, 0.5, 1], np.eye(3)[axis] * (high - low))
             flat = ends @ self.body.view
-            self.axes.plot(*flat[::2].T, ".-", color="0.45", linewidth=0.6, markersize=4, clip_on=False)
+            self.axes.plot(*flat[::2].T, ".-", color="0.45", linewidth=0.6, markersize=4)
             offset = [(-7, -8), (11, -5), (-5, 0)][axis]
             for point, text in zip(flat, (f"{low[axis]:.4g}", name, f"{high[axis]:.4g}"), strict=True):
                 style = {"ha": "right" if axis == 2 else "center", "va": "center", "fontsize": 9, "color": "0.3"}
-                self.axes.annotate(text, point, offset, textcoords="offset points", annotation_clip=False, **style)
+                self.axes.annotate(text, point, offset, textcoords="offset points", **style)
+            yield flat

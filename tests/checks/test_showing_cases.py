@@ -70,7 +70,9 @@ def test_the_legends_list_the_groups_and_the_case(dimension):
     core = grid.centres[:, 0] < 0.5
     figure = picture(case, replace(grid, cell_groups={"7": core, "core": core}))
     groups, contents = ([text.get_text().strip() for text in legend.get_texts()] for legend in figure.legends)
-    assert groups[:2] == [["core, 7: 8 cells", "left: 4 edges"], ["core, 7: 96 cells", "left: 32 faces"]][dimension - 2]
+    assert (
+        groups[:2] == [["core (7): 8 cells", "left: 4 edges"], ["core (7): 96 cells", "left: 32 faces"]][dimension - 2]
+    )
     assert contents[0] == 'region 0: where = "x > 1.5", Gc = 2'
     assert ["NOT FOUND" in text for text in contents] == [False] * 3 + [True] + [False] * 4
     assert figure._repr_png_().startswith(b"\x89PNG")
