@@ -21,7 +21,14 @@ def test_a_run_writes_everything_and_is_not_overwritten(tmp_path):
 
     out = tmp_path / "mon essai é-results"
     steps = pd.read_csv(out / "results.csv")
-    assert list(steps) == [*COLUMNS.split(), "seconds", "reaction_all_x", "reaction_all_y"]
+    assert list(steps) == [
+        *COLUMNS.split(),
+        "seconds",
+        "reaction_all_x",
+        "reaction_all_y",
+        "crack_size",
+        "external_work",
+    ]
     assert f"{steps.tcv.iloc[-1]:.5e}" in done.stdout
     assert Case.load(out / "resolved-case.toml").adapt.levels == 3
     versions = json.loads((out / "versions.json").read_text())
