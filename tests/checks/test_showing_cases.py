@@ -57,10 +57,10 @@ def test_arrows_push_and_pull_where_the_loads_are():
     pressure, traction = (drawn for drawn in axes.collections if isinstance(drawn, Quiver))
     assert pressure.U.min() > 0
     assert np.column_stack([pressure.X + pressure.U, pressure.V]) == pytest.approx(0)
-    assert (traction.Y, traction.V / traction.X) == (
+    assert (
         pytest.approx(2),
         pytest.approx(traction.V.max() / traction.X.max()),
-    )
+    ) == (traction.Y, traction.V / traction.X)
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
