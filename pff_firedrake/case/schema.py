@@ -223,7 +223,7 @@ class Solver(Section):
     max_iterations: Annotated[Whole, POSITIVE] = 2000
     max_cuts: Annotated[Whole, between(0, 20)] = 4
     acceleration: Annotated[Literal["anderson", "none"], LOWER_CASE] = "anderson"
-    linear: Annotated[Literal["direct", "iterative"], LOWER_CASE] = "direct"
+    linear: Annotated[Literal["auto", "direct", "iterative"], LOWER_CASE] = "auto"
     stability: StrictBool = False
     petsc: Petsc = Field(default_factory=Petsc)
 

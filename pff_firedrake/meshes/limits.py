@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..errors import CaseError
 from ..parallel import Ranks
+from .arrays import Floats
 from .grid import Grid
 from .shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Shape
 
@@ -36,6 +37,12 @@ COSTS = {
     (TETRAHEDRON, False): Cost(0.5, 22, 3_500, 25),
     (TETRAHEDRON, True): Cost(17, 1_230, 50_000, 1_400),
 }
+
+
+def direct_cost(shape: Shape, pressure: bool, box: Floats) -> Cost:
+    """A direct solver fills in less on a plate or a rod than on a cube."""
+    cost, sides = COSTS[shape, pressure], box[1] - box[0]
+    return cost._replace(fill=cost.fill * min(1.0, 2 * float((sides.min() / sides).prod()) ** (1 / 3)))
 
 
 class Room(NamedTuple):

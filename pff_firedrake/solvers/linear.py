@@ -3,8 +3,6 @@
 Vectors are arrays of this rank's values at all nodes: the displacement, then the pressure.
 """
 
-from typing import Any
-
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
@@ -12,13 +10,14 @@ from mpi4py import MPI
 
 from ..errors import Hopeless, SolveError
 from ..meshes.arrays import Floats
-from ..meshes.bridge.constraints import ReducedMatrix
+from ..meshes.bridge.assembly import depends_on
+from ..problem import Problem
 from . import failures, presets
+from .blocks import Block, Stiffness
+from .choice import choose
 from .enclosure import Enclosure
 from .options import OptionTable
 from .preconditioners import Preconditioner, SaddlePointPreconditioner
-from ..meshes.bridge.assembly import depends_on
-from ..problem import Problem
 
 TOLERANCE = 1e-11  # of the error, relative to the solution
 MAX_PASSES = 12
@@ -34,10 +33,6 @@ class Tangent:
         self._problem = problem
         forms = [[fd.derivative(force, field) for field in problem.fields] for force in problem.forces_of_state()]
         self.linear = not any(depends_on(form, field) for row in forms for form in row for field in problem.fields)
-        self._blocks = [
-            [ReducedMatrix(form, rows, columns) for form, columns in zip(row, problem.constraints, strict=True)]
-            for row, rows in zip(forms, problem.constraints, strict=True)
-        ]
         # A block that does not depend on the unknowns is assembled once.
         unknowns = [problem.phi, *([] if self.linear else problem.fields)]
         self._varies = [[any(depends_on(form, field) for field in unknowns) for form in row] for row in forms]
@@ -52,22 +47,35 @@ class Tangent:
         self.stiffness = ranks.largest(problem.mu) * typical ** (grid.dimension - 2)  # a force per displacement
         self.stiffness *= problem.geometry.weight([typical])
         self.comm = problem.comm
+        iterative, self._may_factorise = choose(problem.case, grid)
+        on_u, on_p = problem.constraints[0], problem.constraints[-1]
+        self._blocks: list[list[Block]] = [[Stiffness(forms[0][0], on_u, self._fixed, self.stiffness, iterative)]]
+        if problem.p is not None:
+            self._blocks[0].append(Block(forms[0][1], on_u, on_p))
+            self._blocks.append([Block(forms[1][0], on_p, on_u), Block(forms[1][1], on_p, on_p)])
         self._pressure_block = None if problem.p is None else forms[1][1]
         self._enclosure = Enclosure(problem) if problem.p is not None and not ranks.any(problem.compliance) else None
         self._x, self._b = self.new_vector(), self.new_vector()
         self.options = OptionTable("equilibrium", problem.case.solver.petsc.equilibrium)
-        self._operator: Any = None
+        self._operator: PETSc.Mat = None
         self._factorised_at: Floats | None = None
         self._fresh = False
         self.iterations = self.newton_steps = 0  # so far
-        self._build_solver(sturdy=False)
+        self._build_solver(iterative, sturdy=False)
 
-    def _build_solver(self, sturdy: bool) -> None:
+    @property
+    def iterative(self) -> bool:
+        """Whether a solve gets cheaper with a looser tolerance."""
+        return self._preconditioner.iterative
+
+    def _build_solver(self, iterative: bool, sturdy: bool) -> None:
         problem, user = self._problem, self.options.user
         if problem.p is None:
-            self._preconditioner = Preconditioner(problem, sturdy)
+            self._preconditioner = Preconditioner(problem, iterative, sturdy)
         else:
-            self._preconditioner = SaddlePointPreconditioner(problem, sturdy, self._pressure_block, self._scale)
+            self._preconditioner = SaddlePointPreconditioner(
+                problem, iterative, sturdy, self._pressure_block, self._scale
+            )
         self._ksp = PETSc.KSP().create(problem.comm)
         self._options = self.options.configure(self._ksp, presets.KRYLOV | self._preconditioner.options)
         self._tuned = any(not name.startswith("snes_") for name in user)
@@ -105,17 +113,14 @@ class Tangent:
             self._factorised_at, self._is_set_up = weakening, False
 
     def _reduced(self) -> list[list[PETSc.Mat]]:
-        return [[block.reduced for block in row] for row in self._blocks]
+        return [[block.matrix for block in row] for row in self._blocks]
 
     def _assemble_block(self, row: int, column: int) -> None:
         self._blocks[row][column].assemble()
-        matrix = self._blocks[row][column].reduced
-        if row == column == 0:
-            fixed = (np.flatnonzero(self._fixed) + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
-            matrix.zeroRowsColumns(fixed, diag=self.stiffness)
-            return
-        matrix.diagonalScale(L=None if row else self._movable, R=None if column else self._movable)
-        matrix.scale(self._scale ** (row + column))
+        if row or column:
+            matrix = self._blocks[row][column].matrix
+            matrix.diagonalScale(L=None if row else self._movable, R=None if column else self._movable)
+            matrix.scale(self._scale ** (row + column))
 
     def _set_up(self) -> None:
         kappa = self._problem.solid.kappa
@@ -128,28 +133,31 @@ class Tangent:
         self._is_split = self._is_set_up = True
         self._ksp.pc.setReusePreconditioner(False)
         with self.options.applied(self._options):
-            self._ksp.setUp()
+            self._preconditioner.set_up(self._ksp)
         self._ksp.pc.setReusePreconditioner(True)
 
     def times(self, x: Floats) -> Floats:
         """The internal forces of a linear problem at x."""
-        forces = []
-        for row in self._blocks:
-            force = row[0].full.createVecLeft()
-            for block, part in zip(row, self._parts(x), strict=False):
-                block.full.multAdd(PETSc.Vec().createWithArray(part, comm=force.comm), force, force)
-            forces.append(force.array_r.copy())
-        return np.concatenate(forces)
+        parts = self._parts(x)
+        return np.concatenate([sum(block.times(parts[j]) for j, block in enumerate(row)) for row in self._blocks])
 
     def solve(self, x: Floats, load: Floats, tolerance: float = TOLERANCE) -> Floats:
-        """The solution that has the supports' values of `x`. If the factorisation fails, LU takes its place."""
+        """The solution that has the supports' values of `x`.
+
+        If the factorisation fails, LU takes its place. So does the factorisation that of an iterative solver which the
+        case has not asked for.
+        """
         try:
             return self._solve(x, load, tolerance)
         except failures.Breakdown:
             # After an error in PETSc, a solver does not factorise again and its vectors stay locked.
-            second_try = self._can_fall_back
             self._x, self._b = self.new_vector(), self.new_vector()
-            self._build_solver(sturdy=self._factorised or second_try)
+            if self.iterative:
+                second_try = self._may_factorise
+                self._build_solver(iterative=not second_try, sturdy=False)
+            else:
+                second_try = self._can_fall_back
+                self._build_solver(iterative=False, sturdy=self._factorised or second_try)
             if not second_try:
                 raise
         return self.solve(x, load, tolerance)

@@ -4,38 +4,48 @@ With a pressure the matrix is [[A, G], [D, C]], where −C is the pressure's mas
 Both preconditioners replace the compliance by a larger one, which makes C invertible at ν = 0.5.
 """
 
-from typing import Any
-
-import firedrake as fd
 import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
 from ..meshes.bridge.constraints import ReducedMatrix
-from . import presets
 from ..problem import Problem
+from . import presets
+from .coarsening import rigid_body_modes
+from .multigrid import Multigrid
 
 PENALTY = 1e-7  # the least compliance, times μ, that the factorisation sees
 
 
 class Preconditioner:
-    """For a displacement formulation: a factorisation of the matrix, or multigrid with the rigid-body modes."""
+    """For a displacement formulation: a factorisation of the matrix, or multigrid."""
 
-    def __init__(self, problem: Problem, sturdy: bool) -> None:
+    def __init__(self, problem: Problem, iterative: bool, sturdy: bool, prefix: str = "") -> None:
         user = problem.case.solver.petsc.equilibrium
-        self.iterative = problem.case.solver.linear == "iterative"
+        self.iterative = iterative
         self.symmetric = problem.formulation.symmetric and not sturdy
-        direct = presets.STURDY if sturdy else presets.factorisation(self.symmetric, problem.comm, len(problem.u))
-        self.options = presets.multigrid(len(problem.u)) if self.iterative else direct
-        self._modes = _rigid_body_modes(problem) if self.iterative or "gamg" in user.values() else None
+        if iterative:
+            own = {name.removeprefix(prefix): value for name, value in user.items() if name.startswith(prefix)}
+            self._multigrid = Multigrid(problem, own)
+            self.options, self._modes = self._multigrid.options, self._multigrid.modes
+        else:
+            self.options = presets.factorisation(self.symmetric, problem.comm, len(problem.u))
+            self.options = presets.STURDY if sturdy else self.options
+            self._modes = rigid_body_modes(problem) if "gamg" in user.values() else None
 
-    def matrix(self, blocks: list[list[Any]]) -> Any:
+    def matrix(self, blocks: list[list[PETSc.Mat]]) -> PETSc.Mat:
         return self._flagged(blocks[0][0])
 
-    def split(self, pc: Any, fields: list[Any]) -> None:
+    def split(self, pc: PETSc.PC, fields: list[PETSc.IS]) -> None:
         """Tell a block preconditioner its fields."""
 
-    def _flagged(self, matrix: Any) -> Any:
+    def set_up(self, ksp: PETSc.KSP) -> None:
+        """For the operators that `ksp` has now."""
+        if self.iterative:
+            self._multigrid.complete(ksp.pc)
+        ksp.setUp()
+
+    def _flagged(self, matrix: PETSc.Mat) -> PETSc.Mat:
         if self._modes is not None:
             matrix.setNearNullSpace(self._modes)
         if self.symmetric:
@@ -44,17 +54,17 @@ class Preconditioner:
 
 
 class SaddlePointPreconditioner(Preconditioner):
-    """Iterative: multigrid for A, and C with the compliance raised by 1/(2μ) for the Schur complement.
+    """Iterative: multigrid for A, and C with the compliance raised by 1/(2μ) for the Schur complement. Where the
+    pressure's equation is weighted by g(φ), so is that.
 
     Direct: a discontinuous pressure is eliminated cell by cell, and A − G C⁻¹ D is factorised. That is exact unless the
     compliance had to be raised to the penalty. As the penalty is the same in all cells, a body that is incompressible
     and clamped all round gets the pressure with zero mean.
     """
 
-    def __init__(self, problem: Problem, sturdy: bool, pressure_block: Any, scale: float) -> None:
-        super().__init__(problem, sturdy)
+    def __init__(self, problem: Problem, iterative: bool, sturdy: bool, pressure_block: ufl.Form, scale: float) -> None:
         self._whole = sturdy or problem.case.solver.petsc.equilibrium.get("pc_type", "fieldsplit") != "fieldsplit"
-        self.iterative &= not self._whole
+        super().__init__(problem, iterative and not self._whole, sturdy, "fieldsplit_u_")
         space = problem.fields[1].function_space()
         self._cell_size = space.finat_element.space_dimension()
         self._eliminate = not (self.iterative or self._whole) and space.finat_element.is_dg()
@@ -70,24 +80,22 @@ class SaddlePointPreconditioner(Preconditioner):
         if problem.ranks.any(compliance != problem.compliance):
             form = ufl.replace(pressure_block, {problem.solid.compliance: problem.domain.cell_field(compliance)})
             self._softened = ReducedMatrix(form, problem.constraints[1], problem.constraints[1])
-        self._kept: list[Any] = [None] * 3
-        self._inverse: Any = None
-        self._weighted: Any = None
-        self._condensed: Any = None
-        self._nest: Any = None
+        self._kept: list[PETSc.Mat] = [None] * 3
+        self._inverse: PETSc.Mat = None
+        self._weighted: PETSc.Mat = None
+        self._condensed: PETSc.Mat = None
+        self._nest: PETSc.Mat = None
 
-    def matrix(self, blocks: list[list[Any]]) -> Any:
+    def matrix(self, blocks: list[list[PETSc.Mat]]) -> PETSc.Mat:
         (stiffness, gradient), (divergence, compliance) = blocks
         if self._softened is not None:
             self._softened.assemble()
             compliance = self._softened.reduced
             compliance.scale(self._scale**2)
-        # Copies, because a preconditioner that is reused must not change with the matrix.
-        same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-        self._kept = [
-            new.copy(old, same) for new, old in zip((gradient, divergence, compliance), self._kept, strict=True)
-        ]
-        gradient, divergence, compliance = self._kept
+        if not self.iterative:  # copies, because they must go on fitting a factor that is reused
+            same, current = PETSc.Mat.Structure.SAME_NONZERO_PATTERN, (gradient, divergence, compliance)
+            self._kept = [new.copy(old, same) for new, old in zip(current, self._kept, strict=True)]
+            gradient, divergence, compliance = self._kept
         if self._eliminate:
             stiffness = self._condense(stiffness, gradient, divergence, compliance)
         if self._nest is None:
@@ -96,12 +104,19 @@ class SaddlePointPreconditioner(Preconditioner):
         self._nest.assemble()
         return self._nest if self._eliminate or self.iterative else self._nest.convert("aij", PETSc.Mat())
 
-    def split(self, pc: Any, fields: list[Any]) -> None:
+    def split(self, pc: PETSc.PC, fields: list[PETSc.IS]) -> None:
         if pc.getType() == "fieldsplit":
             named = list(zip("up", fields, strict=True))
             pc.setFieldSplitIS(*(named[::-1] if self._eliminate else named))
 
-    def _condense(self, stiffness: Any, gradient: Any, divergence: Any, compliance: Any) -> Any:
+    def set_up(self, ksp: PETSc.KSP) -> None:
+        ksp.setUp()  # this makes the inner solvers, which set themselves up when they are first used
+        if self.iterative:
+            self._multigrid.complete(ksp.pc.getFieldSplitSubKSP()[0].pc)
+
+    def _condense(
+        self, stiffness: PETSc.Mat, gradient: PETSc.Mat, divergence: PETSc.Mat, compliance: PETSc.Mat
+    ) -> PETSc.Mat:
         starts, columns, values = compliance.getValuesCSR()
         if self._inverse is None:
             self._inverse = compliance.duplicate()
@@ -116,22 +131,5 @@ class SaddlePointPreconditioner(Preconditioner):
         return self._condensed
 
 
-def _entries(matrix: Any) -> float:
+def _entries(matrix: PETSc.Mat) -> float:
     return matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"]
-
-
-def _rigid_body_modes(problem: Problem) -> Any:
-    space = problem.u.function_space()
-    x = fd.Function(space).interpolate(fd.SpatialCoordinate(space.mesh())).dat.data_ro
-    x = x - problem.domain.grid.box.mean(axis=0)
-    axes = np.eye(space.block_size)
-    modes = [np.broadcast_to(axis, x.shape) for axis in axes]
-    modes += [x @ (np.outer(a, b) - np.outer(b, a)) for i, a in enumerate(axes) for b in axes[:i]]
-    vectors: list[Any] = []
-    for mode in modes:
-        vector = PETSc.Vec().createWithArray(problem.constraints[0].reduce(mode.ravel()), comm=problem.comm)
-        for earlier in vectors:
-            vector.axpy(-vector.dot(earlier), earlier)
-        vector.normalize()
-        vectors.append(vector)
-    return PETSc.NullSpace().create(vectors=vectors, comm=problem.comm)

@@ -33,6 +33,17 @@ def multigrid(dimension: int) -> Options:
     }
 
 
+def two_levels(dimension: int) -> Options:
+    """For a space that is richer than P1. With Jacobi's smoother, the bubbles would take five times the iterations."""
+    smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
+    coarse = {"ksp_type": "preonly"} | multigrid(dimension)
+    return {"pc_type": "mg", "pc_mg_levels": 2} | prefixed("mg_levels_", smoother) | prefixed("mg_coarse_", coarse)
+
+
+def prefixed(prefix: str, options: Options) -> Options:
+    return {prefix + name: value for name, value in options.items()}
+
+
 # One pass of the equilibrium solver gains six digits; it is repeated on the true residual until nothing is left.
 KRYLOV: Options = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_rtol": 1e-6, "ksp_max_it": 1000}
 
@@ -64,7 +75,7 @@ def schur(factors: str, displacement: Options, pressure: Options) -> Options:
         "pc_fieldsplit_schur_precondition": "a11",
     }
     for field, inner in {"u": displacement, "p": pressure}.items():
-        options |= {f"fieldsplit_{field}_{key}": value for key, value in ({"ksp_type": "preonly"} | inner).items()}
+        options |= prefixed(f"fieldsplit_{field}_", {"ksp_type": "preonly"} | inner)
     return options
 
 

@@ -49,9 +49,13 @@ class Constraints:
 
 
 class ReducedMatrix:
-    """A bilinear form as the matrix `full` on all nodes, and as `reduced` on the free ones. Both keep their pattern."""
+    """A bilinear form as the matrix `full` on all nodes, and as `reduced` on the free ones. Both keep their pattern.
 
-    def __init__(self, form: Any, rows: Constraints, columns: Constraints) -> None:
+    With `in_place` the two are one matrix wherever they would be equal.
+    """
+
+    def __init__(self, form: Any, rows: Constraints, columns: Constraints, in_place: bool = False) -> None:
+        self._in_place = in_place
         self._assembler = get_assembler(form, mat_type="aij")
         self._tensor = self._assembler.allocate()
         self._left, self._right = rows.matrix, columns.matrix
@@ -63,7 +67,7 @@ class ReducedMatrix:
         self.full = full = self._tensor.petscmat
         left, right = self._left, self._right
         if left is None and right is None:
-            self.reduced = full.copy(self.reduced, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            self.reduced = full if self._in_place else full.copy(self.reduced, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         elif left is right:
             self.reduced = full.ptap(left, result=self.reduced)
         elif left is None:
