@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -6,6 +7,9 @@ del sys.argv[1:]  # PETSc would take pytest's arguments for its own options
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")  # ranks share their cores with other tests
 
 from firedrake import COMM_WORLD  # noqa: E402
+
+gc.freeze()  # as the command does; compiling forms spends a fifth of its time in collections
+gc.set_threshold(50_000)
 
 # Starting MPI has set variables behind Python's back, and with them no test could call mpiexec.
 for entry in subprocess.check_output(["env", "-0"]).split(b"\0"):

@@ -47,7 +47,7 @@ class Coupling:
             if not go_on(residual):
                 return False
             if settings.coupling == "lagged" or residual <= settings.tolerance:
-                if slack and not self.equilibrium.tangent.linear:
+                if slack:
                     self.equilibrium.solve()
                 if self._overload and settings.coupling != "lagged":
                     self._overload.check()

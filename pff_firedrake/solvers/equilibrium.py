@@ -12,7 +12,7 @@ from . import presets
 from .continuation import Stuck, follow, past_limit_point
 from .deformation import Deformation
 from .forces import Forces
-from .linear import Tangent
+from .linear import TOLERANCE, Tangent
 from .newton import Balance, Newton, Unknowns, Volume
 
 STILL = 1e-10  # of the solution; supports that move by less have not moved
@@ -39,7 +39,7 @@ class Equilibrium:
     def solve(self, slack: float = 0.0) -> None:
         """Set u and p, and under a given volume the crack's pressure, for the current φ and time.
 
-        Nonlinear equations may be left with the relative residual `slack`.
+        It may be left with the relative error or residual `slack`.
         """
         problem, loads, forces, tangent = self._problem, self._loads, self.forces, self.tangent
         self.strained_phi.dat.data_wo[:] = problem.phi.dat.data_ro
@@ -55,7 +55,7 @@ class Equilibrium:
             if problem.prestress is not None:
                 unpack(initial, problem.fields)
                 initial = forces.internal()
-            self._x, self._pressure = self._linear_solution(supports, cracks, walls + dead - initial)
+            self._x, self._pressure = self._linear_solution(supports, cracks, walls + dead - initial, slack)
         else:
             self._x, self._pressure = self._nonlinear_solution(supports, cracks, walls, dead, slack)
         unpack(self._x, problem.fields)
@@ -95,7 +95,7 @@ class Equilibrium:
             out_of_balance += self.tangent.times(self._x)
         return problem.constraints[0].restrict(out_of_balance[: problem.u.dat.data_ro.size])
 
-    def _linear_solution(self, supports: Floats, cracks: Floats, others: Floats) -> Unknowns:
+    def _linear_solution(self, supports: Floats, cracks: Floats, others: Floats, slack: float) -> Unknowns:
         tangent, volume, phi = self.tangent, self._loads.volume, self._problem.phi.dat.data_ro
         if self._assembled_at is None or self._anywhere(self._assembled_at != phi):
             self._assembled_at = None
@@ -103,12 +103,12 @@ class Equilibrium:
             self._assembled_at = phi.copy()
         load = others + cracks if volume is None else others
         if self._anywhere(load.any() or supports.any()):
-            self._background = tangent.solve(self._supported(self._background, supports), load)
+            self._background = tangent.solve(self._supported(self._background, supports), load, max(slack, TOLERANCE))
         else:
             self._background = np.zeros_like(load)
         if volume is None:
             return Unknowns(self._background, 0.0)
-        self._per_pressure = tangent.solve(self._per_pressure, cracks)
+        self._per_pressure = tangent.solve(self._per_pressure, cracks, max(slack, TOLERANCE))
         pressure = tangent.pressure_for(float(volume), cracks, self._background, self._per_pressure)
         return Unknowns(self._background + pressure * self._per_pressure, pressure)
 

@@ -6,13 +6,12 @@ Vectors are arrays of this rank's values at all nodes: the displacement, then th
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
-from mpi4py import MPI
 
 from ..errors import Hopeless, SolveError
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import depends_on
 from ..problem import Problem
-from . import failures, presets
+from . import failures, presets, threads
 from .blocks import Block, Stiffness
 from .choice import choose
 from .enclosure import Enclosure
@@ -25,12 +24,14 @@ KRYLOV_GAIN = 1e-5  # at least this much of the error goes in one pass of the Kr
 SLOW = 0.01  # a factorisation that leaves more of the error than this gets the Krylov solver's help
 BALANCE = 1e-4  # of the forces; a solution that has blown up makes any correction look small, but not its residual
 CANCELLED = 1e-8  # of the load; at hanging nodes its parts cancel, and leave their rounding errors
-STALE = 1.05  # a factorisation is renewed once g(φ) has changed by this factor somewhere
+STALE = 1.05  # a factorisation is renewed once g(φ) has changed by this factor in some cell
+LOOSE, LOOSELY_STALE = 1e-9, 4  # for a looser tolerance than this, the old factor serves a Krylov solver up to that
 
 
 class Tangent:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        threads.keep_to_one()
         forms = [[fd.derivative(force, field) for field in problem.fields] for force in problem.forces_of_state()]
         self.linear = not any(depends_on(form, field) for row in forms for form in row for field in problem.fields)
         # A block that does not depend on the unknowns is assembled once.
@@ -59,7 +60,7 @@ class Tangent:
         self.options = OptionTable("equilibrium", problem.case.solver.petsc.equilibrium)
         self._operator: PETSc.Mat = None
         self._factorised_at: Floats | None = None
-        self._fresh = False
+        self._corners = problem.phi.cell_node_map().values.T.copy()
         self.iterations = self.newton_steps = 0  # so far
         self._build_solver(iterative, sturdy=False)
 
@@ -104,13 +105,10 @@ class Tangent:
         if self._enclosure is not None:
             self._enclosure.inspect(*blocks[1])
 
-        weakening = self._problem.phi.dat.data_ro**2 + true_kappa
-        self._fresh = True
+        self._weakening = (self._problem.phi.dat.data_ro_with_halos[self._corners] ** 2).mean(axis=0) + true_kappa
+        self._drift = np.inf
         if self.linear and self._factorised_at is not None:
-            drift = abs(np.log(weakening / self._factorised_at)).max(initial=0)
-            self._fresh = self._problem.comm.allreduce(drift, MPI.MAX) > np.log(STALE)
-        if self._fresh:
-            self._factorised_at, self._is_set_up = weakening, False
+            self._drift = np.exp(self._problem.ranks.largest(abs(np.log(self._weakening / self._factorised_at))))
 
     def _reduced(self) -> list[list[PETSc.Mat]]:
         return [[block.matrix for block in row] for row in self._blocks]
@@ -131,6 +129,7 @@ class Tangent:
         if not self._is_split and len(self._blocks) == 2:
             self._preconditioner.split(self._ksp.pc, self._operator.getNestISs()[0])
         self._is_split = self._is_set_up = True
+        self._factorised_at, self._drift = self._weakening, 1.0
         self._ksp.pc.setReusePreconditioner(False)
         with self.options.applied(self._options):
             self._preconditioner.set_up(self._ksp)
@@ -183,12 +182,14 @@ class Tangent:
 
     def _solve(self, x: Floats, load: Floats, tolerance: float) -> Floats:
         """Corrects `x` until nothing is left. A factorisation is applied as it is, while that gains enough."""
-        x, krylov, last = x.copy(), not self._factorised, 0.0
+        x, last = x.copy(), 0.0
         forces = self._residual(x, load) + self.stiffness * self.norm(x) + CANCELLED * self.force_norm(load)
         if not np.isfinite(forces):
             raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
-        if not self._is_set_up:
+        if not self._is_set_up or self._drift > (STALE if tolerance < LOOSE else LOOSELY_STALE):
             self._set_up()
+        fresh = self._drift == 1
+        krylov = not self._factorised or self._drift > STALE
         for _ in range(MAX_PASSES):
             if not self._b.norm():
                 return x
@@ -196,12 +197,14 @@ class Tangent:
                 break
             x += self.extend(self._x.array_r)
             size = self._x.norm()
-            contraction = KRYLOV_GAIN if krylov else size / last if last else 1.0
-            if self._exact and self._fresh and not krylov:
+            contraction = KRYLOV_GAIN if krylov else size / last if last else SLOW if fresh and tolerance >= LOOSE else 1.0
+            if self._exact and fresh and not krylov:
                 return x
             if "ksp_atol" in self.options.user and self._ksp.reason == self._ksp.ConvergedReason.CONVERGED_ATOL:
                 return x
-            if self._residual(x, load) <= BALANCE * forces and size * contraction <= tolerance * self.norm(x):
+            if self._residual(x, load) > BALANCE * forces:
+                tolerance = max(SLOW * tolerance, min(tolerance, TOLERANCE))
+            elif size * contraction <= tolerance * self.norm(x):
                 return x
             krylov |= bool(last) and contraction > SLOW
             last = size
