@@ -29,11 +29,12 @@ def register_split(name: str, *, any_geometry: bool = False) -> Callable[[Split]
 
 
 def in_a_sheet(split: Split) -> Split:
-    """For a plane strain and the plane λ. The thickness changes as that of intact material, so closed cracks bear."""
+    """For a plane strain and the plane λ. A closed crack thickens like intact material; an open one does not thin."""
 
     def of_the_sheet(e: Any, mu: Any, plane_lame: Any) -> tuple[Any, Any]:
         thinning = ufl.min_value(plane_lame / (2 * mu), 1 - 1e-10)  # ν/(1 − ν)
-        return split(with_third(e, -thinning * ufl.tr(e)), mu, plane_lame / (1 - thinning))
+        _, kept = split(with_third(e, positive_part(-thinning * ufl.tr(e))), mu, plane_lame / (1 - thinning))
+        return no_split(e, mu, plane_lame)[0] - kept, kept
 
     return of_the_sheet
 

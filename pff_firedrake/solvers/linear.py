@@ -197,7 +197,9 @@ class Tangent:
                 break
             x += self.extend(self._x.array_r)
             size = self._x.norm()
-            contraction = KRYLOV_GAIN if krylov else size / last if last else SLOW if fresh and tolerance >= LOOSE else 1.0
+            contraction = (
+                KRYLOV_GAIN if krylov else size / last if last else SLOW if fresh and tolerance >= LOOSE else 1.0
+            )
             if self._exact and fresh and not krylov:
                 return x
             if "ksp_atol" in self.options.user and self._ksp.reason == self._ksp.ConvergedReason.CONVERGED_ATOL:

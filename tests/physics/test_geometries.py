@@ -179,3 +179,24 @@ def test_parts_of_ones_own_get_plane_strains_until_they_opt_in():
 def test_what_makes_no_sense_is_refused(geometry, changes, message):
     with pytest.raises(CaseError, match=message):
         solve(block(geometry, changes))
+
+
+@pytest.mark.parametrize("split", [pytest.param("volumetric", marks=pytest.mark.slow), "spectral"])
+def test_a_crack_through_a_sheet_bears_compression_and_no_tension(split):
+    case = Case(
+        formulation="primal",
+        geometry="plane-stress",
+        mesh={"box": [[0, 0], [1, 1]], "size": 0.125, "cells": "quadrilateral"},
+        material={"E": 1, "nu": 0.3, "Gc": 1},
+        crack=[{"points": [[0, 0.5], [1, 0.5]], "half_width": 0.125}],
+        phase_field={"length": 0.25, "split": split},
+        boundary=[
+            {"on": "all", "displacement": {"x": 0}},  # under the volumetric split, broken material would flow out
+            {"on": "bottom", "displacement": [0, 0]},
+            {"on": "top", "displacement": [0, "1e-3 * t"]},
+        ],
+        load={"times": [-1, 1]},
+    )
+    closed, opened = solve(case).table.reaction_top_y
+    assert closed < -3e-4
+    assert 0 < opened < 1e-9

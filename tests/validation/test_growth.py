@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from helpers import CELLS, growing, small, solve
 
-from pff_firedrake import Case, SolveError, run
+from pff_firedrake import Case, CaseWarning, SolveError, run
 from pff_firedrake.reference import table
 from pff_firedrake.reference.closed_forms import critical_volume, growth_pressure
 
@@ -185,7 +185,9 @@ def test_notched_tension(cells):
 @slow
 @sound
 def test_notched_shear_has_one_crack_towards_the_lower_right():
-    x, y = broken_points(solve(Case.load("notched-shear"))).T
+    with pytest.warns(CaseWarning) as said:  # only once it runs along the clamped edge
+        x, y = broken_points(solve(Case.load("notched-shear"))).T
+    assert [str(one.message)[:22] for one in said if one.category is CaseWarning] == ["boundary.1: at t = 16 "]
     assert y.max() < 0.53
     assert x[y.argmin()] > 0.7
     assert y.min() < 0.15
@@ -199,3 +201,31 @@ def test_two_cracks_turn_towards_each_other():
     x, y = broken_points(solve(Case.load("two-cracks"))).T
     assert ((x > 0) & (y > -0.36) & (y < 0)).any()  # the lower one started at y = −0.52, and ended at x = −0.25
     assert ((x < 0) & (y < 0.36) & (y > 0)).any()
+
+
+@slow
+@sound
+def test_the_beam_breaks_at_the_load_of_its_stress_intensity():
+    """Srawley's formula for a span of four depths, with the mesh's toughness. A slit starts a little late."""
+    result, share = solve(Case.load("three-point-bending")), 0.2
+    shape = 1.99 - share * (1 - share) * (2.15 - 3.93 * share + 2.7 * share**2)
+    per_force = 8 / 2**1.5 * 3 * share**0.5 * shape / (2 * (1 + 2 * share) * (1 - share) ** 1.5)
+    force = -result.table.reaction_punch_y
+    assert 1 < force.max() * per_force / np.sqrt(20.8 / 0.91 * 5e-4 * (1 + 0.025 / 0.1)) < 1.1
+    assert force.iloc[-1] < 0.1 * force.max()
+    assert abs(broken_points(result)[:, 0]).max() < 0.15
+
+
+@slow
+@sound
+def test_the_panel_s_crack_closes_and_opens_again():
+    result = solve(Case.load("l-panel"))
+    table = result.table.set_index("step")
+    stiffness = table.reaction_jack_y / np.interp(table.time, [0, 1, 2, 3], [0, 0.35, -0.2, 0.8])
+    assert stiffness[14] < 0.8 * stiffness[1]
+    assert stiffness[25] == pytest.approx(stiffness[1], rel=0.05)  # closed
+    assert stiffness[35] == pytest.approx(stiffness[15], rel=0.02)  # open, and no longer than it was
+    assert table.reaction_jack_y.iloc[-1] < 0.5 * table.reaction_jack_y.max()
+    x, y = broken_points(result).T
+    assert x.min() < 120
+    assert np.ptp(y[abs(x - 180) < 3]) < 20
