@@ -4,7 +4,7 @@ import shlex
 import tomllib
 
 import pytest
-from helpers import ROOT, solve
+from helpers import ROOT, execute, solve
 from typer.main import get_command
 
 from pff_firedrake import Case
@@ -46,6 +46,27 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page("python-api.md"), "python")), {})
     assert (tmp_path / "opening.pdf").exists()
+
+
+@pytest.mark.slow
+def test_the_tutorial(tmp_path, monkeypatch):
+    text = page("tutorial.md")
+    monkeypatch.chdir(tmp_path)
+    for kind in ("geo", "toml"):
+        (tmp_path / f"strip.{kind}").write_text(*blocks(text, kind))
+    for line in re.findall(r"^    ((?:pff|gmsh) .*)", text, re.MULTILINE):
+        done = execute(shlex.split(line))
+        assert done.returncode == 0, done.stderr
+        assert "warning" not in done.stderr
+    exec(*blocks(text, "python"), found := {})
+    nominal = found["table"].reaction_grip_x[0] / (3 * 8)  # on the net section
+    assert found["table"].probe_rim_stress_xx[0] / nominal == pytest.approx(2.16, rel=0.1)  # Howland's factor
+    assert 30 / 2.16 < found["peak"].reaction_grip_x / (3 * 8) < 30
+    assert found["table"].reaction_grip_x.iloc[-1] < 0.05 * found["peak"].reaction_grip_x
+
+
+def test_the_gallery_shows_every_built_in_case():
+    assert [name for name in builtin_names() if f"(gallery/{name}.png)" not in page("gallery.md")] == []
 
 
 def test_commands_on_built_in_cases_are_valid():
