@@ -66,7 +66,7 @@ class Stage:
             row["stability"] = smallest_eigenvalue(self.coupling)
         row["crack_size"] = float(self.quantities.crack_size())
         (fields, stresses), indicator = self.quantities.samples(), domain.cell_values(estimate.indicator)
-        strained_phi = domain.vertex_values(self.coupling.equilibrium.strained_phi)
+        strained_phi = domain.vertex_values(problem.strained_phi)
         return row, Snapshot(self.grid, phi, fields, indicator, estimate.contact, stresses, strained_phi)
 
     def _warn(self, time: float, phi: Floats, forces: Floats) -> None:

@@ -67,6 +67,7 @@ class Stepper:
         `stored` is the largest bulk energy so far.
         """
         self._iterations, start = 0, self._time
+        tries = tries if self.problem.coefficients.vary_in_time else tries[:1]
         before = None if self._forces is None else self._stage.work.shares(self._forces, start, tries)
         time = next((time for time in tries[:-1] if self._is_smooth(time, stored)), tries[-1])
         if time == tries[-1]:

@@ -21,7 +21,7 @@ def spelt_out(given: Any) -> Any:
             times.append(_read(Number, entry))
             continue
         if set(entry) - {"from"} != {"to", "steps"}:
-            raise ValueError(f"this span has the keys {', '.join(entry) or 'none'}. {_FORM}")
+            raise ValueError(f"this span has the keys {', '.join(map(str, entry)) or 'none'}. {_FORM}")
         start = _read(Number, entry.get("from", times[-1] if times else 0))
         end, steps = _read(Number, entry["to"]), _read(Whole, entry["steps"])
         if not 0 < steps <= MAX_STEPS - len(times):

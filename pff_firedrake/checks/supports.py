@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from ..errors import CaseError
 from ..meshes.arrays import Floats, Ints, Mask, written
 from ..meshes.grid import Grid
+from ..meshes.holding import FLAT
 
 
 def require_held(grid: Grid, held: list[tuple[Mask, Floats]]) -> None:
@@ -53,15 +54,16 @@ def _free_motion(held: list[tuple[Floats, Floats]], grid: Grid) -> str:
     dimension, ranks = grid.dimension, grid.ranks
     points = np.concatenate([np.empty((0, dimension)), *(some for some, _ in held)])
     along = np.reshape([one for _, one in held], (-1, dimension)).repeat([len(some) for some, _ in held], axis=0)
-    resistance = ranks.sum(along.T @ along)
+    used = np.reshape([one for some, one in held if ranks.any(len(some))], (-1, dimension))
+    resistance = used.T @ used
     if sliding := [name for name, amount in zip("xyz", resistance.diagonal(), strict=False) if not amount]:
         return f"move in {' and '.join(sliding)}".replace("x and y and", "x, y and")
-    if (weakest := np.linalg.eigh(resistance)).eigenvalues[0] < 1e-12 * resistance.trace():
+    if (weakest := np.linalg.eigh(resistance)).eigenvalues[0] < FLAT**2:
         return f"slide along {_direction(weakest.eigenvectors[:, 0])}"
     # What a rotation about each axis does to the held components, less what a translation can make up for.
     moved = np.cross(np.pad(points, to_3d := [(0, 0), (0, 3 - dimension)]), np.pad(along, to_3d))
     moved = moved if dimension == 3 else moved[:, 2:]
-    moved -= along @ np.linalg.solve(resistance, ranks.sum(along.T @ moved))
+    moved -= along @ np.linalg.solve(ranks.sum(along.T @ along), ranks.sum(along.T @ moved))
     _, levers, axes = np.linalg.svd(moved, full_matrices=False)
     _, levers, axes = np.linalg.svd(ranks.joined(levers[:, None] * axes))  # a few rows stand in for each rank's
     if levers[-1] > 1e-9 * np.sqrt(ranks.sum(len(moved))):

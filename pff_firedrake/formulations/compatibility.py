@@ -15,6 +15,12 @@ def require_compatible(case: Case, largest_nu: float) -> None:
         _require_opted_in(case)
     if is_finite(case):
         _require_finite(case)
+    if case.load.initial_stress is not None and case.geometry != "plane-stress" and not takes_any_strain(case):
+        raise CaseError(
+            f"load.initial_stress: it needs a formulation and a split that take 3 × 3 strains, and '{name}' with "
+            f"'{model.split}' do not say so. Give a class of your own geometries = (\"axisymmetric\",), and register a "
+            "split with any_geometry=True."
+        )
     if formulation.splits is not None and model.split not in formulation.splits:
         raise CaseError(
             f"phase_field.split: '{model.split}' does not work with formulation '{name}'. "

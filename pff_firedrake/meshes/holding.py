@@ -10,7 +10,7 @@ from .arrays import Floats, written
 from .grid import Grid
 from .places import Part
 
-FLAT = 1e-3  # of a boundary's size; coordinates in mesh files are rounded
+FLAT = 1e-3  # of a boundary's size, or as an angle; coordinates in mesh files are rounded
 
 
 def held_directions(grid: Grid, boundary: Boundary, part: Part, key: str) -> list[tuple[Floats, Any]]:
@@ -21,7 +21,7 @@ def held_directions(grid: Grid, boundary: Boundary, part: Part, key: str) -> lis
     if displacement.normal is None:
         return held
     held.append((_outward_normal(grid, part, f"{key}.normal"), displacement.normal))
-    if np.linalg.matrix_rank([direction for direction, _ in held], tol=1e-6) < len(held):
+    if np.linalg.matrix_rank([direction for direction, _ in held], tol=FLAT) < len(held):
         raise CaseError(f"{key}: the other components already fix the one along the normal. Remove one of them.")
     return held
 

@@ -12,7 +12,7 @@ from .solid import Solid
 class Prestress:
     solid: Solid
     stress: Expr  # 3 × 3
-    size: int  # of the geometry's strain
+    size: int  # of the strain: 2 in a sheet, and else 3
 
     @property
     def strain(self) -> Expr:
@@ -29,9 +29,4 @@ class Prestress:
         return (1 if self.solid.closes else self.solid.degradation(phi)) * self.work(self.strain) / 2
 
     def work(self, strain: Expr) -> Expr:
-        return ufl.inner(in_mesh(self.stress, self.size), strain)
-
-    def across_plane(self, phi: Expr) -> Expr:
-        """In plane strain, the part of σ₀ across the plane that e₀ does not account for."""
-        in_plane = self.stress[0, 0] + self.stress[1, 1]
-        return self.solid.degradation(phi) * (self.stress[2, 2] - self.solid.poisson * in_plane)
+        return ufl.inner(in_mesh(self.stress, strain.ufl_shape[0]), strain)

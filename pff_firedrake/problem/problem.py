@@ -15,7 +15,7 @@ from ..meshes.grid import Grid
 from ..meshes.places import pinned_values
 from ..meshes.regions import Materials
 from ..physics.cracks import CRACK_MODELS, CrackEnergy
-from ..physics.geometry import Expr, Measure
+from ..physics.geometry import Expr, Measure, in_mesh, with_third
 from ..physics.loads import pressure_work
 from ..physics.prestress import Prestress
 from .coefficients import Coefficients
@@ -52,6 +52,7 @@ class Problem:
         self.fields = [self.u] if self.p is None else [self.u, self.p]
         self.phi = fd.Function(domain.vertex_space, name="phi")
         self.previous = fd.Function(domain.vertex_space)
+        self.strained_phi = fd.Function(domain.vertex_space)  # the iterate for which u was last solved
         self.constraints = [Constraints(domain, field.function_space()) for field in self.fields]
         self.phi_constraints = Constraints(domain, domain.vertex_space)
 
@@ -63,6 +64,8 @@ class Problem:
         self.strain, self.prestress = self.geometry.strain(self.u), None
         if (initial := case.load.initial_stress) is not None:
             stress = [[coefficients.scalar(value, "load.initial_stress") for value in row] for row in initial._rows()]
+            if case.geometry != "plane-stress" and self.strain.ufl_shape == (2, 2):
+                self.strain = with_third(self.strain, 0)
             self.prestress = Prestress(self.solid, fd.as_matrix(stress), self.strain.ufl_shape[0])
             self.strain += self.prestress.strain
 
@@ -97,7 +100,9 @@ class Problem:
         return sum(field.function_space().dim() for field in [*self.fields, self.phi, self.phi])
 
     def stress(self) -> Expr:
-        return self.formulation.stress(self.strain, self.p, self.phi)
+        """With the components that work on the geometry's gradient."""
+        stress = self.formulation.stress(self.strain, self.p, self.phi)
+        return in_mesh(stress, self.geometry.gradient(self.u).ufl_shape[0])
 
     def stored_energy(self) -> Expr:
         """The density of `bulk_energy`."""

@@ -1,5 +1,7 @@
 """Each quantity in the limit ε → 0, from the last step of each level."""
 
+from itertools import takewhile
+
 import numpy as np
 
 from .state import Row, last_of_each_level
@@ -11,7 +13,7 @@ _QUADRATIC = np.array([1, -6, 8]) / 3  # the value at ε = 0 of the parabola thr
 def extrapolate(rows: list[Row]) -> list[Row]:
     """A row per quantity, or none if fewer than three levels end at the same time."""
     levels = last_of_each_level(rows)
-    levels = [row for row in levels if row["time"] == levels[0]["time"]]
+    levels = list(takewhile(lambda row: row["time"] == levels[0]["time"], levels))
     if len(levels) < 3:
         return []
     names = ["pressure", "tcv", "bulk_energy", "crack_energy", *(key for key in rows[0] if key.startswith("reaction_"))]

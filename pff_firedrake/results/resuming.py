@@ -46,13 +46,16 @@ def require_same(case: Case, stored: dict[str, Any], same_mesh_file: bool, state
         raise refuse(
             "adapt.levels", 'the stored quadrilaterals cannot be refined (mesh.cells = "triangle" splits them)'
         )
-    if level and any(old.get(key) != new.get(key) for key in old | new if key.startswith("load.stop")):
-        raise refuse("load.stop", "it has changed, but the first level has ended")
+    fixed = ("load.stop", *("load.steps", "load.times") * bool(case.load.stop or case.load.jump))
+    for key in old | new if level else ():
+        if key.startswith(fixed) and old.get(key) != new.get(key):
+            raise refuse(key, "it has changed, but the first level has ended")
     if level >= case.adapt.levels:
         raise refuse("adapt.levels", f"it is now {case.adapt.levels}, but {level + 1} levels have been started")
     done, schedule = tuple(row["time"] for row in rows if row["level"] == 0), case.load.schedule()
     passed = schedule if level and case.load.stop is None else tuple(time for time in schedule if time <= done[-1])
-    if passed != (done if case.load.jump is None else tuple(sorted(set(done) & set(schedule)))):
+    met = done if case.load.jump is None else tuple(sorted(set(done) & set(schedule)))
+    if passed != met or schedule[-1] < done[-1]:
         raise refuse("load.times" if case.load.times else "load.steps", "the steps differ from those already solved")
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import firedrake as fd
 
-from ..errors import NoEquilibrium
+from ..errors import NoEquilibrium, warn
 from ..meshes.arrays import Floats
 from ..problem import Problem
 
@@ -28,6 +28,11 @@ class Enclosure:
         one.array[:] = self._one
         divergence.multTranspose(one, force)
         self._closed = force.norm() <= 1e-10 * divergence.norm() and compliance.norm() <= 1e-20 * divergence.norm()
+        if self._closed and self._problem.prestress is not None:
+            warn(
+                "load.initial_stress: the body is incompressible and held all round, so its mean pressure is open and "
+                "is taken as zero. To keep that of the initial stress, apply it as a boundary.pressure on one side."
+            )
 
     def balance(self, misfit: Floats) -> None:
         """Changes `misfit` in place."""

@@ -32,7 +32,6 @@ class Equilibrium:
         self._pressure = 0.0
         self._x = self._background = self._per_pressure = self._load = self._given = self.forces.vector()
         self._assembled_at: Floats | None = None
-        self.strained_phi = fd.Function(problem.phi.function_space())  # that of the last solve
         self.pressure_work = self.given_work = 0.0
 
     @PETSc.Log.EventDecorator("pff equilibrium")
@@ -42,7 +41,7 @@ class Equilibrium:
         It may be left with the relative error or residual `slack`.
         """
         problem, loads, forces, tangent = self._problem, self._loads, self.forces, self.tangent
-        self.strained_phi.dat.data_wo[:] = problem.phi.dat.data_ro
+        problem.strained_phi.dat.data_wo[:] = problem.phi.dat.data_ro
         unpack(self._x, problem.fields)
         cracks, walls, dead, supports = forces.on_cracks(), forces.on_walls(), forces.dead(), problem.supports.values()
         self._responds = tangent.linear and problem.prestress is None and not self._anywhere(supports)

@@ -24,6 +24,7 @@ KRYLOV_GAIN = 1e-5  # at least this much of the error goes in one pass of the Kr
 SLOW = 0.01  # a factorisation that leaves more of the error than this gets the Krylov solver's help
 BALANCE = 1e-4  # of the forces; a solution that has blown up makes any correction look small, but not its residual
 CANCELLED = 1e-8  # of the load; at hanging nodes its parts cancel, and leave their rounding errors
+ROUNDING = 1e-15  # of the load; no smaller residual means anything, as when an initial stress is in balance
 STALE = 1.05  # a factorisation is renewed once g(φ) has changed by this factor in some cell
 LOOSE, LOOSELY_STALE = 1e-9, 4  # for a looser tolerance than this, the old factor serves a Krylov solver up to that
 
@@ -184,6 +185,7 @@ class Tangent:
         """Corrects `x` until nothing is left. A factorisation is applied as it is, while that gains enough."""
         x, last = x.copy(), 0.0
         forces = self._residual(x, load) + self.stiffness * self.norm(x) + CANCELLED * self.force_norm(load)
+        rounding = ROUNDING * self.force_norm(load)
         if not np.isfinite(forces):
             raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
         if not self._is_set_up or self._drift > (STALE if tolerance < LOOSE else LOOSELY_STALE):
@@ -191,7 +193,7 @@ class Tangent:
         fresh = self._drift == 1
         krylov = not self._factorised or self._drift > STALE
         for _ in range(MAX_PASSES):
-            if not self._b.norm():
+            if self._b.norm() <= rounding:
                 return x
             if not self._correct(krylov, tolerance * self.norm(x)):
                 break

@@ -39,7 +39,9 @@ class Plausibility:
 
     def _look_for_overlap(self, time: float) -> None:
         """In a crack, div u is the opening over the width. Only a split resists its being negative."""
-        if self._problem.solid.closes or "overlap" in self._said:
+        case = self._problem.case
+        may_thicken = case.geometry == "plane-stress" and case.phase_field.split == "volumetric"  # instead of resisting
+        if (self._problem.solid.closes and not may_thicken) or "overlap" in self._said:
             return
         domain, ranks = self._problem.domain, self._problem.ranks
         *integrals, volumes = domain.cell_values(self._integrate()).T
@@ -52,7 +54,8 @@ class Plausibility:
             where = written(ranks.best(overlap, domain.grid.centres))
             warn(
                 f"phase_field.split: at t = {time:g} the faces of a crack pass through each other, near {where}. "
-                'Set phase_field.split = "volumetric", so that a closed crack carries compression.'
+                'A closed crack carries compression with phase_field.split = "spectral", which needs formulation = '
+                '"primal". So it does with "volumetric", unless broken material can flow out of it.'
             )
 
     def _look_at_supports(self, time: float, phi: Floats, loaded: set[int]) -> None:

@@ -1,10 +1,9 @@
-import csv
 import re
 import shlex
 import tomllib
 
 import pytest
-from helpers import ROOT, execute, solve
+from helpers import ROOT, execute, small, solve
 from typer.main import get_command
 
 from pff_firedrake import Case
@@ -32,7 +31,7 @@ def test_every_key_and_built_in_case_is_documented():
 
 
 def test_every_column_is_documented():
-    columns = next(csv.reader((ROOT / "tests" / "format-1" / "results.csv").read_text().splitlines()))
+    columns = solve(small({"probe": [{"name": "a", "at": [0, 1]}]})).table.columns.str.removeprefix("probe_a_")
     assert [name for name in columns if f"`{name}`" not in page("results.md") and "reaction" not in name] == []
 
 

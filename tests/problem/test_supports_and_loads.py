@@ -64,7 +64,7 @@ def test_the_thickness_scales_forces_energies_and_volumes():
     ],
 )
 def test_only_the_pressure_above_the_initial_stress_opens_a_crack(changes):
-    confined = {"load.initial_stress": {"xx": -5e-3, "yy": -5e-3}, "load.pressure": 6e-3}
+    confined = {"load.initial_stress": {"xx": -5e-3, "yy": -5e-3, "zz": -5e-3}, "load.pressure": 6e-3}
     plain, in_rock = (solve(small(changes | more)).table.tcv for more in ({"load.pressure": 1e-3}, confined))
     assert in_rock.to_numpy() == pytest.approx(plain.to_numpy(), rel=0.02 if changes else 1e-4)
 
@@ -94,3 +94,33 @@ def test_a_cutout_takes_its_weight_away(cells, dimension):
     load, ground = {"body_force": [0, -1, 0][:dimension]}, {"on": "bottom", "displacement": [0] * dimension}
     row = solve(Case(mesh=mesh, boundary=[ground], load=load, **SOLID)).table.iloc[0]
     assert row.reaction_bottom_y == pytest.approx(2**dimension - 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes", [{"phase_field.split": "volumetric"}, {"formulation": "mixed"}, {"solver.linear": "iterative"}]
+)
+def test_a_hydrostatic_initial_stress_far_above_the_strength_stays_as_it_is(changes):
+    mesh = {"mesh.cells": "quadrilateral", "mesh.refine": [{"box": [[0, 0], [1, 1]]}], "material.E": 1e3}
+    at_rest = {"crack": [], "load": {"initial_stress": dict.fromkeys(("xx", "yy", "zz"), -300)}}
+    row = solve(small(mesh | at_rest | changes | {"probe": [{"name": "a", "at": [0.3, 0.2]}]})).table.iloc[0]
+    assert [row.probe_a_phi, row.probe_a_stress_xx, row.probe_a_stress_zz] == pytest.approx([1, -300, -300])
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_slit_from_a_cutout_is_open_at_its_mouth(dimension):
+    def corners(low, high):
+        return [[*low, 0][:dimension], [*high, 8][:dimension]]
+
+    mesh = {"box": corners([0, 0], [8, 8]), "size": 1, "cutouts": [corners([0, 3], [2, 5])]}
+    grid = check(Case(mesh=mesh | {"slits": [corners([2, 4], [5, 4])]}, **SOLID))
+    copies = [(grid.points == [x, 4, 4][:dimension]).all(axis=1).sum() for x in (2, 3, 5)]
+    assert copies == [2, 2, 1]
+
+
+def test_parallel_rollers_with_rounded_coordinates_do_not_hold():
+    mesh, _ = turned_block(2)
+    mesh.coordinates.dat.data[:] = mesh.coordinates.dat.data_ro.round(5)
+    rollers = [{"on": side, "displacement": {"normal": 0}} for side in (1, 2)]
+    with pytest.raises(CaseError, match="free to slide"):
+        check(Case(mesh=mesh, boundary=[*rollers, {"on": 3, "pressure": 1}], **SOLID))

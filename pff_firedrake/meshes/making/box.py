@@ -8,7 +8,7 @@ import numpy as np
 
 from ...case.schema import Mesh
 from ...errors import CaseError
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 from ..grid import Grid
 from ..limits import require_cells
 from ..places import box_sides
@@ -25,7 +25,8 @@ def box_grid(mesh: Mesh) -> Grid:
     each = math.factorial(len(sides)) if kind.is_simplex else 1
     require_cells(kind, math.prod(counts) * each, "mesh.size", "Use a larger size")
     shape = np.array([math.ceil(count * (1 - 1e-9)) for count in counts])
-    slits, kept = _slits(mesh, box, shape), _kept(mesh, box, shape)
+    present = _present(mesh, box, shape)
+    slits, kept = _slits(mesh, box, present), np.argwhere(present)
     if kind is TETRAHEDRON:
         return _tetrahedra(box, shape, slits, kept)
     grid = Quadtree.uniform(box, shape, slits, kept).grid()
@@ -50,8 +51,8 @@ def _tetrahedra(box: Floats, shape: Ints, slits: list[Ints], kept: Ints) -> Grid
     return replace(grid, groups=box_sides(grid))
 
 
-def _kept(mesh: Mesh, box: Floats, shape: Ints) -> Ints:
-    """The indices of the squares or cubes that no cutout covers."""
+def _present(mesh: Mesh, box: Floats, shape: Ints) -> Mask:
+    """The squares or cubes that no cutout covers."""
     kept = np.ones(tuple(shape), dtype=bool)
     for i, corners in enumerate(mesh.cutouts):
         exact = ((np.array(corners) - box[0]) / (box[1] - box[0]) * shape).clip(0, shape)
@@ -62,12 +63,13 @@ def _kept(mesh: Mesh, box: Floats, shape: Ints) -> Ints:
                 f"mesh.cutouts.{i}: a cutout must cover whole cells of the unrefined mesh, and leave some. "
                 "Change it or mesh.size, or use a mesh file."
             )
-    return np.argwhere(kept)
+    return kept
 
 
-def _slits(mesh: Mesh, box: Floats, shape: Ints) -> list[Ints]:
+def _slits(mesh: Mesh, box: Floats, present: Mask) -> list[Ints]:
     """Each slit's lowest and highest corner, counted in cells."""
     slits: list[Ints] = []
+    shape = np.array(present.shape)
     for i, ends in enumerate(mesh.slits):
         exact = np.sort((np.array(ends) - box[0]) / (box[1] - box[0]) * shape, axis=0).clip(-1, shape + 1)
         low, high = slit = np.rint(exact).astype(np.int64)
@@ -82,5 +84,18 @@ def _slits(mesh: Mesh, box: Floats, shape: Ints) -> list[Ints]:
             )
         if any((low <= other[1]).all() and (other[0] <= high).all() for other in slits):
             raise CaseError(f"mesh.slits.{i}: it touches an earlier slit. Join the two, or use a Gmsh mesh.")
-        slits.append(slit)
+        slits.append(_into_cutouts(slit, present, f"mesh.slits.{i}"))
     return slits
+
+
+def _into_cutouts(slit: Ints, present: Mask, key: str) -> Ints:
+    """An end at a cutout is a mouth and no tip, so the slit goes on for a cell."""
+    along, longer = slit[0] != slit[1], slit.copy()
+    for axis in np.flatnonzero(along):
+        for end, outwards in ((0, -1), (1, 1)):
+            beyond = [slice(low - (low == high), high + (low == high)) for low, high in slit.T]
+            beyond[axis] = slice(max(slit[end, axis] + end - 1, 0), slit[end, axis] + end)
+            if (cells := present[tuple(beyond)]).any() and not cells.all():
+                raise CaseError(f"{key}: one of its ends lies partly at a cutout. Let it end inside or off the cutout.")
+            longer[end, axis] += outwards * (not cells.all())
+    return longer
