@@ -3,6 +3,7 @@
 import math
 
 import firedrake as fd
+import ufl
 from firedrake.petsc import PETSc
 
 from .adapt.levels import first_grid
@@ -86,11 +87,11 @@ def ellipticity_constant(result: Result) -> float:
     return eigenvalues.smallest(a, b, True, 1e-6)
 
 
-def _arguments(space: object) -> tuple[fd.Argument, fd.Argument]:
+def _arguments(space: fd.FunctionSpace) -> tuple[fd.Argument, fd.Argument]:
     return fd.TrialFunction(space), fd.TestFunction(space)
 
 
-def _matrix(form: object, rows: Constraints, columns: Constraints) -> PETSc.Mat:
+def _matrix(form: ufl.Form, rows: Constraints, columns: Constraints) -> PETSc.Mat:
     matrix = ReducedMatrix(form, rows, columns)
     matrix.assemble()
     return matrix.reduced

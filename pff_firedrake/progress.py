@@ -5,13 +5,17 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from firedrake import op2, parameters
 from rich.console import Console
+from rich.status import Status
 from rich.text import Text
 
 from .results.state import Row
+
+if TYPE_CHECKING:
+    from IPython.display import DisplayHandle
 
 LOG_INTERVAL = 20  # seconds between the lines that a long step writes to a log file
 
@@ -23,8 +27,8 @@ class Progress:
         self._shown = shown
         self._console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
         self._place = self._text = ""
-        self._spinner: Any = None
-        self._display: Any = None
+        self._spinner: Status | None = None
+        self._display: DisplayHandle | None = None
         self._last_line = time.monotonic()
         self._compiled = 0
 

@@ -5,7 +5,6 @@ from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
-from typing import Any
 from warnings import catch_warnings
 
 from firedrake.petsc import PETSc
@@ -23,7 +22,7 @@ from .results.folder import Folder
 from .results.opening import openings
 from .results.portrait import portrait
 from .results.probes import Probes
-from .results.result import Result
+from .results.result import Result, Solved
 from .results.state import Row, State
 from .schedule import Schedule
 from .solvers.runaway import watch_lagged_steps
@@ -43,7 +42,7 @@ def run(
     Raises CaseError for bad input, and SolveError if a step cannot be solved or stored.
     """
     simulation = simulate(case, output, resume, overwrite, progress)
-    return Result(simulation.state, case, simulation.solved)
+    return Result(simulation.latest, case, simulation.solved)
 
 
 def simulate(
@@ -96,8 +95,14 @@ class Simulation:
         self._case, self._first, self._report = case, grid, report
         with catch_warnings(action="ignore", category=CaseWarning):  # the checks have given them
             self._probes = Probes(case, grid)
-        self.state: Any = None  # a State, from the first step or from a checkpoint
-        self.solved: dict[str, Any] = {}  # the last step's Firedrake objects
+        self.state: State | None = None  # from the first step or from a checkpoint
+        self.solved: Solved | None = None
+
+    @property
+    def latest(self) -> State:
+        """The `state`, where there must be one."""
+        assert self.state is not None
+        return self.state
 
     def steps(self) -> Iterator[tuple[State, bool]]:
         """Solve the steps that are left. After each, yield the state and whether its fields have changed."""
@@ -110,26 +115,26 @@ class Simulation:
             while tries := schedule.tries():
                 self._report.at(f"level {level}, {schedule.place}")
                 clock, row = perf_counter(), {"level": level, "step": schedule.steps + 1, "time": tries[0]}
-                if changed := not (schedule.steps and self.state.settled):
+                if changed := not (schedule.steps and self.latest.settled):
                     stepper = stepper or self._start(case, level, schedule)
                     self.state = self._solve(stepper, row, tries, schedule.largest_energy)
                 else:
-                    self.state.rows.append(self.state.rows[-1] | row | {"iterations": 0})
-                self.state.rows[-1]["seconds"] = self._first.ranks.max(perf_counter() - clock)
-                schedule.record(self.state.rows[-1])
+                    self._rows.append(self._rows[-1] | row | {"iterations": 0})
+                self._rows[-1]["seconds"] = self._first.ranks.max(perf_counter() - clock)
+                schedule.record(self._rows[-1])
                 if not schedule.tries():
                     self._measure_openings(case, level)
-                self._report.step_done(self.state.rows[-1], with_time=case.load.jump is not None)
+                self._report.step_done(self._rows[-1], with_time=case.load.jump is not None)
                 if schedule.stopped:
                     self._report.say(f"the reaction has fallen as load.stop asks, at t = {schedule.time:g}")
-                yield self.state, changed
+                yield self.latest, changed
 
     def _start(self, case: Case, level: int, schedule: Schedule) -> Stepper:
-        self.solved = {}
+        self.solved = None
         if schedule.steps:
-            last = self.state.snapshot
-            stepper = Stepper(case, last.grid, last.phi, schedule.time, self._report, self.state.indicators)
-            stepper.go_on_from(last, self.state.rows[-1])
+            last = self.latest.snapshot
+            stepper = Stepper(case, last.grid, last.phi, schedule.time, self._report, self.latest.indicators)
+            stepper.go_on_from(last, self._rows[-1])
             return stepper
         grid = self._refine(case, level)
         return Stepper(case, grid, initial_phase_field(case, grid), schedule.time, self._report)
@@ -143,7 +148,7 @@ class Simulation:
                 watch_lagged_steps(stepper.problem, self._pressurised, measured)
         except SolveError as error:
             raise SolveError(f"level {row['level']}, step {row['step']} (t = {row['time']:g}): {error}") from None
-        self.solved = {"domain": stepper.problem.domain, "u": stepper.problem.u, "p": stepper.problem.p}
+        self.solved = Solved(stepper.problem.domain, stepper.problem.u, stepper.problem.p)
         if self._pressurised is None and measured["pressure"] > 0:
             self._pressurised = measured
         rows = self._rows
@@ -151,8 +156,8 @@ class Simulation:
         return State(rows, snapshot, stepper.indicators, stepper.settled, self.state.openings if self.state else [])
 
     def _measure_openings(self, case: Case, level: int) -> None:
-        earlier = [row for row in self.state.openings if row["level"] < level]
-        self.state.openings = earlier + [{"level": level, **row} for row in openings(case, self.state.snapshot)]
+        earlier = [row for row in self.latest.openings if row["level"] < level]
+        self.latest.openings = earlier + [{"level": level, **row} for row in openings(case, self.latest.snapshot)]
 
     @property
     def _rows(self) -> list[Row]:
@@ -163,4 +168,4 @@ class Simulation:
         self._report.doing("refining the mesh")
         if level == 0:
             return first_grid(case, self._first)
-        return next_grid(case, self.state.snapshot.grid, self.state.indicators)
+        return next_grid(case, self.latest.snapshot.grid, self.latest.indicators)

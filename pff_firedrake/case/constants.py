@@ -1,10 +1,12 @@
 """Any two elastic constants give the others."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 NAMES = ("E", "nu", "mu", "lame", "K")
+_Values = NDArray[np.float64]
 
 
 def key_of(name: str) -> str:
@@ -12,10 +14,10 @@ def key_of(name: str) -> str:
     return "lambda" if name == "lame" else name
 
 
-def young_and_poisson(given: dict[str, Any]) -> tuple[Any, Any]:
+def young_and_poisson(given: Mapping[str, ArrayLike]) -> tuple[_Values, _Values]:
     """E and ν from two of `NAMES`, as numbers or arrays. What the two do not settle is NaN."""
     E, nu, mu, lame, K = (np.asarray(given.get(name, np.nan), dtype=float) for name in NAMES)
-    known: dict[frozenset[str], Any] = {
+    known: dict[frozenset[str], Callable[[], _Values]] = {
         frozenset(("E", "mu")): lambda: E / (2 * mu) - 1,
         frozenset(("E", "K")): lambda: 0.5 - E / (6 * K),
         frozenset(("E", "lame")): lambda: 2 * lame / (E + lame + np.sqrt(E * E + 9 * lame * lame + 2 * E * lame)),

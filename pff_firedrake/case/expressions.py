@@ -125,7 +125,7 @@ class Expression:
         parts = {name: Expression(self.text, node, frozenset("t")) for node, name in names.items()}
         return Expression(self.text, tree, _variables(tree)), parts
 
-    def at(self, points: NDArray[Any], time: float = 0.0) -> NDArray[np.float64]:
+    def at(self, points: NDArray[np.float64], time: float = 0.0) -> NDArray[np.float64]:
         """The values at `points`, an array whose last axis is (x, y) or (x, y, z)."""
         values = self.build(NUMPY, **dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False)), t=time)
         return np.broadcast_to(np.asarray(values, dtype=float), points.shape[:-1])

@@ -1,12 +1,15 @@
 """Pydantic's findings as messages that name the key, the cause and the fix."""
 
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from ..errors import suggest
 from .constants import key_of
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
@@ -30,7 +33,7 @@ def all_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
             yield from all_keys(child, f"{prefix}{name}.")
 
 
-def _message(finding: Any, root: type[BaseModel]) -> str:
+def _message(finding: "ErrorDetails", root: type[BaseModel]) -> str:
     location = finding["loc"][:4] if finding["loc"][:2] == ("solver", "petsc") else finding["loc"]
     key = ".".join(key_of(str(part)) for part in location)
     path = ".".join(part for part in location if isinstance(part, str))

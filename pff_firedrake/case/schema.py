@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, field_validator, model_validator
 
 from . import constants
@@ -16,6 +17,7 @@ from .values import (
     LOWER_CASE,
     POSITIVE,
     Box,
+    Coefficient,
     InSpace,
     InSpaceAndTime,
     InTime,
@@ -98,7 +100,7 @@ class Layer(Section):
     def _spelling(cls, keys: Any) -> Any:
         return {"lame" if key == "lambda" else key: keys[key] for key in keys} if isinstance(keys, dict) else keys
 
-    def _constants(self) -> dict[str, Any]:
+    def _constants(self) -> dict[str, Coefficient]:
         return {name: value for name in constants.NAMES if (value := getattr(self, name)) is not None}
 
 
@@ -146,7 +148,7 @@ class Crack(Section):
         return self
 
 
-def _require_polygon(corners: Any) -> None:
+def _require_polygon(corners: NDArray[np.float64]) -> None:
     size, normal = abs(corners).max(), np.cross(corners, np.roll(corners, -1, axis=0)).sum(axis=0)
     if not np.linalg.norm(normal) > 1e-9 * size**2:
         raise ValueError("in 3D a crack is a polygon, and this one has no area. List three corners or more, in order")
@@ -174,7 +176,7 @@ class Components(Section):
             raise ValueError(f"give at least one of {', '.join(type(self).model_fields)}")
         return self
 
-    def given(self, dimension: int = 2) -> dict[int, Any]:
+    def given(self, dimension: int = 2) -> dict[int, Coefficient]:
         return by_axis((self.x, self.y, self.z), dimension)
 
     def __eq__(self, other: object) -> bool:
@@ -221,7 +223,7 @@ class Stress(Section):
     yz: InSpace = 0.0
     xz: InSpace = 0.0
 
-    def _rows(self) -> list[list[Any]]:
+    def _rows(self) -> list[list[Coefficient]]:
         return [[self.xx, self.xy, self.xz], [self.xy, self.yy, self.yz], [self.xz, self.yz, self.zz]]
 
 

@@ -12,6 +12,8 @@ from ..errors import CaseError
 from .expressions import Expression
 from .histories import KEYS, LoadHistory, read_history
 
+Coefficient = Any  # once it is read: a float, an Expression, UFL, or a function (x, t) that returns UFL
+
 
 def is_python_object(value: Any) -> bool:
     """Whether a coefficient is UFL, or a function (x, t) that returns UFL."""
@@ -82,7 +84,7 @@ class Component:
         return vector[self.axis]
 
 
-def by_axis(components: Sequence[Any], dimension: int) -> dict[int, Any]:
+def by_axis(components: Sequence[Coefficient], dimension: int) -> dict[int, Coefficient]:
     """The components that are given. A function that stands for the whole vector gives all."""
     first, second, *rest = components
     if isinstance(first, Component) and isinstance(second, Component) and not any(c is not None for c in rest):
@@ -154,7 +156,6 @@ Point = Annotated[tuple[Number, ...], BeforeValidator(_vector)]
 Box = Annotated[tuple[Point, Point], AfterValidator(_corners)]
 Place = Annotated[Any, PlainValidator(_place)]  # a group, a condition, or a point
 
-# A coefficient is a float, an Expression, or a Python object.
 InSpace = Annotated[Any, _coefficient("xyz")]
 InTime = Annotated[Any, PlainValidator(lambda value: _scalar(value, "t"))]
 InSpaceAndTime = Annotated[Any, _coefficient("xyzt")]

@@ -1,12 +1,11 @@
 """Loads must be finite, act where they can, and be held by supports. Collective."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ..case import Case, Expression
-from ..case.values import by_axis
+from ..case.values import Coefficient, Place, by_axis
 from ..errors import CaseError, suggest, warn
 from ..meshes.arrays import Floats, Mask
 from ..meshes.grid import Grid
@@ -60,7 +59,7 @@ def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
     return parts
 
 
-def _volume_loads(case: Case, dimension: int) -> Iterator[tuple[str, Any]]:
+def _volume_loads(case: Case, dimension: int) -> Iterator[tuple[str, Coefficient]]:
     load = case.load
     given = [("pressure", load.pressure), ("volume", load.volume)]
     yield from ((key, value) for key, value in given if value is not None)
@@ -80,7 +79,7 @@ def _require_reaction(case: Case, grid: Grid, parts: dict[int, Part]) -> None:
         )
 
 
-def _require_outer_facets(grid: Grid, part: Part, on: Any, key: str, force: str) -> None:
+def _require_outer_facets(grid: Grid, part: Part, on: Place, key: str, force: str) -> None:
     if grid.ranks.any(part.facets) and not grid.ranks.any(part.facets & ~grid.sides.boundary_facets):
         return
     facets, lesser = ("edges", "a point") if grid.dimension == 2 else ("faces", "a point or a curve,")

@@ -8,11 +8,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import NDArray
 
 from ..case import Boundary, Case, Crack, Expression
 from ..case.schema import Section
+from ..case.values import Coefficient
 from ..errors import CaseError
-from ..meshes.arrays import Floats
+from ..meshes.arrays import ByCell, Floats
 from ..meshes.cracks import Slab
 from ..meshes.grid import Grid
 from ..meshes.marked import Marked
@@ -97,7 +99,7 @@ def _groups(sketch: Sketch) -> Iterator[Artist]:
             sketch.text(points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()], label, colour)
 
 
-def _distinct(groups: dict[str, Any]) -> list[tuple[str, Any]]:
+def _distinct(groups: ByCell) -> list[tuple[str, NDArray[Any]]]:
     """A group is listed under its name and under its number."""
     names: dict[bytes, list[str]] = {}
     for name, members in groups.items():
@@ -178,7 +180,7 @@ def _boundary(sketch: Sketch, case: Case, boundary: Boundary, colour: str) -> st
     return ARROW_MARK if vectors.any() else "^" if boundary.displacement else ""
 
 
-def _largest(case: Case, values: list[Any], points: Floats) -> Floats:
+def _largest(case: Case, values: list[Coefficient], points: Floats) -> Floats:
     """By point and value, at the time when they are largest. What has no number is 0."""
     schedule = case.load.schedule()
     times = sorted({*schedule[:: len(schedule) // TIMES_TRIED + 1], schedule[-1]})

@@ -60,7 +60,7 @@ def run(
         from .. import simulation
         from .tables import print_result
 
-        state = simulation.simulate(case, folder, resume, overwrite).state
+        state = simulation.simulate(case, folder, resume, overwrite).latest
         if is_first_rank():
             print_result(state.rows, folder)
 

@@ -11,16 +11,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NoReturn
+from types import FrameType
+from typing import TYPE_CHECKING, NoReturn
 
 from ..errors import CaseError, CaseWarning, SolveError, warn
 from ..results.names import has_checkpoint
 from .launcher import is_first_rank, launch
 
+if TYPE_CHECKING:
+    from ..case import Case
+    from ..parallel import Comm
+
 PATIENCE = 5  # seconds that a failed rank waits for the others to fail too
 
 
-def import_firedrake(case: Any = None) -> None:
+def import_firedrake(case: "Case | None" = None) -> None:
     if find_spec("firedrake") is None:
         if case is not None:
             from ..checks import check
@@ -67,7 +72,7 @@ def guarded(folder: Path | None = None, again: str = "--resume") -> Iterator[Non
             return ""
         return f"\nThe steps solved so far are in {folder}. Go on from there with {again}."
 
-    def stop(number: int, frame: Any) -> NoReturn:
+    def stop(number: int, frame: FrameType | None) -> NoReturn:
         # A step is stored in full or not at all, so there is nothing to finish. An exception could not cross PETSc.
         if is_first_rank():
             cursor = "\x1b[?25h" if os.isatty(2) else ""
@@ -92,7 +97,9 @@ def guarded(folder: Path | None = None, again: str = "--resume") -> Iterator[Non
 _SHOWN: set[str] = set()
 
 
-def _show_warning(message: Any, category: type[Warning], filename: str, lineno: int, *rest: Any, **more: Any) -> None:
+def _show_warning(
+    message: Warning | str, category: type[Warning], filename: str, lineno: int, *rest: object, **more: object
+) -> None:
     if category is not CaseWarning:
         sys.stderr.write(warnings.formatwarning(message, category, filename, lineno))
     elif is_first_rank() and str(message) not in _SHOWN:
@@ -100,19 +107,19 @@ def _show_warning(message: Any, category: type[Warning], filename: str, lineno: 
         print(f"warning: {message}", file=sys.stderr)
 
 
-def _fail(comm: Any, status: int, message: str) -> NoReturn:
+def _fail(comm: "Comm | None", status: int, message: str) -> NoReturn:
     """If all ranks get here, the first speaks for them. A rank that stays alone ends the others."""
     together = comm is None or _all_arrive(comm)
     if not together or (is_first_rank() if comm is None else comm.rank == 0):
         print(message, file=sys.stderr, flush=True)
-    if not together:
-        comm.Abort(status)
     if comm is not None:
+        if not together:
+            comm.Abort(status)
         comm.Barrier()
     raise SystemExit(status)
 
 
-def _all_arrive(comm: Any) -> bool:
+def _all_arrive(comm: "Comm") -> bool:
     request, deadline = comm.Ibarrier(), time.monotonic() + PATIENCE
     while not request.Test():
         if time.monotonic() > deadline:

@@ -2,12 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import ufl
 
 from ..physics.solid import Expr, Solid
 from ..registry import Registry
+
+if TYPE_CHECKING:
+    from firedrake import Cofunction, FunctionSpace, MeshGeometry
+
+Spaces = tuple["FunctionSpace", "FunctionSpace | None"]  # for the displacement, and for the pressure
+Work = Callable[[Expr], ufl.Form]  # that of a load on a test function
+Assemble = Callable[[], "Cofunction"]
 
 
 class Formulation(ABC):
@@ -26,7 +33,7 @@ class Formulation(ABC):
         self.solid = solid
 
     @abstractmethod
-    def spaces(self, mesh: Any) -> tuple[Any, Any]:
+    def spaces(self, mesh: "MeshGeometry") -> Spaces:
         """A continuous vector space with a nodal basis for the displacement, and a space for the pressure or None."""
 
     @abstractmethod
@@ -52,7 +59,7 @@ class Formulation(ABC):
         """Whether the matrix is symmetric, as it is when both equations come from the energy."""
         return type(self).stress is Formulation.stress and type(self).constraint is Formulation.constraint
 
-    def load(self, space: Any, work: Callable[[Expr], Any]) -> Callable[[], Any]:
+    def load(self, space: "FunctionSpace", work: Work) -> Assemble:
         """A function that assembles the linear form `work(v)` into a cofunction on `space`."""
         import firedrake as fd
 

@@ -1,14 +1,17 @@
 """The formulation that a case gets for its geometry and its material."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..case import Case
 from ..physics.solid import Solid
-from .base import FORMULATIONS, Formulation
+from .base import FORMULATIONS, Formulation, Spaces
 from .finite import FiniteStrain
 from .mixed import Mixed
 from .primal import Primal
 from .robust import RobustBDM, RobustRT
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
 
 
 class _WithoutPressure(Primal):
@@ -18,7 +21,7 @@ class _WithoutPressure(Primal):
         super().__init__(solid)
         self._elements = elements
 
-    def spaces(self, mesh: Any) -> tuple[Any, Any]:
+    def spaces(self, mesh: "MeshGeometry") -> Spaces:
         return self._elements.spaces(mesh)[0], None
 
 

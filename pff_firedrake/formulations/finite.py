@@ -1,14 +1,17 @@
 """The energies of `primal` and `mixed` at finite strain. Their methods take e = ∇u = F − I."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import ufl
 
 from ..physics.geometry import dilatation
 from ..physics.solid import Expr, Solid
 from ..physics.splits import positive_part
-from .base import Formulation
+from .base import Formulation, Spaces
 from .mixed import STIFFEST
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
 
 
 class FiniteStrain(Formulation):
@@ -20,7 +23,7 @@ class FiniteStrain(Formulation):
         super().__init__(solid)
         self._elements = elements
 
-    def spaces(self, mesh: Any) -> tuple[Any, Any]:
+    def spaces(self, mesh: "MeshGeometry") -> Spaces:
         return self._elements.spaces(mesh)
 
     def energy(self, e: Expr, p: Expr, phi: Expr) -> Expr:

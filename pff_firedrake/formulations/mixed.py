@@ -1,12 +1,15 @@
 """The displacement–pressure formulation, with p = λ div u."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import ufl
 
 from ..physics.solid import Expr
 from ..physics.splits import positive_part
-from .base import Formulation, register_formulation
+from .base import Formulation, Spaces, register_formulation
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
 
 STIFFEST = 100  # λ/μ at ν = 0.495. Beyond it, a term in div u alone would lock.
 
@@ -24,7 +27,7 @@ class Mixed(Formulation):
     geometries = ("plane-stress", "axisymmetric")
     finite_strain = True
 
-    def spaces(self, mesh: Any) -> tuple[Any, Any]:
+    def spaces(self, mesh: "MeshGeometry") -> Spaces:
         import firedrake as fd
 
         from ..meshes.bridge.elements import stable_quadratic

@@ -1,9 +1,12 @@
 """The displacement formulation. It locks as ν approaches 0.5."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..physics.solid import Expr
-from .base import Formulation, register_formulation
+from .base import Formulation, Spaces, register_formulation
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
 
 
 @register_formulation("primal")
@@ -13,7 +16,7 @@ class Primal(Formulation):
     geometries = ("plane-stress", "axisymmetric")
     finite_strain = True
 
-    def spaces(self, mesh: Any) -> tuple[Any, Any]:
+    def spaces(self, mesh: "MeshGeometry") -> Spaces:
         import firedrake as fd
 
         return fd.VectorFunctionSpace(mesh, "CG", 1), None

@@ -3,14 +3,17 @@
 In axisymmetry it is r v whose divergence the pressure tests, so that is what is interpolated.
 """
 
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import ufl
 
 from ..physics.solid import Expr
-from .base import register_formulation
+from .base import Assemble, Work, register_formulation
 from .mixed import Mixed
+
+if TYPE_CHECKING:
+    from firedrake import Cofunction, FunctionSpace
+    from firedrake.slate.slate import TensorBase
 
 
 @register_formulation("robust-rt")
@@ -19,7 +22,7 @@ class RobustRT(Mixed):
 
     geometries = Mixed.geometries
 
-    def load(self, space: Any, work: Callable[[Expr], Any]) -> Callable[[], Any]:
+    def load(self, space: "FunctionSpace", work: Work) -> Assemble:
         weight = self.solid.geometry.weight(ufl.SpatialCoordinate(space.mesh()))
         if space.mesh().ufl_cell().is_simplex:
             return _interpolated(space, work, weight, "RT", "integral(2)")
@@ -32,16 +35,14 @@ class RobustBDM(Mixed):
 
     geometries = Mixed.geometries
 
-    def load(self, space: Any, work: Callable[[Expr], Any]) -> Callable[[], Any]:
+    def load(self, space: "FunctionSpace", work: Work) -> Assemble:
         weight = self.solid.geometry.weight(ufl.SpatialCoordinate(space.mesh()))
         if space.mesh().ufl_cell().is_simplex:
             return _interpolated(space, work, weight, "BDM", "integral(2)")
         return _matched_on_quadrilaterals(space, work, weight)
 
 
-def _interpolated(
-    space: Any, work: Callable[[Expr], Any], weight: Expr, family: str, variant: str
-) -> Callable[[], Any]:
+def _interpolated(space: "FunctionSpace", work: Work, weight: Expr, family: str, variant: str) -> Assemble:
     """The load on the H(div) space, pulled back by the adjoint of the interpolation."""
     import firedrake as fd
 
@@ -50,14 +51,14 @@ def _interpolated(
     assemble = assembler(work(fd.TestFunction(fd.FunctionSpace(space.mesh(), family, 2, variant=variant)) / weight))
     adjoint = fd.get_interpolator(fd.interpolate(weight * fd.TestFunction(space), assemble()))
 
-    def pulled_back() -> Any:
+    def pulled_back() -> "Cofunction":
         assemble()
         return adjoint.assemble()
 
     return pulled_back
 
 
-def _matched_on_quadrilaterals(space: Any, work: Callable[[Expr], Any], weight: Expr) -> Callable[[], Any]:
+def _matched_on_quadrilaterals(space: "FunctionSpace", work: Work, weight: Expr) -> Assemble:
     """Firedrake cannot interpolate into BDM on quadrilaterals. In each cell, match normal traces and means instead."""
     import firedrake as fd
 
@@ -69,10 +70,10 @@ def _matched_on_quadrilaterals(space: Any, work: Callable[[Expr], Any], weight: 
     normal, mean = fd.FacetNormal(mesh), fd.TrialFunction(fd.VectorFunctionSpace(mesh, "DG", 0))
     scale = fd.CellDiameter(mesh) ** -1.5  # makes both terms of `moments` scale alike
 
-    def means(test: Expr) -> Any:
+    def means(test: Expr) -> "TensorBase":
         return fd.Tensor(scale * fd.inner(mean, test) * fd.dx(degree=5))
 
-    def moments(test: Expr) -> Any:
+    def moments(test: Expr) -> "TensorBase":
         trace = fd.dot(r, normal) * fd.dot(test, normal)
         return fd.Tensor(trace * fd.ds(degree=5) + trace("+") * fd.dS(degree=5)) + means(test) * means(w).T
 

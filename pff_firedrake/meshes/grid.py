@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,11 @@ from .arrays import Floats, Ints, Mask, find_rows, number_rows
 from .shapes import Parts
 from .sharing import Sharing
 from .sides import Sides
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
+
+    from .refining.quadtree import Quadtree
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +39,9 @@ class Grid:
     numbers: Ints | None = None  # of the vertices, over all ranks; None if they are their positions here
     # A vertex and the two ends of its coarse edge. All three are among the points, even if no cell here has them.
     hanging: Ints = field(default_factory=lambda: np.empty((0, 3), dtype=np.int64))
-    tree: Any = None  # the whole Quadtree, if the cells are leaves of one
+    tree: "Quadtree | None" = None  # the whole of it, if the cells are leaves of one
     leaves: Ints | None = None  # which they are; None for all
-    source: Any = None  # the user's Firedrake mesh, if these are the cells that this rank owns of it
+    source: "MeshGeometry | None" = None  # the user's, if these are the cells that this rank owns of it
 
     @property
     def shape(self) -> shapes.Shape:

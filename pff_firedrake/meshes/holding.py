@@ -1,10 +1,9 @@
 """The directions in which a support holds the body. Collective."""
 
-from typing import Any
-
 import numpy as np
 
 from ..case import Boundary
+from ..case.values import Coefficient
 from ..errors import CaseError
 from .arrays import Floats, written
 from .grid import Grid
@@ -13,7 +12,7 @@ from .places import Part
 FLAT = 1e-3  # of a boundary's size; coordinates in mesh files are rounded
 
 
-def held_directions(grid: Grid, boundary: Boundary, part: Part, key: str) -> list[tuple[Floats, Any]]:
+def held_directions(grid: Grid, boundary: Boundary, part: Part, key: str) -> list[tuple[Floats, Coefficient]]:
     """Each unit vector along which the displacement is prescribed, and its value there."""
     if (displacement := boundary.displacement) is None:
         return []

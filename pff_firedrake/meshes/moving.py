@@ -43,7 +43,7 @@ def gathered(grid: Grid, cargo: ByCell) -> tuple[Grid, ByCell]:
     ranks = grid.ranks
     if ranks.size == 1:
         return grid, cargo
-    if grid.leaves is None:
+    if grid.tree is None or grid.leaves is None:
         return _carried(grid, cargo, ranks.joined, ALONE)
     order = np.argsort(ranks.joined(grid.leaves))
     return grid.tree.grid(), {name: ranks.joined(values)[order] for name, values in cargo.items()}
@@ -89,7 +89,9 @@ def _sent(grid: Grid, cargo: ByCell, destinations: Ints) -> tuple[Grid, ByCell]:
     return _carried(grid, cargo, send, grid.ranks)
 
 
-def _carried(grid: Grid, cargo: ByCell, move: Callable[[Any], Any], ranks: Ranks) -> tuple[Grid, ByCell]:
+def _carried(
+    grid: Grid, cargo: ByCell, move: Callable[[NDArray[Any]], NDArray[Any]], ranks: Ranks
+) -> tuple[Grid, ByCell]:
     def each(arrays: ByCell) -> ByCell:
         return {name: move(values) for name, values in arrays.items()}
 

@@ -1,10 +1,11 @@
 """From the places that a case names to cells, facets and vertices of a grid. All of it is collective."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..case import Case, Expression
+from ..case.values import Place
 from ..errors import CaseError, suggest
 from ..parallel import Ranks
 from . import shapes
@@ -55,7 +56,7 @@ def coordinates(point: Floats) -> str:
     return ", ".join(f"{axis} = {value:g}" for axis, value in zip("xyz", point, strict=False))
 
 
-def find_cells(case: Case, grid: Grid, where: Any, key: str) -> Mask:
+def find_cells(case: Case, grid: Grid, where: Place, key: str) -> Mask:
     """The cells of a `[[region]]`."""
     if not isinstance(where, str):
         raise CaseError(f"{key}: a point is not a region. Give a condition, a mesh group or 'crack'.")
@@ -66,7 +67,7 @@ def find_cells(case: Case, grid: Grid, where: Any, key: str) -> Mask:
     return values_at(_condition(grid, where, [*grid.cell_groups, "crack"], key), grid.centres, key, grid.ranks) != 0
 
 
-def find_part(grid: Grid, on: Any, key: str) -> Part:
+def find_part(grid: Grid, on: Place, key: str) -> Part:
     """The facets, edges and vertices of a `[[boundary]]`."""
     names, shape, name = [*grid.groups, "all"], grid.shape, None
     if not isinstance(on, str):

@@ -1,18 +1,18 @@
 """The material of each cell."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 
 from ..case import Case, Expression
 from ..case.constants import key_of, young_and_poisson
+from ..case.values import Coefficient
 from ..errors import CaseError
 from .arrays import Floats, Mask
 from .grid import Grid
 from .places import coordinates, find_cells, values_at
 
-_Range = tuple[Callable[[Floats], Any], str]
+_Range = tuple[Callable[[Floats], Mask | bool], str]
 _POSITIVE: _Range = (lambda values: values > 0), "positive"
 _RANGES: dict[str, _Range] = {
     "nu": (lambda values: (values >= 0) & (values <= 0.5), "from 0 to 0.5"),
@@ -26,7 +26,7 @@ class Materials:
     Python objects are evaluated by `from_python`, or else left as NaN.
     """
 
-    def __init__(self, case: Case, grid: Grid, from_python: Callable[[Any], Floats] | None = None) -> None:
+    def __init__(self, case: Case, grid: Grid, from_python: Callable[[Coefficient], Floats] | None = None) -> None:
         self._case, self._grid, self._from_python = case, grid, from_python
         self._layers = case._layers()
         self._inside = {"material": np.ones(len(grid.cells), dtype=bool)}
@@ -82,7 +82,7 @@ class Materials:
             [self._inside[table], *(~self._inside[other] for other in rivals if other in later)]
         )
 
-    def _layered(self, name: str, given: dict[str, Any], allowed: _Range, cells: Mask | bool = True) -> Floats:
+    def _layered(self, name: str, given: dict[str, Coefficient], allowed: _Range, cells: Mask | bool = True) -> Floats:
         given, result = (
             {table: value for table, value in given.items() if value is not None},
             np.full(len(self._grid.cells), np.nan),
@@ -92,7 +92,7 @@ class Materials:
             result = np.where(visible, self._values(value, visible, f"{table}.{name}", allowed), result)
         return result
 
-    def _values(self, given: Any, cells: Mask, key: str, allowed: _Range) -> Floats:
+    def _values(self, given: Coefficient, cells: Mask, key: str, allowed: _Range) -> Floats:
         """NaN outside the cells."""
         grid, values = self._grid, np.full(len(cells), np.nan)
         if isinstance(given, float):

@@ -3,29 +3,29 @@
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import ufl
 
 from ..case.expressions import ATOL, RTOL, UNARY, Operations
 from ..case.piecewise import ROUNDING, Knots, slack
+from .geometry import Expr
 
 FLOOR_BITS = 24  # floor is right from −2²⁴ to 2²⁴
 
 
-def _truth(comparison: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+def _truth(comparison: Callable[[Expr, Expr], Expr]) -> Callable[[Expr, Expr], Expr]:
     return lambda a, b: ufl.conditional(comparison(a, b), 1.0, 0.0)
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def _power(base: Expr, exponent: Expr) -> Expr:
     return base ** (int(exponent) if isinstance(exponent, float) and exponent.is_integer() else exponent)
 
 
-def _close(a: Any, b: Any) -> Any:
+def _close(a: Expr, b: Expr) -> Expr:
     return ufl.le(abs(a - b), ATOL + RTOL * abs(b))
 
 
-def _floor(a: Any) -> Any:
+def _floor(a: Expr) -> Expr:
     """UFL has no floor, so it is summed from its binary digits: digit k is 1 where sin(πa/2ᵏ) < 0.
 
     Unlike a − atan(tan(πa))/π, this is exactly whole and has no derivative, as `>=` and (−1)**floor(x) need.
@@ -35,15 +35,15 @@ def _floor(a: Any) -> Any:
     return sum(ufl.conditional(ufl.lt(ufl.sin(angle / abs(weight)), 0), weight, 0.0) for weight in weights)
 
 
-def _remainder(a: Any, b: Any) -> Any:
+def _remainder(a: Expr, b: Expr) -> Expr:
     rest = a - b * _floor(a / b)
     return ufl.conditional(ufl.lt(rest * ufl.sign(b), ROUNDING * abs(a)), 0.0, rest)
 
 
-def _interp(a: Any, knots: Knots) -> Any:
+def _interp(a: Expr, knots: Knots) -> Expr:
     x, y = knots.x, knots.y
 
-    def between(i: int, j: int) -> Any:
+    def between(i: int, j: int) -> Expr:
         if j == i + 1:
             return y[i] + (y[j] - y[i]) / (x[j] - x[i]) * (a - x[i])
         middle = (i + j) // 2

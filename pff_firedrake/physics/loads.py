@@ -1,19 +1,17 @@
 """The loads, per unit volume."""
 
-from typing import Any
-
 import ufl
 
-from .geometry import Geometry
+from .geometry import Expr, Geometry
 
 
-def pressure_work(geometry: Geometry, pressure: Any, phi: Any, u: Any) -> Any:
+def pressure_work(geometry: Geometry, pressure: Expr, phi: Expr, u: Expr) -> Expr:
     """(1 − φ²)(p_g div u + ∇p_g·u), with J − 1 for div u at finite strain. Its φ-derivative drives the crack."""
     slope = ufl.dot(ufl.grad(pressure), u) if ufl.domain.extract_domains(pressure) else 0
     return (1 - phi * phi) * (pressure * geometry.dilatation(u) + slope)
 
 
-def pressure_force(geometry: Geometry, pressure: Any, phi: Any, u: Any) -> Any:
+def pressure_force(geometry: Geometry, pressure: Expr, phi: Expr, u: Expr) -> Expr:
     """p_g ∇(φ²), or p_g cof F ∇(φ²), which follows the faces: the work above, integrated by parts.
 
     In this form it is exactly zero in broken material, where a stiffness of κ would magnify any quadrature error.
@@ -22,16 +20,16 @@ def pressure_force(geometry: Geometry, pressure: Any, phi: Any, u: Any) -> Any:
     return pressure * geometry.deformed(ufl.grad(phi * phi), u)
 
 
-def crack_volume(geometry: Geometry, intact: Any, u: Any) -> Any:
+def crack_volume(geometry: Geometry, intact: Expr, u: Expr) -> Expr:
     """u·∇a, or at finite strain (1 − a)(J − 1), where a is `intact`: φ² for the fluid's volume, and φ for `tcv`."""
     return (1 - intact) * geometry.dilatation(u) if geometry.finite else ufl.dot(u, ufl.grad(intact))
 
 
-def carried(force: Any, phi: Any) -> Any:
+def carried(force: Expr, phi: Expr) -> Expr:
     """A body force or traction, faded out below φ = 0.1: with a stiffness of κ, broken material cannot carry it."""
     return ufl.min_value(1, 100 * phi * phi) * force
 
 
-def only_where(indicator: Any, force: Any) -> Any:
+def only_where(indicator: Expr, force: Expr) -> Expr:
     """Zero where the indicator is, even if the force has no value there."""
     return ufl.conditional(ufl.gt(indicator, 0), force, ufl.zero(*force.ufl_shape))

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .geometry import Expr, Geometry
 from .splits import Split
+
+_Values = NDArray[np.float64]  # by cell
 
 
 @dataclass(frozen=True)
@@ -34,14 +35,14 @@ class Solid:
         return (1 - self.kappa) * phi * phi + self.kappa
 
 
-def moduli(E: NDArray[Any], nu: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+def moduli(E: _Values, nu: _Values) -> tuple[_Values, _Values, _Values]:
     """μ, λ and 1/λ, all finite for 0 ≤ ν ≤ 0.5. At ν = 0 the compliance is that of a λ below the rounding of μ."""
     mu = E / (2 * (1 + nu))
     lame = np.divide(2 * mu * nu, 1 - 2 * nu, out=np.zeros_like(mu), where=nu < 0.5)
     return mu, lame, (1 - 2 * nu) / (2 * mu * np.maximum(nu, 1e-17))
 
 
-def sheet_lame(mu: NDArray[Any], nu: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def sheet_lame(mu: _Values, nu: _Values) -> tuple[_Values, _Values]:
     """The λ and 1/λ with which plane strain is plane stress."""
     lame = 2 * mu * np.maximum(nu, 1e-17) / (1 - nu)
     return lame, 1 / lame

@@ -1,14 +1,13 @@
 """Splits of the elastic energy into ψ⁺, which the crack releases, and ψ⁻, which it leaves."""
 
 from collections.abc import Callable
-from typing import Any
 
 import ufl
 
 from ..registry import Registry
-from .geometry import in_mesh, with_third
+from .geometry import Expr, in_mesh, with_third
 
-Split = Callable[[Any, Any, Any], tuple[Any, Any]]
+Split = Callable[[Expr, Expr, Expr], tuple[Expr, Expr]]
 SPLITS: Registry[Split] = Registry("phase_field.split")
 
 
@@ -31,7 +30,7 @@ def register_split(name: str, *, any_geometry: bool = False) -> Callable[[Split]
 def in_a_sheet(split: Split) -> Split:
     """For a plane strain and the plane λ. A closed crack thickens like intact material; an open one does not thin."""
 
-    def of_the_sheet(e: Any, mu: Any, plane_lame: Any) -> tuple[Any, Any]:
+    def of_the_sheet(e: Expr, mu: Expr, plane_lame: Expr) -> tuple[Expr, Expr]:
         thinning = ufl.min_value(plane_lame / (2 * mu), 1 - 1e-10)  # ν/(1 − ν)
         _, kept = split(with_third(e, positive_part(-thinning * ufl.tr(e))), mu, plane_lame / (1 - thinning))
         return no_split(e, mu, plane_lame)[0] - kept, kept
@@ -39,19 +38,19 @@ def in_a_sheet(split: Split) -> Split:
     return of_the_sheet
 
 
-def positive_part(value: Any) -> Any:
+def positive_part(value: Expr) -> Expr:
     """⟨a⟩₊, with slope 1 at zero: an unstrained crack counts as open."""
     return ufl.conditional(ufl.ge(value, 0), value, 0)
 
 
 @register_split("none", any_geometry=True)
-def no_split(e: Any, mu: Any, lame: Any) -> tuple[Any, Any]:
+def no_split(e: Expr, mu: Expr, lame: Expr) -> tuple[Expr, Expr]:
     """ψ⁺ = μ e:e + λ/2 (tr e)², ψ⁻ = 0."""
     return mu * ufl.inner(e, e) + lame / 2 * ufl.tr(e) * ufl.tr(e), 0
 
 
 @register_split("volumetric", any_geometry=True)
-def volumetric(e: Any, mu: Any, lame: Any) -> tuple[Any, Any]:
+def volumetric(e: Expr, mu: Expr, lame: Expr) -> tuple[Expr, Expr]:
     """ψ⁺ = μ dev e : dev e + K/2 ⟨tr e⟩₊², ψ⁻ = K/2 ⟨tr e⟩₋², with the 3D deviator and K = λ + 2μ/3 (Amor et al.)."""
     trace, bulk = ufl.tr(e), lame + 2 * mu / 3
     shear = mu * (ufl.inner(e, e) - trace * trace / 3)
@@ -59,7 +58,7 @@ def volumetric(e: Any, mu: Any, lame: Any) -> tuple[Any, Any]:
 
 
 @register_split("spectral", any_geometry=True)
-def spectral(e: Any, mu: Any, lame: Any) -> tuple[Any, Any]:
+def spectral(e: Expr, mu: Expr, lame: Expr) -> tuple[Expr, Expr]:
     """ψ± = μ Σ ⟨eᵢ⟩±² + λ/2 ⟨tr e⟩±², over the principal strains eᵢ (Miehe et al.)."""
     trace, stretched = ufl.tr(e), _stretched(e)
     return (
@@ -68,7 +67,7 @@ def spectral(e: Any, mu: Any, lame: Any) -> tuple[Any, Any]:
     )
 
 
-def _stretched(e: Any) -> Any:
+def _stretched(e: Expr) -> Expr:
     if e.ufl_shape[0] == 2:
         return _stretched_in_a_plane(e)
     if isinstance(e[0, 2], ufl.constantvalue.Zero):  # the third direction is a principal one
@@ -76,7 +75,7 @@ def _stretched(e: Any) -> Any:
     return _stretched_in_space(e)
 
 
-def _stretched_in_a_plane(e: Any) -> Any:
+def _stretched_in_a_plane(e: Expr) -> Expr:
     """Σ ⟨eᵢ⟩₊² with eᵢ = m ± r. The radius r has no derivative at 0, but is needed only where they differ in sign."""
     trace, opposite = ufl.tr(e), ufl.lt(ufl.det(e), 0)
     radius = ufl.sqrt(ufl.conditional(opposite, trace * trace / 4 - ufl.det(e), 1))
@@ -84,7 +83,7 @@ def _stretched_in_a_plane(e: Any) -> Any:
     return ufl.conditional(opposite, (trace / 2 + radius) ** 2, alike)
 
 
-def _stretched_in_space(e: Any) -> Any:
+def _stretched_in_space(e: Expr) -> Expr:
     """Σ ⟨eᵢ⟩₊². Where the signs differ, one eᵢ is alone with its own. It is a simple root, so it has derivatives."""
     trace, squares, determinant = ufl.tr(e), ufl.inner(e, e), ufl.det(e)
     deviator = e - trace / 3 * ufl.Identity(3)
@@ -96,7 +95,7 @@ def _stretched_in_space(e: Any) -> Any:
     return ufl.conditional(alike, ufl.conditional(ufl.ge(trace, 0), squares, 0), mixed)
 
 
-def _cos_of_a_third(cosine: Any) -> Any:
+def _cos_of_a_third(cosine: Expr) -> Expr:
     """cos(θ/3) from cos θ. Near θ = 0, where acos has no derivative, a series takes over."""
     gap, near = 1 - cosine, 1e-3
     series = 1 - gap * (1 / 9 + gap * (4 / 243 + gap * (28 / 6561 + gap * 80 / 59049)))

@@ -1,7 +1,5 @@
 """A case's numbers, expressions and Python objects as UFL on one mesh."""
 
-from typing import Any
-
 import firedrake as fd
 import ufl
 from ufl.algorithms import extract_type
@@ -9,12 +7,14 @@ from ufl.constantvalue import ScalarValue, Zero
 
 from ..case import Expression
 from ..case.expressions import NUMPY
+from ..case.values import Coefficient
 from ..errors import CaseError
 from ..meshes.arrays import Floats
 from ..meshes.bridge.domain import Domain
 from ..meshes.places import values_at
 from ..parallel import ALONE
 from ..physics.expressions import UFL
+from ..physics.geometry import Expr
 
 
 class Coefficients:
@@ -25,10 +25,10 @@ class Coefficients:
         self._x = fd.SpatialCoordinate(domain.mesh)
         self._time = fd.Constant(0.0)
         self._formulas: list[tuple[str, Expression, Floats]] = []
-        self._in_time: list[tuple[Expression, Any]] = []  # the parts of formulas that depend on t alone
+        self._in_time: list[tuple[Expression, fd.Constant]] = []  # the parts of formulas that depend on t alone
         self.vary_in_time = False
 
-    def scalar(self, value: Any, key: str, points: Floats | None = None) -> Any:
+    def scalar(self, value: Coefficient, key: str, points: Floats | None = None) -> Expr:
         """An expression must be finite at `points`, by default the cell centres, at the time of every step."""
         if isinstance(value, float):
             return fd.Constant(value)
@@ -43,10 +43,10 @@ class Coefficients:
             self._formulas.append((key, value, self._domain.grid.centres if points is None else points))
         return fd.Constant(float(term)) if isinstance(term, ScalarValue | Zero) else term
 
-    def vector(self, components: dict[int, Any], key: str, points: Floats | None = None) -> Any:
+    def vector(self, components: dict[int, Coefficient], key: str, points: Floats | None = None) -> Expr:
         return fd.as_vector([self.scalar(components.get(axis, 0.0), key, points) for axis in range(len(self._x))])
 
-    def at_centres(self, value: Any) -> Floats:
+    def at_centres(self, value: Coefficient) -> Floats:
         """A material's values. Call it before any load is made."""
         field = fd.Function(self._domain.cell_space).interpolate(self._from_python(value, "material"))
         if self.vary_in_time:
@@ -63,7 +63,7 @@ class Coefficients:
         for part, constant in self._in_time:  # a part may be NaN, in a branch that is not taken
             constant.assign(float(part.build(NUMPY, t=time)))
 
-    def _from_python(self, value: Any, key: str) -> Any:
+    def _from_python(self, value: Coefficient, key: str) -> Expr:
         """UFL that was written for the user's mesh, on this one."""
         if not hasattr(value, "ufl_shape"):
             value = ufl.as_ufl(value(self._x, self._time))

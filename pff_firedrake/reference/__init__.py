@@ -2,6 +2,9 @@
 
 import csv
 from importlib.resources import files
+from typing import Any
+
+Values = Any  # a number, or an array or a column of them
 
 
 def table(name: str) -> list[dict[str, str]]:

@@ -4,12 +4,14 @@
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..case import Case
 from ..case.constants import young_and_poisson
+from . import Values
 
 
 def sneddon_volume(pressure: float, a: float, modulus: float) -> float:
@@ -21,7 +23,7 @@ def critical_volume(a: float, modulus: float, toughness: float) -> float:
     return math.sqrt(4 * math.pi * toughness * a**3 / modulus)
 
 
-def growth_pressure(volume: Any, modulus: float, toughness: float) -> Any:
+def growth_pressure(volume: Values, modulus: float, toughness: float) -> Values:
     """The pressure in a growing crack."""
     return (2 * modulus * toughness**2 / (math.pi * volume)) ** (1 / 3)
 
@@ -34,21 +36,21 @@ def penny_critical_volume(a: float, modulus: float, toughness: float) -> float:
     return math.sqrt(64 * math.pi * toughness * a**5 / (9 * modulus))
 
 
-def penny_growth_pressure(volume: Any, modulus: float, toughness: float) -> Any:
+def penny_growth_pressure(volume: Values, modulus: float, toughness: float) -> Values:
     return (math.pi**3 * modulus**2 * toughness**3 / (12 * volume)) ** (1 / 5)
 
 
-def penny_growth_radius(volume: Any, modulus: float, toughness: float) -> Any:
+def penny_growth_radius(volume: Values, modulus: float, toughness: float) -> Values:
     return (9 * modulus * volume**2 / (64 * math.pi * toughness)) ** (1 / 5)
 
 
 class Curve(NamedTuple):
     name: str
-    position: Any
-    opening: Any
+    position: NDArray[np.float64]
+    opening: NDArray[np.float64]
 
 
-def expected_opening(case: Case, box: Any = None) -> Curve | None:
+def expected_opening(case: Case, box: ArrayLike | None = None) -> Curve | None:
     """Sneddon's ellipse, if the case is one straight crack or one disc under a constant pressure, at small strain.
 
     It is 4p/E′ √(a² − x²), and 2/π of that for a disc. It is halved if the disc lies in a side of the `box` around the

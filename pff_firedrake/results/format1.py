@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from ..meshes.arrays import ByCell
 from ..meshes.grid import Grid
@@ -16,7 +17,7 @@ from .history import Record
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
+def _opened(path: Path) -> Iterator[tuple[NpzFile, dict[str, Any]]]:
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
         header = json.loads(arrays["header"].tobytes())
         if header["format"] != 1:
@@ -40,7 +41,7 @@ def fields(path: Path) -> tuple[Grid, ByCell, bool]:
         return _grid(arrays, header["groups"]), cargo, header["settled"]
 
 
-def _grid(arrays: Any, names: dict[str, list[str]]) -> Grid:
+def _grid(arrays: NpzFile, names: dict[str, list[str]]) -> Grid:
     if "tree_box" in arrays:
         return Quadtree(*(arrays[f"tree_{name}"] for name in ("box", "shape", "slits", "level", "index"))).grid()
     stored = {kind: {name: arrays[f"{kind}_{i}"] for i, name in enumerate(names[kind])} for kind in names}

@@ -1,11 +1,12 @@
 """What a load curve shows: the load that drives a case, and the quantity that answers it."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..case import Boundary, Case, Expression
+from ..case.values import Coefficient
 from ..meshes.arrays import Floats
 from .state import Row
 
@@ -21,7 +22,7 @@ class _Load(NamedTuple):
     boundary: Boundary
     kind: str  # displacement, traction or pressure
     direction: str  # x, y, z or normal
-    value: Any
+    value: Coefficient
 
     @property
     def name(self) -> str:
@@ -64,11 +65,11 @@ def _loads(case: Case) -> Iterator[_Load]:
             yield _Load(boundary, "pressure", "normal", boundary.pressure)
 
 
-def _follows_time(value: Any) -> bool:
+def _follows_time(value: Coefficient) -> bool:
     return isinstance(value, Expression) and value.variables == {"t"}
 
 
-def _over(value: Any, times: Floats) -> Floats:
+def _over(value: Coefficient, times: Floats) -> Floats:
     return value.at(np.zeros((len(times), 3)), times)
 
 

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 from numpy.typing import ArrayLike
 
@@ -16,12 +16,23 @@ from .portrait import portrait
 from .state import Row, Snapshot, State, last_of_each_level
 
 if TYPE_CHECKING:
+    from firedrake import Function
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+    from ..meshes.bridge.domain import Domain
 
-class _WithoutStress(dict[str, Any]):
+
+class Solved(NamedTuple):
+    """The last step's own Firedrake objects. Its snapshot has only samples of u and p."""
+
+    domain: "Domain"
+    u: "Function"
+    p: "Function | None"
+
+
+class _WithoutStress(dict[str, "Function"]):
     """Fields that say why the stress is not among them."""
 
     def __missing__(self, name: str) -> NoReturn:
@@ -31,7 +42,7 @@ class _WithoutStress(dict[str, Any]):
 class Result:
     """The tables of a run, and the fields of its last step. It comes from `run` or `Result.load`."""
 
-    def __init__(self, state: State, case: Case | None, solved: dict[str, Any] | None = None) -> None:
+    def __init__(self, state: State, case: Case | None, solved: Solved | None = None) -> None:
         """Under MPI this is collective, and gathers what lets one rank alone plot."""
         self._state, self._solved = state, solved
         self._portrait = portrait(state.snapshot, case) if state.snapshot.grid.ranks.size > 1 else None
@@ -70,16 +81,15 @@ class Result:
         return _frame(extrapolate(self._state.rows), columns).set_index("quantity")
 
     @cached_property
-    def fields(self) -> dict[str, Any]:
+    def fields(self) -> dict[str, "Function"]:
         """Firedrake functions: u, p, phi, indicator, contact, stress, von_mises, max_principal and energy_density.
 
         Under MPI, all ranks must ask for them together.
         """
         from ..meshes.bridge.domain import Domain
 
-        snapshot, solved = self._distributed(), self._solved or {}
-        domain = solved.get("domain") or Domain(snapshot.grid)
-        u, p = solved.get("u"), solved.get("p")
+        snapshot = self._distributed()
+        domain, u, p = self._solved or (Domain(snapshot.grid), None, None)
         fields = {
             "u": domain.field_from(snapshot.samples[..., :-1], "u", continuous=True) if u is None else u,
             "p": domain.field_from(snapshot.samples[..., -1], "p", continuous=False) if p is None else p,

@@ -1,11 +1,11 @@
 """Speeds up the staggered iteration φ ← T(φ), where T solves for u and then for φ."""
 
 from collections import deque
-from typing import Any
 
 import numpy as np
 
 from ..meshes.arrays import Floats
+from ..parallel import Comm
 
 DEPTH = 5
 MOMENTUM = 0.9
@@ -18,7 +18,7 @@ class Anderson:
     that the iteration is leaving, so the history is dropped and the front keeps part of its last advance instead.
     """
 
-    def __init__(self, comm: Any) -> None:
+    def __init__(self, comm: Comm) -> None:
         self._comm = comm
         self._history: deque[tuple[Floats, Floats]] = deque(maxlen=DEPTH + 1)
         self._last = np.inf

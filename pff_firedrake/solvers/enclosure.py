@@ -1,8 +1,7 @@
 """A body that is incompressible and held all round. Its mean pressure is open, and its volume cannot change."""
 
-from typing import Any
-
 import firedrake as fd
+from firedrake.petsc import PETSc
 
 from ..errors import NoEquilibrium
 from ..meshes.arrays import Floats
@@ -22,7 +21,7 @@ class Enclosure:
         self._shares /= problem.comm.allreduce(self._one @ self._shares)
         self._closed = False
 
-    def inspect(self, divergence: Any, compliance: Any) -> None:
+    def inspect(self, divergence: PETSc.Mat, compliance: PETSc.Mat) -> None:
         """See from the matrix whether a constant tests nothing."""
         force, one = divergence.createVecs()
         one.array[:] = self._one

@@ -1,17 +1,15 @@
 """The nodal forces at the current fields and time, as vectors like those of `Tangent`."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import firedrake as fd
 import numpy as np
 
+from ..formulations.base import Assemble
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
 from ..physics.geometry import Expr
 from ..problem import Problem
-
-Assemble = Callable[[], fd.Cofunction]
 
 
 class Forces:

@@ -1,12 +1,12 @@
 """The phase field for a given displacement: the least energy with 0 ≤ φ ≤ φⁿ⁻¹, by SNES `vinewtonrsls`."""
 
 from functools import cached_property
-from typing import Any
 
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
+from petsctools import OptionsManager
 
 from ..errors import SolveError
 from ..meshes.arrays import Floats
@@ -40,7 +40,7 @@ class Obstacle:
         own_test = any(f"snes_{name}" in self._options.user for name in ("rtol", "atol", "stol"))
         self._tolerance = ROUNDING if own_test else TOLERANCE
         self.force = np.zeros(len(constraints.free))  # ⟨Λ_h, φ_q⟩, the force with which the bounds hold each node
-        self._solvers: dict[bool, tuple[Any, Any]] = {}
+        self._solvers: dict[bool, tuple[PETSc.SNES, OptionsManager]] = {}
 
     @property
     def phi(self) -> Floats:
@@ -125,7 +125,7 @@ class Obstacle:
     def _convex_hessian(self) -> ReducedMatrix:
         return ReducedMatrix(self._problem.convex_phase_field_hessian(), self._constraints, self._constraints)
 
-    def _evaluate(self, snes: Any, x: Any, f: Any) -> None:
+    def _evaluate(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         if self._linear:
             self._work.array[:] = x.array_r - self._start
             self.hessian.reduced.mult(self._work, f)
@@ -134,12 +134,12 @@ class Obstacle:
             self.phi = x.array_r
             f.array[:] = self._constraints.restrict(self._residual().dat.data_ro)
 
-    def _linearise(self, snes: Any, x: Any, *matrices: Any) -> None:
+    def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
         if not self._linear and snes.getIterationNumber():
             self.phi = x.array_r
             self._newton_matrix.assemble()
 
-    def _test(self, snes: Any, iteration: int, norms: Any) -> int:
+    def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         size, step, residual = norms
         self._first_residual: float = self._first_residual if iteration else residual
         if residual < max(snes.atol, snes.rtol * self._first_residual) or (iteration and step < snes.stol * size):
@@ -155,5 +155,5 @@ class Obstacle:
         return self._problem.comm.allreduce(np.inf if np.isnan(move) else float(move), MPI.MAX)
 
 
-def _idle(*arguments: Any) -> None:
+def _idle(*arguments: object) -> None:
     """A callback between solves."""

@@ -1,18 +1,15 @@
 """Finite elements, and where their nodes lie."""
 
-from typing import Any
-
 import firedrake as fd
 import numpy as np
 import ufl
+from finat.ufl import FiniteElementBase
 
 from ..arrays import Ints
 from ..shapes import corner_sets
 
-Element = Any  # of finat.ufl
 
-
-def stable_quadratic(cell: ufl.Cell) -> Element:
+def stable_quadratic(cell: ufl.Cell) -> FiniteElementBase:
     """Q2, or P2 with the bubbles that a discontinuous P1 pressure needs; all with a nodal basis."""
     element, dimension = fd.FiniteElement("CG", cell, 2), cell.topological_dimension
     if not cell.is_simplex:
@@ -21,7 +18,7 @@ def stable_quadratic(cell: ufl.Cell) -> Element:
     return fd.NodalEnrichedElement(element, *on_faces, fd.FiniteElement("B", cell, dimension + 1))
 
 
-def sample_element(cell: ufl.Cell) -> Element:
+def sample_element(cell: ufl.Cell) -> FiniteElementBase:
     """The one whose nodes are `Shape.nodes`."""
     return stable_quadratic(cell) if cell.topological_dimension == 2 else fd.FiniteElement("CG", cell, 2)
 

@@ -1,10 +1,10 @@
 """The grid that describes a Firedrake mesh which the user brings."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
 
 from ...errors import CaseError, warn
 from ...parallel import Ranks
@@ -17,7 +17,7 @@ from .soundness import require_sound
 _AROUND = np.array([0, 1, 3, 2, 4, 5, 7, 6])  # from the corners of a square or cube by coordinates to Gmsh's order
 
 
-def describe(mesh: Any) -> Grid:
+def describe(mesh: fd.MeshGeometry) -> Grid:
     """The cells that this rank owns, in Firedrake's order. Markers become groups, by number. Collective."""
     _require_usable(mesh)
     ranks, owned, space = Ranks(mesh.comm), mesh.cell_set.size, fd.FunctionSpace(mesh, "CG", 1)
@@ -53,7 +53,7 @@ def describe(mesh: Any) -> Grid:
     return grid
 
 
-def _require_usable(mesh: Any) -> None:
+def _require_usable(mesh: fd.MeshGeometry) -> None:
     element = mesh.coordinates.ufl_element()
     if mesh.extruded:
         raise CaseError("mesh.firedrake: the mesh is extruded. Give one that is not, such as a BoxMesh.")
@@ -66,7 +66,7 @@ def _require_usable(mesh: Any) -> None:
         raise CaseError("mesh.firedrake: the mesh is curved or periodic. Give one with continuous linear coordinates.")
 
 
-def _markers(plex: Any, label: str, entities: Ints, ranks: Ranks) -> Iterator[tuple[str, Mask]]:
+def _markers(plex: PETSc.DMPlex, label: str, entities: Ints, ranks: Ranks) -> Iterator[tuple[str, Mask]]:
     """Each value that the label has on any rank, and which of the entities have it."""
     here = plex.getLabelIdIS(label).indices.tolist() if plex.hasLabel(label) else []
     for value in sorted(set().union(*ranks.each(here))):

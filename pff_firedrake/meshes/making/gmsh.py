@@ -8,11 +8,13 @@ import codecs
 import re
 import struct
 from collections import defaultdict
+from collections.abc import Callable
 from math import comb
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...case.reading import decode, on_disk
 from ...errors import CaseError
@@ -20,7 +22,7 @@ from ..arrays import Floats, Ints
 
 # For each shape: dimension, corners, edges, Gmsh's types of the complete elements from order 1 and of the incomplete
 # ones from order 2, and the nodes of a complete element that has n of them along an edge.
-_SHAPES: list[tuple[int, int, int, list[int], list[int], Any]] = [
+_SHAPES: list[tuple[int, int, int, list[int], list[int], Callable[[int], int]]] = [
     (0, 1, 0, [15], [], lambda n: 1),
     (1, 2, 1, [1, 8, 26, 27, 28, *range(62, 67)], [], lambda n: n),
     (2, 3, 3, [2, 9, 21, 23, 25, *range(42, 47)], [9, 20, 22, 24, *range(52, 57)], lambda n: comb(n + 1, 2)),
@@ -96,7 +98,7 @@ class _Numbers:
         self._data: Any = raw if binary else np.array(raw[start : self._end].split(), dtype=float)
         self._at = start if binary else 0
 
-    def take(self, kind: str, count: int) -> Any:
+    def take(self, kind: str, count: int) -> NDArray[Any]:
         if self._binary:
             values = np.frombuffer(self._data, self._binary[kind], count, self._at)
         else:

@@ -102,6 +102,7 @@ class Quadtree:
 
 def split(whole: Grid, marked: Mask) -> tuple[Grid, Ints, Ints]:
     """The finer grid, each cell's parent, and for each corner the set of the parent's corners that it lies between."""
+    assert whole.tree is not None
     tree, parent = whole.tree.split(marked)
     own, is_child = 1 << np.arange(4), np.bincount(parent)[parent] > 1
     among_children = own[:, None] | own

@@ -10,9 +10,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 from meshio.dolfin._dolfin import _read_mesh
+from numpy.typing import NDArray
 
 from ....errors import CaseError
-from ...arrays import Ints, number_rows
+from ...arrays import Floats, Ints, number_rows
 from .model import Kind, Model
 from .tags import Tags
 
@@ -61,7 +62,7 @@ def _root(path: Path) -> Element:
         raise ValueError(f"{path.name}: {error}") from None
 
 
-def _columns(entries: list[Element], keys: list[str], kind: Any) -> Any:
+def _columns(entries: list[Element], keys: list[str], kind: type) -> NDArray[Any]:
     return np.array([[entry.attrib[key] for key in keys] for entry in entries], dtype=kind).reshape(-1, len(keys))
 
 
@@ -104,12 +105,12 @@ def _add_markers(model: Model, tags: Tags, name: str, markers: Element, cells: I
     tags.on_elements(name, values, model.add(Kind(dimension, dimension + 1), rows))
 
 
-def _values(column: Any) -> Any:
+def _values(column: Floats) -> Floats:
     """The largest size_t stands for no marker."""
     return np.where(column[:, 0] > 2**53, -1, column[:, 0])
 
 
-def _numbered_facets(listed: Ints, values: Any) -> Ints | None:
+def _numbered_facets(listed: Ints, values: Floats) -> Ints | None:
     """DOLFIN numbers facets as the cells meet them, or in later versions by their vertices.
 
     The file does not say which. The right one keeps whole markers on the boundary, where the wrong one scatters them.

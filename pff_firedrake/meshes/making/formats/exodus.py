@@ -4,7 +4,7 @@ meshio is not used: it needs netCDF4, and leaves out side sets, element sets and
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ _SIDES = {
     PRISM: [[0, 1, 4, 3], [1, 2, 5, 4], [0, 3, 5, 2], [0, 2, 1], [3, 4, 5]],
     HEXAHEDRON: [[0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [0, 4, 7, 3], [0, 3, 2, 1], [4, 5, 6, 7]],
 }
+_Variables = Mapping[str, Any]  # those of SciPy's netCDF, or the datasets of h5py
 
 
 def read(path: Path) -> Model:
@@ -37,7 +38,7 @@ def read(path: Path) -> Model:
 
 
 @contextmanager
-def _variables(path: Path) -> Iterator[Any]:
+def _variables(path: Path) -> Iterator[_Variables]:
     with path.open("rb") as raw:
         start = raw.read(4)
         raw.seek(0)
@@ -51,7 +52,7 @@ def _variables(path: Path) -> Iterator[Any]:
 
 
 class _Reader:
-    def __init__(self, variables: Any) -> None:
+    def __init__(self, variables: _Variables) -> None:
         self._variables, self.model = variables, Model()
         if "n_comm_nids" in variables:
             raise CaseError("holds one partition of a mesh. Join them with `epu`, or give the mesh before `decomp`.")

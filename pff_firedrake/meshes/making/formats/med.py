@@ -5,7 +5,6 @@ It gets a copy of the bare mesh, since it fails on some fields, on families with
 
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 import h5py
 import meshio
@@ -57,7 +56,7 @@ def _bare(step: h5py.Group) -> BytesIO:
     return copy
 
 
-def _families(folder: Any) -> dict[int, list[str]]:
+def _families(folder: h5py.Group) -> dict[int, list[str]]:
     """A family is all that lies in the same groups."""
     return {
         int(family.attrs["NUM"]): [text_of(name) for name in np.frombuffer(family["GRO/NOM"][()].tobytes(), "S80")]

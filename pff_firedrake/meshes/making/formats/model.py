@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ....errors import CaseError
 from ...arrays import Floats, Ints
@@ -59,12 +60,12 @@ class Model:
         dimension = self.dimension
         return [block for block in self.blocks if block.kind.dimension == dimension]
 
-    def add_points(self, points: Any) -> Ints:
+    def add_points(self, points: ArrayLike) -> Ints:
         start, padded = len(self.points), np.pad(np.asarray(points, float), [(0, 0), (0, 3 - np.shape(points)[1])])
         self.points = np.concatenate([self.points, padded])
         return np.arange(start, len(self.points))
 
-    def add(self, kind: Kind, nodes: Any) -> Ints:
+    def add(self, kind: Kind, nodes: Ints) -> Ints:
         """Returns the numbers of the new elements."""
         if len(nodes):
             if np.shape(nodes)[1] < kind.corners:
@@ -103,7 +104,7 @@ def joined(arrays: Sequence[Ints]) -> Ints:
     return np.concatenate([np.empty(0, dtype=np.int64), *arrays])
 
 
-def text_of(letters: Any) -> str:
+def text_of(letters: ArrayLike) -> str:
     """A name from a padded array of bytes."""
     raw = np.asarray(letters).tobytes().partition(b"\0")[0]
     try:

@@ -1,9 +1,9 @@
 """Sets from arrays that give each element or node a whole number."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...arrays import Ints
 from .model import Model, joined
@@ -20,17 +20,17 @@ class Tags:
         self._model = model
         self._found: dict[int, dict[tuple[str, int], list[Ints]]] = defaultdict(lambda: defaultdict(list))
 
-    def on_nodes(self, name: str, values: Any, nodes: Ints) -> None:
+    def on_nodes(self, name: str, values: ArrayLike, nodes: Ints) -> None:
         """A field that happens to be whole, such as a displacement of 0, is no tag."""
         if np.asarray(values).dtype.kind in "iub":
             self._add(name, values, nodes, np.full(len(nodes), _NODES))
 
-    def on_elements(self, name: str, values: Any, elements: Ints) -> None:
+    def on_elements(self, name: str, values: ArrayLike, elements: Ints) -> None:
         blocks = self._model.blocks
         block = np.searchsorted([block.first for block in blocks], elements, side="right") - 1
         self._add(name, values, elements, np.array([block.kind.dimension for block in blocks])[block])
 
-    def _add(self, name: str, values: Any, members: Ints, dimensions: Ints) -> None:
+    def _add(self, name: str, values: ArrayLike, members: Ints, dimensions: Ints) -> None:
         values = np.asarray(values)
         if name.startswith(_BOOKKEEPING) or (values.size > len(members) and len(values) == len(members)):
             return
@@ -63,7 +63,7 @@ class Tags:
                     choices = " or ".join(f"'{name}:{value}'" for name, _ in rivals)
                     faults[str(value)] = f"is a value of several arrays. Say {choices}."
 
-    def _content(self, dimension: int, members: list[Ints]) -> frozenset[Any]:
+    def _content(self, dimension: int, members: list[Ints]) -> frozenset[int | frozenset[int]]:
         if dimension == _NODES:
             return frozenset(joined(members).tolist())
         chosen = self._model.by_block(joined(members))

@@ -13,6 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from meshio._vtk_common import vtk_to_meshio_type
 from meshio.vtu._vtu import VtuReader
+from numpy.typing import NDArray
 
 from ....errors import CaseError
 from ...arrays import Ints
@@ -69,7 +70,7 @@ class _File(VtuReader):
             raise CaseError(f"is compressed with {self.compression}. Save it with ZLib, or without compression.")
         self._offsets = [int(item.attrib["offset"]) for item in self.root.findall(".//*[@offset]")]
 
-    def array(self, item: Element) -> Any:
+    def array(self, item: Element) -> NDArray[Any]:
         """meshio is given each array as if it were written in place."""
         form, text = item.get("format", "ascii"), "".join([item.text or "", *(child.tail or "" for child in item)])
         if form == "appended":

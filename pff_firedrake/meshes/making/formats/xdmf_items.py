@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from meshio.xdmf.main import XdmfReader
+from numpy.typing import NDArray
 
 from ....errors import CaseError
 from .reading import beside
@@ -49,7 +50,7 @@ class Document:
             return None
         return beside(self.path, text.rpartition(":")[0] if form.startswith("h") else text)
 
-    def array(self, item: Element) -> Any:
+    def array(self, item: Element) -> NDArray[Any]:
         if (kind := item.get("ItemType", "Uniform")).lower() != "uniform":
             raise CaseError(f"has a DataItem of the type {kind}, which is not read. Save it from ParaView as .vtu.")
         number = item.get("NumberType", item.get("DataType", "Float")).lower()

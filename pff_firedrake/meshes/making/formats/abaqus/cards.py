@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .....case.reading import as_text, decode
 from .....errors import CaseError
+from ....arrays import Floats
 from ..reading import beside
 
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
@@ -34,18 +36,18 @@ class Card:
     def rows(self) -> list[list[str]]:
         return [[entry.strip().replace('"', "") for entry in _FIELD.findall(line)] for line in self.lines]
 
-    def table(self, width: int) -> Any:
+    def table(self, width: int) -> Floats:
         """The first numbers of each line. A missing one is 0."""
         rows = [(line.split(",") + [""] * width)[:width] for line in self.lines]
         return self.numbers([entry.strip() or "0" for row in rows for entry in row], float).reshape(-1, width)
 
-    def numbers(self, entries: list[str], kind: Any) -> Any:
+    def numbers(self, entries: list[str], kind: type) -> NDArray[Any]:
         try:
             return np.array(entries, dtype=kind)
         except (ValueError, OverflowError):
             return np.array([self._number(entry, kind) for entry in entries], dtype=kind)
 
-    def _number(self, entry: str, kind: Any) -> Any:
+    def _number(self, entry: str, kind: type) -> float:
         try:
             return kind(entry.lower().replace("d", "e"))
         except (ValueError, OverflowError):
