@@ -56,6 +56,10 @@ class Ranks:
     def least(self, values: NDArray[Any]) -> float:
         return -self.largest(-values)
 
+    def box(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The lowest and the highest corner of the box around the points of all ranks."""
+        return np.array([[self.least(axis), self.largest(axis)] for axis in points.T]).T
+
     def best(self, scores: NDArray[Any], rows: NDArray[Any]) -> Any:
         """The row with the highest score on any rank, or None if there are none."""
         offers = self.each((scores.max(), rows[scores.argmax()]) if len(scores) else None)

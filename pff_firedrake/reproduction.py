@@ -11,6 +11,7 @@ from .progress import Progress
 from .reference.paper import Series, misses
 from .results import checkpoint
 from .results.files import replacing, write_csv
+from .results.names import has_checkpoint
 from .results.state import Row, last_of_each_level
 from .simulation import simulate
 
@@ -40,7 +41,7 @@ def recompute(selected: list[Series], folder: Path) -> list[Row]:
 
 
 def _finished_levels(series: Series, place: Path) -> list[Row]:
-    if not checkpoint.exists(place):
+    if not has_checkpoint(place):
         return []
     steps = len(series.case().load.schedule())
     return [row for row in last_of_each_level(checkpoint.rows(place)) if row["step"] == steps]

@@ -27,8 +27,7 @@ class DisplacementIndicator:
             misfit = problem.formulation.constraint(problem.strain, problem.p, phi) ** 2
             weighted = problem.formulation.symmetric or geometry.finite  # whether the constraint has the factor g(φ)
             misfit = 2 * solid.mu * misfit * solid.degradation(phi) ** (-1 if weighted else 1)
-        test = fd.TestFunction(fd.VectorFunctionSpace(domain.mesh, "DG", 0, dim=2))
-        self._integrate = assembler(fd.inner(fd.as_vector([unbalanced**2, misfit]), test) * problem.dx)
+        self._integrate = domain.integrator([unbalanced**2, misfit], problem.dx)
 
         pairs = list(product(range(dim), repeat=2))
         place = {pair: pair if geometry.finite else (min(pair), max(pair)) for pair in pairs}  # e is symmetric
@@ -51,14 +50,14 @@ class DisplacementIndicator:
         degree = problem.u.ufl_element().embedded_subdegree
         weakening = domain.vertex_values(problem.phi)[grid.cells].max(axis=1) ** 2 + float(problem.solid.kappa)
         stiffness = 2 * problem.mu * weakening
-        unbalanced, misfit = domain.cell_values(self._integrate()).T
+        unbalanced, misfit = self._integrate()
         if self._traction_misfit is not None:
             misfit += domain.cell_values(self._traction_misfit()) / degree / stiffness
 
         stress = self._sample()
         jumps = (sides.squared_norms(sides.jump(stress[..., row])) for row in self._rows)
         squared_jump = sum(free * jump for free, jump in zip(self._free, jumps, strict=True))
-        squared_jump *= problem.geometry.weight(grid.points[sides.vertices].mean(axis=1).T)
+        squared_jump *= problem.geometry.weight(sides.middles.T)
         size = sides.areas ** (1 / (grid.dimension - 1)) / degree
         on_sides = size / np.maximum(stiffness[sides.cell], sides.across(stiffness)) * squared_jump
         return domain.cell_field(

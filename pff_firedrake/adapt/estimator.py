@@ -30,8 +30,8 @@ class Estimator:
         domain, solid, crack = problem.domain, problem.solid, problem.crack
         self._grid, self._sides, self._patches = domain.grid, domain.grid.sides, Patches(domain.grid)
         self._pinned = np.isfinite(pinned_values(problem.case, domain.grid))  # there φ is given, and has no residual
-        middles = domain.grid.points[self._sides.vertices].mean(axis=1)
-        self._side_weights = problem.geometry.weight(middles.T) * ~self._pinned[self._sides.vertices].all(axis=1)
+        pinned_sides = self._pinned[self._sides.vertices].all(axis=1)
+        self._side_weights = problem.geometry.weight(self._sides.middles.T) * ~pinned_sides
         self._diameter = -self._patches.minimum(-domain.grid.diameters)
 
         phi = ufl.variable(problem.phi)

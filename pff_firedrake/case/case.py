@@ -13,7 +13,7 @@ from . import constants, reading
 from .histories import LoadHistory, restored
 from .messages import explain
 from .schema import Adapt, Boundary, Crack, Load, Material, Mesh, Output, PhaseField, Probe, Region, Section, Solver
-from .values import LOWER_CASE, Name, Positive, Whole, is_python_object
+from .values import LOWER_CASE, Name, Positive, Whole, is_firedrake_mesh, is_python_object
 
 CASE_FORMAT = 1
 
@@ -45,7 +45,7 @@ class Case(Section):
             raise CaseError(
                 f"version: this release reads format {CASE_FORMAT}, not {keys['version']!r}. Upgrade pff-firedrake."
             )
-        if hasattr(keys.get("mesh"), "topology_dm"):
+        if is_firedrake_mesh(keys.get("mesh")):
             keys["mesh"] = {"firedrake": keys["mesh"]}
         try:
             super().__init__(**keys)
@@ -118,7 +118,7 @@ def storable(value: Any) -> Any:
         return {key: storable(item) for key, item in value.items()}
     if isinstance(value, list):
         return [storable(item) for item in value]
-    if hasattr(value, "topology_dm"):
+    if is_firedrake_mesh(value):
         return "<Firedrake mesh>"
     if is_python_object(value):
         return "<Python object>"

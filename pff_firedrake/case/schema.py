@@ -30,6 +30,7 @@ from .values import (
     Whole,
     between,
     by_axis,
+    is_firedrake_mesh,
     within,
 )
 
@@ -80,7 +81,7 @@ class Mesh(Section):
             raise ValueError("slits go with box only. Remove them, and give the mesh itself doubled nodes")
         if self.box is None and self.cutouts:
             raise ValueError("cutouts go with box only. Remove them, and mesh the body without those parts")
-        if self.firedrake is not None and not hasattr(self.firedrake, "topology_dm"):
+        if self.firedrake is not None and not is_firedrake_mesh(self.firedrake):
             raise ValueError("firedrake takes a Firedrake mesh, from Python. In a case file give box or file")
         return self
 

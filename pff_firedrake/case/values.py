@@ -20,6 +20,10 @@ def is_python_object(value: Any) -> bool:
     return hasattr(value, "ufl_shape") or callable(value)
 
 
+def is_firedrake_mesh(value: object) -> bool:
+    return hasattr(value, "topology_dm")
+
+
 def _is_table(value: Any) -> bool:
     return isinstance(value, dict) and any(key in KEYS for key in value)
 

@@ -43,11 +43,10 @@ def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
             values = boundary.traction.given(grid.dimension).values() if boundary.traction else [boundary.pressure]
             loads += [(f"{key}.{force}", value, at) for value in values]
 
-    schedule = case.load.schedule()
-    times = {*schedule[:: len(schedule) // TIMES_TRIED + 1], schedule[-1]}
+    times = times_tried(case)
     for key, value, points in loads:
         if isinstance(value, Expression):
-            for time in sorted(times) if "t" in value.variables else [0.0]:
+            for time in times if "t" in value.variables else [0.0]:
                 values_at(value, points, key, grid.ranks, time)
     supports_known = all(i in parts for i, boundary in enumerate(case.boundary) if boundary.displacement is not None)
     if supports_known and any(not isinstance(value, float) or value for _, value, _ in loads):
@@ -57,6 +56,12 @@ def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
     if supports_known:
         _require_reaction(case, grid, parts)
     return parts
+
+
+def times_tried(case: Case) -> list[float]:
+    """Those of evenly spread steps, and of the last."""
+    schedule = case.load.schedule()
+    return sorted({*schedule[:: len(schedule) // TIMES_TRIED + 1], schedule[-1]})
 
 
 def _volume_loads(case: Case, dimension: int) -> Iterator[tuple[str, Coefficient]]:

@@ -20,6 +20,7 @@ from ..meshes.grid import Grid
 from ..meshes.marked import Marked
 from ..meshes.places import find_cells, find_part
 from ..results.drawing import Figure
+from .loads import times_tried
 from .preview import preview
 from .sketch import Body, Sketch, Spots
 from .spelling import assignments, wrapped
@@ -27,7 +28,6 @@ from .spelling import assignments, wrapped
 COLOURS = tuple(f"tab:{name}" for name in ("blue", "orange", "green", "purple", "cyan", "brown", "pink", "olive"))
 CRACK_COLOUR, ARROW_MARK = "tab:red", r"$\rightarrow$"
 MOST_ENTRIES = 24  # of a legend
-TIMES_TRIED = 20  # to find when a load is largest
 
 
 def picture(case: Case, coarse: Grid) -> Figure:
@@ -35,7 +35,7 @@ def picture(case: Case, coarse: Grid) -> Figure:
     grid, pending = preview(case, coarse)
     body, sheet = Body(grid), Figure()
     left, right = (Sketch(sheet.add_axes((0, 0, 1, 1)), body) for _ in range(2))
-    kind = "tetrahedra" if body.solid else f"{grid.shape.name}s"
+    kind = grid.shape.plural
     note = f", before {pending} round(s) of refinement" if pending else ""
     if grid.shape is not coarse.shape:
         kind = "rectangles in place of the triangles"
@@ -182,8 +182,7 @@ def _boundary(sketch: Sketch, case: Case, boundary: Boundary, colour: str) -> st
 
 def _largest(case: Case, values: list[Coefficient], points: Floats) -> Floats:
     """By point and value, at the time when they are largest. What has no number is 0."""
-    schedule = case.load.schedule()
-    times = sorted({*schedule[:: len(schedule) // TIMES_TRIED + 1], schedule[-1]})
+    times = times_tried(case)
     amounts = np.zeros((len(times), len(points), len(values)))
     for k, value in enumerate(values):
         if isinstance(value, float):

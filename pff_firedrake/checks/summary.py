@@ -44,10 +44,9 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
     yield "method", f"{case.formulation}, {case.solver.coupling} coupling, {case.solver.linear} solver"
     if coarse.dimension == 2:
         yield "geometry", case.geometry or "plane-strain"
-    kind = "tetrahedra" if coarse.dimension == 3 else f"{coarse.shape.name}s"
     rounds = sum(rule.times for rule in case.mesh.refine)
     refined = f", then {rounds} round(s) of refinement" if rounds else ""
-    yield "mesh", f"{coarse.count:,} {kind} from {case.mesh.file or 'a box'}{refined}"
+    yield "mesh", f"{coarse.count:,} {coarse.shape.plural} from {case.mesh.file or 'a box'}{refined}"
     if groups := [*coarse.groups, *coarse.cell_groups]:
         yield "groups", ", ".join(dict.fromkeys(groups))
     times = case.load.schedule()

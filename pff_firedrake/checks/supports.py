@@ -16,7 +16,7 @@ def require_held(grid: Grid, held: list[tuple[Mask, Floats]]) -> None:
         inside = np.zeros(len(grid.points), dtype=bool)
         inside[grid.cells[piece == number]] = True
         points = grid.points[inside]
-        low, high = np.array([[ranks.least(axis), ranks.largest(axis)] for axis in points.T]).T
+        low, high = ranks.box(points)
         scaled = (points - (low + high) / 2) / (high - low).max()
         if motion := _free_motion([(scaled[vertices[inside]], along) for vertices, along in held], grid):
             body = "the body" if count == 1 else f"the separate piece of the mesh around {written((low + high) / 2)}"

@@ -8,7 +8,7 @@ from ..physics.geometry import dilatation
 from ..physics.solid import Expr, Solid
 from ..physics.splits import positive_part
 from .base import Formulation, Spaces
-from .mixed import STIFFEST
+from .mixed import closing_compliance
 
 if TYPE_CHECKING:
     from firedrake import MeshGeometry
@@ -27,7 +27,7 @@ class FiniteStrain(Formulation):
         return self._elements.spaces(mesh)
 
     def energy(self, e: Expr, p: Expr, phi: Expr) -> Expr:
-        """What drives the crack: `_lagrangian` without what a split keeps in compression."""
+        """What drives the crack: `_stored_energy` without what a split keeps in compression."""
         if p is None:
             return self._degraded(e, phi, self.solid.lame)
         return self._degraded(e, phi, 0) + self._volumetric(e, positive_part(p) if self.solid.closes else p, phi)
@@ -66,6 +66,6 @@ class FiniteStrain(Formulation):
         """(λ − a²/c)/2 ⟨J − 1⟩₋², as in `Mixed`."""
         if not self.solid.closes:
             return 0
-        intact = ufl.max_value(self.solid.compliance, 1 / (STIFFEST * self.solid.mu))
+        intact = closing_compliance(self.solid)
         hold, compliance = self._weights(phi, intact)
         return (1 / intact - hold * hold / compliance) / 2 * (dilatation(e) - positive_part(dilatation(e))) ** 2

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import ufl
 
-from ..physics.solid import Expr
+from ..physics.solid import Expr, Solid
 from ..physics.splits import positive_part
 from .base import Formulation, Spaces, register_formulation
 
@@ -12,6 +12,11 @@ if TYPE_CHECKING:
     from firedrake import MeshGeometry
 
 STIFFEST = 100  # λ/μ at ν = 0.495. Beyond it, a term in div u alone would lock.
+
+
+def closing_compliance(solid: Solid) -> Expr:
+    """The 1/λ with which a closed crack resists compression."""
+    return ufl.max_value(solid.compliance, 1 / (STIFFEST * solid.mu))
 
 
 @register_formulation("mixed")
@@ -68,7 +73,7 @@ class Mixed(Formulation):
         """(λ − g(φ)/c(φ))/2 ⟨div u⟩₋², which gives back the stiffness that p has lost. Here λ is at most 100 μ."""
         if not self.solid.closes:
             return 0
-        intact = ufl.max_value(self.solid.compliance, 1 / (STIFFEST * self.solid.mu))
+        intact = closing_compliance(self.solid)
         damaged = intact + self._softening(phi)
         return (1 / intact - self.solid.degradation(phi) / damaged) / 2 * (ufl.tr(e) - positive_part(ufl.tr(e))) ** 2
 

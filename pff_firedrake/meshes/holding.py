@@ -32,10 +32,10 @@ def _outward_normal(grid: Grid, part: Part, key: str) -> Floats:
         raise CaseError(f"{key}: only a piece of the boundary has a normal. Select one, or prescribe x, y or z.")
     total = ranks.sum(sides.areas[chosen] @ sides.normals[chosen])
     normal = np.where(abs(total) > 1e-12 * abs(total).max(), total, 0) / (np.linalg.norm(total) or 1)
-    size = max(ranks.largest(axis) - ranks.least(axis) for axis in points.T)
+    size = np.ptp(ranks.box(points), axis=0).max()
     alignment = sides.normals[chosen] @ normal
     if ranks.largest(points @ normal) - ranks.least(points @ normal) > FLAT * size or ranks.least(alignment) < 0.99:
-        where = written(ranks.best(-alignment, grid.points[sides.vertices[chosen]].mean(axis=1)))
+        where = written(ranks.best(-alignment, sides.middles[chosen]))
         raise CaseError(
             f"{key}: a roller needs a {'straight' if grid.dimension == 2 else 'flat'} boundary, and this one turns "
             f"away at {where}. Give each flat piece a [[boundary]] of its own."

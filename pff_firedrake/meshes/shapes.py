@@ -17,11 +17,13 @@ Parts = NDArray[np.uint16]  # by cell; bit s is set if the part with the corners
 
 _MEMBERS = (np.arange(16)[:, None] >> np.arange(4)) & 1
 SIZES = _MEMBERS.sum(axis=1)  # the number of corners in each set
+UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
     name: str
+    plural: str
     dimension: int
     corners: int
     edges: Ints
@@ -44,12 +46,17 @@ class Shape:
 
 def _polygon(name: str, corners: int) -> Shape:
     edges = np.column_stack([np.arange(corners), (np.arange(corners) + 1) % corners])
-    return Shape(name, 2, corners, edges, edges)
+    return Shape(name, f"{name}s", 2, corners, edges, edges)
 
 
 TRIANGLE, QUADRILATERAL = _polygon("triangle", 3), _polygon("quadrilateral", 4)
-TETRAHEDRON = Shape("tetrahedron", 3, 4, *(np.array(list(combinations(range(4), k))) for k in (2, 3)))
+TETRAHEDRON = Shape("tetrahedron", "tetrahedra", 3, 4, *(np.array(list(combinations(range(4), k))) for k in (2, 3)))
 SHAPES = {(shape.dimension, shape.corners): shape for shape in (TRIANGLE, QUADRILATERAL, TETRAHEDRON)}
+
+
+def fan_corners(corners: int) -> list[list[int]]:
+    """The triangles that cover a polygon, all from its first corner."""
+    return [[0, k, k + 1] for k in range(1, corners - 1)]
 
 
 def corner_sets(corners: Ints) -> Ints:

@@ -89,6 +89,10 @@ class Sides:
             float
         )
 
+    @property
+    def middles(self) -> Floats:
+        return self._points[self.vertices].mean(axis=1)
+
     @cached_property
     def areas(self) -> Floats:
         """Lengths, in two dimensions."""

@@ -24,8 +24,6 @@ CHECKPOINT_FORMAT = 2
 
 Header = dict[str, Any]
 
-exists = has_checkpoint
-
 
 def rows(folder: Path) -> list[Row]:
     """The rows of results.csv, without reading a field."""
@@ -67,7 +65,7 @@ def _header(folder: Path) -> Header | None:
     try:
         text = path.read_bytes()
     except OSError as error:
-        if isinstance(error, FileNotFoundError | NotADirectoryError) and exists(folder):
+        if isinstance(error, FileNotFoundError | NotADirectoryError) and has_checkpoint(folder):
             return None
         raise CaseError(f"{path}: {error.strerror}. Give the output folder of a run.") from None
     with _reading(path):

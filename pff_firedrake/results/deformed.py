@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..meshes.arrays import Floats, Ints
+from ..meshes.shapes import fan_corners
 from .cutting import SURFACE_PHI
-from .state import Snapshot
 
 # By the number of corners that are kept, which come first: the edges on which the corners of what is left lie.
 _OF_SEGMENT = np.array([[[0, 0], [0, 1]], [[0, 0], [1, 1]]])
@@ -13,19 +13,12 @@ _OF_TRIANGLE = np.array(
 )
 
 
-def positions(snapshot: Snapshot) -> Floats:
-    """x + u by vertex. A hanging vertex stays on the straight edge beside it, so that no gap opens. Collective."""
-    grid = snapshot.grid
-    u = grid.at_vertices(snapshot.samples[:, : grid.shape.corners, :-1])
-    return grid.points + (grid.basis @ u if len(grid.hanging) else u)
-
-
 def unbroken_triangles(phi: Floats, values: Floats) -> Floats:
     """From both by polygon and corner, the values on triangles that cover what lies outside the crack's surface.
 
     The first two values are the coordinates.
     """
-    fan = [[0, k, k + 1] for k in range(1, phi.shape[1] - 1)]
+    fan = fan_corners(phi.shape[1])
     left = _unbroken(phi[:, fan].reshape(-1, 3), values[:, fan].reshape(-1, 3, values.shape[2]), _OF_TRIANGLE)
     triangles = np.concatenate([left[:, :3], left[:, [0, 2, 3]]])
     (x, y), (to_x, to_y) = ((triangles[:, k, :2] - triangles[:, 0, :2]).T for k in (1, 2))

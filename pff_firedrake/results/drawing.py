@@ -11,7 +11,7 @@ from matplotlib.figure import Figure as PlainFigure
 from matplotlib.tri import Triangulation
 
 from ..meshes.arrays import Floats, Mask
-from ..meshes.shapes import signed_volumes
+from ..meshes.shapes import fan_corners, signed_volumes
 from . import stress
 from .portrait import BROKEN_PHI, Portrait, Section
 
@@ -107,8 +107,7 @@ def draw_field(axes: Axes, section: Section, name: str, window: Floats) -> None:
 def draw_values(axes: Axes, corner_points: Floats, values: Floats, colour_map: str, norm: colors.Normalize) -> TriMesh:
     """Values by cell and corner, so that a field may jump between cells."""
     count, corners = values.shape
-    fan = [[0, k, k + 1] for k in range(1, corners - 1)]
-    triangles = (corners * np.arange(count)[:, None, None] + fan).reshape(-1, 3)
+    triangles = (corners * np.arange(count)[:, None, None] + fan_corners(corners)).reshape(-1, 3)
     mesh = Triangulation(*corner_points.reshape(-1, 2).T, triangles)
     return axes.tripcolor(mesh, values.ravel(), shading="gouraud", cmap=colour_map, norm=norm, rasterized=True)
 

@@ -50,7 +50,7 @@ class Folder:
         """Claim the folder. Returns the state to go on from, if there is one."""
         path, ranks = self._path, self._ranks
         ranks.on_first(self._claim)
-        stored, listed = ranks.on_first(lambda: (checkpoint.exists(path), (path / "results.csv").exists()))
+        stored, listed = ranks.on_first(lambda: (names.has_checkpoint(path), (path / "results.csv").exists()))
         if resume and stored:
             state, keys, digest = checkpoint.read(path, ranks)
             ranks.on_first(lambda: require_same(self._case, keys, digest == self._digest, state, path))

@@ -62,12 +62,8 @@ def write_step(folder: Path, row: Row, snapshot: Snapshot) -> str:
 
 
 def _arrays(snapshot: Snapshot) -> dict[str, Any]:
-    grid = snapshot.grid
-    at_corners, to_3d = snapshot.samples[:, : grid.shape.corners], [(0, 0), (0, 3 - grid.dimension)]
-    u = grid.at_vertices(at_corners[..., :-1])
-    if len(grid.hanging):
-        # The coarse cell beside a hanging vertex is drawn with a straight edge, which must not leave a gap when warped.
-        u = grid.basis @ u
+    grid, u = snapshot.grid, snapshot.displacement()
+    to_3d = [(0, 0), (0, 3 - grid.dimension)]
 
     def central(samples: Floats) -> Floats:
         return samples[:, -1] if grid.dimension == 2 else samples[:, : grid.shape.corners].mean(axis=1)

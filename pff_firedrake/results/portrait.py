@@ -8,7 +8,6 @@ from ..case import Case
 from ..meshes.arrays import Floats, Ints, Mask, number_rows
 from ..meshes.cracks import Slab
 from ..meshes.grid import Grid
-from ..parallel import Ranks
 from . import cutting, deformed, stress
 from .state import Snapshot
 
@@ -64,13 +63,13 @@ class Portrait:
 def portrait(snapshot: Snapshot, case: Case | None) -> Portrait:
     """Collective, and the same on every rank. Of a solid mesh only a surface and two slices are gathered."""
     grid, ranks = snapshot.grid, snapshot.grid.ranks
-    moved = deformed.positions(snapshot) if case and case.material.model != "linear" else None
+    moved = grid.points + snapshot.displacement() if case and case.material.model != "linear" else None
     if grid.dimension == 2:
         labels = ("radius", "axis") if case and case.geometry == "axisymmetric" else ("", "")
         return Portrait(grid.count, grid.box, replace(_whole(snapshot, moved), labels=labels))
     surface = ranks.joined(cutting.surface(grid.points, grid.cells, snapshot.phi))
     slits = np.sort(np.reshape(case.mesh.slits if case else (), (-1, 2, 3)), axis=1)
-    broken = _box(ranks, grid.points[snapshot.phi < BROKEN_PHI])
+    broken = ranks.box(grid.points[snapshot.phi < BROKEN_PHI])
     centre, normal = _crack_plane(snapshot, case, surface, slits)
     across = _slice(snapshot, moved, *_across(centre, normal, broken, grid.box))
     solid = Solid(surface, grid.box, broken, normal, _slice(snapshot, moved, centre, normal), slits)
@@ -78,8 +77,8 @@ def portrait(snapshot: Snapshot, case: Case | None) -> Portrait:
         solid = replace(
             solid,
             surface=ranks.joined(cutting.surface(moved, grid.cells, snapshot.phi)),
-            box=_box(ranks, moved),
-            broken=_box(ranks, moved[snapshot.phi < BROKEN_PHI]),
+            box=ranks.box(moved),
+            broken=ranks.box(moved[snapshot.phi < BROKEN_PHI]),
             slit_faces=ranks.joined(moved[deformed.slit_faces(slits, grid.points, grid.cells)]),
         )
     return Portrait(grid.count, grid.box, across, solid)
@@ -91,7 +90,7 @@ def _whole(snapshot: Snapshot, moved: Floats | None) -> Section:
     (x, y), (to_x, to_y) = (ends[:, 1] - ends[:, 0]).T, (grid.centres[sides.cell] - ends[:, 0]).T
     edges = sides.vertices[sides.on_boundary | (x * to_y > y * to_x)]  # an inner side once, for the cell on its left
     values = {name: joined(snapshot.at_corners(name)) for name in _names(snapshot)}
-    box, broken = _box(grid.ranks, points), _box(grid.ranks, points[snapshot.phi < BROKEN_PHI])
+    box, broken = grid.ranks.box(points), grid.ranks.box(points[snapshot.phi < BROKEN_PHI])
     section = Section(joined(points[grid.cells]), values, joined(points[edges]), box, broken)
     return section if moved is None else _unbroken(section, joined(snapshot.phi[edges]))
 
@@ -107,10 +106,6 @@ def _unbroken(section: Section, phi_on_edges: Floats) -> Section:
 
 def _names(snapshot: Snapshot) -> list[str]:
     return [name for name in snapshot.names if name not in ("von_mises", "max_principal")]
-
-
-def _box(ranks: Ranks, points: Floats) -> Floats:
-    return np.array([[ranks.least(axis), ranks.largest(axis)] for axis in points.T]).T
 
 
 def _crack_plane(snapshot: Snapshot, case: Case | None, surface: Floats, slits: Floats) -> tuple[Floats, Floats]:
@@ -168,7 +163,7 @@ def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Flo
     covered = corners.reshape(-1, 2) if len(corners) else (grid.box - origin) @ axes.T
     box, broken = (
         np.array([covered.min(axis=0), covered.max(axis=0)]),
-        _box(grid.ranks, flat[snapshot.phi < BROKEN_PHI]),
+        grid.ranks.box(flat[snapshot.phi < BROKEN_PHI]),
     )
     edges = _distinct_edges(np.dstack([corners, values["phi"]]), box)
     section = Section(corners, values, edges[..., :2], box, broken, labels, place)

@@ -43,6 +43,12 @@ class Snapshot:
         names = ["phi", "u", *(f"u_{axis}" for axis in "xyz"[: self.grid.dimension]), "p", "indicator", "contact"]
         return names if self.stresses is None else names + stress.names(self.grid.dimension)
 
+    def displacement(self) -> Floats:
+        """u by vertex. A hanging vertex stays on the straight edge beside it, so that no gap opens. Collective."""
+        grid = self.grid
+        u = grid.at_vertices(self.samples[:, : grid.shape.corners, :-1])
+        return grid.basis @ u if len(grid.hanging) else u
+
     def at_corners(self, name: str) -> Floats:
         """A scalar field by cell and corner."""
         corners = self.grid.shape.corners

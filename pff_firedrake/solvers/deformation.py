@@ -5,7 +5,6 @@ import numpy as np
 
 from ..errors import SolveError, warn
 from ..meshes.arrays import written
-from ..meshes.bridge.assembly import assembler
 from ..physics.hyperelastic import LEAST_J
 from ..problem import Problem
 
@@ -25,8 +24,7 @@ class Deformation:
         J = 1 + problem.geometry.dilatation(problem.u)
         least = 0 if problem.case.geometry == "plane-stress" else LEAST_J  # a sheet's thickness makes up for its area
         crushed = fd.conditional(fd.And(fd.le(J, least), fd.gt(problem.phi, SOUND)), 1.0, 0.0)
-        test = fd.TestFunction(fd.VectorFunctionSpace(problem.domain.mesh, "DG", 0, dim=2))
-        self._integrate = assembler(fd.inner(fd.as_vector([crushed, 1]), test) * problem.dx)
+        self._integrate = problem.domain.integrator([crushed, 1], problem.dx)
 
     def warn_if_folded(self, time: float) -> bool:
         """Whether there was reason to."""
@@ -41,7 +39,7 @@ class Deformation:
     def _worst(self) -> tuple[float, str]:
         """The largest share of a cell that is crushed, and where that cell is."""
         domain, ranks = self._problem.domain, self._problem.ranks
-        shares = np.divide(*domain.cell_values(self._integrate()).T)
+        shares = np.divide(*self._integrate())
         return ranks.largest(shares), written(ranks.best(shares, domain.grid.centres))
 
     def require_sound(self) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 from ..case import Boundary
 from ..errors import warn
 from ..meshes.arrays import Floats, written
-from ..meshes.bridge.assembly import assembler
 from ..meshes.cracks import bands
 from ..meshes.holding import held_directions
 from ..meshes.places import Part, find_part, pinned_values
@@ -27,9 +26,8 @@ class Plausibility:
         squeezed = (
             problem.geometry.dilatation(problem.u) + abs(problem.loads.pressure) / problem.solid.mu
         )  # the crack's pressure compresses its faces
-        densities = fd.as_vector([squeezed, fd.inner(e, e), phi * phi * fd.inner(e, e), phi, 1])
-        test = fd.TestFunction(fd.VectorFunctionSpace(problem.domain.mesh, "DG", 0, dim=5))
-        self._integrate = assembler(fd.inner(densities, test) * problem.dx)
+        densities = [squeezed, fd.inner(e, e), phi * phi * fd.inner(e, e), phi, 1]
+        self._integrate = problem.domain.integrator(densities, problem.dx)
 
     def inspect(self, time: float, phi: Floats, loaded: set[int]) -> None:
         """`phi` is by vertex, and `loaded` numbers the boundaries whose support takes a force."""
@@ -42,7 +40,7 @@ class Plausibility:
         if self._problem.solid.closes or "overlap" in self._said:
             return
         domain, ranks = self._problem.domain, self._problem.ranks
-        *integrals, volumes = domain.cell_values(self._integrate()).T
+        *integrals, volumes = self._integrate()
         dilatation, squared, intact, phi = integrals / volumes
         broken = volumes * (phi < BROKEN)
         elastic = min(ELASTIC * np.sqrt(ranks.sum(intact @ volumes) / ranks.sum(volumes.sum())), 1)

@@ -88,6 +88,12 @@ class Domain:
         field.dat.data[self.nodes_on(space, shapes.packed(facets, self.grid.shape.facets))] = 1
         return field
 
+    def integrator(self, densities: list[ufl.core.expr.Expr], dx: ufl.Measure) -> Callable[[], Floats]:
+        """Integrates scalar expressions over each cell; by expression and cell."""
+        test = fd.TestFunction(fd.VectorFunctionSpace(self.mesh, "DG", 0, dim=len(densities)))
+        assemble = assembler(fd.inner(fd.as_vector(densities), test) * dx)
+        return lambda: self.cell_values(assemble()).T
+
     def sampler(self, expression: ufl.core.expr.Expr) -> Callable[[], Floats]:
         """Evaluates a vector expression at `Shape.nodes`, from inside each cell; by cell, node and component.
 

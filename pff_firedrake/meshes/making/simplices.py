@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..grid import Grid
-from ..shapes import inherited, signed_volumes
+from ..shapes import fan_corners, inherited, signed_volumes
 
 _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])  # along either diagonal
 # The faces of a tetrahedron, pyramid, prism and hexahedron, by their number of corners, which are in Gmsh's order.
@@ -51,7 +51,7 @@ def fan(polygons: Ints) -> Ints:
     """The triangles of each face, all from its vertex with the lowest number, by face, triangle and corner."""
     count = polygons.shape[1]
     turned = np.take_along_axis(polygons, (polygons.argmin(axis=1)[:, None] + np.arange(count)) % count, axis=1)
-    return turned[:, [[0, k, k + 1] for k in range(1, count - 1)]]
+    return turned[:, fan_corners(count)]
 
 
 def tetrahedra(solids: Ints) -> tuple[Ints, Ints]:

@@ -10,8 +10,8 @@ from ...errors import SolveError
 from ..arrays import Floats, Ints, Mask
 from ..grid import Grid
 from ..places import box_sides
+from ..shapes import UNIT_SQUARE
 
-_CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 _NEIGHBOURS = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 _BITS = 29  # per coordinate in a leaf's key
 
@@ -42,7 +42,7 @@ class Quadtree:
         while len(new):
             new = new[self.level[new] > 0]
             level, index = self.level[new, None], self.index[new, None]
-            siblings = self._find(level, index // 2 * 2 + _CORNERS)
+            siblings = self._find(level, index // 2 * 2 + UNIT_SQUARE)
             coarser_neighbours = self._find(level - 1, (index + _NEIGHBOURS) // 2)
             needed = np.concatenate([siblings, coarser_neighbours])
             new = np.unique(needed[~marked[needed]])
@@ -57,14 +57,14 @@ class Quadtree:
         level, index = self.level[parent] + is_child, self.index[parent]
         if int(self.shape.max()) << int(level.max()) >= 1 << _BITS:
             raise SolveError(f"cells cannot be smaller than 2^-{_BITS} of the box. Refine less, or shrink the box.")
-        index[is_child] = 2 * index[is_child] + np.tile(_CORNERS, (marked.sum(), 1))
+        index[is_child] = 2 * index[is_child] + np.tile(UNIT_SQUARE, (marked.sum(), 1))
         return replace(self, level=level, index=index), parent
 
     def grid(self) -> Grid:
         """The whole grid."""
         depth = self.level.max()
         width = (1 << (depth - self.level))[:, None, None]
-        lattice = (self.index[:, None] + _CORNERS) * width
+        lattice = (self.index[:, None] + UNIT_SQUARE) * width
         keys, cells = np.unique(self._vertex_keys(lattice, lattice[:, :1]), return_inverse=True)
         fraction = np.column_stack([keys >> 32, keys >> 1 & (1 << 31) - 1]) / (self.shape << depth)
         grid = Grid((1 - fraction) * self.box[0] + fraction * self.box[1], cells.reshape(-1, 4), tree=self)

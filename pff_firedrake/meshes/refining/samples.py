@@ -5,9 +5,7 @@ from itertools import product
 import numpy as np
 
 from ..arrays import ByCell, Floats
-from ..shapes import Shape, between
-
-_POLYGON = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+from ..shapes import UNIT_SQUARE, Shape, between
 
 
 def as_cargo(samples: Floats, shape: Shape) -> ByCell:
@@ -27,7 +25,7 @@ def weights(points: Floats, shape: Shape) -> Floats:
 
 
 def _corners(shape: Shape) -> Floats:
-    return np.eye(shape.corners)[:, 1:] if shape.is_simplex else _POLYGON.astype(float)
+    return np.eye(shape.corners)[:, 1:] if shape.is_simplex else UNIT_SQUARE.astype(float)
 
 
 def _monomials(points: Floats, shape: Shape) -> Floats:
