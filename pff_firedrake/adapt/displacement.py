@@ -45,8 +45,8 @@ class DisplacementIndicator:
 
     def __call__(self) -> fd.Function:
         """Squared, in DG0."""
-        problem = self._problem
-        domain, grid, sides = problem.domain, problem.domain.grid, problem.domain.grid.sides
+        problem, domain = self._problem, self._problem.domain
+        grid, sides = domain.grid, domain.grid.sides
         degree = problem.u.ufl_element().embedded_subdegree
         weakening = domain.vertex_values(problem.phi)[grid.cells].max(axis=1) ** 2 + float(problem.solid.kappa)
         stiffness = 2 * problem.mu * weakening

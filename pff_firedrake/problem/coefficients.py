@@ -21,7 +21,7 @@ class Coefficients:
     """Whatever does not vary in space becomes a `Constant`, so that its value never makes a form compile again."""
 
     def __init__(self, domain: Domain) -> None:
-        self._domain = domain
+        self._domain, self._grid = domain, domain.grid
         self._x = fd.SpatialCoordinate(domain.mesh)
         self._time = fd.Constant(0.0)
         self._formulas: list[tuple[str, Expression, Floats]] = []
@@ -40,7 +40,7 @@ class Coefficients:
             constants = {name: fd.Constant(0.0) for name in parts}
             self._in_time += [(parts[name], constant) for name, constant in constants.items()]
             term = ufl.as_ufl(formula.build(UFL, **dict(zip("xyz", self._x, strict=False)), **constants))
-            self._formulas.append((key, value, self._domain.grid.centres if points is None else points))
+            self._formulas.append((key, value, self._grid.centres if points is None else points))
         return fd.Constant(float(term)) if isinstance(term, ScalarValue | Zero) else term
 
     def vector(self, components: dict[int, Coefficient], key: str, points: Floats | None = None) -> Expr:
@@ -57,9 +57,9 @@ class Coefficients:
         self._time.assign(time)
         for key, formula, points in self._formulas:
             if formula.variables == {"t"}:
-                values_at(formula, self._domain.grid.box[:1], key, ALONE, time)
+                values_at(formula, self._grid.box[:1], key, ALONE, time)
             else:
-                values_at(formula, points, key, self._domain.grid.ranks, time)
+                values_at(formula, points, key, self._grid.ranks, time)
         for part, constant in self._in_time:  # a part may be NaN, in a branch that is not taken
             constant.assign(float(part.build(NUMPY, t=time)))
 

@@ -41,9 +41,9 @@ class Quantities:
 
     def _pressure(self) -> float:
         """Where it varies in space, its value of largest magnitude."""
-        pressure, domain = self._problem.loads.pressure, self._problem.domain
+        problem, pressure = self._problem, self._problem.loads.pressure
         if isinstance(pressure, fd.Constant):
             return float(pressure)
-        values = fd.Function(domain.vertex_space).interpolate(pressure).dat.data_ro
-        highest, lowest = domain.grid.ranks.largest(values), domain.grid.ranks.least(values)
+        values = fd.Function(problem.domain.vertex_space).interpolate(pressure).dat.data_ro
+        highest, lowest = problem.ranks.largest(values), problem.ranks.least(values)
         return highest if highest >= -lowest else lowest

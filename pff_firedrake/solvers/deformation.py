@@ -20,7 +20,7 @@ class Inverted(SolveError):
 
 class Deformation:
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._grid = problem.domain.grid
         J = 1 + problem.geometry.dilatation(problem.u)
         least = 0 if problem.case.geometry == "plane-stress" else LEAST_J  # a sheet's thickness makes up for its area
         crushed = fd.conditional(fd.And(fd.le(J, least), fd.gt(problem.phi, SOUND)), 1.0, 0.0)
@@ -38,9 +38,8 @@ class Deformation:
 
     def _worst(self) -> tuple[float, str]:
         """The largest share of a cell that is crushed, and where that cell is."""
-        domain, ranks = self._problem.domain, self._problem.ranks
-        shares = np.divide(*self._integrate())
-        return ranks.largest(shares), written(ranks.best(shares, domain.grid.centres))
+        ranks, shares = self._grid.ranks, np.divide(*self._integrate())
+        return ranks.largest(shares), written(ranks.best(shares, self._grid.centres))
 
     def require_sound(self) -> None:
         share, place = self._worst()

@@ -14,7 +14,7 @@ class Enclosure:
     """Removes the part of the pressure equation's residual that no displacement can change."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._problem, self._grid = problem, problem.domain.grid
         space, constraints = problem.fields[1].function_space(), problem.constraints[1]
         self._one = fd.Function(space).interpolate(fd.Constant(1)).dat.data_ro[constraints.free]
         self._shares = constraints.restrict(fd.assemble(fd.TestFunction(space) * problem.dx).dat.data_ro)
@@ -44,9 +44,9 @@ class Enclosure:
             self._require_small(fd.assemble(problem.geometry.dilatation(problem.u) * problem.dx))
 
     def _require_small(self, change: float) -> None:
-        problem = self._problem
+        problem, grid = self._problem, self._grid
         moved = problem.ranks.largest(abs(problem.supports.values()))
-        if abs(change) > LEAK * moved * problem.weight * problem.domain.grid.extent ** (len(problem.u) - 1) > 0:
+        if abs(change) > LEAK * moved * problem.weight * grid.extent ** (grid.dimension - 1) > 0:
             raise NoEquilibrium(
                 "the prescribed displacements change the volume of a body that is incompressible and held all round. "
                 "Leave a part of the boundary free, or make a region compressible."

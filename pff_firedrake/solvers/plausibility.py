@@ -21,7 +21,8 @@ class Plausibility:
     """`said` holds the warnings that have been given, and is shared from mesh to mesh."""
 
     def __init__(self, problem: Problem, said: set[str]) -> None:
-        self._problem, self._said = problem, said
+        self._case, self._grid, self._said = problem.case, problem.domain.grid, said
+        self._closes = problem.solid.closes
         e, phi = problem.strain, problem.previous if problem.case.solver.coupling == "lagged" else problem.phi
         squeezed = (
             problem.geometry.dilatation(problem.u) + abs(problem.loads.pressure) / problem.solid.mu
@@ -31,15 +32,15 @@ class Plausibility:
 
     def inspect(self, time: float, phi: Floats, loaded: set[int]) -> None:
         """`phi` is by vertex, and `loaded` numbers the boundaries whose support takes a force."""
-        if self._problem.ranks.any(phi < BROKEN):
+        if self._grid.ranks.any(phi < BROKEN):
             self._look_for_overlap(time)
             self._look_at_supports(time, phi, loaded)
 
     def _look_for_overlap(self, time: float) -> None:
         """In a crack, div u is the opening over the width. Only a split resists its being negative."""
-        if self._problem.solid.closes or "overlap" in self._said:
+        if self._closes or "overlap" in self._said:
             return
-        domain, ranks = self._problem.domain, self._problem.ranks
+        ranks = self._grid.ranks
         *integrals, volumes = self._integrate()
         dilatation, squared, intact, phi = integrals / volumes
         broken = volumes * (phi < BROKEN)
@@ -47,14 +48,14 @@ class Plausibility:
         overlap = broken * (-dilatation - elastic).clip(min=0)
         if ranks.sum(overlap.sum()) > OVERLAP * ranks.sum(broken @ np.sqrt(squared)):
             self._said.add("overlap")
-            where = written(ranks.best(overlap, domain.grid.centres))
+            where = written(ranks.best(overlap, self._grid.centres))
             warn(
                 f"phase_field.split: at t = {time:g} the faces of a crack pass through each other, near {where}. "
                 'Set phase_field.split = "volumetric", so that a closed crack carries compression.'
             )
 
     def _look_at_supports(self, time: float, phi: Floats, loaded: set[int]) -> None:
-        case, grid = self._problem.case, self._problem.domain.grid
+        case, grid = self._case, self._grid
         for i, boundary in enumerate(case.boundary):
             key = f"boundary.{i}"
             if key in self._said or not (i in loaded or boundary._force()):
@@ -71,7 +72,7 @@ class Plausibility:
                 )
 
     def _away_from_given_cracks(self, points: Floats) -> Floats:
-        case, grid = self._problem.case, self._problem.domain.grid
+        case, grid = self._case, self._grid
         reach = REACH * case.phase_field.length
         for band in bands(case, grid):
             points = points[band.distance(points) > band.half_width + reach]
@@ -85,7 +86,7 @@ class Plausibility:
 
     def _is_mirror(self, boundary: Boundary, part: Part) -> bool:
         """Whether only the normal component is held, at zero. That is a plane of symmetry, which cracks may follow."""
-        grid = self._problem.domain.grid
+        grid = self._grid
         held = held_directions(grid, boundary, part, "boundary")
         if [value for _, value in held] != [0.0] or not grid.ranks.any(part.facets):
             return False

@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints
 from ..grid import Grid
 from ..limits import require_cells
 from ..places import box_sides
-from ..refining.quadtree import Quadtree
+from ..refining.quadtree import rectangles
 from ..shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, oriented
 from .simplices import triangulated
 
@@ -28,8 +28,10 @@ def box_grid(mesh: Mesh) -> Grid:
     slits, kept = _slits(mesh, box, shape), _kept(mesh, box, shape)
     if kind is TETRAHEDRON:
         return _tetrahedra(box, shape, slits, kept)
-    grid = Quadtree.uniform(box, shape, slits, kept).grid()
-    return grid if kind is QUADRILATERAL else triangulated(grid)
+    grid = rectangles(box, shape, slits, kept)
+    if kind is QUADRILATERAL:
+        return grid
+    return triangulated(grid, kept.sum(axis=1) % 2 == 1)  # alternating diagonals keep the box's symmetries
 
 
 def _tetrahedra(box: Floats, shape: Ints, slits: list[Ints], kept: Ints) -> Grid:

@@ -1,7 +1,5 @@
 """Triangles and tetrahedra from other cells."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
@@ -33,17 +31,18 @@ def halves(corner_points: Floats, second_diagonal: Mask | None = None) -> Ints:
     return _HALVES[second_diagonal.astype(int)]
 
 
-def triangulated(grid: Grid) -> Grid:
-    """A conforming quadrilateral grid as triangles. On a box the diagonals alternate, which keeps its symmetries."""
-    diagonal = None if grid.tree is None else grid.tree.index.sum(axis=1) % 2 == 1
-    corners, parent = halves(grid.corner_points, diagonal).reshape(-1, 3), np.repeat(np.arange(len(grid.cells)), 2)
-    return replace(
-        grid,
+def triangulated(grid: Grid, second_diagonal: Mask | None = None) -> Grid:
+    """A conforming quadrilateral grid as the triangles of `halves`."""
+    corners = halves(grid.corner_points, second_diagonal).reshape(-1, 3)
+    parent = np.repeat(np.arange(len(grid.cells)), 2)
+    return Grid(
+        points=grid.points,
         cells=grid.cells[parent[:, None], corners],
         cell_groups={name: group[parent] for name, group in grid.cell_groups.items()},
         groups={name: inherited(group[parent], 1 << corners) for name, group in grid.groups.items()},
-        tree=None,
-        source=None,
+        group_faults=grid.group_faults,
+        ranks=grid.ranks,
+        numbers=grid.numbers,
     )
 
 

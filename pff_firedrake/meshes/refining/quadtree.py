@@ -100,6 +100,11 @@ class Quadtree:
         return order[position[keys[position] == wanted]]
 
 
+def rectangles(box: Floats, shape: Ints, slits: Sequence[Ints], kept: Ints) -> Grid:
+    """A grid that `split` can refine: the cells of a uniform one that have the indices `kept`, in that order."""
+    return Quadtree.uniform(box, shape, slits, kept).grid()
+
+
 def split(whole: Grid, marked: Mask) -> tuple[Grid, Ints, Ints]:
     """The finer grid, each cell's parent, and for each corner the set of the parent's corners that it lies between."""
     assert whole.tree is not None

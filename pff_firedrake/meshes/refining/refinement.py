@@ -57,7 +57,7 @@ class Refinement:
         if not (count := ranks.sum(int(marked.sum()))):
             return self
         require_room(grid, grid.count + count * (1 if grid.shape is shapes.TETRAHEDRON else 3))
-        if grid.tree is not None:
+        if grid.shape is shapes.QUADRILATERAL:
             whole, cargo = moving.gathered(grid, self.cargo | {_GOAL: marked})
             fine, parent, origins = quadtree.split(whole, cargo.pop(_GOAL))
             return Refinement(*moving.spread(fine, ranks, _handed_down(cargo, parent, origins)))
