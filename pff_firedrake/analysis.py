@@ -17,6 +17,9 @@ from .problem import Problem
 from .results.result import Result
 from .solvers import eigenvalues
 
+UNTESTED = 1e-12  # a constant pressure with a smaller β² is one that no displacement tests
+INF_SUP_TOLERANCE, ELLIPTICITY_TOLERANCE = 1e-8, 1e-6  # of the eigenvalues
+
 
 def inf_sup_constant(case: Case) -> float:
     """β = inf_q sup_v (div v, q)/(‖∇v‖ ‖q‖) for the case's formulation, on its first mesh and with its supports.
@@ -53,14 +56,14 @@ def inf_sup_constant(case: Case) -> float:
     volume = fd.assemble(fd.Constant(1) * problem.dx)
     one = problem.p.interpolate(fd.Constant(1)).dat.data_ro[on_p.free]
     mean = on_p.restrict(fd.assemble(q * problem.dx).dat.data_ro) / math.sqrt(volume)
-    undetermined = problem.comm.allreduce(one @ schur(one)) < 1e-12 * volume
+    undetermined = problem.comm.allreduce(one @ schur(one)) < UNTESTED * volume
 
     def shifted(values: Floats) -> Floats:
         """Moves the constant's eigenvalue from 0 to 1."""
         return schur(values) + mean * problem.comm.allreduce(mean @ values)
 
     operator = eigenvalues.operator(shifted if undetermined else schur, mass)
-    return math.sqrt(max(eigenvalues.smallest(operator, mass, True, 1e-8), 0))
+    return math.sqrt(max(eigenvalues.smallest(operator, mass, True, INF_SUP_TOLERANCE), 0))
 
 
 def ellipticity_constant(result: Result) -> float:
@@ -84,7 +87,7 @@ def ellipticity_constant(result: Result) -> float:
     norm += crack.toughness * crack.length * fd.inner(fd.grad(phi), fd.grad(psi))
     form = fd.derivative(problem.phase_field_residual(), problem.phi)
     a, b = (_matrix(bilinear, constraints, constraints) for bilinear in (form, norm * problem.dx))
-    return eigenvalues.smallest(a, b, True, 1e-6)
+    return eigenvalues.smallest(a, b, True, ELLIPTICITY_TOLERANCE)
 
 
 def _arguments(space: fd.FunctionSpace) -> tuple[fd.Argument, fd.Argument]:

@@ -40,9 +40,8 @@ class Progress:
             if self._shown:
                 stack.enter_context(self._watching_compiler())
                 if self._console.is_jupyter:
-                    self._display = sys.modules["IPython.display"].display(
-                        _plain("starting"), raw=True, display_id=True
-                    )
+                    display = sys.modules["IPython.display"].display
+                    self._display = display(_plain("starting"), raw=True, display_id=True)
                 elif self._console.is_terminal:
                     spinner = "line" if self._console.options.ascii_only else "dots"
                     self._spinner = stack.enter_context(self._console.status("", spinner=spinner, refresh_per_second=6))

@@ -8,6 +8,7 @@ from .adapt.estimator import Estimator
 from .case import Case
 from .errors import SolveError, warn
 from .meshes.arrays import Floats
+from .meshes.cracks import SLACK
 from .meshes.grid import Grid
 from .problem import Problem
 from .results.quantities import Quantities
@@ -15,6 +16,8 @@ from .results.state import Row, Snapshot
 from .results.work import Work
 from .solvers.coupling import Coupling
 from .solvers.plausibility import Plausibility
+
+BROKEN = 0.5  # a crack runs through a cell whose corners all have a smaller φ
 
 
 class Stage:
@@ -71,9 +74,9 @@ class Stage:
 
     def _warn(self, time: float, phi: Floats, forces: Floats) -> None:
         grid, length, deformation = self.grid, self._case.phase_field.length, self.coupling.equilibrium.deformation
-        size = grid.ranks.largest(grid.sizes[phi[grid.cells].max(axis=1) < 0.5])
+        size = grid.ranks.largest(grid.sizes[phi[grid.cells].max(axis=1) < BROKEN])
         widths = [2 * (crack.half_width or 0) for crack in self._case.crack]
-        if size > (1 + 1e-9) * max([length, *widths]) and "unresolved" not in self._said:
+        if size > SLACK * max([length, *widths]) and "unresolved" not in self._said:
             self._said.add("unresolved")
             warn(
                 f"phase_field.length: at t = {time:g} a crack runs through cells of size {size:.3g}, where "

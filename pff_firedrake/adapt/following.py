@@ -15,6 +15,7 @@ MARGIN = 2.5  # and then the mesh is made fine for this many ε around it, so th
 # Under a light load, that of u is weighed against the bulk energy instead, so that the stiffness is right too.
 ALARM = 0.15  # above this share, the step is solved again on a finer mesh
 TARGET = 0.02  # and all cells above this share are split
+BULK_PARTS, LIGHTEST = 30, 100  # under a light load the scale is max(bulk / BULK_PARTS, crack / LIGHTEST)
 
 
 def coarse_cells(case: Case, grid: Grid) -> Mask:
@@ -49,5 +50,5 @@ def refine_inaccurate(
     grid = start.grid
     crack = toughness * (case.adapt.min_size or np.inf) ** (grid.dimension - 1)
     of_phi, of_u = indicators
-    share = coarse_cells(case, grid) * (of_phi / crack + of_u / np.clip(energy / 30, crack / 100, crack))
+    share = coarse_cells(case, grid) * (of_phi / crack + of_u / np.clip(energy / BULK_PARTS, crack / LIGHTEST, crack))
     return start.split((share > TARGET) & grid.ranks.any(share > ALARM), case.adapt.min_size or 0)

@@ -23,6 +23,7 @@ MARKINGS: Registry[Marking] = Registry("adapt.marking")
 TIE = 1e-4  # indicators this close count as equal, so that a symmetric mesh stays symmetric
 SHARP = 1e-9  # the relative width at which the search for a threshold ends
 PIECES = 16  # into which each round of that search cuts an interval
+GAIN = 0.75  # the share of its squared indicator that a cell is expected to lose when it is split
 
 
 def register_marking(name: str) -> Callable[[Marking], Marking]:
@@ -72,7 +73,7 @@ def optimal(indicator: Floats, grid: Grid, case: Case) -> Mask:
     ranking, cells, dimension = _Ranking(indicator, grid.ranks), grid.count, grid.dimension
 
     def cost(count: Floats, held: Floats) -> Floats:
-        return (cells + (2**dimension - 1) * count) ** (2 / dimension) * (ranking.total - 0.75 * held)
+        return (cells + (2**dimension - 1) * count) ** (2 / dimension) * (ranking.total - GAIN * held)
 
     (low, high), least, best = ranking.ends[:, None], np.inf, np.inf
     while ranking.total and len(low):

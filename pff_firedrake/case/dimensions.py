@@ -28,9 +28,8 @@ def require_dimension(case: Case, dimension: int) -> None:
     if case.mesh.cells is not None and (case.mesh.cells == "tetrahedron") != (dimension == 3):
         raise CaseError(f"mesh.cells: '{case.mesh.cells}' does not fit, since {mesh}. Remove the key.")
     for key, value in flat(plain(case)) if dimension == 2 else ():
-        uses_z = any(
-            isinstance(v, Expression) and "z" in v.variables for v in (value if type(value) is list else [value])
-        )
+        entries = value if type(value) is list else [value]
+        uses_z = any(isinstance(entry, Expression) and "z" in entry.variables for entry in entries)
         if uses_z or (key.startswith("boundary.") and key.endswith(".z")):
             raise CaseError(f"{key}: there is no z, since {mesh}. Remove it, or use a solid mesh.")
 

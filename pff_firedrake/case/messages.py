@@ -48,9 +48,8 @@ def _message(finding: "ErrorDetails", root: type[BaseModel]) -> str:
             hint = f" There is a key {elsewhere[0]}: is this one under the wrong heading?" if elsewhere else ""
             return f"{key}: unknown key. {suggest(name, children(parent))}{hint}"
         case "missing":
-            what = (
-                f"a [{key}] table (keys: {', '.join(children(path))})" if children(path) else f"a line {name} = VALUE"
-            )
+            keys = ", ".join(children(path))
+            what = f"a [{key}] table (keys: {keys})" if keys else f"a line {name} = VALUE"
             return f"{key}: missing, and it has no default. Add {what}."
         case "value_error":
             return f"{key}: {str(finding['ctx']['error']).rstrip('.')}."

@@ -11,13 +11,14 @@ from ..meshes.cracks import Band, Slab
 from ..meshes.grid import Grid
 
 RIM_CORNERS = 64  # of the polygon that stands in for a disc
+OUTSIDE = 0.01  # of the mesh's extent; a crack may miss the mesh by that, or by its half-width if that is less
 
 
 def along_polyline(band: Band, grid: Grid, key: str) -> tuple[Floats, Ints]:
     """The middle of each segment, once for each cell that is nearest to it. Each corner must be in the mesh."""
     depths = _depths(grid, np.arange(len(grid.cells)))
     for point in band.points:
-        if grid.ranks.largest(depths(point).min(axis=0)) < -min(band.half_width, 0.01 * grid.extent):
+        if grid.ranks.largest(depths(point).min(axis=0)) < -min(band.half_width, OUTSIDE * grid.extent):
             raise _outside(grid, f"{key}: {point.tolist()}")
     middles, hosts = (band.points[1:] + band.points[:-1]) / 2, []
     for middle in middles:
@@ -51,7 +52,7 @@ def _on_rim(slab: Slab, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
     corners = slab.centre + outline @ slab.axes[:2]
     depths, points, hosts = _depths(grid, cells), [], []
     for start, end in pairwise([*corners, corners[0]]):
-        first, last = (depths(point) + min(slab.half_width, 0.01 * grid.extent) for point in (start, end))
+        first, last = (depths(point) + min(slab.half_width, OUTSIDE * grid.extent) for point in (start, end))
         crossing = np.divide(first, first - last, out=np.full(first.shape, np.inf), where=first != last)
         enters = np.where(first < 0, np.where(last < 0, np.inf, crossing), 0).max(axis=0)
         leaves = np.where(last < 0, crossing, 1).min(axis=0)

@@ -62,11 +62,10 @@ def _lay_out(sheet: Figure, panels: dict[Sketch, list[Artist]]) -> None:
     legends = [0.2 * sum(1 + entry.get_label().count("\n") for entry in entries) for entries in panels.values()]
     blocks = [height + 1.2 + legend for legend in legends]
     size = np.array([width + 1.1, sum(blocks)] if stacked else [2 * (width + 1.1), max(blocks)])
+    pitch = np.array([0, -blocks[0]] if stacked else [width + 1.1, 0])
     sheet.set_size_inches(*size)
     for i, (sketch, entries) in enumerate(panels.items()):
-        corner = np.array([0.8, size[1] - 0.45 - height]) + i * np.array(
-            [0, -blocks[0]] if stacked else [width + 1.1, 0]
-        )
+        corner = np.array([0.8, size[1] - 0.45 - height]) + i * pitch
         sketch.axes.set_position((*corner / size, *np.array([width, height]) / size))
         if entries:
             place = {"loc": "upper left", "bbox_to_anchor": (corner - [0.3, 0.5]) / size}

@@ -82,15 +82,13 @@ class Body:
         if not len(vertices):
             vertices = self.highest(group)
             normals = np.zeros((len(vertices), grid.dimension))
-        lattice = (
-            np.indices((max(1, min(12, 400 // len(vertices))),) * vertices.shape[1]).reshape(vertices.shape[1], -1).T
-        )
+        per_edge = max(1, min(12, 400 // len(vertices)))
+        lattice = np.indices((per_edge,) * vertices.shape[1]).reshape(vertices.shape[1], -1).T
         weights = lattice[lattice.sum(axis=1) == lattice.max()] + 1 / vertices.shape[1]
         points = (weights / weights.sum(axis=1, keepdims=True) @ grid.points[vertices]).reshape(-1, grid.dimension)
         low, sides = points.min(axis=0), np.ptp(points, axis=0) + 1e-9 * grid.extent
-        bins = ((points - low) / sides * np.rint(sides / grid.extent * (5 if self.solid else 9)).clip(min=1)).astype(
-            int
-        )
+        counts = np.rint(sides / grid.extent * (5 if self.solid else 9)).clip(min=1)
+        bins = ((points - low) / sides * counts).astype(int)
         number = number_rows(bins)[1]
         middles = np.column_stack([np.bincount(number, axis) for axis in points.T]) / np.bincount(number)[:, None]
         order = np.argsort(np.linalg.norm(points - middles[number], axis=1), kind="stable")

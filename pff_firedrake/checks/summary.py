@@ -26,12 +26,8 @@ def report(case: Case, coarse: Grid) -> Iterator[str]:
 
 def tables(case: Case) -> Iterator[tuple[str, list[str]]]:
     """Pairs of a heading and keys. Those in a list have the number by which messages and `--set` know them."""
-    yield (
-        "",
-        assignments(
-            case, [name for name, value in case if not isinstance(value, Section | tuple) and name != "version"]
-        ),
-    )
+    on_top = [name for name, value in case if not isinstance(value, Section | tuple) and name != "version"]
+    yield "", assignments(case, on_top)
     for name, value in case:
         if isinstance(value, tuple):
             yield from ((f"[[{name}]] {i}", assignments(section)) for i, section in enumerate(value))
@@ -51,10 +47,9 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
         yield "groups", ", ".join(dict.fromkeys(groups))
     times = case.load.schedule()
     more = ", and more where the crack energy jumps" * (case.load.jump is not None)
-    stop = case.load.stop
-    ending = (
-        f"; it ends once the reaction on {stop.reaction} is below {100 * stop.below:g} % of its peak" if stop else ""
-    )
+    ending = ""
+    if stop := case.load.stop:
+        ending = f"; it ends once the reaction on {stop.reaction} is below {100 * stop.below:g} % of its peak"
     yield "steps", f"{len(times):,}, from t = {times[0]:g} to {times[-1]:g}{more}{ending}"
     if case.adapt.levels > 1:
         last = at_level(case, case.adapt.levels - 1).phase_field.length

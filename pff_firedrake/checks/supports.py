@@ -8,6 +8,9 @@ from ..errors import CaseError
 from ..meshes.arrays import Floats, Ints, Mask, written
 from ..meshes.grid import Grid
 
+SLIDES = 1e-12  # of the resistance in all directions; a direction with less is not held
+NO_LEVER = 1e-9  # of a piece's size; supports with a shorter lever do not stop a rotation
+
 
 def require_held(grid: Grid, held: list[tuple[Mask, Floats]]) -> None:
     """`held` has the vertices of each support, with a direction in which their displacement is prescribed."""
@@ -56,7 +59,7 @@ def _free_motion(held: list[tuple[Floats, Floats]], grid: Grid) -> str:
     resistance = ranks.sum(along.T @ along)
     if sliding := [name for name, amount in zip("xyz", resistance.diagonal(), strict=False) if not amount]:
         return f"move in {' and '.join(sliding)}".replace("x and y and", "x, y and")
-    if (weakest := np.linalg.eigh(resistance)).eigenvalues[0] < 1e-12 * resistance.trace():
+    if (weakest := np.linalg.eigh(resistance)).eigenvalues[0] < SLIDES * resistance.trace():
         return f"slide along {_direction(weakest.eigenvectors[:, 0])}"
     # What a rotation about each axis does to the held components, less what a translation can make up for.
     moved = np.cross(np.pad(points, to_3d := [(0, 0), (0, 3 - dimension)]), np.pad(along, to_3d))
@@ -64,9 +67,9 @@ def _free_motion(held: list[tuple[Floats, Floats]], grid: Grid) -> str:
     moved -= along @ np.linalg.solve(resistance, ranks.sum(along.T @ moved))
     _, levers, axes = np.linalg.svd(moved, full_matrices=False)
     _, levers, axes = np.linalg.svd(ranks.joined(levers[:, None] * axes))  # a few rows stand in for each rank's
-    if levers[-1] > 1e-9 * np.sqrt(ranks.sum(len(moved))):
+    if levers[-1] > NO_LEVER * np.sqrt(ranks.sum(len(moved))):
         return ""
-    if dimension == 2 or levers[-2] <= 1e-9:
+    if dimension == 2 or levers[-2] <= NO_LEVER:
         return "rotate"
     return f"rotate about an axis along {_direction(axes[-1])}"
 

@@ -27,6 +27,7 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the case, as in material.nu=0.49. Repeatable."),
 ]
+Folder = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The output folder.")]
 
 
 def _version(asked: bool) -> None:
@@ -138,9 +139,7 @@ def reproduce(
         list[str] | None, typer.Argument(metavar="[EXAMPLE]...", help="From 1A 1B 2A 2B 3A 3B; by default all.")
     ] = None,
     levels: Annotated[int, typer.Option(min=1, max=4, metavar="N", help="How many of the paper's levels.")] = 4,
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The output folder.")] = Path(
-        "reproduction"
-    ),
+    output: Folder = Path("reproduction"),
 ) -> None:
     """Recompute the paper's tables and figures. An interrupted run goes on; the status is 1 if an entry misses."""
     with guarded(output, again="the same command"):

@@ -20,22 +20,20 @@ from .compatibility import is_finite
 
 AXIS = 1e-12  # of the mesh's extent; a smaller radius is on the axis
 RIGID = 1e9  # λ/μ of a sheet at ν = 0.5, whose thickness makes up for it
+HARMLESS = 1e3  # each parameter of a model, outside its cells
 
 
 def model_parameters(materials: Materials) -> list[tuple[Model, Mask, dict[str, Floats]]]:
     """Each hyperelastic model, its cells, and its parameters there."""
+
+    def parameters(model: Model, cells: Mask) -> dict[str, Floats]:
+        return {
+            name: materials.parameter(name, cells, default, RANGES.get((model, name)))
+            for name, default in parameters_of(model).items()
+        }
+
     found = [(model, cells) for name, cells in materials.models().items() if (model := MATERIALS[name])]
-    return [
-        (
-            model,
-            cells,
-            {
-                name: materials.parameter(name, cells, default, RANGES.get((model, name)))
-                for name, default in parameters_of(model).items()
-            },
-        )
-        for model, cells in found
-    ]
+    return [(model, cells, parameters(model, cells)) for model, cells in found]
 
 
 def solid_of(
@@ -71,14 +69,11 @@ def _by_region(
     models: list[tuple[Model, Mask, dict[str, Floats]]], mu: Expr, field: Callable[[Floats], Expr]
 ) -> Callable[[Expr], Expr]:
     """Outside its cells a model is evaluated and dropped, so there its parameters only have to be harmless."""
-    terms = [
-        (
-            model,
-            field(cells.astype(float)),
-            {name: field(np.where(cells, values, 1e3)) for name, values in parameters.items()},
-        )
-        for model, cells, parameters in models
-    ]
+    terms = []
+    for model, cells, parameters in models:
+        inside = field(cells.astype(float))
+        fields = {name: field(np.where(cells, values, HARMLESS)) for name, values in parameters.items()}
+        terms.append((model, inside, fields))
 
     def energy(F: Expr) -> Expr:
         (_, first), *others = ((inside, model(F, mu, **parameters)) for model, inside, parameters in terms)

@@ -115,9 +115,8 @@ class Grid:
         """For distinct edges or faces, each given by its vertices."""
         if self.ranks.size == 1:
             return Sharing(self.ranks, rows)
-        return Sharing(
-            self.ranks, np.sort(self.vertex_numbers[rows], axis=1), np.logical_and.reduce(self.vertices.mask[rows.T])
-        )
+        candidates = np.logical_and.reduce(self.vertices.mask[rows.T])
+        return Sharing(self.ranks, np.sort(self.vertex_numbers[rows], axis=1), candidates)
 
     def edges(self) -> tuple[Ints, Ints]:
         """The two vertices of each distinct edge, and the edges of each cell."""

@@ -10,6 +10,8 @@ from .grid import Grid
 from .places import Part
 
 FLAT = 1e-3  # of a boundary's size; coordinates in mesh files are rounded
+ALIGNED = 0.99  # the least cosine between the normal of a facet and that of its flat boundary
+PARALLEL = 1e-6  # directions that differ by less are the same
 
 
 def held_directions(grid: Grid, boundary: Boundary, part: Part, key: str) -> list[tuple[Floats, Coefficient]]:
@@ -20,7 +22,7 @@ def held_directions(grid: Grid, boundary: Boundary, part: Part, key: str) -> lis
     if displacement.normal is None:
         return held
     held.append((_outward_normal(grid, part, f"{key}.normal"), displacement.normal))
-    if np.linalg.matrix_rank([direction for direction, _ in held], tol=1e-6) < len(held):
+    if np.linalg.matrix_rank([direction for direction, _ in held], tol=PARALLEL) < len(held):
         raise CaseError(f"{key}: the other components already fix the one along the normal. Remove one of them.")
     return held
 
@@ -34,7 +36,7 @@ def _outward_normal(grid: Grid, part: Part, key: str) -> Floats:
     normal = np.where(abs(total) > 1e-12 * abs(total).max(), total, 0) / (np.linalg.norm(total) or 1)
     size = np.ptp(ranks.box(points), axis=0).max()
     alignment = sides.normals[chosen] @ normal
-    if ranks.largest(points @ normal) - ranks.least(points @ normal) > FLAT * size or ranks.least(alignment) < 0.99:
+    if ranks.largest(points @ normal) - ranks.least(points @ normal) > FLAT * size or ranks.least(alignment) < ALIGNED:
         where = written(ranks.best(-alignment, sides.middles[chosen]))
         raise CaseError(
             f"{key}: a roller needs a {'straight' if grid.dimension == 2 else 'flat'} boundary, and this one turns "

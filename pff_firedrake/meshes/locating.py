@@ -9,6 +9,7 @@ from .grid import Grid
 
 SLACK = 1e-8  # a point that misses a cell by this share of its size is in it
 NEAR = 0.2  # and one that misses the mesh by up to this share counts for the nearest cell, as on a curved boundary
+NEWTON_STEPS, CONVERGED = 12, 1e-6  # in a quadrilateral; the last step must be smaller than that share of it
 
 
 class Hosts(NamedTuple):
@@ -52,10 +53,10 @@ def _in_squares(corners: Floats, points: Floats) -> tuple[Floats, Floats]:
     origin, right, opposite, up = corners.swapaxes(0, 1)
     twist, s, t = origin - right + opposite - up, *np.full((2, len(points), 1), 0.5)
     with np.errstate(all="ignore"):
-        for _ in range(12):
+        for _ in range(NEWTON_STEPS):
             (a, b), (c, d) = (right - origin + t * twist).T, (up - origin + s * twist).T
             x, y = (points - origin - s * (right - origin) - t * (up - origin) - s * t * twist).T
             change = np.array([x * d - y * c, y * a - x * b])[..., None] / (a * d - b * c)[:, None]
             s, t = s + change[0], t + change[1]
-    s[abs(change).max(axis=0) > 1e-6] = np.nan
+    s[abs(change).max(axis=0) > CONVERGED] = np.nan
     return np.hstack([s, t]), np.hstack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t])

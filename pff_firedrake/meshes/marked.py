@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 NEIGHBOURS = 16  # the facets with the nearest centres, among which a point's nearest one is sought
 ROUNDING = 1e-9
+KINK = 1e-7  # the angle from which a line has a corner
+FLAT = 1e-4  # the most that a flat group spreads across its plane, relative to along it
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,8 @@ class Marked:
         if not self.is_solid:
             near = ~inside & (distance <= self.half_width + self._size)
             gap = _distance(points[near], self.corners)
-            beside = _height(points[near], self.corners) < gap * (
-                1 - ROUNDING
-            )  # and so nearest to a kink, or to the rim
+            # A point beside its facet is nearest to a kink, or to the rim.
+            beside = _height(points[near], self.corners) < gap * (1 - ROUNDING)
             beyond = beside & (_distance(points[near], self._rim) <= gap * (1 + ROUNDING)) if len(self._rim) else False
             inside[near] = np.where(beyond, False, gap <= (1 + ROUNDING) * self.half_width)
         return inside
@@ -92,7 +93,7 @@ class Marked:
             return None
         along = np.diff(path, axis=0)
         along /= np.linalg.norm(along, axis=1)[:, None]
-        return path[np.r_[True, np.linalg.norm(np.diff(along, axis=0), axis=1) > 1e-7, True]]
+        return path[np.r_[True, np.linalg.norm(np.diff(along, axis=0), axis=1) > KINK, True]]
 
     def plane(self) -> tuple[Floats, Floats] | None:
         """The middle of its box and its normal, if it is flat and in a solid mesh."""
@@ -100,11 +101,9 @@ class Marked:
         if self.is_solid or points.shape[1] != 3:
             return None
         _, spread, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-        middle, normal = (
-            (points.min(axis=0) + points.max(axis=0)) / 2,
-            axes[2] * np.sign(axes[2, abs(axes[2]).argmax()]),
-        )
-        return (middle - (middle - points[0]) @ normal * normal, normal) if spread[2] < 1e-4 * spread[0] else None
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        normal = axes[2] * np.sign(axes[2, abs(axes[2]).argmax()])
+        return (middle - (middle - points[0]) @ normal * normal, normal) if spread[2] < FLAT * spread[0] else None
 
     @property
     def measure(self) -> float:

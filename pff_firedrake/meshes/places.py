@@ -15,6 +15,8 @@ from .grid import Grid
 from .naming import find_group
 
 _BOX_SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
+_NO_GROUPS = "It has none at all. Define sets or physical groups; in Gmsh's format 2.2, Mesh.SaveAll = 1 drops them."
+AT_VERTEX = 1e-6  # of the mesh's extent; a point this close to a vertex means it
 
 
 class NothingThere(CaseError):
@@ -100,7 +102,7 @@ def pinned_values(case: Case, grid: Grid) -> Floats:
 
 def _at_point(grid: Grid, point: tuple[float, ...], key: str) -> shapes.Parts:
     distance = np.linalg.norm(grid.points - point, axis=1)
-    if not grid.ranks.any(near := distance <= 1e-6 * grid.extent):
+    if not grid.ranks.any(near := distance <= AT_VERTEX * grid.extent):
         nearest = grid.ranks.best(-distance, grid.points).tolist()
         raise NothingThere(f"{key}: the mesh has no vertex at {list(point)}. Use the nearest, {nearest}, or move one.")
     return shapes.packed(near[grid.cells], grid.shape.parts(0))
@@ -134,9 +136,7 @@ def _condition(grid: Grid, text: str, groups: list[str], key: str) -> Expression
     if not set(text) & set("<>=^("):
         fix = suggest(text, groups)
         if not (grid.cell_groups or grid.groups):
-            fix = (
-                "It has none at all. Define sets or physical groups; in Gmsh's format 2.2, Mesh.SaveAll = 1 drops them."
-            )
+            fix = _NO_GROUPS
         raise CaseError(f"{key}: the mesh has no group '{text}'. {fix} Or give a condition on {', '.join(axes)}.")
     try:
         return Expression.parse(text, axes)

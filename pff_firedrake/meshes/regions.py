@@ -83,10 +83,8 @@ class Materials:
         )
 
     def _layered(self, name: str, given: dict[str, Coefficient], allowed: _Range, cells: Mask | bool = True) -> Floats:
-        given, result = (
-            {table: value for table, value in given.items() if value is not None},
-            np.full(len(self._grid.cells), np.nan),
-        )
+        given = {table: value for table, value in given.items() if value is not None}
+        result = np.full(len(self._grid.cells), np.nan)
         for table, value in given.items():
             visible = self._visible(table, given) & cells
             result = np.where(visible, self._values(value, visible, f"{table}.{name}", allowed), result)

@@ -85,9 +85,8 @@ class Sides:
 
     def to_cells(self, amounts: Floats) -> Floats:
         """Each side's amount, split equally between its cells."""
-        return np.bincount(self.cell, np.where(self.on_boundary, amounts, amounts / 2), len(self._centres)).astype(
-            float
-        )
+        shares = np.where(self.on_boundary, amounts, amounts / 2)
+        return np.bincount(self.cell, shares, len(self._centres)).astype(float)
 
     @property
     def middles(self) -> Floats:

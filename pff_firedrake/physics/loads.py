@@ -4,6 +4,8 @@ import ufl
 
 from .geometry import Expr, Geometry
 
+FADING = 100  # 1/φ² where a force begins to fade
+
 
 def pressure_work(geometry: Geometry, pressure: Expr, phi: Expr, u: Expr) -> Expr:
     """(1 − φ²)(p_g div u + ∇p_g·u), with J − 1 for div u at finite strain. Its φ-derivative drives the crack."""
@@ -27,7 +29,7 @@ def crack_volume(geometry: Geometry, intact: Expr, u: Expr) -> Expr:
 
 def carried(force: Expr, phi: Expr) -> Expr:
     """A body force or traction, faded out below φ = 0.1: with a stiffness of κ, broken material cannot carry it."""
-    return ufl.min_value(1, 100 * phi * phi) * force
+    return ufl.min_value(1, FADING * phi * phi) * force
 
 
 def only_where(indicator: Expr, force: Expr) -> Expr:

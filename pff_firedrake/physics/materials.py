@@ -8,6 +8,8 @@ import ufl
 from ..registry import Registry
 from .geometry import Expr
 
+GENT_RESERVE = 0.01  # the share of its limit that is left where Gent's model stops stiffening
+
 Model = Callable[..., Expr]
 MATERIALS: Registry[Model | None] = Registry("material.model")
 MATERIALS.register("linear")(None)
@@ -53,7 +55,7 @@ def mooney_rivlin(F: Expr, mu: Expr, beta: Expr) -> Expr:
 @register_material("gent")
 def gent(F: Expr, mu: Expr, Jm: Expr) -> Expr:
     """−μ J_m/2 ln(1 − (I₁ − 3)/J_m). It stops stiffening at 99 % of the limit, where it is 100 times as stiff."""
-    return -mu * Jm / 2 * continued_log(1 - (ufl.inner(F, F) - 3) / Jm, 0.01)
+    return -mu * Jm / 2 * continued_log(1 - (ufl.inner(F, F) - 3) / Jm, GENT_RESERVE)
 
 
 # The values that the parameters of the built-in models may have.

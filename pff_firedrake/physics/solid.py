@@ -10,6 +10,7 @@ from .geometry import Expr, Geometry
 from .splits import Split
 
 _Values = NDArray[np.float64]  # by cell
+LEAST_NU = 1e-17  # stands in for 0, where 1/λ would be infinite
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,10 @@ def moduli(E: _Values, nu: _Values) -> tuple[_Values, _Values, _Values]:
     """μ, λ and 1/λ, all finite for 0 ≤ ν ≤ 0.5. At ν = 0 the compliance is that of a λ below the rounding of μ."""
     mu = E / (2 * (1 + nu))
     lame = np.divide(2 * mu * nu, 1 - 2 * nu, out=np.zeros_like(mu), where=nu < 0.5)
-    return mu, lame, (1 - 2 * nu) / (2 * mu * np.maximum(nu, 1e-17))
+    return mu, lame, (1 - 2 * nu) / (2 * mu * np.maximum(nu, LEAST_NU))
 
 
 def sheet_lame(mu: _Values, nu: _Values) -> tuple[_Values, _Values]:
     """The λ and 1/λ with which plane strain is plane stress."""
-    lame = 2 * mu * np.maximum(nu, 1e-17) / (1 - nu)
+    lame = 2 * mu * np.maximum(nu, LEAST_NU) / (1 - nu)
     return lame, 1 / lame

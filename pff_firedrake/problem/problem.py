@@ -41,9 +41,8 @@ class Problem:
         self.weight = self.geometry.weight(grid.box[1])  # the largest, for scales
         self.mu, self.compliance = domain.cell_values(self.solid.mu), domain.cell_values(self.solid.compliance)
         self.toughness = materials.toughness()
-        self.crack = CrackEnergy(
-            CRACK_MODELS[model.model], domain.cell_field(self.toughness), fd.Constant(model.length)
-        )
+        crack_model = CRACK_MODELS[model.model]
+        self.crack = CrackEnergy(crack_model, domain.cell_field(self.toughness), fd.Constant(model.length))
         self.formulation = formulation_of(case, self.solid)
 
         displacement_space, pressure_space = self.formulation.spaces(domain.mesh)
@@ -79,15 +78,13 @@ class Problem:
         """Begin a step, with the vertex values of φⁿ⁻¹ and of the first iterate."""
         self.coefficients.set_time(time)
         self.previous.dat.data_wo[:] = np.minimum(self.domain.vertex_field(previous).dat.data_ro, self._ceiling)
-        self.phi.dat.data_wo[:] = np.where(
-            self.pinned, self.previous.dat.data_ro, self.domain.vertex_field(guess).dat.data_ro
-        )
+        first = self.domain.vertex_field(guess).dat.data_ro
+        self.phi.dat.data_wo[:] = np.where(self.pinned, self.previous.dat.data_ro, first)
 
     def restore(self, samples: Floats) -> None:
         """Set u and p from their values at `Shape.nodes`."""
-        for field, values, constraints in zip(
-            self.fields, (samples[..., :-1], samples[..., -1]), self.constraints, strict=False
-        ):
+        by_field = samples[..., :-1], samples[..., -1]
+        for field, values, constraints in zip(self.fields, by_field, self.constraints, strict=False):
             field.interpolate(self.domain.field_from(values, field.name(), continuous=False))
             field.dat.data.flat = constraints.extend(constraints.reduce(field.dat.data_ro.ravel()))
 

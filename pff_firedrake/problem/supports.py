@@ -13,7 +13,7 @@ from ..meshes.arrays import Floats, Ints
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import Domain
 from ..meshes.grid import Grid
-from ..meshes.holding import held_directions
+from ..meshes.holding import PARALLEL, held_directions
 from ..meshes.places import find_part
 from ..physics.geometry import Expr
 from .coefficients import Coefficients
@@ -106,7 +106,7 @@ class Supports:
         """Without those whose direction the later ones have fixed."""
         kept: list[int] = []
         for k in conditions[::-1]:
-            if np.linalg.matrix_rank([self._conditions[j].direction for j in (k, *kept)], tol=1e-6) > len(kept):
+            if np.linalg.matrix_rank([self._conditions[j].direction for j in (k, *kept)], tol=PARALLEL) > len(kept):
                 kept.append(k)
         return kept
 

@@ -18,6 +18,7 @@ from .portrait import BROKEN_PHI, Portrait, Section, Solid
 from .state import Row
 
 MAX_FRAMES = 30
+GROWN = 1.1  # the last crack energy over the first, above which there is something to show
 
 Painter = Callable[[list[Path], float], list[Artist]]  # draws a step's pieces, and returns what it has added
 
@@ -35,7 +36,7 @@ def write(folder: Path, rows: list[Row], portrait: Portrait, path: Path) -> bool
     """Returns whether it has written `path`, which it does if the crack energy has risen by a tenth."""
     steps = paraview.series(folder, rows)
     energies = np.array([row["crack_energy"] for row, _ in steps])
-    if len(steps) < 2 or energies[-1] <= 1.1 * energies[0]:
+    if len(steps) < 2 or energies[-1] <= GROWN * energies[0]:
         return False
     # Frames are spread by time and by growth alike, so that a sudden crack is not skipped.
     progress = np.linspace(0, 1, len(steps)) + np.maximum.accumulate(energies - energies[0]) / np.ptp(energies)

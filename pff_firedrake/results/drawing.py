@@ -32,6 +32,7 @@ TITLES = {
 VOID_COLOUR = "0.72"  # behind a deformed body, and where broken material is left out; no colour map has it
 # A field is taken to be singular if its peak is more than PEAK times what it stays below on the share BULK of the area.
 BULK, PEAK = 0.99, 3
+COLOURED_PHI = 0.1  # the picture of the mesh colours the cells that are below this throughout
 
 
 class Figure(PlainFigure):
@@ -117,7 +118,7 @@ def draw_mesh(axes: Axes, portrait: Portrait, window: Floats) -> None:
     section, phi = portrait.section, portrait.section.values["phi"]
     if section.deformed:
         _fill(axes, section.corner_points[_touching(section.corner_points, window)], "white")
-    if (broken := _touching(section.corner_points, window) & (phi.max(axis=1) < 0.1)).any():
+    if (broken := _touching(section.corner_points, window) & (phi.max(axis=1) < COLOURED_PHI)).any():
         draw_values(axes, section.corner_points[broken], phi[broken], "autumn", colors.Normalize(0, 1))
     ends = section.edges[_touching(section.edges, window)]
     lines = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)

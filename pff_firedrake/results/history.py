@@ -53,9 +53,6 @@ class History:
             self._file.add(text, sync=True)
         else:
             self._file.start(text)
-        self._crc32, self._rows, self._openings = (
-            zlib.crc32(text.encode(), self._crc32),
-            len(state.rows),
-            state.openings,
-        )
+        self._crc32 = zlib.crc32(text.encode(), self._crc32)
+        self._rows, self._openings = len(state.rows), state.openings
         return {"size": self._file.size, "crc32": self._crc32}

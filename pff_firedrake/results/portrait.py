@@ -12,6 +12,8 @@ from . import cutting, deformed, stress
 from .state import Snapshot
 
 BROKEN_PHI = 0.5  # the pictures close in on what is below this
+NEAR_AXIS = 0.98  # the cosine from which a crack's normal is taken to be an axis
+CORE = 0.05  # the middle of a crack has a φ within this of the least
 
 
 @dataclass(frozen=True)
@@ -120,11 +122,11 @@ def _crack_plane(snapshot: Snapshot, case: Case | None, surface: Floats, slits: 
     vectors = cutting.vector_areas(surface)
     areas = np.linalg.norm(vectors, axis=1).clip(min=np.finfo(float).tiny)
     normal = np.linalg.eigh((vectors.T / areas) @ vectors)[1][:, -1]
-    if abs(normal).max() > 0.98:
+    if abs(normal).max() > NEAR_AXIS:
         normal = np.eye(3)[abs(normal).argmax()]
     # The middle of a bent crack is not on it. The shift settles ties between vertices.
     middle = np.average(surface.mean(axis=1), axis=0, weights=areas) + 1e-7 * grid.extent * np.sqrt([2, 3, 5])
-    core = grid.points[snapshot.phi <= grid.ranks.least(snapshot.phi) + 0.05]
+    core = grid.points[snapshot.phi <= grid.ranks.least(snapshot.phi) + CORE]
     return grid.ranks.best(-np.linalg.norm(core - middle, axis=1), core), normal
 
 
@@ -161,10 +163,8 @@ def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Flo
     cuts = joined(cutting.cut(levels[cells], by_corner))
     corners, values = cuts[..., :2], dict(zip(_names(snapshot), np.moveaxis(cuts[..., 2:], 2, 0), strict=True))
     covered = corners.reshape(-1, 2) if len(corners) else (grid.box - origin) @ axes.T
-    box, broken = (
-        np.array([covered.min(axis=0), covered.max(axis=0)]),
-        grid.ranks.box(flat[snapshot.phi < BROKEN_PHI]),
-    )
+    box = np.array([covered.min(axis=0), covered.max(axis=0)])
+    broken = grid.ranks.box(flat[snapshot.phi < BROKEN_PHI])
     edges = _distinct_edges(np.dstack([corners, values["phi"]]), box)
     section = Section(corners, values, edges[..., :2], box, broken, labels, place)
     return section if moved is None else _unbroken(section, edges[..., 2])
@@ -173,9 +173,8 @@ def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Flo
 def _part(snapshot: Snapshot, chosen: Ints) -> Snapshot:
     grid = Grid(snapshot.grid.points, snapshot.grid.cells[chosen])
     by_cell = {name: getattr(snapshot, name) for name in ("samples", "indicator", "stresses")}
-    return replace(
-        snapshot, grid=grid, **{name: values[chosen] for name, values in by_cell.items() if values is not None}
-    )
+    kept = {name: values[chosen] for name, values in by_cell.items() if values is not None}
+    return replace(snapshot, grid=grid, **kept)
 
 
 def _distinct_edges(corners: Floats, box: Floats) -> Floats:

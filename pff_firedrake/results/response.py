@@ -10,6 +10,8 @@ from ..case.values import Coefficient
 from ..meshes.arrays import Floats
 from .state import Row
 
+NO_LOAD = 1e-3  # of the load at the end of a step; a smaller mean load counts as 0
+
 
 class Response(NamedTuple):
     x: Floats
@@ -99,27 +101,23 @@ def _answer(load: _Load, rows: list[Row], case: Case) -> tuple[Floats, str]:
         moved = [column(rows, start + axis) for axis in "xyz" if start + axis in rows[-1]]
         return np.linalg.norm(moved, axis=0), f"size of the displacement at {probe.name}"
     time, work = column(rows, "time"), column(rows, "external_work")
-    values = [
-        *(other.value for other in _loads(case)),
-        case.load.pressure,
-        case.load.volume,
-        *(case.load.body_force or ()),
-    ]
-    if (
-        sum(value is not None and value != 0 for value in values) == 1
-        and not case.load.initial_stress
-        and np.isfinite(work).all()
-    ):
+    if _has_one_load(case) and np.isfinite(work).all():
         label = "volume displaced by" if load.kind == "pressure" else "displacement integrated over"
         return _conjugate(_over(load.value, time), work), f"{label} {load.name}"
     return (column(rows, "tcv"), "total crack volume") if case.crack else (time, "time")
+
+
+def _has_one_load(case: Case) -> bool:
+    values = [load.value for load in _loads(case)]
+    values += [case.load.pressure, case.load.volume, *(case.load.body_force or ())]
+    return sum(value is not None and value != 0 for value in values) == 1 and not case.load.initial_stress
 
 
 def _conjugate(load: Floats, work: Floats) -> Floats:
     """q in dW = load dq. A step whose mean load is 0 does no work, and is taken to be elastic."""
     moved, means, steps = np.zeros(len(load)), _means(load), np.diff(work, prepend=0)
     for i, mean in enumerate(means):
-        if abs(mean) > 1e-3 * abs(load[i]):
+        if abs(mean) > NO_LOAD * abs(load[i]):
             moved[i] = moved[i - 1] + steps[i] / mean
         elif load[i]:
             moved[i] = moved[i - 1] * load[i] / load[i - 1]

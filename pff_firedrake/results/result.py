@@ -69,10 +69,8 @@ class Result:
     @cached_property
     def opening(self) -> "DataFrame":
         """opening.csv: the opening along each initial crack, at the end of each level."""
-        return _frame(
-            self._state.openings,
-            ["level", "crack", "position", *"xyz"[: self._state.snapshot.grid.dimension], "opening"],
-        )
+        axes = "xyz"[: self._state.snapshot.grid.dimension]
+        return _frame(self._state.openings, ["level", "crack", "position", *axes, "opening"])
 
     @cached_property
     def extrapolation(self) -> "DataFrame":

@@ -9,6 +9,7 @@ from ..parallel import Comm
 
 DEPTH = 5
 MOMENTUM = 0.9
+DEPENDENT = 1e-10  # of the Gram matrix's largest eigenvalue; weaker directions of the history are left out
 
 
 class Anderson:
@@ -36,7 +37,7 @@ class Anderson:
         if len(self._history) > 1:
             images, residuals = (np.diff(rows, axis=0) for rows in zip(*self._history, strict=True))
             gram, right = self._comm.allreduce(residuals @ residuals.T), self._comm.allreduce(residuals @ residual)
-            mixed = image - np.linalg.lstsq(gram, right, rcond=1e-10)[0] @ images
+            mixed = image - np.linalg.lstsq(gram, right, rcond=DEPENDENT)[0] @ images
             if self._comm.allreduce((mixed - phi) @ residual) > 0:
                 return mixed
             self._history.clear()

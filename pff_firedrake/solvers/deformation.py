@@ -9,9 +9,8 @@ from ..physics.hyperelastic import LEAST_J
 from ..problem import Problem
 
 SOUND = 0.5  # the φ above which material counts
-SHARE = (
-    0.25  # of a cell; at the tip of a slit, a smaller part of a quadratic cell may fold over and leave the rest right
-)
+# At the tip of a slit, a smaller share of a quadratic cell may fold over and leave the rest right.
+SHARE = 0.25
 
 
 class Inverted(SolveError):

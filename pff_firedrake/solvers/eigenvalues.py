@@ -9,6 +9,8 @@ from ..errors import SolveError
 from ..meshes.arrays import Floats, Mask
 from .failures import in_slepc
 
+SUBSPACE, MOST_RESTARTS = 40, 2000
+
 
 class _Action:
     def __init__(self, times: Callable[[Floats], Floats]) -> None:
@@ -46,8 +48,8 @@ def smallest(a: PETSc.Mat, b: PETSc.Mat, symmetric: bool, tolerance: float) -> f
     eps.setProblemType(eps.ProblemType.GHEP if symmetric else eps.ProblemType.GNHEP)
     eps.setWhichEigenpairs(eps.Which.SMALLEST_REAL)
     eps.setConvergenceTest(eps.Conv.ABS)
-    eps.setDimensions(1, min(40, b.getSize()[0]))
-    eps.setTolerances(tolerance, 2000)
+    eps.setDimensions(1, min(SUBSPACE, b.getSize()[0]))
+    eps.setTolerances(tolerance, MOST_RESTARTS)
     factorise(eps.getST().getKSP())
     with in_slepc():
         eps.solve()

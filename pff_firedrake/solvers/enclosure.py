@@ -8,6 +8,7 @@ from ..meshes.arrays import Floats
 from ..problem import Problem
 
 LEAK = 1e-3  # the change of volume that passes as an error of interpolation, relative to displacement times size
+NO_FORCE, NO_COMPLIANCE = 1e-10, 1e-20  # what counts as zero, relative to the norm of the divergence's matrix
 
 
 class Enclosure:
@@ -26,7 +27,8 @@ class Enclosure:
         force, one = divergence.createVecs()
         one.array[:] = self._one
         divergence.multTranspose(one, force)
-        self._closed = force.norm() <= 1e-10 * divergence.norm() and compliance.norm() <= 1e-20 * divergence.norm()
+        size = divergence.norm()
+        self._closed = force.norm() <= NO_FORCE * size and compliance.norm() <= NO_COMPLIANCE * size
 
     def balance(self, misfit: Floats) -> None:
         """Changes `misfit` in place."""

@@ -21,6 +21,7 @@ TOLERANCE = 1e-10
 ROUNDING = 1e-14  # takes its place where the user has given SNES tolerances
 UNMOVED = 1e-8  # below this, φⁿ⁻¹ itself is taken as the solution
 FAR = 0.05  # above this, φⁿ⁻¹ is too poor a first guess
+WEAK = 1e-4  # of the violation; a bound that pushes less is lifted for the first guess
 
 
 class Obstacle:
@@ -91,7 +92,7 @@ class Obstacle:
 
     def _first_guess(self, bound: Floats, violation: float) -> Floats:
         """The solution without the bound where it hardly pushes. SNES would free one ring of those nodes at a time."""
-        slack = self.force / self._diagonal < 1e-4 * violation
+        slack = self.force / self._diagonal < WEAK * violation
         slack &= ~self._problem.pinned[self._constraints.free]
         converged = self._run(bound, bound + slack, careful=False).is_converged
         return self._x.array_r.clip(0, bound) if converged else bound
@@ -149,9 +150,8 @@ class Obstacle:
         return snes.ConvergedReason.DIVERGED_MAX_IT if iteration >= snes.max_it else snes.ConvergedReason.ITERATING
 
     def _violation(self, phi: Floats, residual: Floats) -> float:
-        move = abs(phi - (phi - residual / self._diagonal).clip(self._lower.array_r, self._upper.array_r)).max(
-            initial=0
-        )
+        stepped = (phi - residual / self._diagonal).clip(self._lower.array_r, self._upper.array_r)
+        move = abs(phi - stepped).max(initial=0)
         return self._problem.comm.allreduce(np.inf if np.isnan(move) else float(move), MPI.MAX)
 
 

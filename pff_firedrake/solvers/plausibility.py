@@ -15,6 +15,7 @@ BROKEN = 0.3  # a smaller φ has less than a tenth of the stiffness
 OVERLAP = 0.05  # of all the strain in broken material
 ELASTIC = 3  # broken material that is squeezed by up to this many times the body's strain does not overlap yet
 REACH = 2  # in ε; so far, a crack that the case gives damages a support by its mere presence
+SQUARE = 1e-6  # of the mesh's extent; a facet that reaches less far along a direction is square to it
 
 
 class Plausibility:
@@ -24,9 +25,8 @@ class Plausibility:
         self._case, self._grid, self._said = problem.case, problem.domain.grid, said
         self._closes = problem.solid.closes
         e, phi = problem.strain, problem.previous if problem.case.solver.coupling == "lagged" else problem.phi
-        squeezed = (
-            problem.geometry.dilatation(problem.u) + abs(problem.loads.pressure) / problem.solid.mu
-        )  # the crack's pressure compresses its faces
+        # The crack's pressure compresses its faces.
+        squeezed = problem.geometry.dilatation(problem.u) + abs(problem.loads.pressure) / problem.solid.mu
         densities = [squeezed, fd.inner(e, e), phi * phi * fd.inner(e, e), phi, 1]
         self._integrate = problem.domain.integrator(densities, problem.dx)
 
@@ -79,9 +79,8 @@ class Plausibility:
         if len(points):
             from scipy.spatial import KDTree
 
-            points = points[
-                KDTree(grid.ranks.joined(grid.points[pinned_values(case, grid) == 0])).query(points)[0] > reach
-            ]
+            pinned = KDTree(grid.ranks.joined(grid.points[pinned_values(case, grid) == 0]))
+            points = points[pinned.query(points)[0] > reach]
         return points
 
     def _is_mirror(self, boundary: Boundary, part: Part) -> bool:
@@ -91,4 +90,4 @@ class Plausibility:
         if [value for _, value in held] != [0.0] or not grid.ranks.any(part.facets):
             return False
         along = grid.points[grid.members(part.closure, grid.dimension - 1)] @ held[0][0]
-        return grid.ranks.largest(np.ptp(along, axis=1)) <= 1e-6 * grid.extent
+        return grid.ranks.largest(np.ptp(along, axis=1)) <= SQUARE * grid.extent

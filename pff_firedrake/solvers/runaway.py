@@ -8,12 +8,14 @@ import firedrake as fd
 from ..errors import NoEquilibrium
 from ..problem import Problem
 
+WORK_GROWTH = 2.5
+
 
 class Runaway:
     """Watches the iterations at one load.
 
-    The crack runs away if the pressure's work has grown 2.5-fold, the crack has grown by more than 2ε, and the
-    pressure has paid for at least half of the new crack.
+    The crack runs away if the pressure's work has grown `WORK_GROWTH`-fold, the crack has grown by more than 2ε, and
+    the pressure has paid for at least half of the new crack.
     """
 
     def __init__(self) -> None:
@@ -23,7 +25,7 @@ class Runaway:
         if self._start is None:
             self._start = work, crack_energy()
         first_work, first_energy = self._start
-        if work > 2.5 * first_work > 0:
+        if work > WORK_GROWTH * first_work > 0:
             growth = crack_energy() - first_energy
             width = 2 * problem.case.phase_field.length
             least = width ** (len(problem.u) - 1) * problem.geometry.weight([width / (2 * math.pi)])

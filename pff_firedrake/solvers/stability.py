@@ -11,6 +11,7 @@ from .coupling import Coupling
 from .equilibrium import unpack
 
 GAP = 1e-9  # a node is free to break if it is this far from both of its bounds
+TOLERANCE = 1e-6  # of the eigenvalue
 
 
 def smallest_eigenvalue(coupling: Coupling) -> float:
@@ -55,4 +56,4 @@ def smallest_eigenvalue(coupling: Coupling) -> float:
         unpack(response, changes)
         return constraints.restrict(to_phi().dat.data_ro)[free] + extra
 
-    return 1 + eigenvalues.smallest(eigenvalues.operator(softening, stiffness), stiffness, False, 1e-6)
+    return 1 + eigenvalues.smallest(eigenvalues.operator(softening, stiffness), stiffness, False, TOLERANCE)

@@ -16,6 +16,8 @@ from ..refining.quadtree import rectangles
 from ..shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, oriented
 from .simplices import triangulated
 
+ON_A_LINE = 1e-6  # of a cell; a slit or a cutout this close to a line of the mesh is on it
+
 
 def box_grid(mesh: Mesh) -> Grid:
     box = np.array(mesh.box)
@@ -59,7 +61,7 @@ def _kept(mesh: Mesh, box: Floats, shape: Ints) -> Ints:
         exact = ((np.array(corners) - box[0]) / (box[1] - box[0]) * shape).clip(0, shape)
         low, high = rounded = np.rint(exact).astype(np.int64)
         kept[tuple(map(slice, low, high))] = False
-        if abs(exact - rounded).max() > 1e-6 or (low == high).any() or not kept.any():
+        if abs(exact - rounded).max() > ON_A_LINE or (low == high).any() or not kept.any():
             raise CaseError(
                 f"mesh.cutouts.{i}: a cutout must cover whole cells of the unrefined mesh, and leave some. "
                 "Change it or mesh.size, or use a mesh file."
@@ -76,7 +78,7 @@ def _slits(mesh: Mesh, box: Floats, shape: Ints) -> list[Ints]:
         along = low != high
         inside = (low >= ~along).all() and (high <= shape - ~along).all()
         long_enough = ((high - low >= 2) | (high - low == shape))[along].all() and (high - low).max() >= 2
-        if abs(exact - slit).max() > 1e-6 or (~along).sum() != 1 or not inside or not long_enough:
+        if abs(exact - slit).max() > ON_A_LINE or (~along).sum() != 1 or not inside or not long_enough:
             raise CaseError(
                 f"mesh.slits.{i}: a slit must follow a {'line' if len(shape) == 2 else 'plane'} of the unrefined mesh, "
                 "from vertex to vertex, for two cells or more, inside the box. Change it or mesh.size, or use a "

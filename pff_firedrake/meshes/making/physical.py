@@ -24,9 +24,8 @@ def add_groups(grid: Grid, content: Content, tags: Ints, body: Body) -> None:
 
 def _labels(content: Content, dimension: int, number: int) -> list[str]:
     """The name and the number that select a group."""
-    return [
-        label for label in dict.fromkeys([content.names.get((dimension, number), "").strip(), str(number)]) if label
-    ]
+    name = content.names.get((dimension, number), "").strip()
+    return [label for label in dict.fromkeys([name, str(number)]) if label]
 
 
 def _add_parts(grid: Grid, content: Content, tags: Ints, body: Body) -> None:

@@ -9,11 +9,12 @@ from ..shapes import QUADRILATERAL
 from .simplices import fan
 
 _OUTWARD = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]  # the faces of a right-handed tetrahedron
+FLAT = 1e-12  # the least volume of a cell whose diameter is 1
 
 
 def require_sound(grid: Grid, subject: str) -> None:
     """The cells must be oriented already. Collective; neighbours on two ranks are not compared."""
-    flat = ~(grid.volumes > 1e-12 * grid.diameters**grid.dimension)
+    flat = ~(grid.volumes > FLAT * grid.diameters**grid.dimension)
     if grid.shape is QUADRILATERAL:
         flat |= _non_convex(grid)
     # Two oriented cells go round a facet in the same direction only if they lie on the same side of it.

@@ -31,9 +31,8 @@ class Quadtree:
 
     @classmethod
     def uniform(cls, box: Floats, shape: Ints, slits: Sequence[Ints], index: Ints) -> "Quadtree":
-        return cls(
-            box, shape, np.array(slits, dtype=np.int64).reshape(-1, 2, 2), np.zeros(len(index), dtype=np.int64), index
-        )
+        ends = np.array(slits, dtype=np.int64).reshape(-1, 2, 2)
+        return cls(box, shape, ends, np.zeros(len(index), dtype=np.int64), index)
 
     def closure(self, marked: Mask) -> Mask:
         """The fewest leaves to split with `marked`, so that siblings go together and no edge has two hanging nodes."""

@@ -13,6 +13,9 @@ from . import quadtree, tetrahedra, triangles
 
 # Between the rounds of one refinement, cells are moved only to keep a rank from holding much of a large mesh.
 LOPSIDED, LARGE = 1.5, 20_000
+# A bisection takes a tetrahedron to 0.79 of its size, so these goals are met after three, and at once.
+HALVED, KEPT = 0.55, 1.1
+REACHED = 1.000001  # a size that is enough but for rounding is enough
 _GOAL = "goal"
 
 
@@ -35,7 +38,8 @@ class Refinement:
         if self.grid.shape is not shapes.TETRAHEDRON:
             return self._once(marked)
         # The goal is a size, so it goes along as a field that is constant in the cell.
-        goal = np.repeat((np.where(marked, 0.55, 1.1) * self.grid.sizes).clip(min=1.000001 * enough), 4).reshape(-1, 4)
+        sizes = (np.where(marked, HALVED, KEPT) * self.grid.sizes).clip(min=REACHED * enough)
+        goal = np.repeat(sizes, 4).reshape(-1, 4)
         refinement = replace(self, cargo=self.cargo | {_GOAL: goal})
         for _ in range(3):
             refinement = refinement._once(refinement.grid.sizes > refinement.cargo[_GOAL][:, 0])

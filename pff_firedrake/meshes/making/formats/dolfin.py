@@ -18,6 +18,7 @@ from .model import Kind, Model
 from .tags import Tags
 
 REGIONS = ("physical_region", "facet_region")
+UNLIKELY = 0.05  # the chance below which one order of the facets does not fit the markers by accident
 
 
 def companions(path: Path) -> list[Path]:
@@ -120,6 +121,6 @@ def _numbered_facets(listed: Ints, values: Floats) -> Ints | None:
     sizes = np.bincount(marker)
     scores = [sizes[np.bincount(marker, uses[order] == 1) == sizes].sum() for order in orders]
     by_chance = np.mean(uses == 1) ** np.ptp(scores)
-    if by_chance < 0.05 or np.array_equal(values[np.argsort(orders[1])], values):
+    if by_chance < UNLIKELY or np.array_equal(values[np.argsort(orders[1])], values):
         return facets[orders[np.argmax(scores)]]
     return None

@@ -9,6 +9,7 @@ from ...arrays import Ints
 from .model import Model, joined
 
 MOST_VALUES = 1000
+FEW = 50  # more values than this are a numbering, if no two are the same
 _NODES = -1  # in place of a dimension
 _BOOKKEEPING = ("gmsh:dim_tags", "gmsh:geometrical", "vtk")
 
@@ -42,7 +43,7 @@ class Tags:
             return
         values = values.astype(np.int64)
         distinct = np.unique(values)
-        if len(distinct) > MOST_VALUES or len(distinct) == len(values) > 50:
+        if len(distinct) > MOST_VALUES or len(distinct) == len(values) > FEW:
             fault = f"is an array with {len(distinct):,} different values, so it is taken for a numbering. Use fewer."
             return self._model.refuse(name, fault)
         for value in distinct.tolist():
