@@ -13,7 +13,7 @@ from ..meshes.grid import Grid
 from ..meshes.regions import Materials
 from ..physics.geometry import Axisymmetric, Expr, Geometry
 from ..physics.hyperelastic import Hyperelastic
-from ..physics.materials import MATERIALS, RANGES, Model, mooney_rivlin, neo_hookean, parameters_of
+from ..physics.materials import LINEAR_IN_INVARIANTS, MATERIALS, RANGES, Model, parameters_of
 from ..physics.solid import Solid, moduli, sheet_lame
 from ..physics.splits import SPLITS, in_a_sheet, no_split
 from .compatibility import is_finite
@@ -47,7 +47,7 @@ def solid_of(
     if finite:
         models = model_parameters(materials)
         settled = all(
-            model in (neo_hookean, mooney_rivlin) or not grid.ranks.any(nu[cells] < 0.5) for model, cells, _ in models
+            model in LINEAR_IN_INVARIANTS or not grid.ranks.any(nu[cells] < 0.5) for model, cells, _ in models
         )
         rubber = Hyperelastic(_by_region(models, shear, field), constant(1.0), closes, sheet, settled)
         split, lame = rubber.split, np.where(sheet & (nu == 0.5), RIGID * mu, lame)

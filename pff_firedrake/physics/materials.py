@@ -58,6 +58,9 @@ def gent(F: Expr, mu: Expr, Jm: Expr) -> Expr:
     return -mu * Jm / 2 * continued_log(1 - (ufl.inner(F, F) - 3) / Jm, GENT_RESERVE)
 
 
+# Those that are linear in I₁ and I₂. A compressible sheet of any other needs Newton's method for its thickness.
+LINEAR_IN_INVARIANTS = (neo_hookean, mooney_rivlin)
+
 # The values that the parameters of the built-in models may have.
 RANGES: dict[tuple[Model, str], tuple[Callable[..., bool], str]] = {
     (mooney_rivlin, "beta"): (lambda beta: (beta >= 0) & (beta < 1), "0 or more, and below 1"),
