@@ -9,6 +9,7 @@ from ..errors import CaseError
 from ..meshes.arrays import Floats, Ints
 from ..meshes.cracks import Band, Slab
 from ..meshes.grid import Grid
+from ..meshes.shapes import vector_areas
 
 RIM_CORNERS = 64  # of the polygon that stands in for a disc
 OUTSIDE = 0.01  # of the mesh's extent; a crack may miss the mesh by that, or by its half-width if that is less
@@ -64,9 +65,8 @@ def _on_rim(slab: Slab, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
 
 def _depths(grid: Grid, cells: Ints) -> Callable[[Floats], Floats]:
     """A function that tells, by facet and cell, how far a point is on the facet's inner side."""
-    first, *others = (grid.points[grid.cells[cells].T[corner]] for corner in grid.shape.facets.T)
-    spokes = [other - first for other in others]
-    normals = np.cross(*spokes) if grid.dimension == 3 else spokes[0][..., ::-1] * [1, -1]
+    corners = np.stack([grid.points[grid.cells[cells].T[corner]] for corner in grid.shape.facets.T], axis=2)
+    first, normals = corners[:, :, 0], vector_areas(corners)
 
     def dot(vectors: Floats) -> Floats:
         return np.einsum("fci,fci->fc", normals, vectors)

@@ -13,7 +13,6 @@ from matplotlib.colors import to_rgba
 from ..meshes import shapes
 from ..meshes.arrays import Floats, Ints, Mask, number_rows
 from ..meshes.grid import Grid
-from ..results.cutting import vector_areas
 from ..results.drawing import bounds
 
 ELEVATION, AZIMUTH = np.radians([22, -58])
@@ -45,7 +44,7 @@ class Body:
         vertices = grid.cells[cell[:, None], grid.shape.facets[facet]]
         once = number_rows(np.sort(vertices, axis=1))[0]
         corners = grid.points[vertices[once]]
-        normals = vector_areas(corners) if self.solid else (corners[:, 1] - corners[:, 0])[:, ::-1] * [1, -1]
+        normals = shapes.vector_areas(corners)
         outward = np.einsum("fi,fi->f", normals, corners[:, 0] - grid.centres[cell[once]])
         return vertices[once], normals * (np.sign(outward) / np.linalg.norm(normals, axis=1))[:, None]
 

@@ -103,6 +103,14 @@ def signed_volumes(corner_points: Floats) -> Floats:
     return (x[:, :-1] * y[:, 1:] - x[:, 1:] * y[:, :-1]).sum(axis=1) / 2
 
 
+def vector_areas(corner_points: Floats) -> Floats:
+    """Of edges in a plane or triangles in space, whose corners are along the last axis but one: normal times size."""
+    first, *others = np.moveaxis(corner_points, -2, 0)
+    if len(others) == 2:
+        return np.cross(others[0] - first, others[1] - first) / 2
+    return (others[0] - first)[..., ::-1] * [1, -1]
+
+
 def positive_order(corner_points: Floats) -> Ints:
     """For each cell, an order of its corners that is counter-clockwise or right-handed."""
     order = np.arange(corner_points.shape[1])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats, Mask, find_rows, number_rows
+from .shapes import vector_areas
 
 if TYPE_CHECKING:
     from .grid import Grid
@@ -105,10 +106,7 @@ class Sides:
         return vectors * (np.sign(side) / self.areas)[:, None]
 
     def _vector_areas(self) -> Floats:
-        first, *others = (self._points[column] for column in self.vertices.T)
-        if len(others) == 2:
-            return np.cross(others[0] - first, others[1] - first) / 2
-        return (others[0] - first)[:, ::-1] * [1, -1]
+        return vector_areas(self._points[self.vertices])
 
     @cached_property
     def _samples(self) -> NDArray[np.int32]:

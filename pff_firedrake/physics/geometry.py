@@ -1,4 +1,4 @@
-"""What a mesh stands for, and how a displacement on it strains the body. Nothing else knows the geometry."""
+"""What a mesh stands for, and how a displacement on it strains the body."""
 
 import math
 from dataclasses import dataclass

@@ -1,1 +1,1 @@
-"""Quantities, tables, fields, plots and checkpoints. All but `quantities` work on plain arrays."""
+"""Quantities, tables, fields, plots and checkpoints. All but `quantities` and `work` take plain arrays."""

@@ -32,7 +32,3 @@ def surface(points: Floats, cells: Ints, phi: Floats) -> Floats:
     cells = cells[crossed(levels, cells)]
     cuts = cut(levels[cells], points[cells])
     return np.concatenate([cuts[:, :3], cuts[(cuts[:, 2] != cuts[:, 3]).any(axis=1)][:, [0, 2, 3]]])
-
-
-def vector_areas(triangles: Floats) -> Floats:
-    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2

@@ -9,7 +9,8 @@ from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from ..meshes.arrays import Floats, number_rows
-from . import cutting, drawing
+from ..meshes.shapes import vector_areas
+from . import drawing
 from .portrait import Solid
 
 DETAIL = 160  # vertices closer than the window over this are merged, since Matplotlib is slow with many triangles
@@ -79,7 +80,7 @@ class View:
         points, (elevation, azimuth) = triangles.reshape(-1, 3), self._angles
         lattice = (points - points.min(axis=0)) * (DETAIL / np.ptp(self._window, axis=0).max())
         vertices = number_rows(lattice.astype(np.int64))[1]
-        vectors = cutting.vector_areas(triangles)
+        vectors = vector_areas(triangles)
         vectors *= np.sign(vectors @ _eye(elevation, azimuth))[:, None]
         sums = np.column_stack([np.bincount(vertices, column) for column in (*points.T, *vectors.repeat(3, axis=0).T)])
         faces = np.sort(vertices.reshape(-1, 3), axis=1)

@@ -8,6 +8,7 @@ from ..case import Case
 from ..meshes.arrays import Floats, Ints, Mask, number_rows
 from ..meshes.cracks import Slab
 from ..meshes.grid import Grid
+from ..meshes.shapes import vector_areas
 from . import cutting, deformed, stress
 from .state import Snapshot
 
@@ -119,7 +120,7 @@ def _crack_plane(snapshot: Snapshot, case: Case | None, surface: Floats, slits: 
     if not len(surface):
         low, high = slits[0] if len(slits) else grid.box
         return (low + high) / 2, np.eye(3)[_last_least(high - low)]
-    vectors = cutting.vector_areas(surface)
+    vectors = vector_areas(surface)
     areas = np.linalg.norm(vectors, axis=1).clip(min=np.finfo(float).tiny)
     normal = np.linalg.eigh((vectors.T / areas) @ vectors)[1][:, -1]
     if abs(normal).max() > NEAR_AXIS:

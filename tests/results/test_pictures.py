@@ -13,7 +13,7 @@ from test_opening import CUBE, DISC, OCTANT, case_of, snapshot_of
 
 from pff_firedrake import CaseError
 from pff_firedrake.meshes.grid import Grid
-from pff_firedrake.meshes.shapes import between, signed_volumes
+from pff_firedrake.meshes.shapes import between, signed_volumes, vector_areas
 from pff_firedrake.parallel import Ranks
 from pff_firedrake.reference import closed_forms
 from pff_firedrake.results import animation, cutting, paraview, plots
@@ -60,7 +60,7 @@ def test_the_surface_of_a_ball():
     snapshot = snapshot_of(case, lambda *x: np.linalg.norm(x, axis=0) * cutting.SURFACE_PHI, lambda *x: np.dstack(x))
     surface = portrait(snapshot, case).solid.surface
     assert np.linalg.norm(surface, axis=2) == pytest.approx(1, abs=0.01)
-    assert np.linalg.norm(cutting.vector_areas(surface), axis=1).sum() == pytest.approx(4 * np.pi, rel=0.01)
+    assert np.linalg.norm(vector_areas(surface), axis=1).sum() == pytest.approx(4 * np.pi, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -235,7 +235,7 @@ def test_a_slit_in_rubber_moves_with_both_its_faces():
     case = case_of(CUBE, DISC, slits=[[[-2, 0, -2], [0, 0, 2]]]).replace({"crack": [], **RUBBER})
     snapshot = snapshot_of(case, lambda x, y, z: np.ones_like(x), lambda *x: np.dstack(x))
     picture = portrait(snapshot, case)
-    assert np.linalg.norm(cutting.vector_areas(picture.solid.slit_faces), axis=1).sum() == pytest.approx(2 * 4 * 8)
+    assert np.linalg.norm(vector_areas(picture.solid.slit_faces), axis=1).sum() == pytest.approx(2 * 4 * 8)
     assert plots.figure("crack", state_of(case, snapshot), case, picture).axes[0].get_zlim() == pytest.approx((-4, 4))
 
 

@@ -89,7 +89,7 @@ class Domain:
         return field
 
     def integrator(self, densities: list[ufl.core.expr.Expr], dx: ufl.Measure) -> Callable[[], Floats]:
-        """Integrates scalar expressions over each cell; by expression and cell."""
+        """Integrates scalar expressions over each cell; by expression and cell. `dx` may carry a weight."""
         test = fd.TestFunction(fd.VectorFunctionSpace(self.mesh, "DG", 0, dim=len(densities)))
         assemble = assembler(fd.inner(fd.as_vector(densities), test) * dx)
         return lambda: self.cell_values(assemble()).T

@@ -1,1 +1,1 @@
-"""The first grid of a case: from a box, a Gmsh file or a Firedrake mesh."""
+"""The first grid of a case: from a box, a mesh file or a Firedrake mesh."""
