@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, field_validator, model_validator
 
 from . import constants
@@ -16,6 +17,7 @@ from .values import (
     LOWER_CASE,
     POSITIVE,
     Box,
+    Coefficient,
     InSpace,
     InSpaceAndTime,
     InTime,
@@ -28,6 +30,7 @@ from .values import (
     Whole,
     between,
     by_axis,
+    is_firedrake_mesh,
     within,
 )
 
@@ -78,7 +81,7 @@ class Mesh(Section):
             raise ValueError("slits go with box only. Remove them, and give the mesh itself doubled nodes")
         if self.box is None and self.cutouts:
             raise ValueError("cutouts go with box only. Remove them, and mesh the body without those parts")
-        if self.firedrake is not None and not hasattr(self.firedrake, "topology_dm"):
+        if self.firedrake is not None and not is_firedrake_mesh(self.firedrake):
             raise ValueError("firedrake takes a Firedrake mesh, from Python. In a case file give box or file")
         return self
 
@@ -98,7 +101,7 @@ class Layer(Section):
     def _spelling(cls, keys: Any) -> Any:
         return {"lame" if key == "lambda" else key: keys[key] for key in keys} if isinstance(keys, dict) else keys
 
-    def _constants(self) -> dict[str, Any]:
+    def _constants(self) -> dict[str, Coefficient]:
         return {name: value for name in constants.NAMES if (value := getattr(self, name)) is not None}
 
 
@@ -146,7 +149,7 @@ class Crack(Section):
         return self
 
 
-def _require_polygon(corners: Any) -> None:
+def _require_polygon(corners: NDArray[np.float64]) -> None:
     size, normal = abs(corners).max(), np.cross(corners, np.roll(corners, -1, axis=0)).sum(axis=0)
     if not np.linalg.norm(normal) > 1e-9 * size**2:
         raise ValueError("in 3D a crack is a polygon, and this one has no area. List three corners or more, in order")
@@ -174,7 +177,7 @@ class Components(Section):
             raise ValueError(f"give at least one of {', '.join(type(self).model_fields)}")
         return self
 
-    def given(self, dimension: int = 2) -> dict[int, Any]:
+    def given(self, dimension: int = 2) -> dict[int, Coefficient]:
         return by_axis((self.x, self.y, self.z), dimension)
 
     def __eq__(self, other: object) -> bool:
@@ -221,7 +224,7 @@ class Stress(Section):
     yz: InSpace = 0.0
     xz: InSpace = 0.0
 
-    def _rows(self) -> list[list[Any]]:
+    def _rows(self) -> list[list[Coefficient]]:
         return [[self.xx, self.xy, self.xz], [self.xy, self.yy, self.yz], [self.xz, self.yz, self.zz]]
 
 

@@ -1,12 +1,11 @@
 """Loads must be finite, act where they can, and be held by supports. Collective."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ..case import Case, Expression
-from ..case.values import by_axis
+from ..case.values import Coefficient, Place, by_axis
 from ..errors import CaseError, suggest, warn
 from ..meshes.arrays import Floats, Mask
 from ..meshes.grid import Grid
@@ -44,11 +43,10 @@ def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
             values = boundary.traction.given(grid.dimension).values() if boundary.traction else [boundary.pressure]
             loads += [(f"{key}.{force}", value, at) for value in values]
 
-    schedule = case.load.schedule()
-    times = {*schedule[:: len(schedule) // TIMES_TRIED + 1], schedule[-1]}
+    times = times_tried(case)
     for key, value, points in loads:
         if isinstance(value, Expression):
-            for time in sorted(times) if "t" in value.variables else [0.0]:
+            for time in times if "t" in value.variables else [0.0]:
                 values_at(value, points, key, grid.ranks, time)
     supports_known = all(i in parts for i, boundary in enumerate(case.boundary) if boundary.displacement is not None)
     if supports_known and any(not isinstance(value, float) or value for _, value, _ in loads):
@@ -60,7 +58,13 @@ def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
     return parts
 
 
-def _volume_loads(case: Case, dimension: int) -> Iterator[tuple[str, Any]]:
+def times_tried(case: Case) -> list[float]:
+    """Those of evenly spread steps, and of the last."""
+    schedule = case.load.schedule()
+    return sorted({*schedule[:: len(schedule) // TIMES_TRIED + 1], schedule[-1]})
+
+
+def _volume_loads(case: Case, dimension: int) -> Iterator[tuple[str, Coefficient]]:
     load = case.load
     given = [("pressure", load.pressure), ("volume", load.volume)]
     yield from ((key, value) for key, value in given if value is not None)
@@ -80,7 +84,7 @@ def _require_reaction(case: Case, grid: Grid, parts: dict[int, Part]) -> None:
         )
 
 
-def _require_outer_facets(grid: Grid, part: Part, on: Any, key: str, force: str) -> None:
+def _require_outer_facets(grid: Grid, part: Part, on: Place, key: str, force: str) -> None:
     if grid.ranks.any(part.facets) and not grid.ranks.any(part.facets & ~grid.sides.boundary_facets):
         return
     facets, lesser = ("edges", "a point") if grid.dimension == 2 else ("faces", "a point or a curve,")

@@ -8,16 +8,19 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import NDArray
 
 from ..case import Boundary, Case, Crack, Expression
 from ..case.schema import Section
+from ..case.values import Coefficient
 from ..errors import CaseError
-from ..meshes.arrays import Floats
+from ..meshes.arrays import ByCell, Floats
 from ..meshes.cracks import Slab
 from ..meshes.grid import Grid
 from ..meshes.marked import Marked
 from ..meshes.places import find_cells, find_part
 from ..results.drawing import Figure
+from .loads import times_tried
 from .preview import preview
 from .sketch import Body, Sketch, Spots
 from .spelling import assignments, wrapped
@@ -25,7 +28,6 @@ from .spelling import assignments, wrapped
 COLOURS = tuple(f"tab:{name}" for name in ("blue", "orange", "green", "purple", "cyan", "brown", "pink", "olive"))
 CRACK_COLOUR, ARROW_MARK = "tab:red", r"$\rightarrow$"
 MOST_ENTRIES = 24  # of a legend
-TIMES_TRIED = 20  # to find when a load is largest
 
 
 def picture(case: Case, coarse: Grid) -> Figure:
@@ -33,7 +35,7 @@ def picture(case: Case, coarse: Grid) -> Figure:
     grid, pending = preview(case, coarse)
     body, sheet = Body(grid), Figure()
     left, right = (Sketch(sheet.add_axes((0, 0, 1, 1)), body) for _ in range(2))
-    kind = "tetrahedra" if body.solid else f"{grid.shape.name}s"
+    kind = grid.shape.plural
     note = f", before {pending} round(s) of refinement" if pending else ""
     if grid.shape is not coarse.shape:
         kind = "rectangles in place of the triangles"
@@ -60,11 +62,10 @@ def _lay_out(sheet: Figure, panels: dict[Sketch, list[Artist]]) -> None:
     legends = [0.2 * sum(1 + entry.get_label().count("\n") for entry in entries) for entries in panels.values()]
     blocks = [height + 1.2 + legend for legend in legends]
     size = np.array([width + 1.1, sum(blocks)] if stacked else [2 * (width + 1.1), max(blocks)])
+    pitch = np.array([0, -blocks[0]] if stacked else [width + 1.1, 0])
     sheet.set_size_inches(*size)
     for i, (sketch, entries) in enumerate(panels.items()):
-        corner = np.array([0.8, size[1] - 0.45 - height]) + i * np.array(
-            [0, -blocks[0]] if stacked else [width + 1.1, 0]
-        )
+        corner = np.array([0.8, size[1] - 0.45 - height]) + i * pitch
         sketch.axes.set_position((*corner / size, *np.array([width, height]) / size))
         if entries:
             place = {"loc": "upper left", "bbox_to_anchor": (corner - [0.3, 0.5]) / size}
@@ -97,7 +98,7 @@ def _groups(sketch: Sketch) -> Iterator[Artist]:
             sketch.text(points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()], label, colour)
 
 
-def _distinct(groups: dict[str, Any]) -> list[tuple[str, Any]]:
+def _distinct(groups: ByCell) -> list[tuple[str, NDArray[Any]]]:
     """A group is listed under its name and under its number."""
     names: dict[bytes, list[str]] = {}
     for name, members in groups.items():
@@ -178,10 +179,9 @@ def _boundary(sketch: Sketch, case: Case, boundary: Boundary, colour: str) -> st
     return ARROW_MARK if vectors.any() else "^" if boundary.displacement else ""
 
 
-def _largest(case: Case, values: list[Any], points: Floats) -> Floats:
+def _largest(case: Case, values: list[Coefficient], points: Floats) -> Floats:
     """By point and value, at the time when they are largest. What has no number is 0."""
-    schedule = case.load.schedule()
-    times = sorted({*schedule[:: len(schedule) // TIMES_TRIED + 1], schedule[-1]})
+    times = times_tried(case)
     amounts = np.zeros((len(times), len(points), len(values)))
     for k, value in enumerate(values):
         if isinstance(value, float):

@@ -26,12 +26,8 @@ def report(case: Case, coarse: Grid) -> Iterator[str]:
 
 def tables(case: Case) -> Iterator[tuple[str, list[str]]]:
     """Pairs of a heading and keys. Those in a list have the number by which messages and `--set` know them."""
-    yield (
-        "",
-        assignments(
-            case, [name for name, value in case if not isinstance(value, Section | tuple) and name != "version"]
-        ),
-    )
+    on_top = [name for name, value in case if not isinstance(value, Section | tuple) and name != "version"]
+    yield "", assignments(case, on_top)
     for name, value in case:
         if isinstance(value, tuple):
             yield from ((f"[[{name}]] {i}", assignments(section)) for i, section in enumerate(value))
@@ -44,18 +40,16 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
     yield "method", f"{case.formulation}, {case.solver.coupling} coupling, {case.solver.linear} solver"
     if coarse.dimension == 2:
         yield "geometry", case.geometry or "plane-strain"
-    kind = "tetrahedra" if coarse.dimension == 3 else f"{coarse.shape.name}s"
     rounds = sum(rule.times for rule in case.mesh.refine)
     refined = f", then {rounds} round(s) of refinement" if rounds else ""
-    yield "mesh", f"{coarse.count:,} {kind} from {case.mesh.file or 'a box'}{refined}"
+    yield "mesh", f"{coarse.count:,} {coarse.shape.plural} from {case.mesh.file or 'a box'}{refined}"
     if groups := [*coarse.groups, *coarse.cell_groups]:
         yield "groups", ", ".join(dict.fromkeys(groups))
     times = case.load.schedule()
     more = ", and more where the crack energy jumps" * (case.load.jump is not None)
-    stop = case.load.stop
-    ending = (
-        f"; it ends once the reaction on {stop.reaction} is below {100 * stop.below:g} % of its peak" if stop else ""
-    )
+    ending = ""
+    if stop := case.load.stop:
+        ending = f"; it ends once the reaction on {stop.reaction} is below {100 * stop.below:g} % of its peak"
     yield "steps", f"{len(times):,}, from t = {times[0]:g} to {times[-1]:g}{more}{ending}"
     if case.adapt.levels > 1:
         last = at_level(case, case.adapt.levels - 1).phase_field.length

@@ -7,7 +7,9 @@ from scipy.sparse.csgraph import connected_components
 from ..errors import CaseError
 from ..meshes.arrays import Floats, Ints, Mask, written
 from ..meshes.grid import Grid
-from ..meshes.holding import FLAT
+from ..meshes.holding import PARALLEL
+
+NO_LEVER = 1e-9  # of a piece's size; supports with a shorter lever do not stop a rotation
 
 
 def require_held(grid: Grid, held: list[tuple[Mask, Floats]]) -> None:
@@ -17,7 +19,7 @@ def require_held(grid: Grid, held: list[tuple[Mask, Floats]]) -> None:
         inside = np.zeros(len(grid.points), dtype=bool)
         inside[grid.cells[piece == number]] = True
         points = grid.points[inside]
-        low, high = np.array([[ranks.least(axis), ranks.largest(axis)] for axis in points.T]).T
+        low, high = ranks.box(points)
         scaled = (points - (low + high) / 2) / (high - low).max()
         if motion := _free_motion([(scaled[vertices[inside]], along) for vertices, along in held], grid):
             body = "the body" if count == 1 else f"the separate piece of the mesh around {written((low + high) / 2)}"
@@ -58,7 +60,7 @@ def _free_motion(held: list[tuple[Floats, Floats]], grid: Grid) -> str:
     resistance = used.T @ used
     if sliding := [name for name, amount in zip("xyz", resistance.diagonal(), strict=False) if not amount]:
         return f"move in {' and '.join(sliding)}".replace("x and y and", "x, y and")
-    if (weakest := np.linalg.eigh(resistance)).eigenvalues[0] < FLAT**2:
+    if (weakest := np.linalg.eigh(resistance)).eigenvalues[0] < PARALLEL**2:
         return f"slide along {_direction(weakest.eigenvectors[:, 0])}"
     # What a rotation about each axis does to the held components, less what a translation can make up for.
     moved = np.cross(np.pad(points, to_3d := [(0, 0), (0, 3 - dimension)]), np.pad(along, to_3d))
@@ -66,9 +68,9 @@ def _free_motion(held: list[tuple[Floats, Floats]], grid: Grid) -> str:
     moved -= along @ np.linalg.solve(ranks.sum(along.T @ along), ranks.sum(along.T @ moved))
     _, levers, axes = np.linalg.svd(moved, full_matrices=False)
     _, levers, axes = np.linalg.svd(ranks.joined(levers[:, None] * axes))  # a few rows stand in for each rank's
-    if levers[-1] > 1e-9 * np.sqrt(ranks.sum(len(moved))):
+    if levers[-1] > NO_LEVER * np.sqrt(ranks.sum(len(moved))):
         return ""
-    if dimension == 2 or levers[-2] <= 1e-9:
+    if dimension == 2 or levers[-2] <= NO_LEVER:
         return "rotate"
     return f"rotate about an axis along {_direction(axes[-1])}"
 

@@ -13,29 +13,27 @@ from ..meshes.grid import Grid
 from ..meshes.regions import Materials
 from ..physics.geometry import Axisymmetric, Expr, Geometry
 from ..physics.hyperelastic import Hyperelastic
-from ..physics.materials import MATERIALS, RANGES, Model, mooney_rivlin, neo_hookean, parameters_of
+from ..physics.materials import LINEAR_IN_INVARIANTS, MATERIALS, RANGES, Model, parameters_of
 from ..physics.solid import Solid, moduli, sheet_lame
 from ..physics.splits import SPLITS, in_a_sheet, no_split
 from .compatibility import is_finite
 
 AXIS = 1e-12  # of the mesh's extent; a smaller radius is on the axis
 RIGID = 1e9  # λ/μ of a sheet at ν = 0.5, whose thickness makes up for it
+HARMLESS = 1e3  # each parameter of a model, outside its cells
 
 
 def model_parameters(materials: Materials) -> list[tuple[Model, Mask, dict[str, Floats]]]:
     """Each hyperelastic model, its cells, and its parameters there."""
+
+    def parameters(model: Model, cells: Mask) -> dict[str, Floats]:
+        return {
+            name: materials.parameter(name, cells, default, RANGES.get((model, name)))
+            for name, default in parameters_of(model).items()
+        }
+
     found = [(model, cells) for name, cells in materials.models().items() if (model := MATERIALS[name])]
-    return [
-        (
-            model,
-            cells,
-            {
-                name: materials.parameter(name, cells, default, RANGES.get((model, name)))
-                for name, default in parameters_of(model).items()
-            },
-        )
-        for model, cells in found
-    ]
+    return [(model, cells, parameters(model, cells)) for model, cells in found]
 
 
 def solid_of(
@@ -49,7 +47,7 @@ def solid_of(
     if finite:
         models = model_parameters(materials)
         settled = all(
-            model in (neo_hookean, mooney_rivlin) or not grid.ranks.any(nu[cells] < 0.5) for model, cells, _ in models
+            model in LINEAR_IN_INVARIANTS or not grid.ranks.any(nu[cells] < 0.5) for model, cells, _ in models
         )
         rubber = Hyperelastic(_by_region(models, shear, field), constant(1.0), closes, sheet, settled)
         split, lame = rubber.split, np.where(sheet & (nu == 0.5), RIGID * mu, lame)
@@ -71,14 +69,11 @@ def _by_region(
     models: list[tuple[Model, Mask, dict[str, Floats]]], mu: Expr, field: Callable[[Floats], Expr]
 ) -> Callable[[Expr], Expr]:
     """Outside its cells a model is evaluated and dropped, so there its parameters only have to be harmless."""
-    terms = [
-        (
-            model,
-            field(cells.astype(float)),
-            {name: field(np.where(cells, values, 1e3)) for name, values in parameters.items()},
-        )
-        for model, cells, parameters in models
-    ]
+    terms = []
+    for model, cells, parameters in models:
+        inside = field(cells.astype(float))
+        fields = {name: field(np.where(cells, values, HARMLESS)) for name, values in parameters.items()}
+        terms.append((model, inside, fields))
 
     def energy(F: Expr) -> Expr:
         (_, first), *others = ((inside, model(F, mu, **parameters)) for model, inside, parameters in terms)

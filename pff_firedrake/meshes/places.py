@@ -1,10 +1,11 @@
 """From the places that a case names to cells, facets and vertices of a grid. All of it is collective."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..case import Case, Expression
+from ..case.values import Place
 from ..errors import CaseError, suggest
 from ..parallel import Ranks
 from . import shapes
@@ -14,6 +15,8 @@ from .grid import Grid
 from .naming import find_group
 
 _BOX_SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
+_NO_GROUPS = "It has none at all. Define sets or physical groups; in Gmsh's format 2.2, Mesh.SaveAll = 1 drops them."
+AT_VERTEX = 1e-6  # of the mesh's extent; a point this close to a vertex means it
 
 
 class NothingThere(CaseError):
@@ -55,7 +58,7 @@ def coordinates(point: Floats) -> str:
     return ", ".join(f"{axis} = {value:g}" for axis, value in zip("xyz", point, strict=False))
 
 
-def find_cells(case: Case, grid: Grid, where: Any, key: str) -> Mask:
+def find_cells(case: Case, grid: Grid, where: Place, key: str) -> Mask:
     """The cells of a `[[region]]`."""
     if not isinstance(where, str):
         raise CaseError(f"{key}: a point is not a region. Give a condition, a mesh group or 'crack'.")
@@ -66,7 +69,7 @@ def find_cells(case: Case, grid: Grid, where: Any, key: str) -> Mask:
     return values_at(_condition(grid, where, [*grid.cell_groups, "crack"], key), grid.centres, key, grid.ranks) != 0
 
 
-def find_part(grid: Grid, on: Any, key: str) -> Part:
+def find_part(grid: Grid, on: Place, key: str) -> Part:
     """The facets, edges and vertices of a `[[boundary]]`."""
     names, shape, name = [*grid.groups, "all"], grid.shape, None
     if not isinstance(on, str):
@@ -99,7 +102,7 @@ def pinned_values(case: Case, grid: Grid) -> Floats:
 
 def _at_point(grid: Grid, point: tuple[float, ...], key: str) -> shapes.Parts:
     distance = np.linalg.norm(grid.points - point, axis=1)
-    if not grid.ranks.any(near := distance <= 1e-6 * grid.extent):
+    if not grid.ranks.any(near := distance <= AT_VERTEX * grid.extent):
         nearest = grid.ranks.best(-distance, grid.points).tolist()
         raise NothingThere(f"{key}: the mesh has no vertex at {list(point)}. Use the nearest, {nearest}, or move one.")
     return shapes.packed(near[grid.cells], grid.shape.parts(0))
@@ -133,9 +136,7 @@ def _condition(grid: Grid, text: str, groups: list[str], key: str) -> Expression
     if not set(text) & set("<>=^("):
         fix = suggest(text, groups)
         if not (grid.cell_groups or grid.groups):
-            fix = (
-                "It has none at all. Define sets or physical groups; in Gmsh's format 2.2, Mesh.SaveAll = 1 drops them."
-            )
+            fix = _NO_GROUPS
         raise CaseError(f"{key}: the mesh has no group '{text}'. {fix} Or give a condition on {', '.join(axes)}.")
     try:
         return Expression.parse(text, axes)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats, Mask, find_rows, number_rows
+from .shapes import vector_areas
 
 if TYPE_CHECKING:
     from .grid import Grid
@@ -85,9 +86,12 @@ class Sides:
 
     def to_cells(self, amounts: Floats) -> Floats:
         """Each side's amount, split equally between its cells."""
-        return np.bincount(self.cell, np.where(self.on_boundary, amounts, amounts / 2), len(self._centres)).astype(
-            float
-        )
+        shares = np.where(self.on_boundary, amounts, amounts / 2)
+        return np.bincount(self.cell, shares, len(self._centres)).astype(float)
+
+    @property
+    def middles(self) -> Floats:
+        return self._points[self.vertices].mean(axis=1)
 
     @cached_property
     def areas(self) -> Floats:
@@ -102,10 +106,7 @@ class Sides:
         return vectors * (np.sign(side) / self.areas)[:, None]
 
     def _vector_areas(self) -> Floats:
-        first, *others = (self._points[column] for column in self.vertices.T)
-        if len(others) == 2:
-            return np.cross(others[0] - first, others[1] - first) / 2
-        return (others[0] - first)[:, ::-1] * [1, -1]
+        return vector_areas(self._points[self.vertices])
 
     @cached_property
     def _samples(self) -> NDArray[np.int32]:

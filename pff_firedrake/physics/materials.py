@@ -8,6 +8,8 @@ import ufl
 from ..registry import Registry
 from .geometry import Expr
 
+GENT_RESERVE = 0.01  # the share of its limit that is left where Gent's model stops stiffening
+
 Model = Callable[..., Expr]
 MATERIALS: Registry[Model | None] = Registry("material.model")
 MATERIALS.register("linear")(None)
@@ -53,8 +55,11 @@ def mooney_rivlin(F: Expr, mu: Expr, beta: Expr) -> Expr:
 @register_material("gent")
 def gent(F: Expr, mu: Expr, Jm: Expr) -> Expr:
     """−μ J_m/2 ln(1 − (I₁ − 3)/J_m). It stops stiffening at 99 % of the limit, where it is 100 times as stiff."""
-    return -mu * Jm / 2 * continued_log(1 - (ufl.inner(F, F) - 3) / Jm, 0.01)
+    return -mu * Jm / 2 * continued_log(1 - (ufl.inner(F, F) - 3) / Jm, GENT_RESERVE)
 
+
+# Those that are linear in I₁ and I₂. A compressible sheet of any other needs Newton's method for its thickness.
+LINEAR_IN_INVARIANTS = (neo_hookean, mooney_rivlin)
 
 # The values that the parameters of the built-in models may have.
 RANGES: dict[tuple[Model, str], tuple[Callable[..., bool], str]] = {

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure as PlainFigure
 from matplotlib.tri import Triangulation
 
 from ..meshes.arrays import Floats, Mask
-from ..meshes.shapes import signed_volumes
+from ..meshes.shapes import fan_corners, signed_volumes
 from . import stress
 from .portrait import BROKEN_PHI, Portrait, Section
 
@@ -32,6 +32,7 @@ TITLES = {
 VOID_COLOUR = "0.72"  # behind a deformed body, and where broken material is left out; no colour map has it
 # A field is taken to be singular if its peak is more than PEAK times what it stays below on the share BULK of the area.
 BULK, PEAK = 0.99, 3
+COLOURED_PHI = 0.1  # the picture of the mesh colours the cells that are below this throughout
 
 
 class Figure(PlainFigure):
@@ -107,8 +108,7 @@ def draw_field(axes: Axes, section: Section, name: str, window: Floats) -> None:
 def draw_values(axes: Axes, corner_points: Floats, values: Floats, colour_map: str, norm: colors.Normalize) -> TriMesh:
     """Values by cell and corner, so that a field may jump between cells."""
     count, corners = values.shape
-    fan = [[0, k, k + 1] for k in range(1, corners - 1)]
-    triangles = (corners * np.arange(count)[:, None, None] + fan).reshape(-1, 3)
+    triangles = (corners * np.arange(count)[:, None, None] + fan_corners(corners)).reshape(-1, 3)
     mesh = Triangulation(*corner_points.reshape(-1, 2).T, triangles)
     return axes.tripcolor(mesh, values.ravel(), shading="gouraud", cmap=colour_map, norm=norm, rasterized=True)
 
@@ -118,7 +118,7 @@ def draw_mesh(axes: Axes, portrait: Portrait, window: Floats) -> None:
     section, phi = portrait.section, portrait.section.values["phi"]
     if section.deformed:
         _fill(axes, section.corner_points[_touching(section.corner_points, window)], "white")
-    if (broken := _touching(section.corner_points, window) & (phi.max(axis=1) < 0.1)).any():
+    if (broken := _touching(section.corner_points, window) & (phi.max(axis=1) < COLOURED_PHI)).any():
         draw_values(axes, section.corner_points[broken], phi[broken], "autumn", colors.Normalize(0, 1))
     ends = section.edges[_touching(section.edges, window)]
     lines = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)

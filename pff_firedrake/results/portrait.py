@@ -8,11 +8,13 @@ from ..case import Case
 from ..meshes.arrays import Floats, Ints, Mask, number_rows
 from ..meshes.cracks import Slab
 from ..meshes.grid import Grid
-from ..parallel import Ranks
+from ..meshes.shapes import vector_areas
 from . import cutting, deformed, stress
 from .state import Snapshot
 
 BROKEN_PHI = 0.5  # the pictures close in on what is below this
+NEAR_AXIS = 0.98  # the cosine from which a crack's normal is taken to be an axis
+CORE = 0.05  # the middle of a crack has a φ within this of the least
 
 
 @dataclass(frozen=True)
@@ -64,13 +66,13 @@ class Portrait:
 def portrait(snapshot: Snapshot, case: Case | None) -> Portrait:
     """Collective, and the same on every rank. Of a solid mesh only a surface and two slices are gathered."""
     grid, ranks = snapshot.grid, snapshot.grid.ranks
-    moved = deformed.positions(snapshot) if case and case.material.model != "linear" else None
+    moved = grid.points + snapshot.displacement() if case and case.material.model != "linear" else None
     if grid.dimension == 2:
         labels = ("radius", "axis") if case and case.geometry == "axisymmetric" else ("", "")
         return Portrait(grid.count, grid.box, replace(_whole(snapshot, moved), labels=labels))
     surface = ranks.joined(cutting.surface(grid.points, grid.cells, snapshot.phi))
     slits = np.sort(np.reshape(case.mesh.slits if case else (), (-1, 2, 3)), axis=1)
-    broken = _box(ranks, grid.points[snapshot.phi < BROKEN_PHI])
+    broken = ranks.box(grid.points[snapshot.phi < BROKEN_PHI])
     centre, normal = _crack_plane(snapshot, case, surface, slits)
     across = _slice(snapshot, moved, *_across(centre, normal, broken, grid.box))
     solid = Solid(surface, grid.box, broken, normal, _slice(snapshot, moved, centre, normal), slits)
@@ -78,8 +80,8 @@ def portrait(snapshot: Snapshot, case: Case | None) -> Portrait:
         solid = replace(
             solid,
             surface=ranks.joined(cutting.surface(moved, grid.cells, snapshot.phi)),
-            box=_box(ranks, moved),
-            broken=_box(ranks, moved[snapshot.phi < BROKEN_PHI]),
+            box=ranks.box(moved),
+            broken=ranks.box(moved[snapshot.phi < BROKEN_PHI]),
             slit_faces=ranks.joined(moved[deformed.slit_faces(slits, grid.points, grid.cells)]),
         )
     return Portrait(grid.count, grid.box, across, solid)
@@ -91,7 +93,7 @@ def _whole(snapshot: Snapshot, moved: Floats | None) -> Section:
     (x, y), (to_x, to_y) = (ends[:, 1] - ends[:, 0]).T, (grid.centres[sides.cell] - ends[:, 0]).T
     edges = sides.vertices[sides.on_boundary | (x * to_y > y * to_x)]  # an inner side once, for the cell on its left
     values = {name: joined(snapshot.at_corners(name)) for name in _names(snapshot)}
-    box, broken = _box(grid.ranks, points), _box(grid.ranks, points[snapshot.phi < BROKEN_PHI])
+    box, broken = grid.ranks.box(points), grid.ranks.box(points[snapshot.phi < BROKEN_PHI])
     section = Section(joined(points[grid.cells]), values, joined(points[edges]), box, broken)
     return section if moved is None else _unbroken(section, joined(snapshot.phi[edges]))
 
@@ -109,10 +111,6 @@ def _names(snapshot: Snapshot) -> list[str]:
     return [name for name in snapshot.names if name not in ("von_mises", "max_principal")]
 
 
-def _box(ranks: Ranks, points: Floats) -> Floats:
-    return np.array([[ranks.least(axis), ranks.largest(axis)] for axis in points.T]).T
-
-
 def _crack_plane(snapshot: Snapshot, case: Case | None, surface: Floats, slits: Floats) -> tuple[Floats, Floats]:
     """A point and the normal: of the first initial crack, or else of what has broken, of a slit or of the box."""
     grid = snapshot.grid
@@ -122,14 +120,14 @@ def _crack_plane(snapshot: Snapshot, case: Case | None, surface: Floats, slits: 
     if not len(surface):
         low, high = slits[0] if len(slits) else grid.box
         return (low + high) / 2, np.eye(3)[_last_least(high - low)]
-    vectors = cutting.vector_areas(surface)
+    vectors = vector_areas(surface)
     areas = np.linalg.norm(vectors, axis=1).clip(min=np.finfo(float).tiny)
     normal = np.linalg.eigh((vectors.T / areas) @ vectors)[1][:, -1]
-    if abs(normal).max() > 0.98:
+    if abs(normal).max() > NEAR_AXIS:
         normal = np.eye(3)[abs(normal).argmax()]
     # The middle of a bent crack is not on it. The shift settles ties between vertices.
     middle = np.average(surface.mean(axis=1), axis=0, weights=areas) + 1e-7 * grid.extent * np.sqrt([2, 3, 5])
-    core = grid.points[snapshot.phi <= grid.ranks.least(snapshot.phi) + 0.05]
+    core = grid.points[snapshot.phi <= grid.ranks.least(snapshot.phi) + CORE]
     return grid.ranks.best(-np.linalg.norm(core - middle, axis=1), core), normal
 
 
@@ -166,10 +164,8 @@ def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Flo
     cuts = joined(cutting.cut(levels[cells], by_corner))
     corners, values = cuts[..., :2], dict(zip(_names(snapshot), np.moveaxis(cuts[..., 2:], 2, 0), strict=True))
     covered = corners.reshape(-1, 2) if len(corners) else (grid.box - origin) @ axes.T
-    box, broken = (
-        np.array([covered.min(axis=0), covered.max(axis=0)]),
-        _box(grid.ranks, flat[snapshot.phi < BROKEN_PHI]),
-    )
+    box = np.array([covered.min(axis=0), covered.max(axis=0)])
+    broken = grid.ranks.box(flat[snapshot.phi < BROKEN_PHI])
     edges = _distinct_edges(np.dstack([corners, values["phi"]]), box)
     section = Section(corners, values, edges[..., :2], box, broken, labels, place)
     return section if moved is None else _unbroken(section, edges[..., 2])
@@ -178,9 +174,8 @@ def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Flo
 def _part(snapshot: Snapshot, chosen: Ints) -> Snapshot:
     grid = Grid(snapshot.grid.points, snapshot.grid.cells[chosen])
     by_cell = {name: getattr(snapshot, name) for name in ("samples", "indicator", "stresses")}
-    return replace(
-        snapshot, grid=grid, **{name: values[chosen] for name, values in by_cell.items() if values is not None}
-    )
+    kept = {name: values[chosen] for name, values in by_cell.items() if values is not None}
+    return replace(snapshot, grid=grid, **kept)
 
 
 def _distinct_edges(corners: Floats, box: Floats) -> Floats:

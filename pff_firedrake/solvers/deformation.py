@@ -5,14 +5,12 @@ import numpy as np
 
 from ..errors import SolveError, warn
 from ..meshes.arrays import written
-from ..meshes.bridge.assembly import assembler
 from ..physics.hyperelastic import LEAST_J
 from ..problem import Problem
 
 SOUND = 0.5  # the φ above which material counts
-SHARE = (
-    0.25  # of a cell; at the tip of a slit, a smaller part of a quadratic cell may fold over and leave the rest right
-)
+# At the tip of a slit, a smaller share of a quadratic cell may fold over and leave the rest right.
+SHARE = 0.25
 
 
 class Inverted(SolveError):
@@ -21,12 +19,11 @@ class Inverted(SolveError):
 
 class Deformation:
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._grid = problem.domain.grid
         J = 1 + problem.geometry.dilatation(problem.u)
         least = 0 if problem.case.geometry == "plane-stress" else LEAST_J  # a sheet's thickness makes up for its area
         crushed = fd.conditional(fd.And(fd.le(J, least), fd.gt(problem.phi, SOUND)), 1.0, 0.0)
-        test = fd.TestFunction(fd.VectorFunctionSpace(problem.domain.mesh, "DG", 0, dim=2))
-        self._integrate = assembler(fd.inner(fd.as_vector([crushed, 1]), test) * problem.dx)
+        self._integrate = problem.domain.integrator([crushed, 1], problem.dx)
 
     def warn_if_folded(self, time: float) -> bool:
         """Whether there was reason to."""
@@ -40,9 +37,8 @@ class Deformation:
 
     def _worst(self) -> tuple[float, str]:
         """The largest share of a cell that is crushed, and where that cell is."""
-        domain, ranks = self._problem.domain, self._problem.ranks
-        shares = np.divide(*domain.cell_values(self._integrate()).T)
-        return ranks.largest(shares), written(ranks.best(shares, domain.grid.centres))
+        ranks, shares = self._grid.ranks, np.divide(*self._integrate())
+        return ranks.largest(shares), written(ranks.best(shares, self._grid.centres))
 
     def require_sound(self) -> None:
         share, place = self._worst()

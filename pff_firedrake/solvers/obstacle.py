@@ -1,12 +1,12 @@
 """The phase field for a given displacement: the least energy with 0 ≤ φ ≤ φⁿ⁻¹, by SNES `vinewtonrsls`."""
 
 from functools import cached_property
-from typing import Any
 
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
+from petsctools import OptionsManager
 
 from ..errors import SolveError
 from ..meshes.arrays import Floats
@@ -21,6 +21,7 @@ TOLERANCE = 1e-10
 ROUNDING = 1e-14  # takes its place where the user has given SNES tolerances
 UNMOVED = 1e-8  # below this, φⁿ⁻¹ itself is taken as the solution
 FAR = 0.05  # above this, φⁿ⁻¹ is too poor a first guess
+WEAK = 1e-4  # of the violation; a bound that pushes less is lifted for the first guess
 
 
 class Obstacle:
@@ -40,7 +41,7 @@ class Obstacle:
         own_test = any(f"snes_{name}" in self._options.user for name in ("rtol", "atol", "stol"))
         self._tolerance = ROUNDING if own_test else TOLERANCE
         self.force = np.zeros(len(constraints.free))  # ⟨Λ_h, φ_q⟩, the force with which the bounds hold each node
-        self._solvers: dict[bool, tuple[Any, Any]] = {}
+        self._solvers: dict[bool, tuple[PETSc.SNES, OptionsManager]] = {}
 
     @property
     def phi(self) -> Floats:
@@ -91,7 +92,7 @@ class Obstacle:
 
     def _first_guess(self, bound: Floats, violation: float) -> Floats:
         """The solution without the bound where it hardly pushes. SNES would free one ring of those nodes at a time."""
-        slack = self.force / self._diagonal < 1e-4 * violation
+        slack = self.force / self._diagonal < WEAK * violation
         slack &= ~self._problem.pinned[self._constraints.free]
         converged = self._run(bound, bound + slack, careful=False).is_converged
         return self._x.array_r.clip(0, bound) if converged else bound
@@ -125,7 +126,7 @@ class Obstacle:
     def _convex_hessian(self) -> ReducedMatrix:
         return ReducedMatrix(self._problem.convex_phase_field_hessian(), self._constraints, self._constraints)
 
-    def _evaluate(self, snes: Any, x: Any, f: Any) -> None:
+    def _evaluate(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         if self._linear:
             self._work.array[:] = x.array_r - self._start
             self.hessian.reduced.mult(self._work, f)
@@ -134,12 +135,12 @@ class Obstacle:
             self.phi = x.array_r
             f.array[:] = self._constraints.restrict(self._residual().dat.data_ro)
 
-    def _linearise(self, snes: Any, x: Any, *matrices: Any) -> None:
+    def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
         if not self._linear and snes.getIterationNumber():
             self.phi = x.array_r
             self._newton_matrix.assemble()
 
-    def _test(self, snes: Any, iteration: int, norms: Any) -> int:
+    def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         size, step, residual = norms
         self._first_residual: float = self._first_residual if iteration else residual
         if residual < max(snes.atol, snes.rtol * self._first_residual) or (iteration and step < snes.stol * size):
@@ -149,11 +150,10 @@ class Obstacle:
         return snes.ConvergedReason.DIVERGED_MAX_IT if iteration >= snes.max_it else snes.ConvergedReason.ITERATING
 
     def _violation(self, phi: Floats, residual: Floats) -> float:
-        move = abs(phi - (phi - residual / self._diagonal).clip(self._lower.array_r, self._upper.array_r)).max(
-            initial=0
-        )
+        stepped = (phi - residual / self._diagonal).clip(self._lower.array_r, self._upper.array_r)
+        move = abs(phi - stepped).max(initial=0)
         return self._problem.comm.allreduce(np.inf if np.isnan(move) else float(move), MPI.MAX)
 
 
-def _idle(*arguments: Any) -> None:
+def _idle(*arguments: object) -> None:
     """A callback between solves."""

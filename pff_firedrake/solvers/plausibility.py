@@ -6,7 +6,6 @@ import numpy as np
 from ..case import Boundary
 from ..errors import warn
 from ..meshes.arrays import Floats, written
-from ..meshes.bridge.assembly import assembler
 from ..meshes.cracks import bands
 from ..meshes.holding import held_directions
 from ..meshes.places import Part, find_part, pinned_values
@@ -16,42 +15,41 @@ BROKEN = 0.3  # a smaller φ has less than a tenth of the stiffness
 OVERLAP = 0.05  # of all the strain in broken material
 ELASTIC = 3  # broken material that is squeezed by up to this many times the body's strain does not overlap yet
 REACH = 2  # in ε; so far, a crack that the case gives damages a support by its mere presence
+SQUARE = 1e-6  # of the mesh's extent; a facet that reaches less far along a direction is square to it
 
 
 class Plausibility:
     """`said` holds the warnings that have been given, and is shared from mesh to mesh."""
 
     def __init__(self, problem: Problem, said: set[str]) -> None:
-        self._problem, self._said = problem, said
+        self._case, self._grid, self._said = problem.case, problem.domain.grid, said
+        self._closes = problem.solid.closes
         e, phi = problem.strain, problem.previous if problem.case.solver.coupling == "lagged" else problem.phi
-        squeezed = (
-            problem.geometry.dilatation(problem.u) + abs(problem.loads.pressure) / problem.solid.mu
-        )  # the crack's pressure compresses its faces
-        densities = fd.as_vector([squeezed, fd.inner(e, e), phi * phi * fd.inner(e, e), phi, 1])
-        test = fd.TestFunction(fd.VectorFunctionSpace(problem.domain.mesh, "DG", 0, dim=5))
-        self._integrate = assembler(fd.inner(densities, test) * problem.dx)
+        # The crack's pressure compresses its faces.
+        squeezed = problem.geometry.dilatation(problem.u) + abs(problem.loads.pressure) / problem.solid.mu
+        densities = [squeezed, fd.inner(e, e), phi * phi * fd.inner(e, e), phi, 1]
+        self._integrate = problem.domain.integrator(densities, problem.dx)
 
     def inspect(self, time: float, phi: Floats, loaded: set[int]) -> None:
         """`phi` is by vertex, and `loaded` numbers the boundaries whose support takes a force."""
-        if self._problem.ranks.any(phi < BROKEN):
+        if self._grid.ranks.any(phi < BROKEN):
             self._look_for_overlap(time)
             self._look_at_supports(time, phi, loaded)
 
     def _look_for_overlap(self, time: float) -> None:
         """In a crack, div u is the opening over the width. Only a split resists its being negative."""
-        case = self._problem.case
-        may_thicken = case.geometry == "plane-stress" and case.phase_field.split == "volumetric"  # instead of resisting
-        if (self._problem.solid.closes and not may_thicken) or "overlap" in self._said:
+        may_thicken = self._case.geometry == "plane-stress" and self._case.phase_field.split == "volumetric"
+        if (self._closes and not may_thicken) or "overlap" in self._said:
             return
-        domain, ranks = self._problem.domain, self._problem.ranks
-        *integrals, volumes = domain.cell_values(self._integrate()).T
+        ranks = self._grid.ranks
+        *integrals, volumes = self._integrate()
         dilatation, squared, intact, phi = integrals / volumes
         broken = volumes * (phi < BROKEN)
         elastic = min(ELASTIC * np.sqrt(ranks.sum(intact @ volumes) / ranks.sum(volumes.sum())), 1)
         overlap = broken * (-dilatation - elastic).clip(min=0)
         if ranks.sum(overlap.sum()) > OVERLAP * ranks.sum(broken @ np.sqrt(squared)):
             self._said.add("overlap")
-            where = written(ranks.best(overlap, domain.grid.centres))
+            where = written(ranks.best(overlap, self._grid.centres))
             warn(
                 f"phase_field.split: at t = {time:g} the faces of a crack pass through each other, near {where}. "
                 'A closed crack carries compression with phase_field.split = "spectral", which needs formulation = '
@@ -59,7 +57,7 @@ class Plausibility:
             )
 
     def _look_at_supports(self, time: float, phi: Floats, loaded: set[int]) -> None:
-        case, grid = self._problem.case, self._problem.domain.grid
+        case, grid = self._case, self._grid
         for i, boundary in enumerate(case.boundary):
             key = f"boundary.{i}"
             if key in self._said or not (i in loaded or boundary._force()):
@@ -76,23 +74,22 @@ class Plausibility:
                 )
 
     def _away_from_given_cracks(self, points: Floats) -> Floats:
-        case, grid = self._problem.case, self._problem.domain.grid
+        case, grid = self._case, self._grid
         reach = REACH * case.phase_field.length
         for band in bands(case, grid):
             points = points[band.distance(points) > band.half_width + reach]
         if len(points):
             from scipy.spatial import KDTree
 
-            points = points[
-                KDTree(grid.ranks.joined(grid.points[pinned_values(case, grid) == 0])).query(points)[0] > reach
-            ]
+            pinned = KDTree(grid.ranks.joined(grid.points[pinned_values(case, grid) == 0]))
+            points = points[pinned.query(points)[0] > reach]
         return points
 
     def _is_mirror(self, boundary: Boundary, part: Part) -> bool:
         """Whether only the normal component is held, at zero. That is a plane of symmetry, which cracks may follow."""
-        grid = self._problem.domain.grid
+        grid = self._grid
         held = held_directions(grid, boundary, part, "boundary")
         if [value for _, value in held] != [0.0] or not grid.ranks.any(part.facets):
             return False
         along = grid.points[grid.members(part.closure, grid.dimension - 1)] @ held[0][0]
-        return grid.ranks.largest(np.ptp(along, axis=1)) <= 1e-6 * grid.extent
+        return grid.ranks.largest(np.ptp(along, axis=1)) <= SQUARE * grid.extent

@@ -1,12 +1,10 @@
 """Triangles and tetrahedra from other cells."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..grid import Grid
-from ..shapes import inherited, signed_volumes
+from ..shapes import fan_corners, inherited, signed_volumes
 
 _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])  # along either diagonal
 # The faces of a tetrahedron, pyramid, prism and hexahedron, by their number of corners, which are in Gmsh's order.
@@ -33,17 +31,18 @@ def halves(corner_points: Floats, second_diagonal: Mask | None = None) -> Ints:
     return _HALVES[second_diagonal.astype(int)]
 
 
-def triangulated(grid: Grid) -> Grid:
-    """A conforming quadrilateral grid as triangles. On a box the diagonals alternate, which keeps its symmetries."""
-    diagonal = None if grid.tree is None else grid.tree.index.sum(axis=1) % 2 == 1
-    corners, parent = halves(grid.corner_points, diagonal).reshape(-1, 3), np.repeat(np.arange(len(grid.cells)), 2)
-    return replace(
-        grid,
+def triangulated(grid: Grid, second_diagonal: Mask | None = None) -> Grid:
+    """A conforming quadrilateral grid as the triangles of `halves`."""
+    corners = halves(grid.corner_points, second_diagonal).reshape(-1, 3)
+    parent = np.repeat(np.arange(len(grid.cells)), 2)
+    return Grid(
+        points=grid.points,
         cells=grid.cells[parent[:, None], corners],
         cell_groups={name: group[parent] for name, group in grid.cell_groups.items()},
         groups={name: inherited(group[parent], 1 << corners) for name, group in grid.groups.items()},
-        tree=None,
-        source=None,
+        group_faults=grid.group_faults,
+        ranks=grid.ranks,
+        numbers=grid.numbers,
     )
 
 
@@ -51,7 +50,7 @@ def fan(polygons: Ints) -> Ints:
     """The triangles of each face, all from its vertex with the lowest number, by face, triangle and corner."""
     count = polygons.shape[1]
     turned = np.take_along_axis(polygons, (polygons.argmin(axis=1)[:, None] + np.arange(count)) % count, axis=1)
-    return turned[:, [[0, k, k + 1] for k in range(1, count - 1)]]
+    return turned[:, fan_corners(count)]
 
 
 def tetrahedra(solids: Ints) -> tuple[Ints, Ints]:

@@ -10,13 +10,15 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 from meshio.dolfin._dolfin import _read_mesh
+from numpy.typing import NDArray
 
 from ....errors import CaseError
-from ...arrays import Ints, number_rows
+from ...arrays import Floats, Ints, number_rows
 from .model import Kind, Model
 from .tags import Tags
 
 REGIONS = ("physical_region", "facet_region")
+UNLIKELY = 0.05  # the chance below which one order of the facets does not fit the markers by accident
 
 
 def companions(path: Path) -> list[Path]:
@@ -61,7 +63,7 @@ def _root(path: Path) -> Element:
         raise ValueError(f"{path.name}: {error}") from None
 
 
-def _columns(entries: list[Element], keys: list[str], kind: Any) -> Any:
+def _columns(entries: list[Element], keys: list[str], kind: type) -> NDArray[Any]:
     return np.array([[entry.attrib[key] for key in keys] for entry in entries], dtype=kind).reshape(-1, len(keys))
 
 
@@ -104,12 +106,12 @@ def _add_markers(model: Model, tags: Tags, name: str, markers: Element, cells: I
     tags.on_elements(name, values, model.add(Kind(dimension, dimension + 1), rows))
 
 
-def _values(column: Any) -> Any:
+def _values(column: Floats) -> Floats:
     """The largest size_t stands for no marker."""
     return np.where(column[:, 0] > 2**53, -1, column[:, 0])
 
 
-def _numbered_facets(listed: Ints, values: Any) -> Ints | None:
+def _numbered_facets(listed: Ints, values: Floats) -> Ints | None:
     """DOLFIN numbers facets as the cells meet them, or in later versions by their vertices.
 
     The file does not say which. The right one keeps whole markers on the boundary, where the wrong one scatters them.
@@ -119,6 +121,6 @@ def _numbered_facets(listed: Ints, values: Any) -> Ints | None:
     sizes = np.bincount(marker)
     scores = [sizes[np.bincount(marker, uses[order] == 1) == sizes].sum() for order in orders]
     by_chance = np.mean(uses == 1) ** np.ptp(scores)
-    if by_chance < 0.05 or np.array_equal(values[np.argsort(orders[1])], values):
+    if by_chance < UNLIKELY or np.array_equal(values[np.argsort(orders[1])], values):
         return facets[orders[np.argmax(scores)]]
     return None
