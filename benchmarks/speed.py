@@ -1,33 +1,19 @@
-"""The speed figures of docs/performance.md. Run it on an otherwise idle machine:
+"""The speed figures of docs/performance.md. Each ratio is of whole processes, timed in the same run.
 
-ci/with-env python benchmarks/speed.py --peer-1a 'COMMAND' --peer-2b 'COMMAND'
+ci/with-env python benchmarks/speed.py --only baseline
+ci/with-env python benchmarks/speed.py --only 2b penny --peer-2b 'COMMAND' --peer-penny 'COMMAND'
+
+Wall times need an otherwise idle machine. Processor times are given beside them.
 """
 
 import argparse
-import shlex
+import sys
+from functools import partial
 
-from timing import measure, pff, phases, with_empty_caches
-
-QUADS = "mesh.cells=quadrilateral"
-TABLES_ONLY = "output={fields=false, plots=false}"
-EXAMPLES = {"1a": ["sneddon-1a"], "2b": ["sneddon-2b", "material.nu=0.49999", "adapt.levels=1"]}
-
-
-def peer(commands: dict[str, str | None]) -> None:
-    for name, work in EXAMPLES.items():
-        print(" ".join(work))
-        print("  with empty caches:", with_empty_caches(*work, QUADS))
-        ours = {"all output": pff(*work, QUADS, repeat=5), "tables only": pff(*work, QUADS, TABLES_ONLY, repeat=5)}
-        triangles = pff(*work, repeat=3)
-        print(f"  on triangles: {triangles}; {triangles.seconds / ours['all output'].seconds:.2f} times as long")
-        theirs = measure(shlex.split(command)) if (command := commands[name]) else None
-        print("  the peer:", theirs or "not given")
-        for kind, cost in ours.items():
-            print(f"  {kind}: {cost}")
-            if theirs:
-                speed, memory = theirs.seconds / cost.seconds, cost.gigabytes / theirs.gigabytes
-                print(f"    {speed:.1f} times as fast, in {memory:.2f} of the memory")
-        print("  " + ", ".join(f"{phase} {share:.0%}" for phase, share in phases(*work, QUADS).items()))
+import baseline
+import peers
+from runs import QUADS, TABLES_ONLY
+from timing import pff
 
 
 def geometric(level: int, box: str = "[[-2.5, -1.25], [2.5, 1.25]]") -> list[str]:
@@ -62,13 +48,28 @@ def growth() -> None:
         print(f"{work[0]}: {following} following, {plain} plain; {plain.seconds / following.seconds:.1f} times as fast")
 
 
-if __name__ == "__main__":
+def options(parts: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--peer-1a", metavar="COMMAND", help="runs the peer on Example 1A, four adaptive levels")
-    parser.add_argument("--peer-2b", metavar="COMMAND", help="runs the peer on Example 2B, ν = 0.49999, first level")
-    parser.add_argument("--only", nargs="+", choices=["peer", "size", "ranks", "growth"], help="by default, all")
+    add = parser.add_argument
+    add("--only", nargs="+", choices=parts, default=parts, help="by default, all")
+    for name, example in peers.EXAMPLES.items():
+        add(f"--peer-{name}", dest=name, metavar="COMMAND", help=f"runs {example.title}")
+    cases = "built-in cases to compare with the baseline, each with any settings, as in '%s'; by default, four"
+    add("--cases", nargs="+", default=baseline.CASES, metavar="CASE", help=cases % baseline.CASES[2])
+    add("--repeat", type=int, default=3, metavar="N", help="runs to take the median of, by default 3; a peer runs once")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="changes the runs against baseline and peers")
     arguments = parser.parse_args()
-    parts = {"peer": lambda: peer({"1a": arguments.peer_1a, "2b": arguments.peer_2b})}
-    for name, part in (parts | {"size": size, "ranks": ranks, "growth": growth}).items():
-        if name in (arguments.only or [name]):
-            part()
+    if arguments.repeat < 1:
+        parser.error("--repeat must be at least 1")
+    return arguments
+
+
+if __name__ == "__main__":
+    sys.stdout.reconfigure(line_buffering=True)
+    alone = {"size": size, "ranks": ranks, "growth": growth}
+    arguments = options(["baseline", *peers.EXAMPLES, *alone])
+    parts = {"baseline": partial(baseline.compare, arguments.cases, arguments.set, arguments.repeat), **alone}
+    for name, example in peers.EXAMPLES.items():
+        parts[name] = partial(peers.compare, example, vars(arguments)[name], arguments.set, arguments.repeat)
+    for name in arguments.only:
+        parts[name]()

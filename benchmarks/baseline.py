@@ -1,0 +1,62 @@
+"""This checkout against an earlier commit: the times, and how far the curves have moved."""
+
+import shlex
+import subprocess
+import tempfile
+from pathlib import Path
+
+from runs import SHORT, Row, median, run, warm_run
+
+COMMIT = "843d58f"
+CASES = ["notched-shear", "injection-incompressible", "two-cracks mesh.cells=triangle", "sneddon-2b"]
+CURVES = ("pressure", "tcv", "bulk_energy", "crack_energy", "reaction_")
+CHECKOUT = Path(__file__).resolve().parents[1]
+
+
+def compare(cases: list[str], settings: list[str], repeat: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", COMMIT, "pff_firedrake"])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for case, *own in map(shlex.split, cases):
+            if Path(folder, "pff_firedrake/case/builtin", f"{case}.toml").exists():
+                _compare([case, *own, *settings], folder, repeat)
+            else:
+                print(f"{case} is not built into {COMMIT}")
+
+
+def _compare(work: list[str], folder: str, repeat: int) -> None:
+    """The two take turns, so that a slow spell of the machine meets both."""
+    print(" ".join(work))
+    codes = (folder, str(CHECKOUT))
+    for code in codes:
+        run(*work, *SHORT, PYTHONPATH=code)
+    turns = [[warm_run(*work, PYTHONPATH=code) for code in codes] for _ in range(repeat)]
+    old, new = (median(list(runs)) for runs in zip(*turns, strict=True))
+    for name, one in {COMMIT: old, "now": new}.items():
+        passes = sum(row["iterations"] for row in one.rows)
+        print(f"  {name}: {one.usage}; {passes:.0f} passes, {one.rows[-1]['dofs']:,.0f} unknowns at the end")
+    print(f"  {new.usage.against(old.usage)}")
+    print(f"  {_difference(old.rows, new.rows)}")
+    print(f"  by kind: {new.kinds()}\n  by phase: {new.phases()}")
+
+
+def _difference(old: list[Row], new: list[Row]) -> str:
+    if [(row["level"], row["time"]) for row in old] != [(row["level"], row["time"]) for row in new]:
+        return "the curves cannot be compared, since their steps differ"
+    found = deviations(old, new)
+    each = ", ".join(f"{name} {value:.1e}" for name, value in found.items())
+    return f"the curves deviate by at most {max(found.values(), default=0):.1e} of their peak: {each}"
+
+
+def deviations(old: list[Row], new: list[Row]) -> dict[str, float]:
+    """Each curve's largest difference over its old peak. A reaction is one curve, since a component may be noise."""
+    curves: dict[str, list[str]] = {}
+    for column in old[0]:
+        if column.startswith(CURVES):
+            curves.setdefault(column[:-2] if column.startswith("reaction_") else column, []).append(column)
+    found = {}
+    for name, columns in curves.items():
+        pairs = [(a[column], b[column]) for a, b in zip(old, new, strict=True) for column in columns]
+        if peak := max(abs(a) for a, _ in pairs):
+            found[name] = max(abs(a - b) for a, b in pairs) / peak
+    return found
