@@ -10,6 +10,7 @@ from runs import SHORT, Row, median, run, warm_run
 COMMIT = "843d58f"
 CASES = ["notched-shear", "injection-incompressible", "two-cracks mesh.cells=triangle", "sneddon-2b"]
 CURVES = ("pressure", "tcv", "bulk_energy", "crack_energy", "reaction_")
+BALANCED = 1e-6  # a reaction below this times the bulk energy over ε is rounding, as around a pressurised crack
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 
@@ -54,9 +55,10 @@ def deviations(old: list[Row], new: list[Row]) -> dict[str, float]:
     for column in old[0]:
         if column.startswith(CURVES):
             curves.setdefault(column[:-2] if column.startswith("reaction_") else column, []).append(column)
-    found = {}
+    found, noise = {}, BALANCED * max(row["bulk_energy"] / row["length"] for row in old)
     for name, columns in curves.items():
         pairs = [(a[column], b[column]) for a, b in zip(old, new, strict=True) for column in columns]
-        if peak := max(abs(a) for a, _ in pairs):
+        peak = max(abs(a) for a, _ in pairs)
+        if peak > (noise if name.startswith("reaction_") else 0):
             found[name] = max(abs(a - b) for a, b in pairs) / peak
     return found
