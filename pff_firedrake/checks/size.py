@@ -13,8 +13,9 @@ from ..formulations import FORMULATIONS
 from ..meshes.arrays import Floats
 from ..meshes.cracks import Band, Slab, bands
 from ..meshes.grid import Grid
-from ..meshes.limits import COSTS, Cost, Room
+from ..meshes.limits import ITERATIVE_COSTS, Cost, Room, direct_cost
 from ..meshes.shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Shape
+from ..solvers.choice import prescribed
 
 
 def check_box(case: Case, room: Room) -> None:
@@ -35,10 +36,9 @@ def check_size(case: Case, coarse: Grid, room: Room) -> None:
 
 
 def cost_of(case: Case, shape: Shape, box: Floats) -> Cost:
-    """A direct solver fills in less on a plate or a rod than on a cube."""
-    cost, sides = COSTS[shape, FORMULATIONS[case.formulation].incompressible], box[1] - box[0]
-    bulk = min(1.0, 2 * float((sides.min() / sides).prod()) ** (1 / 3))
-    return cost._replace(fill=cost.fill * bulk if case.solver.linear == "direct" else 0)
+    """Where the choice of the solver is open, a mesh that is too large to factorise gets the iterative one."""
+    pressure = FORMULATIONS[case.formulation].incompressible
+    return direct_cost(shape, pressure, box) if prescribed(case) == "direct" else ITERATIVE_COSTS[shape, pressure]
 
 
 def stages(case: Case, coarse: Grid) -> Iterator[tuple[float, str, str]]:

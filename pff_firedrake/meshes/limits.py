@@ -37,6 +37,7 @@ COSTS = {
     (TETRAHEDRON, False): Cost(0.5, 22, 3_500, 25),
     (TETRAHEDRON, True): Cost(17, 1_230, 50_000, 1_400),
 }
+ITERATIVE_COSTS = {key: cost._replace(fill=0) for key, cost in COSTS.items()}
 
 
 def direct_cost(shape: Shape, pressure: bool, box: Floats) -> Cost:

@@ -2,6 +2,8 @@
 
 import firedrake as fd
 import numpy as np
+import ufl
+from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from scipy import sparse
 
@@ -9,6 +11,7 @@ from ..meshes.arrays import Floats
 from ..meshes.bridge.domain import node_numbers
 from ..meshes.bridge.elements import node_parts
 from ..problem import Problem
+from .blocks import hold
 
 
 def has_linear_part(space: fd.FunctionSpace) -> bool:
@@ -18,38 +21,55 @@ def has_linear_part(space: fd.FunctionSpace) -> bool:
 
 
 class LinearPart:
-    """P1 or Q1, as the coarse level of a richer space.
+    """P1 or Q1, as the coarse level of a richer space. A vertex has the same frame and supports on both levels.
 
-    It is Cartesian and knows no supports. They reach it through the Galerkin product, as stiff springs.
+    Its matrix is `form` on that subspace, which is cheaper than the Galerkin product and equal to it.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.interpolation = _interpolation(problem)
-        domain, free = problem.domain, problem.phi_constraints.free
-        points = np.column_stack([domain.vertex_field(x).dat.data_ro[free] for x in domain.grid.points.T])
-        self._modes = _null_space(problem, _rigid_motions(problem, points))
-        self._matrix: PETSc.Mat = None
+    def __init__(self, problem: Problem, form: ufl.Form, diagonal: float) -> None:
+        domain, constraints, size = problem.domain, problem.constraints[0], len(problem.u)
+        space = fd.VectorFunctionSpace(domain.mesh, "CG", 1)
+        linear = dict(zip(form.arguments(), (fd.TestFunction(space), fd.TrialFunction(space)), strict=True))
+        self._assembler = get_assembler(ufl.replace(form, linear), mat_type="aij")
+        self._tensor, self._diagonal = self._assembler.allocate(), diagonal
+        self.matrix: PETSc.Mat = None
 
-    def attach(self, pc: PETSc.PC) -> None:
-        """Give a two-level PCMG the coarse level for its present matrix."""
-        if self._matrix is None:
-            pc.setMGInterpolation(1, self.interpolation)
-        self._matrix = pc.getOperators()[1].ptap(self.interpolation, result=self._matrix)
-        self._matrix.setNearNullSpace(self._modes)
-        pc.getMGCoarseSolve().setOperators(self._matrix)
+        weights = _from_vertices(problem)[constraints.free[::size] // size]
+        frames, free = _frames(problem), problem.phi_constraints.free
+        own, first = domain.vertex_space.node_set.size, problem.ranks.before(domain.vertex_space.node_set.size)
+        at_vertices = np.flatnonzero(np.diff(weights.indptr) == 1)
+        node = np.zeros(own, dtype=np.int64)  # among the free ones, for each vertex
+        node[weights.indices[weights.indptr[at_vertices]] - first] = at_vertices
+        self._fixed = problem.supports.fixed.reshape(-1, size)[node[free]].ravel()
+        self._to_all = _to_all_vertices(problem, frames[node[free]])
+
+        self.interpolation = _in_blocks(problem, weights, frames, own).matMult(self._to_all)
+        movable = [(~fixed).astype(float) for fixed in (problem.supports.fixed, self._fixed)]
+        self.interpolation.diagonalScale(*(PETSc.Vec().createWithArray(each, comm=problem.comm) for each in movable))
+
+        points = np.column_stack([domain.vertex_field(x).dat.data_ro[free] for x in domain.grid.points.T])
+        modes = [np.einsum("nij,nj->ni", frames[node[free]], mode) for mode in _rigid_motions(problem, points)]
+        self._modes = _null_space(problem, [mode.ravel() for mode in modes])
+
+    def assemble(self) -> None:
+        self._assembler.assemble(tensor=self._tensor)
+        self.matrix = self._tensor.petscmat.ptap(self._to_all, result=self.matrix)
+        hold(self.matrix, self._fixed, self._diagonal)
+        self.matrix.setNearNullSpace(self._modes)
 
 
 def rigid_body_modes(problem: Problem) -> PETSc.NullSpace:
     """On the displacement's free nodes."""
     space = problem.u.function_space()
     points = fd.Function(space).interpolate(fd.SpatialCoordinate(space.mesh())).dat.data_ro
-    return _null_space(problem, [problem.constraints[0].reduce(mode) for mode in _rigid_motions(problem, points)])
+    modes = _rigid_motions(problem, points)
+    return _null_space(problem, [problem.constraints[0].reduce(mode.ravel()) for mode in modes])
 
 
 def _rigid_motions(problem: Problem, points: Floats) -> list[Floats]:
     x, axes = points - problem.domain.grid.box.mean(axis=0), np.eye(points.shape[1])
-    modes = [np.tile(axis, len(x)) for axis in axes]
-    return modes + [(x @ (np.outer(a, b) - np.outer(b, a))).ravel() for i, a in enumerate(axes) for b in axes[:i]]
+    modes = [np.broadcast_to(axis, x.shape) for axis in axes]
+    return modes + [x @ (np.outer(a, b) - np.outer(b, a)) for i, a in enumerate(axes) for b in axes[:i]]
 
 
 def _null_space(problem: Problem, modes: list[Floats]) -> PETSc.NullSpace:
@@ -63,24 +83,15 @@ def _null_space(problem: Problem, modes: list[Floats]) -> PETSc.NullSpace:
     return PETSc.NullSpace().create(vectors=vectors, comm=problem.comm)
 
 
-def _interpolation(problem: Problem) -> PETSc.Mat:
-    """From the components at the free vertices to the displacement's unknowns, in whichever frame a node has them."""
-    constraints, size = problem.constraints[0], len(problem.u)
-    scalar = _from_vertices(problem)
-    if problem.phi_constraints.matrix is not None:
-        scalar = scalar.matMult(problem.phi_constraints.matrix)
-    (nodes, _), (vertices, all_vertices) = scalar.getSizes()
-    weights = sparse.csr_array(scalar.getValuesCSR()[::-1], shape=(nodes, all_vertices))
-    weights = weights[constraints.free[::size] // size]
-    frames = np.stack([constraints.reduce(np.tile(axis, nodes)).reshape(-1, size) for axis in np.eye(size)], axis=2)
-    blocks = weights.data[:, None, None] * frames.repeat(np.diff(weights.indptr), axis=0)
-    shape = len(constraints.free), size * all_vertices
-    matrix = sparse.bsr_array((blocks, weights.indices, weights.indptr), shape=shape).tocsr()
-    return _distributed(problem, matrix, size * vertices, size)
+def _frames(problem: Problem) -> Floats:
+    """For each free node, the rotation from Cartesian components to its unknowns."""
+    size, nodes = len(problem.u), problem.u.function_space().node_set.size
+    columns = [problem.constraints[0].reduce(np.tile(axis, nodes)).reshape(-1, size) for axis in np.eye(size)]
+    return np.stack(columns, axis=2)
 
 
-def _from_vertices(problem: Problem) -> PETSc.Mat:
-    """Each node gets the mean of the corners of the part that it lies inside."""
+def _from_vertices(problem: Problem) -> sparse.csr_array:
+    """Each of this rank's nodes gets the mean of the corners of the part that it lies inside."""
     space, corners = problem.u.function_space(), problem.domain.vertex_space
     nodes, vertices = (each.cell_node_map().values_with_halo for each in (space, corners))
     place = np.empty(space.node_set.total_size, dtype=np.int64)
@@ -89,12 +100,30 @@ def _from_vertices(problem: Problem) -> PETSc.Mat:
     members = node_parts(space, corners)[local, None] >> np.arange(vertices.shape[1]) & 1
     rows, corner = members.nonzero()
     entries = 1 / members.sum(axis=1)[rows], (rows, node_numbers(corners)[vertices[cell[rows], corner]])
-    return _distributed(problem, sparse.csr_array(entries, shape=(len(cell), corners.dim())), corners.node_set.size, 1)
+    return sparse.csr_array(entries, shape=(len(cell), corners.dim()))
 
 
-def _distributed(problem: Problem, rows: sparse.csr_array, own_columns: int, block_size: int) -> PETSc.Mat:
+def _to_all_vertices(problem: Problem, frames: Floats) -> PETSc.Mat:
+    """From the unknowns at the free vertices, which have these frames, to Cartesian components at all vertices."""
+    own, hanging = len(frames), problem.phi_constraints.matrix
+    first, total = problem.ranks.before(own), problem.ranks.sum(own)
+    identity = sparse.csr_array((np.ones(own), first + np.arange(own), np.arange(own + 1)), shape=(own, total))
+    cartesian = _in_blocks(problem, identity, frames.transpose(0, 2, 1), own)
+    if hanging is None:
+        return cartesian
+    weights = sparse.csr_array(hanging.getValuesCSR()[::-1], shape=(hanging.getLocalSize()[0], total))
+    unturned = np.tile(np.eye(len(problem.u)), (weights.shape[0], 1, 1))
+    return _in_blocks(problem, weights, unturned, own).matMult(cartesian)
+
+
+def _in_blocks(problem: Problem, weights: sparse.csr_array, frames: Floats, own_columns: int) -> PETSc.Mat:
+    """The distributed matrix with each of this rank's `weights` times the frame of its row."""
+    size = len(problem.u)
+    blocks = weights.data[:, None, None] * frames.repeat(np.diff(weights.indptr), axis=0)
+    shape = size * weights.shape[0], size * weights.shape[1]
+    rows = sparse.bsr_array((blocks, weights.indices, weights.indptr), shape=shape).tocsr()
     rows.eliminate_zeros()
     rows.sort_indices()
     csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
-    sizes = (rows.shape[0], None), (own_columns, None)
-    return PETSc.Mat().createAIJ(sizes, bsize=block_size, csr=csr, comm=problem.comm)
+    sizes = (shape[0], None), (size * own_columns, None)
+    return PETSc.Mat().createAIJ(sizes, bsize=size, csr=csr, comm=problem.comm)

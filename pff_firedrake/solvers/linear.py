@@ -16,10 +16,12 @@ from . import failures, presets
 from .blocks import Block, Stiffness
 from .choice import choose
 from .enclosure import Enclosure
+from .multigrid import Multigrid, coarsens_in_degree
 from .options import OptionTable
 from .preconditioners import Preconditioner, SaddlePointPreconditioner
 
 TOLERANCE = 1e-11  # of the error, relative to the solution
+ITERATIVE_TOLERANCE = 1e-9  # there each further digit costs as much as the first
 MAX_PASSES = 12
 KRYLOV_GAIN = 1e-5  # at least this much of the error goes in one pass of the Krylov solver
 SLOW = 0.01  # a factorisation that leaves more of the error than this gets the Krylov solver's help
@@ -48,12 +50,12 @@ class Tangent:
         self.stiffness *= problem.geometry.weight([typical])
         self.comm = problem.comm
         iterative, self._may_factorise = choose(problem.case, grid)
+        self._forms, lean = forms, iterative and coarsens_in_degree(problem)
         on_u, on_p = problem.constraints[0], problem.constraints[-1]
-        self._blocks: list[list[Block]] = [[Stiffness(forms[0][0], on_u, self._fixed, self.stiffness, iterative)]]
+        self._blocks: list[list[Block]] = [[Stiffness(forms[0][0], on_u, self._fixed, self.stiffness, lean)]]
         if problem.p is not None:
             self._blocks[0].append(Block(forms[0][1], on_u, on_p))
             self._blocks.append([Block(forms[1][0], on_p, on_u), Block(forms[1][1], on_p, on_p)])
-        self._pressure_block = None if problem.p is None else forms[1][1]
         self._enclosure = Enclosure(problem) if problem.p is not None and not ranks.any(problem.compliance) else None
         self._x, self._b = self.new_vector(), self.new_vector()
         self.options = OptionTable("equilibrium", problem.case.solver.petsc.equilibrium)
@@ -70,12 +72,11 @@ class Tangent:
 
     def _build_solver(self, iterative: bool, sturdy: bool) -> None:
         problem, user = self._problem, self.options.user
+        multigrid = Multigrid(problem, self._forms[0][0], self.stiffness) if iterative else None
         if problem.p is None:
-            self._preconditioner = Preconditioner(problem, iterative, sturdy)
+            self._preconditioner = Preconditioner(problem, multigrid, sturdy)
         else:
-            self._preconditioner = SaddlePointPreconditioner(
-                problem, iterative, sturdy, self._pressure_block, self._scale
-            )
+            self._preconditioner = SaddlePointPreconditioner(problem, multigrid, sturdy, self._forms[1][1], self._scale)
         self._ksp = PETSc.KSP().create(problem.comm)
         self._options = self.options.configure(self._ksp, presets.KRYLOV | self._preconditioner.options)
         self._tuned = any(not name.startswith("snes_") for name in user)
@@ -141,14 +142,13 @@ class Tangent:
         parts = self._parts(x)
         return np.concatenate([sum(block.times(parts[j]) for j, block in enumerate(row)) for row in self._blocks])
 
-    def solve(self, x: Floats, load: Floats, tolerance: float = TOLERANCE) -> Floats:
+    def solve(self, x: Floats, load: Floats, tolerance: float | None = None) -> Floats:
         """The solution that has the supports' values of `x`.
 
-        If the factorisation fails, LU takes its place. So does the factorisation that of an iterative solver which the
-        case has not asked for.
+        An iterative solver that the case has not asked for may give way to the factorisation, and that to LU.
         """
         try:
-            return self._solve(x, load, tolerance)
+            return self._solve(x, load, tolerance or (ITERATIVE_TOLERANCE if self.iterative else TOLERANCE))
         except failures.Breakdown:
             # After an error in PETSc, a solver does not factorise again and its vectors stay locked.
             self._x, self._b = self.new_vector(), self.new_vector()
@@ -183,7 +183,7 @@ class Tangent:
 
     def _solve(self, x: Floats, load: Floats, tolerance: float) -> Floats:
         """Corrects `x` until nothing is left. A factorisation is applied as it is, while that gains enough."""
-        x, krylov, last = x.copy(), not self._factorised, 0.0
+        x, krylov, last, balanced = x.copy(), not self._factorised, 0.0, True
         forces = self._residual(x, load) + self.stiffness * self.norm(x) + CANCELLED * self.force_norm(load)
         if not np.isfinite(forces):
             raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
@@ -192,7 +192,8 @@ class Tangent:
         for _ in range(MAX_PASSES):
             if not self._b.norm():
                 return x
-            if not self._correct(krylov, tolerance * self.norm(x)):
+            # An error that is small beside the motion of broken material may still upset the forces in the rest.
+            if not self._correct(krylov, tolerance * self.norm(x) * balanced):
                 break
             x += self.extend(self._x.array_r)
             size = self._x.norm()
@@ -201,7 +202,8 @@ class Tangent:
                 return x
             if "ksp_atol" in self.options.user and self._ksp.reason == self._ksp.ConvergedReason.CONVERGED_ATOL:
                 return x
-            if self._residual(x, load) <= BALANCE * forces and size * contraction <= tolerance * self.norm(x):
+            balanced = self._residual(x, load) <= BALANCE * forces
+            if balanced and size * contraction <= tolerance * self.norm(x):
                 return x
             krylov |= bool(last) and contraction > SLOW
             last = size

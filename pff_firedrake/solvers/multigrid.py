@@ -1,7 +1,6 @@
 """The iterative solver's preconditioner for the displacement."""
 
-from collections.abc import Mapping
-
+import ufl
 from firedrake.petsc import PETSc
 
 from ..problem import Problem
@@ -9,23 +8,46 @@ from . import presets
 from .coarsening import LinearPart, has_linear_part, rigid_body_modes
 
 
+def coarsens_in_degree(problem: Problem) -> bool:
+    """Options that name GAMG or another preconditioner get that on the whole block."""
+    user, prefix = problem.case.solver.petsc.equilibrium, "" if problem.p is None else "fieldsplit_u_"
+    if prefix and user.get("pc_type", "fieldsplit") != "fieldsplit":
+        return False
+    if user.get(f"{prefix}pc_type", "mg") != "mg" or any(name.startswith(f"{prefix}pc_gamg_") for name in user):
+        return False
+    return has_linear_part(problem.u.function_space())
+
+
 class Multigrid:
     """GAMG, below a level that coarsens in the degree if the space is richer than P1.
 
-    `user` has the case's options for this block, without their prefix. Those that name GAMG or another
-    preconditioner get it on the whole block.
+    `form` and `diagonal` are those of the `Stiffness`.
     """
 
-    def __init__(self, problem: Problem, user: Mapping[str, object]) -> None:
-        algebraic = user.get("pc_type", "mg") != "mg" or any(name.startswith("pc_gamg_") for name in user)
+    def __init__(self, problem: Problem, form: ufl.Form, diagonal: float) -> None:
         self.modes: PETSc.NullSpace = None  # for the block's own matrix
-        self._coarse = None
-        if algebraic or not has_linear_part(problem.u.function_space()):
+        self._coarse = LinearPart(problem, form, diagonal) if coarsens_in_degree(problem) else None
+        if self._coarse is None:
             self.options, self.modes = presets.multigrid(len(problem.u)), rigid_body_modes(problem)
         else:
-            self.options, self._coarse = presets.two_levels(len(problem.u)), LinearPart(problem)
+            self.options = presets.two_levels(len(problem.u))
+        self._levels: list[PETSc.KSP] = []
 
-    def complete(self, pc: PETSc.PC) -> None:
-        """Call it whenever the matrix has changed, before the preconditioner is set up."""
+    def assemble(self) -> None:
         if self._coarse is not None:
-            self._coarse.attach(pc)
+            self._coarse.assemble()
+
+    def set_up(self, ksp: PETSc.KSP) -> None:
+        """For the present matrices. Each level then stays as it is, though they change, until the next call."""
+        pc = ksp.pc
+        if self._coarse is not None:
+            if not self._levels:
+                pc.setMGInterpolation(1, self._coarse.interpolation)
+                self._levels = [pc.getMGCoarseSolve(), pc.getMGSmoother(1)]
+            self._levels[0].setOperators(self._coarse.matrix)
+        for solver in (ksp, *self._levels):
+            solver.pc.setReusePreconditioner(False)
+        for solver in (ksp, *self._levels):
+            solver.setUp()
+            solver.pc.setUp()
+            solver.pc.setReusePreconditioner(True)

@@ -20,30 +20,37 @@ PENALTY = 1e-7  # the least compliance, times μ, that the factorisation sees
 class Preconditioner:
     """For a displacement formulation: a factorisation of the matrix, or multigrid."""
 
-    def __init__(self, problem: Problem, iterative: bool, sturdy: bool, prefix: str = "") -> None:
+    def __init__(self, problem: Problem, multigrid: Multigrid | None, sturdy: bool) -> None:
         user = problem.case.solver.petsc.equilibrium
-        self.iterative = iterative
+        self._multigrid, self.iterative = multigrid, multigrid is not None
+        self._unblocked: PETSc.Mat = None
         self.symmetric = problem.formulation.symmetric and not sturdy
-        if iterative:
-            own = {name.removeprefix(prefix): value for name, value in user.items() if name.startswith(prefix)}
-            self._multigrid = Multigrid(problem, own)
-            self.options, self._modes = self._multigrid.options, self._multigrid.modes
+        if multigrid is not None:
+            self.options, self._modes = multigrid.options, multigrid.modes
         else:
             self.options = presets.factorisation(self.symmetric, problem.comm, len(problem.u))
             self.options = presets.STURDY if sturdy else self.options
             self._modes = rigid_body_modes(problem) if "gamg" in user.values() else None
 
     def matrix(self, blocks: list[list[PETSc.Mat]]) -> PETSc.Mat:
-        return self._flagged(blocks[0][0])
+        return self._flagged(self._stiffness(blocks[0][0]))
 
     def split(self, pc: PETSc.PC, fields: list[PETSc.IS]) -> None:
         """Tell a block preconditioner its fields."""
 
     def set_up(self, ksp: PETSc.KSP) -> None:
         """For the operators that `ksp` has now."""
-        if self.iterative:
-            self._multigrid.complete(ksp.pc)
+        if self._multigrid is not None:
+            self._multigrid.set_up(ksp)
         ksp.setUp()
+
+    def _stiffness(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        """Multigrid may have given way to a factorisation, and that takes no matrix in blocks."""
+        if self._multigrid is not None:
+            self._multigrid.assemble()
+        elif matrix.getType().endswith("baij"):
+            matrix = self._unblocked = matrix.convert("aij", self._unblocked or PETSc.Mat())
+        return matrix
 
     def _flagged(self, matrix: PETSc.Mat) -> PETSc.Mat:
         if self._modes is not None:
@@ -62,9 +69,11 @@ class SaddlePointPreconditioner(Preconditioner):
     and clamped all round gets the pressure with zero mean.
     """
 
-    def __init__(self, problem: Problem, iterative: bool, sturdy: bool, pressure_block: ufl.Form, scale: float) -> None:
+    def __init__(
+        self, problem: Problem, multigrid: Multigrid | None, sturdy: bool, pressure_block: ufl.Form, scale: float
+    ) -> None:
         self._whole = sturdy or problem.case.solver.petsc.equilibrium.get("pc_type", "fieldsplit") != "fieldsplit"
-        super().__init__(problem, iterative and not self._whole, sturdy, "fieldsplit_u_")
+        super().__init__(problem, None if self._whole else multigrid, sturdy)
         space = problem.fields[1].function_space()
         self._cell_size = space.finat_element.space_dimension()
         self._eliminate = not (self.iterative or self._whole) and space.finat_element.is_dg()
@@ -88,6 +97,7 @@ class SaddlePointPreconditioner(Preconditioner):
 
     def matrix(self, blocks: list[list[PETSc.Mat]]) -> PETSc.Mat:
         (stiffness, gradient), (divergence, compliance) = blocks
+        stiffness = self._stiffness(stiffness)
         if self._softened is not None:
             self._softened.assemble()
             compliance = self._softened.reduced
@@ -110,9 +120,9 @@ class SaddlePointPreconditioner(Preconditioner):
             pc.setFieldSplitIS(*(named[::-1] if self._eliminate else named))
 
     def set_up(self, ksp: PETSc.KSP) -> None:
-        ksp.setUp()  # this makes the inner solvers, which set themselves up when they are first used
-        if self.iterative:
-            self._multigrid.complete(ksp.pc.getFieldSplitSubKSP()[0].pc)
+        ksp.setUp()  # this makes the inner solvers, and does not set them up yet
+        if self._multigrid is not None:
+            self._multigrid.set_up(ksp.pc.getFieldSplitSubKSP()[0])
 
     def _condense(
         self, stiffness: PETSc.Mat, gradient: PETSc.Mat, divergence: PETSc.Mat, compliance: PETSc.Mat

@@ -27,6 +27,10 @@ def multigrid(dimension: int) -> Options:
         "pc_type": "gamg",
         "pc_gamg_threshold": threshold,
         "pc_gamg_aggressive_coarsening": aggressive_levels,
+        "pc_gamg_reuse_interpolation": False,  # a crack grows through the old aggregates
+        # Chebyshev's smoother amplifies what lies above its interval, and PETSc's estimate of that falls short.
+        "pc_gamg_esteig_ksp_max_it": 20,
+        "mg_levels_ksp_chebyshev_esteig": "0,0.1,0,1.2",
         "mg_levels_ksp_type": "chebyshev",
         "mg_levels_ksp_max_it": 2,
         "mg_levels_pc_type": "jacobi",
@@ -34,7 +38,10 @@ def multigrid(dimension: int) -> Options:
 
 
 def two_levels(dimension: int) -> Options:
-    """For a space that is richer than P1. With Jacobi's smoother, the bubbles would take five times the iterations."""
+    """For a space that is richer than P1.
+
+    Jacobi's smoother is too weak for the bubbles. ILU is quicker than SOR, but unstable in a narrow crack.
+    """
     smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
     coarse = {"ksp_type": "preonly"} | multigrid(dimension)
     return {"pc_type": "mg", "pc_mg_levels": 2} | prefixed("mg_levels_", smoother) | prefixed("mg_coarse_", coarse)

@@ -51,12 +51,12 @@ class Constraints:
 class ReducedMatrix:
     """A bilinear form as the matrix `full` on all nodes, and as `reduced` on the free ones. Both keep their pattern.
 
-    With `in_place` the two are one matrix wherever they would be equal.
+    Where they would be equal, `lean` makes them one matrix, stored in a block for each pair of nodes.
     """
 
-    def __init__(self, form: Any, rows: Constraints, columns: Constraints, in_place: bool = False) -> None:
-        self._in_place = in_place
-        self._assembler = get_assembler(form, mat_type="aij")
+    def __init__(self, form: Any, rows: Constraints, columns: Constraints, lean: bool = False) -> None:
+        self._lean = lean and rows.matrix is None and columns.matrix is None
+        self._assembler = get_assembler(form, mat_type="baij" if self._lean else "aij")
         self._tensor = self._assembler.allocate()
         self._left, self._right = rows.matrix, columns.matrix
         self.full = self._tensor.petscmat
@@ -66,8 +66,10 @@ class ReducedMatrix:
         self._assembler.assemble(tensor=self._tensor)
         self.full = full = self._tensor.petscmat
         left, right = self._left, self._right
-        if left is None and right is None:
-            self.reduced = full if self._in_place else full.copy(self.reduced, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        if self._lean:
+            self.reduced = full
+        elif left is None and right is None:
+            self.reduced = full.copy(self.reduced, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         elif left is right:
             self.reduced = full.ptap(left, result=self.reduced)
         elif left is None:
