@@ -39,6 +39,9 @@ def automatic(case: Case, shape: Shape, box: Floats, cells: int, room: Room) -> 
     pressure = FORMULATIONS[case.formulation].incompressible
     if REAL_USE * direct_cost(shape, pressure, box).memory(cells) > room.bytes:
         return Choice(iterative=True)
-    # A rubber's tangent may be indefinite, and the stability column solves hundreds of times with one matrix.
-    suits = shape.dimension == 3 and not is_finite(case) and not case.solver.stability
-    return Choice(suits and cells >= BREAK_EVEN[pressure], may_factorise=True)
+    return Choice(shape.dimension == 3 and cells >= BREAK_EVEN[pressure] and _suits_multigrid(case), may_factorise=True)
+
+
+def _suits_multigrid(case: Case) -> bool:
+    """A rubber's tangent may be indefinite, a closed crack is a fluid, and stability solves often with one matrix."""
+    return not (is_finite(case) or case.phase_field.split != "none" or case.solver.stability)

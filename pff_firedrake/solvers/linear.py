@@ -78,7 +78,8 @@ class Tangent:
         else:
             self._preconditioner = SaddlePointPreconditioner(problem, multigrid, sturdy, self._forms[1][1], self._scale)
         self._ksp = PETSc.KSP().create(problem.comm)
-        self._options = self.options.configure(self._ksp, presets.KRYLOV | self._preconditioner.options)
+        krylov = presets.KRYLOV | (presets.IMPATIENT if iterative and self._may_factorise else {})
+        self._options = self.options.configure(self._ksp, krylov | self._preconditioner.options)
         self._tuned = any(not name.startswith("snes_") for name in user)
         self._factorised = not self._preconditioner.iterative and not self._tuned
         self._exact = self._factorised and problem.p is None and not sturdy

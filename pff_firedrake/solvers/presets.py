@@ -4,6 +4,8 @@ from typing import Any
 
 Options = dict[str, Any]
 
+ZERO_PIVOT = 1e-300  # PETSc's own is 2e-14 in any units, which κ times a small modulus falls below
+
 
 def factorisation(symmetric: bool, comm: Any, dimension: int = 2) -> Options:
     if symmetric and comm.size == 1:
@@ -34,6 +36,7 @@ def multigrid(dimension: int) -> Options:
         "mg_levels_ksp_type": "chebyshev",
         "mg_levels_ksp_max_it": 2,
         "mg_levels_pc_type": "jacobi",
+        "mg_coarse_sub_pc_factor_zeropivot": ZERO_PIVOT,
     }
 
 
@@ -53,6 +56,7 @@ def prefixed(prefix: str, options: Options) -> Options:
 
 # One pass of the equilibrium solver gains six digits; it is repeated on the true residual until nothing is left.
 KRYLOV: Options = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_rtol": 1e-6, "ksp_max_it": 1000}
+IMPATIENT: Options = {"ksp_max_it": 200}  # for multigrid, where a factorisation stands by
 
 
 # The line search finds where the energy's slope along the step vanishes. It needs the forces only.
@@ -86,7 +90,8 @@ def schur(factors: str, displacement: Options, pressure: Options) -> Options:
     return options
 
 
-CELLWISE: Options = {"pc_type": "bjacobi", "sub_pc_type": "ilu"}  # exact for a block-diagonal matrix
+# Exact for a block-diagonal matrix.
+CELLWISE: Options = {"pc_type": "bjacobi", "sub_pc_type": "ilu", "sub_pc_factor_zeropivot": ZERO_PIVOT}
 
 # With ε a few cells wide the phase-field matrix is well conditioned, and this beats factorising each active set.
 OBSTACLE: Options = {
