@@ -184,7 +184,7 @@ class Tangent:
 
     def _solve(self, x: Floats, load: Floats, tolerance: float) -> Floats:
         """Corrects `x` until nothing is left. A factorisation is applied as it is, while that gains enough."""
-        x, krylov, last, balanced = x.copy(), not self._factorised, 0.0, True
+        x, krylov, last, misled = x.copy(), not self._factorised, 0.0, False
         forces = self._residual(x, load) + self.stiffness * self.norm(x) + CANCELLED * self.force_norm(load)
         if not np.isfinite(forces):
             raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
@@ -193,19 +193,20 @@ class Tangent:
         for _ in range(MAX_PASSES):
             if not self._b.norm():
                 return x
-            # An error that is small beside the motion of broken material may still upset the forces in the rest.
-            if not self._correct(krylov, tolerance * self.norm(x) * balanced):
+            if not self._correct(krylov, 0.0 if misled else tolerance * self.norm(x)):
                 break
             x += self.extend(self._x.array_r)
             size = self._x.norm()
             contraction = KRYLOV_GAIN if krylov else size / last if last else 1.0
             if self._exact and self._fresh and not krylov:
                 return x
-            if "ksp_atol" in self.options.user and self._ksp.reason == self._ksp.ConvergedReason.CONVERGED_ATOL:
+            small = self._ksp.reason == self._ksp.ConvergedReason.CONVERGED_ATOL
+            if small and "ksp_atol" in self.options.user:
                 return x
             balanced = self._residual(x, load) <= BALANCE * forces
             if balanced and size * contraction <= tolerance * self.norm(x):
                 return x
+            misled = small and not balanced  # an error that is small beside broken material's motion may still be felt
             krylov |= bool(last) and contraction > SLOW
             last = size
         raise failures.from_solver(self._ksp, self._preconditioner.iterative, self._tuned)

@@ -43,9 +43,10 @@ def multigrid(dimension: int) -> Options:
 def two_levels(dimension: int) -> Options:
     """For a space that is richer than P1.
 
-    Jacobi's smoother is too weak for the bubbles. ILU is quicker than SOR, but unstable in a narrow crack.
+    Jacobi's smoother is too weak for the bubbles. ILU is unstable in a narrow crack, and symmetric sweeps save fewer
+    iterations than they cost.
     """
-    smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
+    smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor", "pc_sor_local_forward": None}
     coarse = {"ksp_type": "preonly"} | multigrid(dimension)
     return {"pc_type": "mg", "pc_mg_levels": 2} | prefixed("mg_levels_", smoother) | prefixed("mg_coarse_", coarse)
 

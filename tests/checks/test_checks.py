@@ -174,7 +174,7 @@ def test_the_summary_estimates_the_size():
         case = block({"formulation": "mixed", "mesh.refine": [{"times": 3}]} | changes)
         return dict(summary(case, check(case)))
 
-    direct, iterative = lines({}), lines({"solver.linear": "iterative"})
+    direct, iterative = lines({"solver.linear": "direct"}), lines({"solver.linear": "iterative"})
     assert direct["mesh"].startswith("48 tetrahedra")
     assert direct["size"] == iterative["size"] == "at least 24,000 cells and 410,000 unknowns"
     assert float(direct["memory"].split()[1]) > float(iterative["memory"].split()[1])

@@ -89,9 +89,9 @@ def require_fit(room, times, changes=None):
 
 def test_the_fill_of_a_direct_solver_counts():
     room = Room(16e9)
-    require_fit(room, 4, {"solver.linear": "iterative"})
+    require_fit(room, 4)
     with pytest.raises(CaseError, match=r'16\.0 GB of memory here\. .*or set solver\.linear = "iterative"'):
-        require_fit(room, 4)
+        require_fit(room, 4, {"solver.linear": "direct"})
 
 
 def test_indices_have_32_bits():
