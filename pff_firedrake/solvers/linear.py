@@ -15,10 +15,12 @@ from . import failures, presets, threads
 from .blocks import Block, Stiffness
 from .choice import choose
 from .enclosure import Enclosure
+from .multigrid import Multigrid, coarsens_in_degree
 from .options import OptionTable
 from .preconditioners import Preconditioner, SaddlePointPreconditioner
 
 TOLERANCE = 1e-11  # of the error, relative to the solution
+ITERATIVE_TOLERANCE = 1e-9  # there each further digit costs as much as the first
 MAX_PASSES = 12
 KRYLOV_GAIN = 1e-5  # at least this much of the error goes in one pass of the Krylov solver
 SLOW = 0.01  # a factorisation that leaves more of the error than this gets the Krylov solver's help
@@ -50,19 +52,19 @@ class Tangent:
         self.stiffness *= problem.geometry.weight([typical])
         self.comm = problem.comm
         iterative, self._may_factorise = choose(problem.case, grid)
+        self._forms, lean = forms, iterative and coarsens_in_degree(problem)
         on_u, on_p = problem.constraints[0], problem.constraints[-1]
-        self._blocks: list[list[Block]] = [[Stiffness(forms[0][0], on_u, self._fixed, self.stiffness, iterative)]]
+        self._blocks: list[list[Block]] = [[Stiffness(forms[0][0], on_u, self._fixed, self.stiffness, lean)]]
         if problem.p is not None:
             self._blocks[0].append(Block(forms[0][1], on_u, on_p))
             self._blocks.append([Block(forms[1][0], on_p, on_u), Block(forms[1][1], on_p, on_p)])
-        self._pressure_block = None if problem.p is None else forms[1][1]
         self._enclosure = Enclosure(problem) if problem.p is not None and not ranks.any(problem.compliance) else None
         self._x, self._b = self.new_vector(), self.new_vector()
         self.options = OptionTable("equilibrium", problem.case.solver.petsc.equilibrium)
         self._operator: PETSc.Mat = None
         self._factorised_at: Floats | None = None
         self._corners = problem.phi.cell_node_map().values.T.copy()
-        self.iterations = self.newton_steps = 0  # so far
+        self.iterations = 0  # so far
         self._build_solver(iterative, sturdy=False)
 
     @property
@@ -72,14 +74,14 @@ class Tangent:
 
     def _build_solver(self, iterative: bool, sturdy: bool) -> None:
         problem, user = self._problem, self.options.user
+        multigrid = Multigrid(problem, self._forms[0][0], self.stiffness) if iterative else None
         if problem.p is None:
-            self._preconditioner = Preconditioner(problem, iterative, sturdy)
+            self._preconditioner = Preconditioner(problem, multigrid, sturdy)
         else:
-            self._preconditioner = SaddlePointPreconditioner(
-                problem, iterative, sturdy, self._pressure_block, self._scale
-            )
+            self._preconditioner = SaddlePointPreconditioner(problem, multigrid, sturdy, self._forms[1][1], self._scale)
         self._ksp = PETSc.KSP().create(problem.comm)
-        self._options = self.options.configure(self._ksp, presets.KRYLOV | self._preconditioner.options)
+        krylov = presets.KRYLOV | (presets.IMPATIENT if iterative and self._may_factorise else {})
+        self._options = self.options.configure(self._ksp, krylov | self._preconditioner.options)
         self._tuned = any(not name.startswith("snes_") for name in user)
         self._factorised = not self._preconditioner.iterative and not self._tuned
         self._exact = self._factorised and problem.p is None and not sturdy
@@ -141,14 +143,13 @@ class Tangent:
         parts = self._parts(x)
         return np.concatenate([sum(block.times(parts[j]) for j, block in enumerate(row)) for row in self._blocks])
 
-    def solve(self, x: Floats, load: Floats, tolerance: float = TOLERANCE) -> Floats:
+    def solve(self, x: Floats, load: Floats, tolerance: float | None = None) -> Floats:
         """The solution that has the supports' values of `x`.
 
-        If the factorisation fails, LU takes its place. So does the factorisation that of an iterative solver which the
-        case has not asked for.
+        An iterative solver that the case has not asked for may give way to the factorisation, and that to LU.
         """
         try:
-            return self._solve(x, load, tolerance)
+            return self._solve(x, load, tolerance or (ITERATIVE_TOLERANCE if self.iterative else TOLERANCE))
         except failures.Breakdown:
             # After an error in PETSc, a solver does not factorise again and its vectors stay locked.
             self._x, self._b = self.new_vector(), self.new_vector()
@@ -183,7 +184,7 @@ class Tangent:
 
     def _solve(self, x: Floats, load: Floats, tolerance: float) -> Floats:
         """Corrects `x` until nothing is left. A factorisation is applied as it is, while that gains enough."""
-        x, last = x.copy(), 0.0
+        x, last, misled = x.copy(), 0.0, False
         forces = self._residual(x, load) + self.stiffness * self.norm(x) + CANCELLED * self.force_norm(load)
         rounding = ROUNDING * self.force_norm(load)
         if not np.isfinite(forces):
@@ -191,25 +192,25 @@ class Tangent:
         if not self._is_set_up or self._drift > (STALE if tolerance < LOOSE else LOOSELY_STALE):
             self._set_up()
         fresh = self._drift == 1
+        expected = SLOW if fresh and tolerance >= LOOSE else 1.0  # of the error after the first correction
         krylov = not self._factorised or self._drift > STALE
         for _ in range(MAX_PASSES):
             if self._b.norm() <= rounding:
                 return x
-            if not self._correct(krylov, tolerance * self.norm(x)):
+            if not self._correct(krylov, 0.0 if misled else tolerance * self.norm(x)):
                 break
             x += self.extend(self._x.array_r)
             size = self._x.norm()
-            contraction = (
-                KRYLOV_GAIN if krylov else size / last if last else SLOW if fresh and tolerance >= LOOSE else 1.0
-            )
+            contraction = KRYLOV_GAIN if krylov else size / last if last else expected
             if self._exact and fresh and not krylov:
                 return x
-            if "ksp_atol" in self.options.user and self._ksp.reason == self._ksp.ConvergedReason.CONVERGED_ATOL:
+            small = self._ksp.reason == self._ksp.ConvergedReason.CONVERGED_ATOL
+            if small and "ksp_atol" in self.options.user:
                 return x
-            if self._residual(x, load) > BALANCE * forces:
-                tolerance = max(SLOW * tolerance, min(tolerance, TOLERANCE))
-            elif size * contraction <= tolerance * self.norm(x):
+            balanced = self._residual(x, load) <= BALANCE * forces
+            if balanced and size * contraction <= tolerance * self.norm(x):
                 return x
+            misled = small and not balanced  # an error that is small beside broken material's motion may still be felt
             krylov |= bool(last) and contraction > SLOW
             last = size
         raise failures.from_solver(self._ksp, self._preconditioner.iterative, self._tuned)

@@ -89,7 +89,6 @@ class Newton:
             snes.setConvergenceTest(self._test)
             with tangent.options.applied(options):
                 snes.solve(None, change)
-            tangent.newton_steps += snes.its + 1
             if self._error is not None:
                 raise self._error
             if snes.getConvergedReason() <= 0:

@@ -4,6 +4,8 @@ from typing import Any
 
 Options = dict[str, Any]
 
+ZERO_PIVOT = 1e-300  # PETSc's own is 2e-14 in any units, which κ times a small modulus falls below
+
 
 def factorisation(symmetric: bool, comm: Any, dimension: int = 2) -> Options:
     if symmetric and comm.size == 1:
@@ -27,15 +29,24 @@ def multigrid(dimension: int) -> Options:
         "pc_type": "gamg",
         "pc_gamg_threshold": threshold,
         "pc_gamg_aggressive_coarsening": aggressive_levels,
+        "pc_gamg_reuse_interpolation": False,  # a crack grows through the old aggregates
+        # Chebyshev's smoother amplifies what lies above its interval, and PETSc's estimate of that falls short.
+        "pc_gamg_esteig_ksp_max_it": 20,
+        "mg_levels_ksp_chebyshev_esteig": "0,0.1,0,1.2",
         "mg_levels_ksp_type": "chebyshev",
         "mg_levels_ksp_max_it": 2,
         "mg_levels_pc_type": "jacobi",
+        "mg_coarse_sub_pc_factor_zeropivot": ZERO_PIVOT,
     }
 
 
 def two_levels(dimension: int) -> Options:
-    """For a space that is richer than P1. With Jacobi's smoother, the bubbles would take five times the iterations."""
-    smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
+    """For a space that is richer than P1.
+
+    Jacobi's smoother is too weak for the bubbles. ILU is unstable in a narrow crack, and symmetric sweeps save fewer
+    iterations than they cost.
+    """
+    smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor", "pc_sor_local_forward": None}
     coarse = {"ksp_type": "preonly"} | multigrid(dimension)
     return {"pc_type": "mg", "pc_mg_levels": 2} | prefixed("mg_levels_", smoother) | prefixed("mg_coarse_", coarse)
 
@@ -46,6 +57,7 @@ def prefixed(prefix: str, options: Options) -> Options:
 
 # One pass of the equilibrium solver gains six digits; it is repeated on the true residual until nothing is left.
 KRYLOV: Options = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_rtol": 1e-6, "ksp_max_it": 1000}
+IMPATIENT: Options = {"ksp_max_it": 200}  # for multigrid, where a factorisation stands by
 
 
 # The line search finds where the energy's slope along the step vanishes. It needs the forces only.
@@ -79,7 +91,8 @@ def schur(factors: str, displacement: Options, pressure: Options) -> Options:
     return options
 
 
-CELLWISE: Options = {"pc_type": "bjacobi", "sub_pc_type": "ilu"}  # exact for a block-diagonal matrix
+# Exact for a block-diagonal matrix.
+CELLWISE: Options = {"pc_type": "bjacobi", "sub_pc_type": "ilu", "sub_pc_factor_zeropivot": ZERO_PIVOT}
 
 # With ε a few cells wide the phase-field matrix is well conditioned, and this beats factorising each active set.
 OBSTACLE: Options = {

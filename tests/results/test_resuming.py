@@ -123,7 +123,7 @@ def test_format_1_opens_and_resumes(tmp_path):
     case = Case.load(out / "resolved-case.toml", {"adapt.levels": 2})
     assert_same(solve(case, out, resume=True).table, solve(case).table)
     assert not (out / "checkpoint.npz").exists()
-    assert Result.load(out).table.iloc[:2].equals(stored)
+    assert Result.load(out).table[stored.columns].iloc[:2].equals(stored)
 
 
 @pytest.mark.parametrize("name", ["format-1", "format-1-gmsh"])
@@ -143,7 +143,7 @@ def test_format_1_resumes_on_a_gmsh_mesh_that_followed_a_crack(tmp_path, ranks):
     done = pff("run", written(case, tmp_path), "-o", out, "--resume", ranks=ranks)
     assert done.returncode == 0, done.stderr
     table, grid = Result.load(out).table, checkpoint.read(out)[0].snapshot.grid
-    assert table.iloc[:2].equals(stored)
+    assert table[stored.columns].iloc[:2].equals(stored)
     assert list(table.iloc[2][["pressure", "crack_energy"]]) == pytest.approx([0.411513, 4.267], rel=1e-3)
     assert grid.volumes[grid.cell_groups["cap"]].sum() == pytest.approx(16)
     assert grid.points[grid.members(grid.groups["pin"], 0)].tolist() == [[[4, 4]]]

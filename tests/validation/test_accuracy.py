@@ -13,7 +13,7 @@ def test_extrapolation_is_exact_for_a_parabola_and_covers_a_cubic():
         rows = [
             dict.fromkeys(["pressure", "tcv", "bulk_energy", "crack_energy"], function(0.5**k)) for k in range(count)
         ]
-        return extrapolate([row | {"level": k, "step": 1} for k, row in enumerate(rows)])[0]
+        return extrapolate([row | {"level": k, "time": 1} for k, row in enumerate(rows)])[0]
 
     assert limit(lambda e: 2 + e - 3 * e * e, 3)["extrapolated"] == pytest.approx(2)
     cubic = limit(lambda e: 2 + e + e**3, 5)
