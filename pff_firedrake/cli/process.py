@@ -1,5 +1,6 @@
 """How the command starts and ends: warnings, signals, exit status, and one message for all MPI ranks."""
 
+import ctypes
 import gc
 import os
 import signal
@@ -8,7 +9,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from types import FrameType
@@ -43,6 +44,7 @@ def import_firedrake(case: "Case | None" = None) -> None:
         # A lone process has no use for Open MPI's daemon, or for its search for network cards.
         for option, value in {"ess_singleton_isolated": "1", "pml": "ob1", "btl": "self"}.items():
             os.environ.setdefault(f"OMPI_MCA_{option}", value)
+    _reuse_freed_memory()
     # The import makes a million objects that never die. Without these calls every collection would visit them.
     gc.disable()
     import firedrake
@@ -55,6 +57,14 @@ def import_firedrake(case: "Case | None" = None) -> None:
             f"{started.size} tasks were started, but MPI does not connect them, so each solves alone. "
             "To share one run, use srun --mpi=pmix, or the mpiexec that Firedrake was built with."
         )
+
+
+def _reuse_freed_memory() -> None:
+    """glibc hands large arrays back to the system at once, and faulting them in again is up to a fifth of a run."""
+    trim_threshold, mmap_threshold = -1, -3  # mallopt's names
+    with suppress(AttributeError):
+        ctypes.CDLL(None).mallopt(trim_threshold, 256 << 20)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
 
 
 @contextmanager
