@@ -22,6 +22,14 @@ def pytest_xdist_auto_num_workers(config):
     return 2 if COMM_WORLD.size == 1 and len(os.sched_getaffinity(0)) > 1 else 0
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Three ranks on two cores are slow, whatever they do."""
+    for item in items:
+        if "nprocs=3" in item.name:
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_pyfunc_call(pyfuncitem):
     """mpi-pytest would start its ranks with `mpiexec A : B`, on which Debian 13's Open MPI crashes."""
     for ranks in (2, 3):

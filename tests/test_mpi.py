@@ -57,13 +57,8 @@ FROM_FEW_CELLS = {
 }
 
 
-@pytest.mark.parametrize(
-    ("name", "ranks"),
-    [
-        pytest.param(name, ranks, marks=[slow] * ((name, ranks) != ("growth", 3)))
-        for name, ranks in [("growth", 2), ("growth", 3), *((name, 8) for name in FROM_FEW_CELLS)]
-    ],
-)
+@slow
+@pytest.mark.parametrize(("name", "ranks"), [("growth", 2), ("growth", 3), *((name, 8) for name in FROM_FEW_CELLS)])
 def test_any_number_of_ranks_gives_the_same_table_though_some_start_empty(tmp_path, name, ranks):
     serial = solve(FROM_FEW_CELLS[name])
     done = pff("run", written(FROM_FEW_CELLS[name], tmp_path), "-o", tmp_path / "out", ranks=ranks)

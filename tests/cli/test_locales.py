@@ -73,11 +73,13 @@ def test_a_run_prints_its_tables_and_warnings(tmp_path, locale):
     assert "reaction_côté_x" in (tmp_path / f"{NAME}-results" / "results.csv").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_run_from_python(tmp_path):
     script = f"import pff_firedrake as pff; print(ascii(list(pff.run(pff.Case.load({NAME + '.toml'!a})).table)))"
     assert ascii(f"reaction_{NAME}_x") in output(ASCII, specimen(tmp_path), [sys.executable, "-c", script])
 
 
+@pytest.mark.slow
 def test_results_of_a_mesh_whose_name_the_locale_lacks(tmp_path):
     folder = specimen(tmp_path)
     assert "Results are in" in output(ASCII, folder, command("run", f"{NAME}.toml"))

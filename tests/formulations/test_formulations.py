@@ -38,9 +38,9 @@ CORNER = {"box": [[0, 0], [0.3, 0.45]]}
         ("primal", "triangle", 2),
         ("primal", "quadrilateral", 2),
         ("mixed", "triangle", 3),
-        ("mixed", "quadrilateral", 3),
-        ("robust-rt", "triangle", 3),
-        ("robust-bdm", "quadrilateral", 3),
+        pytest.param("mixed", "quadrilateral", 3, marks=slow),
+        pytest.param("robust-rt", "triangle", 3, marks=slow),
+        pytest.param("robust-bdm", "quadrilateral", 3, marks=slow),
         pytest.param("robust-rt", "quadrilateral", 3, marks=slow),
         pytest.param("robust-bdm", "triangle", 3, marks=slow),
     ],
@@ -100,6 +100,7 @@ def test_mixed_takes_both_ends_of_the_range_of_nu(cells):
     assert tcv(0.5) == pytest.approx(tcv(0.5 - 1e-8), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_formulation_from_outside_runs():
     @register_formulation("stiff")
     class Stiff(Primal):

@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT
 
 SLOW = ("growing_crack", "robustness_in_growth", "inclined_disc", "small_and_finite_strain")
-SLOW += ("adapted_mesh", "stability_constants", "estimator_reliability")
+SLOW += ("adapted_mesh", "stability_constants", "estimator_reliability", "pressure_robustness", "locking")
 
 
 def first_crack(limit, sneddon, **rest):

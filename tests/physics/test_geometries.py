@@ -181,7 +181,8 @@ def test_what_makes_no_sense_is_refused(geometry, changes, message):
         solve(block(geometry, changes))
 
 
-@pytest.mark.parametrize("split", [pytest.param("volumetric", marks=pytest.mark.slow), "spectral"])
+@pytest.mark.parametrize("split", ["volumetric", "spectral"])
+@pytest.mark.slow
 def test_a_crack_through_a_sheet_bears_compression_and_no_tension(split):
     case = Case(
         formulation="primal",

@@ -17,7 +17,7 @@ def turned_block(dimension):
     return mesh, turn.T
 
 
-@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("dimension", [2, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=[pytest.mark.parallel(3), pytest.mark.slow])])
 @pytest.mark.parametrize("load", [{"pressure": 0.1}, {"displacement": {"normal": -0.05}}])
 def test_a_turned_block_on_rollers_is_in_uniaxial_stress(dimension, load, ranks):
@@ -46,6 +46,7 @@ def test_rollers_that_do_not_hold_or_are_not_flat():
         check(Case(mesh=mesh, boundary=[{"on": [0, 0], "displacement": {"normal": 0}}], **SOLID))
 
 
+@pytest.mark.slow
 def test_the_thickness_scales_forces_energies_and_volumes():
     thin, thick = (
         solve(growing({"thickness": t, "load.volume": f"{2 * t} * t", "load.steps": 2})).table for t in (1, 7)
@@ -55,18 +56,23 @@ def test_the_thickness_scales_forces_energies_and_volumes():
     assert thick[["pressure", "cells"]].to_numpy() == pytest.approx(thin[["pressure", "cells"]].to_numpy(), rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {},
-        pytest.param({"phase_field.split": "spectral"}, marks=pytest.mark.slow),
-        pytest.param({"formulation": "mixed", "phase_field.compressible_crack": True}, marks=pytest.mark.slow),
-    ],
-)
-def test_only_the_pressure_above_the_initial_stress_opens_a_crack(changes):
+def test_only_the_pressure_above_the_initial_stress_opens_a_crack():
     confined = {"load.initial_stress": {"xx": -5e-3, "yy": -5e-3, "zz": -5e-3}, "load.pressure": 6e-3}
-    plain, in_rock = (solve(small(changes | more)).table.tcv for more in ({"load.pressure": 1e-3}, confined))
-    assert in_rock.to_numpy() == pytest.approx(plain.to_numpy(), rel=0.02 if changes else 1e-4)
+    plain, in_rock = (solve(small(more)).table.tcv for more in ({"load.pressure": 1e-3}, confined))
+    assert in_rock.to_numpy() == pytest.approx(plain.to_numpy(), rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes", [{"phase_field.split": "spectral"}, {"formulation": "mixed", "phase_field.compressible_crack": True}]
+)
+def test_an_initial_stress_is_a_load_that_came_first(changes):
+    """At E = 1 and ν = 0.2, the strain −0.01 in the plane gives these stresses."""
+    case = small(changes | {"load.pressure": 0.02, "probe": [{"name": "a", "at": [1.3, 0.4]}]})
+    in_rock = case.replace({"load.initial_stress": {"xx": -1 / 72, "yy": -1 / 72, "zz": -0.4 / 72}})
+    squeezed = case.replace({"boundary.0.displacement": ["-0.01 * x", "-0.01 * y"]})
+    first, second = (solve(one).table.filter(like="probe_a_stress").to_numpy() for one in (in_rock, squeezed))
+    assert first == pytest.approx(second, abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def interrupted(path, out, number, delay=0.0):
 @pytest.mark.parametrize(
     ("number", "delay", "ranks"),
     [
-        (signal.SIGKILL, 0.1, 2),
+        pytest.param(signal.SIGKILL, 0.1, 2, marks=pytest.mark.slow),
         (signal.SIGINT, 0, 1),
         pytest.param(signal.SIGTERM, 0.2, 1, marks=pytest.mark.slow),
         *(pytest.param(signal.SIGKILL, 0.07 * k, 1, marks=pytest.mark.slow) for k in range(6)),
@@ -133,7 +133,7 @@ def test_the_fields_of_format_1_have_the_stored_volume(name):
     assert fd.assemble(fd.dot(u, fd.grad(phi)) * fd.dx(degree=4)) == pytest.approx(result.table.tcv.iloc[-1], rel=1e-9)
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_format_1_resumes_on_a_gmsh_mesh_that_followed_a_crack(tmp_path, ranks):
     """Written before format 2 existed, like the values of the third step. These files must never be regenerated."""
     out = shutil.copytree(ROOT / "tests" / "format-1-gmsh", tmp_path / "out")

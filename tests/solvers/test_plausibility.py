@@ -25,7 +25,9 @@ def square(changes):
     return case.replace(changes)
 
 
-@pytest.mark.parametrize("changes", [{}, {"formulation": "mixed", "phase_field.split": "volumetric"}])
+@pytest.mark.parametrize(
+    "changes", [{}, pytest.param({"formulation": "mixed", "phase_field.split": "volumetric"}, marks=pytest.mark.slow)]
+)
 def test_a_force_past_the_strength_stops_the_run_and_keeps_the_steps(tmp_path, changes):
     pulled = {"boundary": [HELD, {"on": "top", "traction": [0, "0.05 * t"]}], "load.times": [1, 3, 6]}
     with pytest.raises(SolveError, match=r"step 3 .*no longer carry boundary\.1\.traction"):
@@ -54,6 +56,7 @@ def test_a_fragment_that_is_unloaded_or_held_is_fine():
     assert solve(square(THROUGH | both)).table.reaction_top_y.item() == pytest.approx(-2.5e-4, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_incompressible_block_that_is_cut_through_comes_apart():
     """Cholesky's factorisation fails on it, since only κ holds the upper half sideways."""
     changes = {"formulation": "mixed", "material.nu": 0.5, "phase_field.compressible_crack": True}

@@ -19,6 +19,7 @@ def penny(h, changes=None, cells=3):
     return Case.load("rubber-penny", sizes).replace(changes or {})
 
 
+@pytest.mark.slow
 def test_a_small_volume_gives_the_linear_result_and_a_large_one_is_met():
     case = penny(1 / 8, {"material.Gc": 1e6, "load": {"volume": "t if t < 3 else 0", "times": [1e-4, 2, 3]}})
     finite, linear = (solve(case.replace({"material.model": name})).table for name in ("neo-hookean", "linear"))

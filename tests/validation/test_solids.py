@@ -35,7 +35,7 @@ def body_force(x, t):
     ("formulation", "rate", "size"),
     [
         ("primal", 2, 1 / 8),
-        ("mixed", 3, 1 / 4),
+        pytest.param("mixed", 3, 1 / 4, marks=slow),
         pytest.param("robust-rt", 3, 1 / 4, marks=slow),
         pytest.param("robust-bdm", 3, 1 / 4, marks=slow),
     ],
@@ -54,7 +54,7 @@ def test_manufactured_solution(formulation, rate, size):
 @pytest.mark.parametrize(
     ("formulation", "low", "high"),
     [
-        ("mixed", 1e-5, 1e-3),
+        pytest.param("mixed", 1e-5, 1e-3, marks=slow),
         pytest.param("robust-rt", 0, 1e-12, marks=slow),
         pytest.param("robust-bdm", 0, 1e-12, marks=slow),
     ],
@@ -74,6 +74,7 @@ def penny(changes):
     return Case.load("sneddon-3d", coarse).replace(changes)
 
 
+@pytest.mark.slow
 def test_the_primal_formulation_locks():
     """The force is free of divergence, so the true displacement hardly depends on λ."""
 

@@ -69,6 +69,7 @@ def test_rates(exact, outer, load, formulation, nu, order):
     assert found[-1] < (0.15 if order == 1 else 0.01)
 
 
+@pytest.mark.slow
 def test_a_bore_in_rock_has_kirsch_s_stresses():
     probes = [{"name": "wall", "at": [np.sqrt(0.5), np.sqrt(0.5)]}, {"name": "rock", "at": [0.3, 1.5]}]
     initial = {"xx": -3, "yy": -1, "zz": -5}
@@ -85,8 +86,8 @@ def test_a_bore_in_rock_has_kirsch_s_stresses():
 
 UNIAXIAL = [
     ("plane-stress", "linear", 0.3),
-    ("axisymmetric", "linear", 0.3),
-    (None, "linear", 0.3),
+    pytest.param("axisymmetric", "linear", 0.3, marks=pytest.mark.slow),
+    pytest.param(None, "linear", 0.3, marks=pytest.mark.slow),
     ("plane-stress", "neo-hookean", 0.5),
     pytest.param("axisymmetric", "neo-hookean", 0.5, marks=pytest.mark.slow),
     pytest.param(None, "neo-hookean", 0.5, marks=pytest.mark.slow),
