@@ -3,6 +3,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 del sys.argv[1:]  # PETSc would take pytest's arguments for its own options
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")  # ranks share their cores with other tests
 

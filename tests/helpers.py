@@ -57,3 +57,9 @@ def written(case, folder):
     path = folder / "case.toml"
     path.write_text(case.to_toml(), encoding="utf-8")
     return path
+
+
+def imbalance(table):
+    """The largest difference between the work and the gain in energy since the first step, over all that work."""
+    work, energy = (values - values.iloc[0] for values in (table.external_work, table.bulk_energy + table.crack_energy))
+    return abs(work - energy).max() / work.iloc[-1]

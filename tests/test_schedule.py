@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import growing, small, solve
+from helpers import growing, imbalance, small, solve
 
 from pff_firedrake import Case, CaseError
 
@@ -55,37 +55,9 @@ def test_a_resumed_run_takes_the_same_steps_and_does_the_same_work(case, tmp_pat
     assert resumed[columns].to_numpy() == pytest.approx(whole[columns].to_numpy(), rel=1e-7)
 
 
-def imbalance(table):
-    """The largest difference between the work and the gain in energy since the first step, over all that work."""
-    work, energy = (values - values.iloc[0] for values in (table.external_work, table.bulk_energy + table.crack_energy))
-    return abs(work - energy).max() / work.iloc[-1]
-
-
 def test_the_work_of_an_injected_volume_is_stored_or_breaks():
     table = solve(growing({"load": {"volume": "t", "times": {"to": 9, "steps": 18}}})).table
     assert table.crack_size.iloc[-1] > 1.5 * table.crack_size.iloc[0]
-    assert imbalance(table) < 0.02
-
-
-@pytest.mark.slow
-def test_the_work_of_a_displacement_is_stored_or_breaks():
-    """A double cantilever beam, whose crack grows stably."""
-    case = Case(
-        formulation="primal",
-        mesh={"box": [[0, -0.5], [4, 0.5]], "size": 0.25, "cells": "quadrilateral"},
-        material={"E": 1000, "nu": 0.3, "Gc": 1},
-        crack=[{"points": [[0, 1 / 128], [1, 1 / 128]], "half_width": 1 / 128}],
-        region=[{"where": "x < 0.5", "Gc": 100}],
-        phase_field={"length": 1 / 16, "model": "AT1"},
-        boundary=[
-            {"on": [0, 0.5], "displacement": [0, "t"]},
-            {"on": [0, -0.5], "displacement": [0, "-t"]},
-        ],
-        load={"times": {"to": 0.3, "steps": 60}},
-        adapt={"min_size": 1 / 64},
-    )
-    table = solve(case).table
-    assert table.crack_size.iloc[-1] > table.crack_size.iloc[0] + 0.5
     assert imbalance(table) < 0.02
 
 

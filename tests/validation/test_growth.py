@@ -3,7 +3,7 @@ import math
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import CELLS, growing, small, solve
+from helpers import CELLS, growing, imbalance, small, solve
 
 from pff_firedrake import Case, CaseWarning, SolveError, run
 from pff_firedrake.reference import table
@@ -225,6 +225,7 @@ def test_the_panel_s_crack_closes_and_opens_again():
     assert stiffness[14] < 0.8 * stiffness[1]
     assert stiffness[25] == pytest.approx(stiffness[1], rel=0.05)  # closed
     assert stiffness[35] == pytest.approx(stiffness[15], rel=0.02)  # open, and no longer than it was
+    assert imbalance(table) < 0.02  # its crack grows stably
     assert table.reaction_jack_y.iloc[-1] < 0.5 * table.reaction_jack_y.max()
     x, y = broken_points(result).T
     assert x.min() < 120
