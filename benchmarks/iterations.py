@@ -7,11 +7,11 @@ from pff_firedrake import Case
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
 from pff_firedrake.meshes.cracks import initial_phase_field
-from pff_firedrake.solvers.coupling import Coupling
 from pff_firedrake.problem import Problem
+from pff_firedrake.solvers.coupling import Coupling
 from pff_firedrake.solvers.runaway import Runaway
 
-WORK = [("sneddon-1a", 0.2), ("sneddon-2b", 0.2), ("sneddon-2b", 0.5)]
+WORK = [("primal", 0.2), ("mixed", 0.2), ("mixed", 0.5)]
 
 
 def iterations(case: Case) -> tuple[int, int]:
@@ -25,15 +25,28 @@ def iterations(case: Case) -> tuple[int, int]:
     return problem.dofs, coupling.equilibrium.tangent.iterations
 
 
-def refined(name: str, nu: float, cells: str, times: int) -> Case:
+def plane(formulation: str, cells: str, times: int) -> Case:
+    """Each cell is split that many times."""
     rules = [{"box": [[-2.5, -1.25], [2.5, 1.25]], "times": 3}, {"times": times}]
     changes = {"mesh.cells": cells, "mesh.size": 2, "mesh.refine": rules, "crack.0.half_width": 0.25}
-    return Case.load(name, changes | {"phase_field.length": 0.5, "material.nu": nu, "solver.linear": "iterative"})
+    if formulation == "primal":
+        return Case.load("sneddon-1a", changes | {"phase_field.length": 0.5})
+    layer = {"where": "max(abs(x), abs(y)) > 10", "nu": 0.2}
+    return Case.load("sneddon-2b", changes | {"phase_field.length": 0.5, "region": [layer]})
+
+
+def solid(times: int) -> Case:
+    """The crack's width and ε are halved that many times, and the mesh is graded towards it."""
+    width = 0.25 / 2**times
+    return Case.load("sneddon-3d", {"crack.0.radius": 3, "crack.0.half_width": width, "phase_field.length": 2 * width})
 
 
 if __name__ == "__main__":
-    print("| case | ν | cells | iterations (unknowns), with each cell split 0, 1 and 2 times | | |")
-    for name, nu in WORK:
-        for cells in ("quadrilateral", "triangle"):
-            counts = (iterations(refined(name, nu, cells, times)) for times in range(3))
-            print(f"| {name} | {nu} | {cells} |", *(f"{count} ({dofs:,}) |" for dofs, count in counts), flush=True)
+    print("| formulation | ν | cells | iterations (unknowns) on three meshes | | |")
+    for cells in ("quadrilateral", "triangle", "tetrahedron"):
+        for formulation, nu in WORK:
+            changes = {"formulation": formulation, "material.nu": nu, "phase_field.compressible_crack": nu == 0.5}
+            cases = (solid(times) if cells == "tetrahedron" else plane(formulation, cells, times) for times in range(3))
+            counts = (iterations(case.replace(changes | {"solver.linear": "iterative"})) for case in cases)
+            row = [f"{count} ({dofs:,}) |" for dofs, count in counts]
+            print(f"| `{formulation}` | {nu} | {cells} |", *row, flush=True)

@@ -42,7 +42,8 @@ class Run(NamedTuple):
         assembling = self.share("ParLoopExecute", "CreateSparsity", "MatZeroInitial")
         return (
             f"{self.unknowns:,} unknowns, TCV {self.tcv:.9g}: {self.seconds:.1f} s ({self.cpu_seconds:.1f} s of CPU), "
-            f"{self.gigabytes:.2f} GB; factorisation {factorising:.0%}, multigrid {solving:.0%}, assembly {assembling:.0%}"
+            f"{self.gigabytes:.2f} GB; factorisation {factorising:.0%}, multigrid {solving:.0%}, "
+            f"assembly {assembling:.0%}"
         )
 
 

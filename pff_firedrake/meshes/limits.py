@@ -22,22 +22,23 @@ class Cost(NamedTuple):
     unknowns: float  # of displacement and pressure
     entries: float  # of the displacement's matrix
     bytes: float
-    fill: float = 0  # further bytes for a direct solver, times the cube root of the number of cells
+    factor: float = 0  # further bytes for a direct solver
+    fill: float = 0  # and yet more, times the cube root of the number of cells
 
     def memory(self, cells: float) -> float:
-        return cells * (self.bytes + (self.fill and self.fill * cells ** (1 / 3)))
+        return cells * (self.bytes + self.factor + (self.fill and self.fill * cells ** (1 / 3)))
 
 
-# By shape, and by whether the formulation has a pressure. Runs take two to three times these bytes.
+# By shape, and by whether the formulation has a pressure. Runs take up to three times these bytes.
 COSTS = {
     (TRIANGLE, False): Cost(1, 14, 2_500),
     (TRIANGLE, True): Cost(9, 144, 15_000),
     (QUADRILATERAL, False): Cost(2, 36, 2_500),
     (QUADRILATERAL, True): Cost(11, 256, 15_000),
-    (TETRAHEDRON, False): Cost(0.5, 22, 3_500, 25),
-    (TETRAHEDRON, True): Cost(17, 1_230, 50_000, 1_400),
+    (TETRAHEDRON, False): Cost(0.5, 22, 3_500, fill=25),
+    (TETRAHEDRON, True): Cost(17, 1_230, 30_000, factor=20_000, fill=1_400),
 }
-ITERATIVE_COSTS = {key: cost._replace(fill=0) for key, cost in COSTS.items()}
+ITERATIVE_COSTS = {key: cost._replace(factor=0, fill=0) for key, cost in COSTS.items()}
 
 
 def direct_cost(shape: Shape, pressure: bool, box: Floats) -> Cost:
@@ -88,7 +89,7 @@ class Room(NamedTuple):
 
 def require_room(grid: Grid, cells: float) -> None:
     """Refuse to refine `grid` to that many cells, if no formulation or solver can take them. Collective."""
-    cheapest = COSTS[grid.shape, False]._replace(fill=0)
+    cheapest = ITERATIVE_COSTS[grid.shape, False]
     Room.of(grid.ranks).require(cheapest, cells, "adapt", "Use fewer adapt.levels or a larger adapt.min_size")
 
 

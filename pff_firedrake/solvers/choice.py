@@ -11,7 +11,7 @@ from ..meshes.limits import Room, direct_cost
 from ..meshes.shapes import Shape
 
 # The tetrahedra from which multigrid is the quicker, by whether the formulation has a pressure.
-BREAK_EVEN = {False: 50_000, True: 10_000}
+BREAK_EVEN = {False: 200_000, True: 5_000}
 REAL_USE = 2.0  # a factorising run takes at least this times the low estimate of its memory
 
 

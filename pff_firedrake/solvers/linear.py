@@ -21,13 +21,13 @@ from .options import OptionTable
 from .preconditioners import Preconditioner, SaddlePointPreconditioner
 
 TOLERANCE = 1e-11  # of the error, relative to the solution
-ITERATIVE_TOLERANCE = 1e-9  # there each further digit costs as much as the first
+ITERATIVE_TOLERANCE = 1e-9  # with multigrid, each further digit costs as much as the first
 MAX_PASSES = 12
 KRYLOV_GAIN = 1e-5  # at least this much of the error goes in one pass of the Krylov solver
 SLOW = 0.01  # a factorisation that leaves more of the error than this gets the Krylov solver's help
 BALANCE = 1e-4  # of the forces; a solution that has blown up makes any correction look small, but not its residual
 CANCELLED = 1e-8  # of the load; at hanging nodes its parts cancel, and leave their rounding errors
-STALE = 1.05  # a factorisation is renewed once g(φ) has changed by this factor somewhere
+STALE = 1.05  # a factorisation or a multigrid hierarchy is renewed once g(φ) has changed by this factor somewhere
 
 
 class Tangent:
