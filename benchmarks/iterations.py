@@ -37,16 +37,17 @@ def plane(formulation: str, cells: str, times: int) -> Case:
 
 def solid(times: int) -> Case:
     """The crack's width and ε are halved that many times, and the mesh is graded towards it."""
-    width = 0.25 / 2**times
+    width = 0.5 / 2**times
     return Case.load("sneddon-3d", {"crack.0.radius": 3, "crack.0.half_width": width, "phase_field.length": 2 * width})
 
 
 if __name__ == "__main__":
-    print("| formulation | ν | cells | iterations (unknowns) on three meshes | | |")
+    print("| formulation | ν | cells | iterations (unknowns) on finer and finer meshes | | | |")
     for cells in ("quadrilateral", "triangle", "tetrahedron"):
         for formulation, nu in WORK:
             changes = {"formulation": formulation, "material.nu": nu, "phase_field.compressible_crack": nu == 0.5}
-            cases = (solid(times) if cells == "tetrahedron" else plane(formulation, cells, times) for times in range(3))
+            cases = (plane(formulation, cells, times) for times in range(3))
+            cases = (solid(times) for times in range(4)) if cells == "tetrahedron" else cases
             counts = (iterations(case.replace(changes | {"solver.linear": "iterative"})) for case in cases)
             row = [f"{count} ({dofs:,}) |" for dofs, count in counts]
             print(f"| `{formulation}` | {nu} | {cells} |", *row, flush=True)

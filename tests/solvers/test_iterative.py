@@ -89,7 +89,7 @@ def test_the_units_do_not_matter(factor):
 
 
 def test_the_smoother_covers_the_whole_spectrum():
-    """On this mesh, ten steps of PETSc's estimate miss the largest eigenvalue of a coarse level."""
+    """On this mesh, ten steps of PETSc's estimate give 2.26 for a largest eigenvalue of 2.87."""
     rules = [{"box": [[-2.5, -1.25], [2.5, 1.25]], "times": 3}, {"times": 1}]
     case = small(ITERATIVE | {"mesh": {"box": [[-10, -10], [10, 10]], "size": 2, "cells": "triangle", "refine": rules}})
     assert solved(case)[1].tangent.iterations <= 20
