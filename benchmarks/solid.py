@@ -97,8 +97,8 @@ def ranks() -> None:
 
 
 def messages() -> None:
-    """Counts, which do not depend on the number of cores. All ranks share one."""
-    print("| ranks | multigrid cycles | Gflop | messages | MB sent | reductions | GB |   (the largest rank's)")
+    """Counts, which do not depend on the number of cores. All ranks share one. Messages are those in and out."""
+    print("| ranks | multigrid cycles | Gflop | messages | MB | reductions | GB |   (the largest rank's)")
     for count in (1, 2, 4, 8):
         run = solve(MEDIUM, ranks=count, cores=1)
         cycles = max(run.by_rank("KSPSolve_FS_0", "Count"))
