@@ -42,7 +42,8 @@ class Run(NamedTuple):
         assembling = self.share("ParLoopExecute", "CreateSparsity", "MatZeroInitial")
         return (
             f"{self.unknowns:,} unknowns, TCV {self.tcv:.9g}: {self.seconds:.1f} s ({self.cpu_seconds:.1f} s of CPU), "
-            f"{self.gigabytes:.2f} GB; factorisation {factorising:.0%}, multigrid {solving:.0%}, assembly {assembling:.0%}"
+            f"{self.gigabytes:.2f} GB; factorisation {factorising:.0%}, multigrid {solving:.0%}, "
+            f"assembly {assembling:.0%}"
         )
 
 
@@ -96,8 +97,8 @@ def ranks() -> None:
 
 
 def messages() -> None:
-    """Counts, which do not depend on the number of cores. All ranks share one."""
-    print("| ranks | multigrid cycles | Gflop | messages | MB sent | reductions | GB |   (the largest rank's)")
+    """Counts, which do not depend on the number of cores. All ranks share one. Messages are those in and out."""
+    print("| ranks | multigrid cycles | Gflop | messages | MB | reductions | GB |   (the largest rank's)")
     for count in (1, 2, 4, 8):
         run = solve(MEDIUM, ranks=count, cores=1)
         cycles = max(run.by_rank("KSPSolve_FS_0", "Count"))

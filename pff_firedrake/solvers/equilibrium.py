@@ -12,7 +12,7 @@ from . import presets
 from .continuation import Stuck, follow, past_limit_point
 from .deformation import Deformation
 from .forces import Forces
-from .linear import TOLERANCE, Tangent
+from .linear import Tangent
 from .newton import Balance, Newton, Unknowns, Volume
 
 STILL = 1e-10  # of the solution; supports that move by less have not moved
@@ -102,12 +102,12 @@ class Equilibrium:
             self._assembled_at = phi.copy()
         load = others + cracks if volume is None else others
         if self._anywhere(load.any() or supports.any()):
-            self._background = tangent.solve(self._supported(self._background, supports), load, max(slack, TOLERANCE))
+            self._background = tangent.solve(self._supported(self._background, supports), load, slack)
         else:
             self._background = np.zeros_like(load)
         if volume is None:
             return Unknowns(self._background, 0.0)
-        self._per_pressure = tangent.solve(self._per_pressure, cracks, max(slack, TOLERANCE))
+        self._per_pressure = tangent.solve(self._per_pressure, cracks, slack)
         pressure = tangent.pressure_for(float(volume), cracks, self._background, self._per_pressure)
         return Unknowns(self._background + pressure * self._per_pressure, pressure)
 

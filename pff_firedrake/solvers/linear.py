@@ -20,14 +20,14 @@ from .options import OptionTable
 from .preconditioners import Preconditioner, SaddlePointPreconditioner
 
 TOLERANCE = 1e-11  # of the error, relative to the solution
-ITERATIVE_TOLERANCE = 1e-9  # there each further digit costs as much as the first
+ITERATIVE_TOLERANCE = 1e-9  # with multigrid, each further digit costs as much as the first
 MAX_PASSES = 12
 KRYLOV_GAIN = 1e-5  # at least this much of the error goes in one pass of the Krylov solver
 SLOW = 0.01  # a factorisation that leaves more of the error than this gets the Krylov solver's help
 BALANCE = 1e-4  # of the forces; a solution that has blown up makes any correction look small, but not its residual
 CANCELLED = 1e-8  # of the load; at hanging nodes its parts cancel, and leave their rounding errors
 ROUNDING = 1e-15  # of the load; no smaller residual means anything, as when an initial stress is in balance
-STALE = 1.05  # a factorisation is renewed once g(φ) has changed by this factor in some cell
+STALE = 1.05  # a factorisation or a multigrid hierarchy is renewed once g(φ) has changed by this factor in some cell
 LOOSE, LOOSELY_STALE = 1e-9, 4  # for a looser tolerance than this, the old factor serves a Krylov solver up to that
 
 
@@ -69,7 +69,6 @@ class Tangent:
 
     @property
     def iterative(self) -> bool:
-        """Whether a solve gets cheaper with a looser tolerance."""
         return self._preconditioner.iterative
 
     def _build_solver(self, iterative: bool, sturdy: bool) -> None:
@@ -143,13 +142,13 @@ class Tangent:
         parts = self._parts(x)
         return np.concatenate([sum(block.times(parts[j]) for j, block in enumerate(row)) for row in self._blocks])
 
-    def solve(self, x: Floats, load: Floats, tolerance: float | None = None) -> Floats:
+    def solve(self, x: Floats, load: Floats, tolerance: float = 0.0) -> Floats:
         """The solution that has the supports' values of `x`.
 
         An iterative solver that the case has not asked for may give way to the factorisation, and that to LU.
         """
         try:
-            return self._solve(x, load, tolerance or (ITERATIVE_TOLERANCE if self.iterative else TOLERANCE))
+            return self._solve(x, load, max(tolerance, ITERATIVE_TOLERANCE if self.iterative else TOLERANCE))
         except failures.Breakdown:
             # After an error in PETSc, a solver does not factorise again and its vectors stay locked.
             self._x, self._b = self.new_vector(), self.new_vector()
@@ -189,10 +188,11 @@ class Tangent:
         rounding = ROUNDING * self.force_norm(load)
         if not np.isfinite(forces):
             raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
-        if not self._is_set_up or self._drift > (STALE if tolerance < LOOSE else LOOSELY_STALE):
+        loose = self._factorised and tolerance >= LOOSE
+        if not self._is_set_up or self._drift > (LOOSELY_STALE if loose else STALE):
             self._set_up()
         fresh = self._drift == 1
-        expected = SLOW if fresh and tolerance >= LOOSE else 1.0  # of the error after the first correction
+        expected = SLOW if fresh and loose else 1.0  # of the error after the first correction
         krylov = not self._factorised or self._drift > STALE
         for _ in range(MAX_PASSES):
             if self._b.norm() <= rounding:
