@@ -48,11 +48,12 @@ class Run(NamedTuple):
 
 
 def solve(radius: float, linear: str = "iterative", ranks: int = 1, cores: int | None = None) -> Run:
-    """Both steps of the first level of `sneddon-3d`, with all output."""
+    """Both steps of `sneddon-3d` on one level, with ε = 1/4 and all output."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     settings = [f"--set={setting}" for setting in ("adapt={}", f"crack.0.radius={radius}", f"solver.linear={linear}")]
     with tempfile.TemporaryDirectory() as folder:
         log, results = Path(folder, "log.csv"), Path(folder, "results")
+        settings += ["--set=crack.0.half_width=0.125", "--set=phase_field.length=0.25"]
         command = [*launcher, sys.executable, "-m", "pff_firedrake", "run", "sneddon-3d", "-o", str(results), *settings]
         environment = {"PETSC_OPTIONS": f"-log_view :{log}:ascii_csv"} | (SHARING if cores else {})
         start = _cpu_seconds()

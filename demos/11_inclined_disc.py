@@ -2,9 +2,11 @@
 # # A crack in three dimensions
 #
 # A disc lies at 45° to a far-field tension, and fluid is injected into it. Its front leaves the disc's plane and
-# turns towards the plane across the tension. The mesh follows it. This takes a few minutes.
+# turns towards the plane across the tension. The mesh follows it. This takes about a minute.
 
 # %%
+import numpy as np
+
 from pff_firedrake import Case, run
 
 result = run(Case.load("inclined-disc"), "inclined-disc-results", overwrite=True)
@@ -22,7 +24,7 @@ result.plot("fields")
 
 # %%
 phi = result.fields["phi"]
-x, y, z = phi.function_space().mesh().coordinates.dat.data_ro[phi.dat.data_ro < 0.05].T
+x, y, z = phi.function_space().mesh().coordinates.dat.data_ro[phi.dat.data_ro < 0.2].T
 wing = (x > 0.8) & (y < 0.3)
-slope = (z[wing].mean() + 0.5**0.5) / (x[wing].mean() - 0.5**0.5)
+slope, _ = np.polyfit(x[wing], z[wing], 1)
 print(f"the wing reaches x = {x.max():.2f}, with the slope {slope:.2f}")

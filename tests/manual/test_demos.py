@@ -77,7 +77,7 @@ def robustness_in_growth(between, spurious, tables, outcome, **rest):
     assert between.loc[["non-uniform pressure", "volume"]].max(axis=None) < 2e-3
     assert spurious.pressure["robust-bdm"] < spurious.pressure["mixed"] / 10
     assert outcome["robust-bdm"] == pytest.approx(tables["volume", "robust-bdm"].pressure[1], rel=1e-6)
-    assert "not converge" in str(outcome["mixed"])
+    assert "can no longer carry load.body_force" in str(outcome["mixed"])
 
 
 def inclined_disc(x, slope, **rest):

@@ -30,6 +30,7 @@ def test_a_small_volume_gives_the_linear_result_and_a_large_one_is_met():
 
 
 @slow
+@pytest.mark.filterwarnings(r"ignore:.*t = 1\.5 a part of the cell at \(1\.00")  # at the singular tip
 @sound
 @pytest.mark.parametrize("geometry", ["axisymmetric", "plane-strain"])
 def test_the_volume_of_a_crack_at_rest(geometry):
