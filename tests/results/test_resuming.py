@@ -156,5 +156,7 @@ def test_format_2_opens_and_resumes(tmp_path):
     """These files were written by release 1.1 on two ranks. They must never be regenerated."""
     out = shutil.copytree(ROOT / "tests" / "format-2", tmp_path / "out")
     pd.testing.assert_frame_equal(Result.load(out).table, pd.read_csv(out / "results.csv"))
+    sampled = Result.load(out).sample([1, 1, 1], [2, 2, 2], 2).iloc[0]
+    assert sampled.stress_zz == pytest.approx(Result.load(out).table.probe_a_stress_zz[0])
     case = Case.load(out / "resolved-case.toml", {"load.steps": 2})
     assert_same(solve(case, out, resume=True).table, solve(case).table, rtol=1e-4)
