@@ -22,7 +22,7 @@ def iterations(case: Case) -> tuple[int, int]:
     coupling = Coupling(problem)
     coupling.obstacle.solve()
     coupling.solve(Runaway(), lambda residual: True)
-    return problem.dofs, coupling.equilibrium.tangent.iterations
+    return problem.dofs, coupling.equilibrium.solver.iterations
 
 
 def plane(formulation: str, cells: str, times: int) -> Case:

@@ -45,11 +45,11 @@ def study(cells, length, refinements, adaptive=False):
     while True:
         problem, bound = Problem(case, grid), 0.3 + grid.points[:, 0]
         problem.start(1, bound, bound.clip(max=1))
-        obstacle = Obstacle(problem)
+        obstacle = Obstacle(problem.phase, problem.forms, {})
         obstacle.solve()
-        estimate = Estimator(problem)(obstacle.force)
+        estimate = Estimator(problem.body, problem.phase, problem.forms)(obstacle.force)
 
-        miss, eps = problem.phi - exact(fd.SpatialCoordinate(problem.domain.mesh)[0], length), fd.Constant(length)
+        miss, eps = problem.phase.phi - exact(fd.SpatialCoordinate(problem.domain.mesh)[0], length), fd.Constant(length)
         error = fd.assemble((eps * fd.grad(miss) ** 2 + miss**2 / eps) * fd.dx(degree=12)) ** 0.5
         rows.append([len(grid.points), sum(estimate.parts), error, len(set(estimate.contact))])
         if len(rows) > refinements:

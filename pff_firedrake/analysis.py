@@ -30,16 +30,19 @@ def inf_sup_constant(case: Case) -> float:
     if not any(boundary.displacement for boundary in case.boundary):
         case = case.replace({"boundary": [{"displacement": [0] * grid.dimension}]})
     problem = Problem(case, grid)
-    if problem.p is None:
+    if problem.motion.p is None:
         raise CaseError(f"formulation: '{case.formulation}' has no pressure, so no inf-sup constant. Use a mixed one.")
-    velocities, pressures = (field.function_space() for field in problem.fields)
+    velocities, pressures = (field.function_space() for field in problem.motion.fields)
     u, v, p, q = (*_arguments(velocities), *_arguments(pressures))
-    (on_u, on_p), gradient = problem.constraints, problem.geometry.gradient
-    laplacian = _matrix(fd.inner(gradient(u), gradient(v)) * problem.dx, on_u, on_u)
-    divergence, mass = _matrix(fd.tr(gradient(u)) * q * problem.dx, on_p, on_u), _matrix(p * q * problem.dx, on_p, on_p)
+    (on_u, on_p), gradient = problem.motion.constraints, problem.body.geometry.gradient
+    laplacian = _matrix(fd.inner(gradient(u), gradient(v)) * problem.forms.dx, on_u, on_u)
+    divergence, mass = (
+        _matrix(fd.tr(gradient(u)) * q * problem.forms.dx, on_p, on_u),
+        _matrix(p * q * problem.forms.dx, on_p, on_p),
+    )
 
-    movable = ~problem.supports.fixed
-    inverse = eigenvalues.factorise(PETSc.KSP().create(problem.comm))
+    movable = ~problem.motion.supports.fixed
+    inverse = eigenvalues.factorise(PETSc.KSP().create(problem.domain.comm))
     inverse.setOperators(eigenvalues.restricted(laplacian, movable))
     (force, pressure), (load, response) = divergence.createVecs(), inverse.getOperators()[0].createVecs()
 
@@ -53,14 +56,14 @@ def inf_sup_constant(case: Case) -> float:
         divergence.mult(force, pressure)
         return pressure.array_r
 
-    volume = fd.assemble(fd.Constant(1) * problem.dx)
-    one = problem.p.interpolate(fd.Constant(1)).dat.data_ro[on_p.free]
-    mean = on_p.restrict(fd.assemble(q * problem.dx).dat.data_ro) / math.sqrt(volume)
-    undetermined = problem.comm.allreduce(one @ schur(one)) < UNTESTED * volume
+    volume = fd.assemble(fd.Constant(1) * problem.forms.dx)
+    one = problem.motion.p.interpolate(fd.Constant(1)).dat.data_ro[on_p.free]
+    mean = on_p.restrict(fd.assemble(q * problem.forms.dx).dat.data_ro) / math.sqrt(volume)
+    undetermined = problem.domain.comm.allreduce(one @ schur(one)) < UNTESTED * volume
 
     def shifted(values: Floats) -> Floats:
         """Moves the constant's eigenvalue from 0 to 1."""
-        return schur(values) + mean * problem.comm.allreduce(mean @ values)
+        return schur(values) + mean * problem.domain.comm.allreduce(mean @ values)
 
     operator = eigenvalues.operator(shifted if undetermined else schur, mass)
     return math.sqrt(max(eigenvalues.smallest(operator, mass, True, INF_SUP_TOLERANCE), 0))
@@ -78,15 +81,15 @@ def ellipticity_constant(result: Result) -> float:
     problem.start(row["time"], snapshot.phi, snapshot.phi)
     if problem.loads.volume is not None:
         problem.loads.pressure.assign(row["pressure"])
-    problem.restore(snapshot.samples)
+    problem.motion.restore(snapshot.samples)
 
-    solid, crack, constraints = problem.solid, problem.crack, problem.phi_constraints
+    solid, crack, constraints = problem.body.solid, problem.body.crack, problem.phase.constraints
     phi, psi = _arguments(problem.domain.vertex_space)
-    released, _ = solid.split(problem.strain, solid.mu, solid.lame)
+    released, _ = solid.split(problem.forms.strain, solid.mu, solid.lame)
     norm = (crack.toughness / crack.length + 2 * (1 - solid.kappa) * released) * phi * psi
     norm += crack.toughness * crack.length * fd.inner(fd.grad(phi), fd.grad(psi))
-    form = fd.derivative(problem.phase_field_residual(), problem.phi)
-    a, b = (_matrix(bilinear, constraints, constraints) for bilinear in (form, norm * problem.dx))
+    form = fd.derivative(problem.forms.phase_field_residual(), problem.phase.phi)
+    a, b = (_matrix(bilinear, constraints, constraints) for bilinear in (form, norm * problem.forms.dx))
     return eigenvalues.smallest(a, b, True, ELLIPTICITY_TOLERANCE)
 
 

@@ -148,7 +148,7 @@ class Simulation:
                 watch_lagged_steps(stepper.problem, self._pressurised, measured)
         except SolveError as error:
             raise SolveError(f"level {row['level']}, step {row['step']} (t = {row['time']:g}): {error}") from None
-        self.solved = Solved(stepper.problem.domain, stepper.problem.u, stepper.problem.p)
+        self.solved = Solved(stepper.problem.domain, stepper.problem.motion.u, stepper.problem.motion.p)
         if self._pressurised is None and measured["pressure"] > 0:
             self._pressurised = measured
         rows = self._rows

@@ -27,7 +27,10 @@ class Stage:
         self._case, self.grid, self._said = case, grid, said
         self.problem = problem = Problem(case, grid)
         self.coupling, self.quantities, self.work = Coupling(problem), Quantities(problem), Work(problem)
-        self._estimator, self._plausibility = Estimator(problem), Plausibility(problem, said)
+        self._estimator, self._plausibility = (
+            Estimator(problem.body, problem.phase, problem.forms),
+            Plausibility(problem, said),
+        )
         self._displacement = None
         if case.adapt.displacement or case.adapt.min_size is not None:
             self._displacement = DisplacementIndicator(problem)
@@ -35,7 +38,7 @@ class Stage:
     @property
     def phi(self) -> Floats:
         """By vertex."""
-        return self.problem.domain.vertex_values(self.problem.phi)
+        return self.problem.domain.vertex_values(self.problem.phase.phi)
 
     @PETSc.Log.EventDecorator("pff estimate")
     def estimate(self) -> Floats:
@@ -58,7 +61,7 @@ class Stage:
             **{f"eta{k}": part for k, part in enumerate(estimate.parts, start=1)},
             "iterations": 0,
             "seconds": 0.0,
-            **problem.supports.reactions(forces),
+            **problem.motion.supports.reactions(forces),
         }
         if not np.isfinite(list(row.values())).all():
             raise SolveError("the solution is NaN or infinite. Check the loads, and the units of the material.")
@@ -66,10 +69,10 @@ class Stage:
         if self._case.solver.stability:
             from .solvers.stability import smallest_eigenvalue
 
-            row["stability"] = smallest_eigenvalue(self.coupling)
+            row["stability"] = smallest_eigenvalue(problem, self.coupling)
         row["crack_size"] = float(self.quantities.crack_size())
         (fields, stresses), indicator = self.quantities.samples(), domain.cell_values(estimate.indicator)
-        strained_phi = domain.vertex_values(problem.strained_phi)
+        strained_phi = domain.vertex_values(problem.phase.strained)
         return row, Snapshot(self.grid, phi, fields, indicator, estimate.contact, stresses, strained_phi)
 
     def _warn(self, time: float, phi: Floats, forces: Floats) -> None:
@@ -82,6 +85,6 @@ class Stage:
                 f"phase_field.length: at t = {time:g} a crack runs through cells of size {size:.3g}, where "
                 f"ε = {length:g} is not resolved. Set adapt.min_size = {length / 4:.3g} to let the mesh follow it."
             )
-        self._plausibility.inspect(time, phi, self.problem.supports.loaded(forces))
+        self._plausibility.inspect(time, phi, self.problem.motion.supports.loaded(forces))
         if deformation and "folded" not in self._said and deformation.warn_if_folded(time):
             self._said.add("folded")

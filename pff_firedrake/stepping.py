@@ -53,7 +53,7 @@ class Stepper:
         """Take up the state of a stored step. The snapshot is on this stepper's grid."""
         problem, equilibrium = self.problem, self._stage.coupling.equilibrium
         self._work_done, self._crack_energy = row.get("external_work"), row["crack_energy"]
-        if problem.geometry.finite:  # u is not found from nothing
+        if problem.body.geometry.finite:  # u is not found from nothing
             equilibrium.guess(snapshot.samples, row["pressure"])
         if self._work_done is not None and snapshot.strained_phi is not None:  # the work needs that step's reactions
             problem.start(self._time, snapshot.phi, snapshot.strained_phi)
@@ -160,12 +160,12 @@ class Stepper:
             return None
         guess = self._accepted if case.solver.coupling == "lagged" else phi
         cargo = {"accepted": self._accepted[grid.cells], "guess": guess[grid.cells]}
-        if self.problem.geometry.finite:
+        if self.problem.body.geometry.finite:
             cargo |= samples.as_cargo(self._stage.quantities.samples()[0], grid.shape)
         start = Refinement(grid, cargo | {"of_phi": self.indicators[0], "of_u": self.indicators[1]})
         if not converged:
             return following.refine_around(case, start, following.stray_points(case, grid, phi)).balanced()
-        toughness = self.problem.toughness * self.problem.geometry.weight(grid.centres.T)
+        toughness = self.problem.body.toughness * self.problem.body.geometry.weight(grid.centres.T)
         energy = abs(self._stage.quantities.bulk_energy())
         finer = following.refine_inaccurate(case, start, self._latest, toughness, energy)
         return None if finer.grid is grid else finer.balanced()

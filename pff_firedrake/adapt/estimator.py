@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
-from ..meshes.places import pinned_values
-from ..problem import Problem
+from ..problem import Body, Forms, PhaseField
 from . import contact
 from .patches import Patches
 
@@ -25,39 +24,39 @@ class Estimate:
 class Estimator:
     """Each `_eta` method gives the share of each of this rank's cells in that part's square."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        domain, solid, crack = problem.domain, problem.solid, problem.crack
+    def __init__(self, body: Body, phase: PhaseField, forms: Forms) -> None:
+        self._body, self._phase = body, phase
+        domain, solid, crack = body.domain, body.solid, body.crack
         self._grid, self._sides, self._patches = domain.grid, domain.grid.sides, Patches(domain.grid)
-        self._pinned = np.isfinite(pinned_values(problem.case, domain.grid))  # there φ is given, and has no residual
+        self._pinned = phase.pinned_vertices  # there φ is given, and has no residual
         pinned_sides = self._pinned[self._sides.vertices].all(axis=1)
-        self._side_weights = problem.geometry.weight(self._sides.middles.T) * ~pinned_sides
+        self._side_weights = body.geometry.weight(self._sides.middles.T) * ~pinned_sides
         self._diameter = -self._patches.minimum(-domain.grid.diameters)
 
-        phi = ufl.variable(problem.phi)
-        diffusivity = crack.diffusivity(problem.phi)
-        flux = diffusivity * fd.grad(problem.phi)
-        residual = problem.geometry.divergence(flux) - ufl.diff(problem.local_energy(phi), phi)
-        released, _ = solid.split(problem.strain, solid.mu, solid.lame)
+        phi = ufl.variable(phase.phi)
+        diffusivity = crack.diffusivity(phase.phi)
+        flux = diffusivity * fd.grad(phase.phi)
+        residual = body.geometry.divergence(flux) - ufl.diff(forms.local_energy(phi), phi)
+        released, _ = solid.split(forms.strain, solid.mu, solid.lame)
         alpha = ufl.diff(ufl.diff(crack.local(phi), phi), phi) + 2 * (1 - solid.kappa) * released
         self._sample = domain.sampler(fd.as_vector([residual, alpha, diffusivity, *flux]))
-        densities = fd.as_vector([residual**2, problem.previous - problem.phi, 1])
-        self._integrate = assembler(fd.inner(densities, fd.TestFunction(domain.corner_space(3))) * problem.dx)
+        densities = fd.as_vector([residual**2, phase.previous - phase.phi, 1])
+        self._integrate = assembler(fd.inner(densities, fd.TestFunction(domain.corner_space(3))) * forms.dx)
 
     def __call__(self, force: Floats) -> Estimate:
-        """The estimate for the problem's current fields, given the obstacle solver's constraining force."""
-        problem, patches, sides, domain = self._problem, self._patches, self._sides, self._problem.domain
+        """The estimate for the current fields, given the obstacle solver's constraining force."""
+        body, phase, patches, sides, domain = self._body, self._phase, self._patches, self._sides, self._body.domain
         scalars, flux = np.split(self._sample(), [3], axis=2)
         residual, alpha, diffusivity = np.moveaxis(scalars, 2, 0)
         squared_residual, gap_moments, masses = np.moveaxis(domain.corner_values(self._integrate()), 2, 0)
         side_force = -sides.jump(flux) * (self._side_weights > 0)[:, None]
 
-        toughness = problem.toughness
+        toughness = body.toughness
         state = contact.classify(
             self._grid,
             patches,
-            gap=domain.vertex_values(problem.previous) - domain.vertex_values(problem.phi),
-            cell_force=residual.min(axis=1) * problem.case.phase_field.length / toughness,
+            gap=domain.vertex_values(phase.previous) - domain.vertex_values(phase.phi),
+            cell_force=residual.min(axis=1) * float(body.crack.length) / toughness,
             side_force=side_force.min(axis=1) / toughness[sides.cell],
         )
 
@@ -89,9 +88,9 @@ class Estimator:
 
     def _eta4(self, state: NDArray[np.int8], force: Floats, gap_moments: Floats, masses: Floats) -> Floats:
         """Σ s_q ∫(φⁿ⁻¹ − φ) φ_q over the nodes in semi-contact, with s_q = ⟨Λ_h, φ_q⟩/∫φ_q."""
-        grid, domain = self._grid, self._problem.domain
+        grid, domain = self._grid, self._body.domain
         nodal = fd.Function(domain.vertex_space)
-        nodal.dat.data[self._problem.phi_constraints.free] = force
+        nodal.dat.data[self._phase.constraints.free] = force
         mass = grid.vertices.reduced(grid.basis.T @ np.bincount(grid.cells.ravel(), masses.ravel(), len(grid.points)))
         semi = (state == contact.SEMI_CONTACT) & self._patches.exists & ~self._pinned
         s = np.divide(domain.vertex_values(nodal).clip(min=0), mass, out=np.zeros(len(mass)), where=semi)

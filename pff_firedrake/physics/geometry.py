@@ -15,6 +15,7 @@ class Geometry:
 
     finite: bool  # whether strains may be large
     thickness: Expr = 1  # of a plane body
+    weight_degree = 0  # that of `weight`, as a polynomial
 
     def gradient(self, u: Expr) -> Expr:
         return ufl.grad(u)
@@ -54,6 +55,7 @@ class Axisymmetric(Geometry):
     """x is the radius r and y the axis. The third direction is the hoop."""
 
     axis: Expr = 0  # a radius below this is zero
+    weight_degree = 1
 
     def gradient(self, u: Expr) -> Expr:
         return with_third(ufl.grad(u), self._over_radius(u[0]))

@@ -15,21 +15,21 @@ from . import stress
 
 class Quantities:
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        u, p, phi, domain, geometry = problem.u, problem.p, problem.phi, problem.domain, problem.geometry
-        self._tcv = assembler(crack_volume(geometry, phi, u) * problem.dx)
-        self.bulk_energy = assembler(problem.stored_energy() * problem.dx)
-        unit_toughness = replace(problem.crack, toughness=domain.cell_field(np.ones(len(domain.grid.cells))))
-        self.crack_size = assembler(unit_toughness.density(phi) * problem.dx)
+        body, forms, domain, geometry = problem.body, problem.forms, problem.domain, problem.body.geometry
+        u, p, phi = problem.motion.u, problem.motion.p, problem.phase.phi
+        self._domain, self._crack_pressure = domain, problem.loads.pressure
+        self._tcv = assembler(crack_volume(geometry, phi, u) * forms.dx)
+        self.bulk_energy = assembler(forms.stored_energy() * forms.dx)
+        unit_toughness = replace(body.crack, toughness=domain.cell_field(np.ones(len(domain.grid.cells))))
+        self.crack_size = assembler(unit_toughness.density(phi) * forms.dx)
 
-        pressure = problem.solid.lame * (geometry.dilatation(u) if geometry.finite else fd.tr(problem.strain))
-        if geometry.finite and problem.case.geometry == "plane-stress":  # the mean stress in the plane
-            pressure = fd.inner(problem.stress(), fd.Identity(2) + problem.strain) / 2
-        cauchy = cauchy_stress(problem)
+        pressure = body.solid.lame * (geometry.dilatation(u) if geometry.finite else fd.tr(forms.strain))
+        if geometry.finite and body.is_sheet:  # the mean stress in the plane
+            pressure = fd.inner(forms.stress(), fd.Identity(2) + forms.strain) / 2
+        cauchy = cauchy_stress(problem.case, body, forms.strain, p, problem.phase.strained)
         components = [cauchy[entry] for entry in stress.components(len(u)).values()]
-        self._sample = domain.sampler(
-            fd.as_vector([*u, pressure if p is None else p, *components, problem.stored_energy()])
-        )
+        sampled = [*u, pressure if p is None else p, *components, forms.stored_energy()]
+        self._sample = domain.sampler(fd.as_vector(sampled))
 
     def measure(self) -> dict[str, float]:
         """The crack's pressure, the total crack volume, and the bulk energy."""
@@ -37,13 +37,13 @@ class Quantities:
 
     def samples(self) -> list[Floats]:
         """A `Snapshot`'s `samples` and `stresses`. A displacement formulation has p = λ div u."""
-        return np.split(self._sample(), [len(self._problem.u) + 1], axis=2)
+        return np.split(self._sample(), [self._domain.grid.dimension + 1], axis=2)
 
     def _pressure(self) -> float:
         """Where it varies in space, its value of largest magnitude."""
-        problem, pressure = self._problem, self._problem.loads.pressure
+        pressure, ranks = self._crack_pressure, self._domain.grid.ranks
         if isinstance(pressure, fd.Constant):
             return float(pressure)
-        values = fd.Function(problem.domain.vertex_space).interpolate(pressure).dat.data_ro
-        highest, lowest = problem.ranks.largest(values), problem.ranks.least(values)
+        values = fd.Function(self._domain.vertex_space).interpolate(pressure).dat.data_ro
+        highest, lowest = ranks.largest(values), ranks.least(values)
         return highest if highest >= -lowest else lowest

@@ -9,56 +9,83 @@ from ..meshes.bridge.constraints import Constraints, ReducedMatrix
 
 
 class Block:
-    """`matrix` is on the free nodes, and the solver may change it."""
+    """`matrix` is on the free nodes, times `scale`, and with its rows times `left` and its columns times `right`."""
 
-    def __init__(self, form: ufl.Form, rows: Constraints, columns: Constraints, lean: bool = False) -> None:
-        self._assembled = ReducedMatrix(form, rows, columns, lean)
+    def __init__(
+        self,
+        form: ufl.Form,
+        rows: Constraints,
+        columns: Constraints,
+        scale: float = 1.0,
+        left: PETSc.Vec | None = None,
+        right: PETSc.Vec | None = None,
+        lean: bool = False,
+    ) -> None:
+        self.form, self._scale, self._sides = form, scale, (left, right)
+        self._assembled, self._reduced = ReducedMatrix(form, rows, columns, lean), False
+
+    @property
+    def full(self) -> PETSc.Mat:
+        return self._assembled.full
 
     @property
     def matrix(self) -> PETSc.Mat:
+        """It changes only when it is asked for."""
+        if not self._reduced:
+            self._assembled.reduce()
+            self._support(self._assembled.reduced)
+            self._reduced = True
         return self._assembled.reduced
 
     def assemble(self) -> None:
-        self._assembled.assemble()
+        self._reduced = False
+        self._assembled.cells.assemble()
+
+    def add(self, cells: Ints, sign: int) -> None:
+        self._reduced = False
+        self._assembled.cells.add(cells, sign)
 
     def times(self, values: Floats) -> Floats:
         """The form's own action, on all nodes."""
-        return _product(self._assembled.full, values)
+        return _product(self.full, values)
+
+    def _support(self, matrix: PETSc.Mat) -> None:
+        if any(self._sides):
+            matrix.diagonalScale(*self._sides)
+        matrix.scale(self._scale)
 
 
 class Stiffness(Block):
     """The displacement's block. The rows and columns of `fixed` unknowns are empty but for `diagonal`.
 
-    If it is `lean`, only what those held is kept beside it, and not a second copy.
+    If it is `lean`, only what those held is kept beside it, and not a second copy. It then cannot `add`.
     """
 
     def __init__(self, form: ufl.Form, nodes: Constraints, fixed: Mask, diagonal: float, lean: bool) -> None:
-        super().__init__(form, nodes, nodes, lean)
+        super().__init__(form, nodes, nodes, lean=lean)
         self._fixed, self._diagonal, self._size = fixed, diagonal, nodes.block_size
         self._held = fixed.reshape(-1, self._size).any(axis=1).repeat(self._size)  # whole nodes, as blocks need
         self._rows: PETSc.Mat = None
         self._columns: PETSc.Mat = None
 
-    def assemble(self) -> None:
-        super().assemble()
-        matrix = self.matrix
-        if matrix is self._assembled.full:
+    def times(self, values: Floats) -> Floats:
+        forces = super().times(values)
+        if self._rows is not None and self._reduced:
+            forces[self._near] += _product(self._columns, (values * self._fixed)[self._held])
+            forces[self._held] = _product(self._rows, values[self._near])
+        return forces
+
+    def _support(self, matrix: PETSc.Mat) -> None:
+        if matrix is self.full:
             if self._rows is None:  # a NaN spreads to all that the pattern couples it with
                 self._near = np.isnan(_product(matrix, np.where(self._held, np.nan, 0)))
             held, near = self._index(self._held), self._index(self._near)
             self._rows, self._columns = matrix.createSubMatrix(held, near), matrix.createSubMatrix(near, held)
         hold(matrix, self._fixed, self._diagonal)
 
-    def times(self, values: Floats) -> Floats:
-        forces = super().times(values)
-        if self._rows is not None:
-            forces[self._near] += _product(self._columns, (values * self._fixed)[self._held])
-            forces[self._held] = _product(self._rows, values[self._near])
-        return forces
-
     def _index(self, chosen: Mask) -> PETSc.IS:
-        nodes = _numbers(self.matrix, chosen)[:: self._size] // self._size
-        return PETSc.IS().createBlock(self._size, nodes, comm=self.matrix.comm)
+        nodes = _numbers(self.full, chosen)[:: self._size] // self._size
+        return PETSc.IS().createBlock(self._size, nodes, comm=self.full.comm)
 
 
 def hold(matrix: PETSc.Mat, fixed: Mask, diagonal: float) -> None:

@@ -32,7 +32,11 @@ def prescribed(case: Case) -> str | None:
     if case.solver.linear != "auto":
         return case.solver.linear
     names = case.solver.petsc.equilibrium
-    return "direct" if any(name == "ksp_type" or not name.startswith(("ksp_", "snes_")) for name in names) else None
+    return (
+        "direct"
+        if any(name == "ksp_type" or not name.startswith(("ksp_", "snes_", "correction_")) for name in names)
+        else None
+    )
 
 
 def automatic(case: Case, shape: Shape, box: Floats, cells: int, room: Room) -> Choice:

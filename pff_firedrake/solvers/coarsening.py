@@ -8,9 +8,10 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 
 from ..meshes.arrays import Floats
+from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import node_numbers
 from ..meshes.bridge.elements import node_parts
-from ..problem import Problem
+from ..problem import Motion
 from .blocks import hold
 
 
@@ -26,30 +27,33 @@ class LinearPart:
     Its matrix is `form` on that subspace, which is cheaper than the Galerkin product and equal to it.
     """
 
-    def __init__(self, problem: Problem, form: ufl.Form, diagonal: float) -> None:
-        domain, constraints, size = problem.domain, problem.constraints[0], len(problem.u)
+    def __init__(self, motion: Motion, form: ufl.Form, diagonal: float) -> None:
+        domain, constraints, size = motion.domain, motion.constraints[0], len(motion.u)
         space = fd.VectorFunctionSpace(domain.mesh, "CG", 1)
         linear = dict(zip(form.arguments(), (fd.TestFunction(space), fd.TrialFunction(space)), strict=True))
         self._assembler = get_assembler(ufl.replace(form, linear), mat_type="aij")
         self._tensor, self._diagonal = self._assembler.allocate(), diagonal
         self.matrix: PETSc.Mat = None
 
-        weights = _from_vertices(problem)[constraints.free[::size] // size]
-        frames, free = _frames(problem), problem.phi_constraints.free
-        own, first = domain.vertex_space.node_set.size, problem.ranks.before(domain.vertex_space.node_set.size)
+        weights = _from_vertices(motion)[constraints.free[::size] // size]
+        vertices = Constraints(domain, domain.vertex_space)
+        frames, free = _frames(motion), vertices.free
+        own, first = domain.vertex_space.node_set.size, domain.grid.ranks.before(domain.vertex_space.node_set.size)
         at_vertices = np.flatnonzero(np.diff(weights.indptr) == 1)
         node = np.zeros(own, dtype=np.int64)  # among the free ones, for each vertex
         node[weights.indices[weights.indptr[at_vertices]] - first] = at_vertices
-        self._fixed = problem.supports.fixed.reshape(-1, size)[node[free]].ravel()
-        self._to_all = _to_all_vertices(problem, frames[node[free]])
+        self._fixed = motion.supports.fixed.reshape(-1, size)[node[free]].ravel()
+        self._to_all = _to_all_vertices(motion, frames[node[free]], vertices.matrix)
 
-        self.interpolation = _in_blocks(problem, weights, frames, own).matMult(self._to_all)
-        movable = [(~fixed).astype(float) for fixed in (problem.supports.fixed, self._fixed)]
-        self.interpolation.diagonalScale(*(PETSc.Vec().createWithArray(each, comm=problem.comm) for each in movable))
+        self.interpolation = _in_blocks(motion, weights, frames, own).matMult(self._to_all)
+        movable = [(~fixed).astype(float) for fixed in (motion.supports.fixed, self._fixed)]
+        self.interpolation.diagonalScale(
+            *(PETSc.Vec().createWithArray(each, comm=motion.domain.comm) for each in movable)
+        )
 
         points = np.column_stack([domain.vertex_field(x).dat.data_ro[free] for x in domain.grid.points.T])
-        modes = [np.einsum("nij,nj->ni", frames[node[free]], mode) for mode in _rigid_motions(problem, points)]
-        self._modes = _null_space(problem, [mode.ravel() for mode in modes])
+        modes = [np.einsum("nij,nj->ni", frames[node[free]], mode) for mode in _rigid_motions(motion, points)]
+        self._modes = _null_space(motion, [mode.ravel() for mode in modes])
 
     def assemble(self) -> None:
         self._assembler.assemble(tensor=self._tensor)
@@ -58,41 +62,41 @@ class LinearPart:
         self.matrix.setNearNullSpace(self._modes)
 
 
-def rigid_body_modes(problem: Problem) -> PETSc.NullSpace:
+def rigid_body_modes(motion: Motion) -> PETSc.NullSpace:
     """On the displacement's free nodes."""
-    space = problem.u.function_space()
+    space = motion.u.function_space()
     points = fd.Function(space).interpolate(fd.SpatialCoordinate(space.mesh())).dat.data_ro
-    modes = _rigid_motions(problem, points)
-    return _null_space(problem, [problem.constraints[0].reduce(mode.ravel()) for mode in modes])
+    modes = _rigid_motions(motion, points)
+    return _null_space(motion, [motion.constraints[0].reduce(mode.ravel()) for mode in modes])
 
 
-def _rigid_motions(problem: Problem, points: Floats) -> list[Floats]:
-    x, axes = points - problem.domain.grid.box.mean(axis=0), np.eye(points.shape[1])
+def _rigid_motions(motion: Motion, points: Floats) -> list[Floats]:
+    x, axes = points - motion.domain.grid.box.mean(axis=0), np.eye(points.shape[1])
     modes = [np.broadcast_to(axis, x.shape) for axis in axes]
     return modes + [x @ (np.outer(a, b) - np.outer(b, a)) for i, a in enumerate(axes) for b in axes[:i]]
 
 
-def _null_space(problem: Problem, modes: list[Floats]) -> PETSc.NullSpace:
+def _null_space(motion: Motion, modes: list[Floats]) -> PETSc.NullSpace:
     vectors: list[PETSc.Vec] = []
     for mode in modes:
-        vector = PETSc.Vec().createWithArray(mode, comm=problem.comm)
+        vector = PETSc.Vec().createWithArray(mode, comm=motion.domain.comm)
         for earlier in vectors:
             vector.axpy(-vector.dot(earlier), earlier)
         vector.normalize()
         vectors.append(vector)
-    return PETSc.NullSpace().create(vectors=vectors, comm=problem.comm)
+    return PETSc.NullSpace().create(vectors=vectors, comm=motion.domain.comm)
 
 
-def _frames(problem: Problem) -> Floats:
+def _frames(motion: Motion) -> Floats:
     """For each free node, the rotation from Cartesian components to its unknowns."""
-    size, nodes = len(problem.u), problem.u.function_space().node_set.size
-    columns = [problem.constraints[0].reduce(np.tile(axis, nodes)).reshape(-1, size) for axis in np.eye(size)]
+    size, nodes = len(motion.u), motion.u.function_space().node_set.size
+    columns = [motion.constraints[0].reduce(np.tile(axis, nodes)).reshape(-1, size) for axis in np.eye(size)]
     return np.stack(columns, axis=2)
 
 
-def _from_vertices(problem: Problem) -> sparse.csr_array:
+def _from_vertices(motion: Motion) -> sparse.csr_array:
     """Each of this rank's nodes gets the mean of the corners of the part that it lies inside."""
-    space, corners = problem.u.function_space(), problem.domain.vertex_space
+    space, corners = motion.u.function_space(), motion.domain.vertex_space
     nodes, vertices = (each.cell_node_map().values_with_halo for each in (space, corners))
     place = np.empty(space.node_set.total_size, dtype=np.int64)
     place[nodes.ravel()] = np.arange(nodes.size)
@@ -103,22 +107,22 @@ def _from_vertices(problem: Problem) -> sparse.csr_array:
     return sparse.csr_array(entries, shape=(len(cell), corners.dim()))
 
 
-def _to_all_vertices(problem: Problem, frames: Floats) -> PETSc.Mat:
+def _to_all_vertices(motion: Motion, frames: Floats, hanging: PETSc.Mat | None) -> PETSc.Mat:
     """From the unknowns at the free vertices, which have these frames, to Cartesian components at all vertices."""
-    own, hanging = len(frames), problem.phi_constraints.matrix
-    first, total = problem.ranks.before(own), problem.ranks.sum(own)
+    own, ranks = len(frames), motion.domain.grid.ranks
+    first, total = ranks.before(own), ranks.sum(own)
     identity = sparse.csr_array((np.ones(own), first + np.arange(own), np.arange(own + 1)), shape=(own, total))
-    cartesian = _in_blocks(problem, identity, frames.transpose(0, 2, 1), own)
+    cartesian = _in_blocks(motion, identity, frames.transpose(0, 2, 1), own)
     if hanging is None:
         return cartesian
     weights = sparse.csr_array(hanging.getValuesCSR()[::-1], shape=(hanging.getLocalSize()[0], total))
-    unturned = np.tile(np.eye(len(problem.u)), (weights.shape[0], 1, 1))
-    return _in_blocks(problem, weights, unturned, own).matMult(cartesian)
+    unturned = np.tile(np.eye(len(motion.u)), (weights.shape[0], 1, 1))
+    return _in_blocks(motion, weights, unturned, own).matMult(cartesian)
 
 
-def _in_blocks(problem: Problem, weights: sparse.csr_array, frames: Floats, own_columns: int) -> PETSc.Mat:
+def _in_blocks(motion: Motion, weights: sparse.csr_array, frames: Floats, own_columns: int) -> PETSc.Mat:
     """The distributed matrix with each of this rank's `weights` times the frame of its row."""
-    size = len(problem.u)
+    size = len(motion.u)
     blocks = weights.data[:, None, None] * frames.repeat(np.diff(weights.indptr), axis=0)
     shape = size * weights.shape[0], size * weights.shape[1]
     rows = sparse.bsr_array((blocks, weights.indices, weights.indptr), shape=shape).tocsr()
@@ -126,4 +130,4 @@ def _in_blocks(problem: Problem, weights: sparse.csr_array, frames: Floats, own_
     rows.sort_indices()
     csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
     sizes = (shape[0], None), (size * own_columns, None)
-    return PETSc.Mat().createAIJ(sizes, bsize=size, csr=csr, comm=problem.comm)
+    return PETSc.Mat().createAIJ(sizes, bsize=size, csr=csr, comm=motion.domain.comm)

@@ -5,10 +5,10 @@ from functools import partial
 
 from ..errors import Hopeless, NoEquilibrium, SolveError
 from ..meshes.arrays import Floats
-from ..problem import Problem
+from ..problem import Loads
 from . import presets
 from .failures import Breakdown
-from .linear import Tangent
+from .linear import LinearSolver
 from .newton import Balance, Diverged, Newton, Unknowns
 
 SHORTEST = 1 / 64  # of the whole way
@@ -20,7 +20,7 @@ class Stuck(SolveError):
 
 
 def follow(
-    tangent: Tangent,
+    solver: LinearSolver,
     equations: Callable[[Unknowns, float], Balance],
     admissible: Callable[[], None],
     start: Unknowns,
@@ -44,7 +44,7 @@ def follow(
     while done < 1:
         share = min(done + stride, 1)
         try:
-            newton = Newton(tangent, partial(shifted, share), presets.FINITE_NEWTON)
+            newton = Newton(solver, partial(shifted, share), presets.FINITE_NEWTON)
             reached = newton.solve(state, state.x + (share - done) * lift, slack if share == 1 else ON_THE_WAY)
             admissible()
         except SolveError as error:
@@ -58,13 +58,13 @@ def follow(
     return state
 
 
-def past_limit_point(problem: Problem) -> NoEquilibrium:
+def past_limit_point(loads: Loads) -> NoEquilibrium:
     return NoEquilibrium(
-        f"{' and '.join(problem.loads.given)} is past a limit point, where the body balloons or buckles: no stable "
-        f"equilibrium was found, however small the step. Lower the load, or {control(problem)} to go beyond it."
+        f"{' and '.join(loads.given)} is past a limit point, where the body balloons or buckles: no stable "
+        f"equilibrium was found, however small the step. Lower the load, or {control(loads)} to go beyond it."
     )
 
 
-def control(problem: Problem) -> str:
+def control(loads: Loads) -> str:
     """What to do instead of giving the load."""
-    return "prescribe a displacement" if problem.case.load.pressure is None else "prescribe load.volume"
+    return "prescribe load.volume" if "load.pressure" in loads.given else "prescribe a displacement"

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from firedrake.petsc import PETSc
-from mpi4py import MPI
 
 from ..errors import SolveError
 from ..meshes.bridge.assembly import assembler
@@ -20,30 +19,30 @@ FORCING = 1e-3  # while φ changes by δ a pass, equilibrium to this times δ is
 
 class Coupling:
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self._case, self._phase, self._body = problem.case, problem.phase, problem.body
         self.equilibrium = Equilibrium(problem)
-        self.obstacle = Obstacle(problem)
-        self.crack_energy = assembler(problem.crack.density(problem.phi) * problem.dx)
+        self.obstacle = Obstacle(problem.phase, problem.forms, problem.case.solver.petsc.phase_field)
+        self.crack_energy = assembler(problem.forms.crack_energy())
         self._overload = Overload(problem, self.equilibrium) if problem.loads.given else None
 
     def solve(self, runaway: Runaway, go_on: Callable[[float], bool]) -> bool:
         """Whether the step has converged. After each iteration `go_on` gets the residual, and may stop the solve."""
-        problem, obstacle, settings = self.problem, self.obstacle, self.problem.case.solver
-        mixer = Anderson(problem.comm) if settings.acceleration == "anderson" else None
-        stall, residual = Stall(problem.comm), 0.0
+        phase, settings, domain = self._phase, self._case.solver, self._body.domain
+        mixer = Anderson(domain.comm) if settings.acceleration == "anderson" else None
+        stall, residual = Stall(domain.comm), 0.0
         for _ in range(settings.max_iterations):
-            phi = obstacle.phi
+            phi = phase.values
             self.equilibrium.solve(slack := FORCING * residual)
             if self._overload and settings.coupling == "lagged":
                 self._overload.check()
             elif self._overload:
                 self._overload.watch()
-            obstacle.solve()
-            PETSc.garbage_cleanup(problem.comm)  # under MPI, PETSc frees its work vectors only when asked
-            if problem.case.load.pressure is not None:
-                runaway.watch(problem, self.equilibrium.pressure_work, self.crack_energy)
-            image = obstacle.phi
-            residual = problem.comm.allreduce(float(abs(image - phi).max(initial=0)), MPI.MAX)
+            self.obstacle.solve()
+            PETSc.garbage_cleanup(domain.comm)  # under MPI, PETSc frees its work vectors only when asked
+            if self._case.load.pressure is not None:
+                runaway.watch(self._body, self.equilibrium.pressure_work, self.crack_energy)
+            image = phase.values
+            residual = domain.grid.ranks.largest(abs(image - phi))
             if not go_on(residual):
                 return False
             if settings.coupling == "lagged" or residual <= settings.tolerance:
@@ -54,7 +53,7 @@ class Coupling:
                 return True
             stall.watch(image, residual)
             if mixer is not None:
-                obstacle.phi = mixer.next(phi, image).clip(obstacle.floor, obstacle.bound)
+                phase.values = mixer.next(phi, image).clip(phase.lower, phase.upper)
         raise SolveError(
             f"the staggered iteration has not converged after {settings.max_iterations} iterations: φ still changes by "
             f"{residual:.1e}, and solver.tolerance is {settings.tolerance:g}. "

@@ -5,8 +5,9 @@ import numpy as np
 
 from ..errors import SolveError, warn
 from ..meshes.arrays import written
+from ..physics.geometry import Measure
 from ..physics.hyperelastic import LEAST_J
-from ..problem import Problem
+from ..problem import Body
 
 SOUND = 0.5  # the φ above which material counts
 # At the tip of a slit, a smaller share of a quadratic cell may fold over and leave the rest right.
@@ -18,12 +19,12 @@ class Inverted(SolveError):
 
 
 class Deformation:
-    def __init__(self, problem: Problem) -> None:
-        self._grid = problem.domain.grid
-        J = 1 + problem.geometry.dilatation(problem.u)
-        least = 0 if problem.case.geometry == "plane-stress" else LEAST_J  # a sheet's thickness makes up for its area
-        crushed = fd.conditional(fd.And(fd.le(J, least), fd.gt(problem.phi, SOUND)), 1.0, 0.0)
-        self._integrate = problem.domain.integrator([crushed, 1], problem.dx)
+    def __init__(self, body: Body, u: fd.Function, phi: fd.Function, dx: Measure) -> None:
+        self._grid = body.domain.grid
+        J = 1 + body.geometry.dilatation(u)
+        least = 0 if body.is_sheet else LEAST_J  # a sheet's thickness makes up for its area
+        crushed = fd.conditional(fd.And(fd.le(J, least), fd.gt(phi, SOUND)), 1.0, 0.0)
+        self._integrate = body.domain.integrator([crushed, 1], dx)
 
     def warn_if_folded(self, time: float) -> bool:
         """Whether there was reason to."""

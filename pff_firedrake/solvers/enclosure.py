@@ -1,59 +1,79 @@
 """A body that is incompressible and held all round. Its mean pressure is open, and its volume cannot change."""
 
 import firedrake as fd
-from firedrake.petsc import PETSc
+import numpy as np
 
 from ..errors import NoEquilibrium, warn
 from ..meshes.arrays import Floats
-from ..problem import Problem
+from ..problem import Body, Forms, Motion
+from .nodes import Nodes
+from .tangent import Tangent
 
 LEAK = 1e-3  # the change of volume that passes as an error of interpolation, relative to displacement times size
 NO_FORCE, NO_COMPLIANCE = 1e-10, 1e-20  # what counts as zero, relative to the norm of the divergence's matrix
 
 
 class Enclosure:
-    """Removes the part of the pressure equation's residual that no displacement can change."""
+    """Removes the part of the pressure equation's residual that no displacement can change. Any other body has none."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._grid = problem, problem.domain.grid
-        space, constraints = problem.fields[1].function_space(), problem.constraints[1]
-        self._one = fd.Function(space).interpolate(fd.Constant(1)).dat.data_ro[constraints.free]
-        self._shares = constraints.restrict(fd.assemble(fd.TestFunction(space) * problem.dx).dat.data_ro)
-        self._shares /= problem.comm.allreduce(self._one @ self._shares)
-        self._closed = False
+    def __init__(self, motion: Motion, body: Body, forms: Forms, nodes: Nodes, tangent: Tangent) -> None:
+        self._motion, self._geometry, self._forms, self._nodes, self._tangent = (
+            motion,
+            body.geometry,
+            forms,
+            nodes,
+            tangent,
+        )
+        self._grid = motion.domain.grid
+        self._possible, self._closed = motion.p is not None and not self._grid.ranks.any(body.compliance), False
+        if self._possible:
+            space, constraints = motion.fields[1].function_space(), motion.constraints[1]
+            self._constant = fd.Function(space).interpolate(fd.Constant(1))
+            self._one = self._constant.dat.data_ro[constraints.free]
+            self._shares = constraints.restrict(fd.assemble(fd.TestFunction(space) * forms.dx).dat.data_ro)
+            self._shares /= nodes.dot(self._one, self._shares)
 
-    def inspect(self, divergence: PETSc.Mat, compliance: PETSc.Mat) -> None:
-        """See from the matrix whether a constant tests nothing."""
-        force, one = divergence.createVecs()
-        one.array[:] = self._one
-        divergence.multTranspose(one, force)
-        size = divergence.norm()
-        self._closed = force.norm() <= NO_FORCE * size and compliance.norm() <= NO_COMPLIANCE * size
-        if self._closed and self._problem.prestress is not None:
+    def inspect(self) -> None:
+        """See from the tangent whether a constant tests nothing."""
+        if not self._possible:
+            return
+        nodes, (divergence, compliance) = self._nodes, (block.full for block in self._tangent.blocks[1])
+        force = divergence.createVecRight()
+        with self._constant.dat.vec_ro as one:
+            divergence.multTranspose(one, force)
+        felt, size = nodes.restrict(np.concatenate([force.array_r, 0 * self._constant.dat.data_ro])), divergence.norm()
+        rigid = compliance.norm() * nodes.scale <= NO_COMPLIANCE * size
+        self._closed = rigid and np.sqrt(nodes.dot(felt, felt)) <= NO_FORCE * size
+        if self._closed and self._forms.prestress is not None:
             warn(
                 "load.initial_stress: the body is incompressible and held all round, so its mean pressure is open and "
                 "is taken as zero. To keep that of the initial stress, apply it as a boundary.pressure on one side."
             )
 
-    def balance(self, misfit: Floats) -> None:
-        """Changes `misfit` in place."""
+    def project(self, b: Floats) -> float:
+        """Changes the right-hand side `b` in place, and returns the change of volume that it had asked for."""
         if not self._closed:
-            return
-        problem = self._problem
-        change = problem.comm.allreduce(self._one @ misfit)
-        if not problem.geometry.finite:  # there only the whole deformation keeps the volume, and not a step towards it
-            self._require_small(change)
+            return 0.0
+        misfit = b[len(self._motion.supports.fixed) :]
+        change = self._nodes.dot(self._one, misfit)
         misfit -= change * self._shares
+        return change / self._nodes.scale
+
+    def balance(self, b: Floats) -> None:
+        """`project`, unless that change is large."""
+        change = self.project(b)
+        if self._closed and not self._geometry.finite:  # there only the whole way keeps the volume, and not a step
+            self._require_small(change)
 
     def require_volume_kept(self) -> None:
-        problem = self._problem
+        """For a solution at finite strain."""
         if self._closed:
-            self._require_small(fd.assemble(problem.geometry.dilatation(problem.u) * problem.dx))
+            self._require_small(fd.assemble(self._geometry.dilatation(self._motion.u) * self._forms.dx))
 
     def _require_small(self, change: float) -> None:
-        problem, grid = self._problem, self._grid
-        moved = problem.ranks.largest(abs(problem.supports.values()))
-        if abs(change) > LEAK * moved * problem.weight * grid.extent ** (grid.dimension - 1) > 0:
+        grid = self._grid
+        moved = grid.ranks.largest(abs(self._motion.supports.values()))
+        if abs(change) > LEAK * moved * self._geometry.weight(grid.box[1]) * grid.extent ** (grid.dimension - 1) > 0:
             raise NoEquilibrium(
                 "the prescribed displacements change the volume of a body that is incompressible and held all round. "
                 "Leave a part of the boundary free, or make a region compressible."

@@ -1,29 +1,27 @@
-"""The nodal forces at the current fields and time, as vectors like those of `Tangent`."""
+"""The nodal forces at the current fields and time, as vectors like those of `Nodes`."""
 
 from functools import cached_property
 
 import firedrake as fd
-import numpy as np
 
-from ..formulations.base import Assemble
+from ..formulations.base import Assemble, Formulation
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
 from ..physics.geometry import Expr
-from ..problem import Problem
+from ..problem import Forms, Loads
+from ..problem.motion import joined
+from .nodes import Nodes
 
 
 class Forces:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._size = problem, sum(field.dat.data_ro.size for field in problem.fields)
-        loads, space = problem.loads, problem.u.function_space()
+    def __init__(self, formulation: Formulation, loads: Loads, forms: Forms, nodes: Nodes) -> None:
+        self._forms, self._nodes, space = forms, nodes, forms.u.function_space()
 
         def inside(force: Expr | None) -> list[Assemble]:
-            if force is None:
-                return []
-            return [problem.formulation.load(space, lambda v: fd.inner(force, v) * problem.dx_load)]
+            return [] if force is None else [formulation.load(space, lambda v: fd.inner(force, v) * forms.dx_load)]
 
         def outside(force: Expr | None) -> list[Assemble]:
-            return [] if force is None else [assembler(fd.inner(force, fd.TestFunction(space)) * problem.ds)]
+            return [] if force is None else [assembler(fd.inner(force, fd.TestFunction(space)) * forms.ds)]
 
         pressure = loads.pressure if loads.volume is None else fd.Constant(1.0)
         self._cracks = inside(loads.on_cracks(pressure) if loads.pressurised else None)
@@ -32,26 +30,34 @@ class Forces:
 
     def on_cracks(self) -> Floats:
         """Under a given volume V this is for unit pressure, and at small strain the f of the constraint f·u = V."""
-        return self.vector(*self._cracks)
+        return self._sum(self._cracks)
 
     def on_walls(self) -> Floats:
-        return self.vector(*self._walls)
+        return self._sum(self._walls)
 
     def dead(self) -> Floats:
         """The body force and the tractions, which do not depend on u."""
-        return self.vector(*self._dead)
+        return self._sum(self._dead)
 
     def internal(self) -> Floats:
-        return np.concatenate([force().dat.data_ro.ravel() for force in self._internal])
+        return joined(force() for force in self._internal)
 
-    def vector(self, *loads: Assemble) -> Floats:
-        """The sum of loads on u."""
-        total = np.zeros(self._size)
+    def fluid_volume(self) -> tuple[float, Floats]:
+        """What the cracks hold at finite strain, and its derivative."""
+        volume, slope = self._volume
+        return volume(), self._sum([slope])
+
+    def _sum(self, loads: list[Assemble]) -> Floats:
+        total = self._nodes.zeros()
         for load in loads:
-            values = load().dat.data_ro.ravel()
-            total[: len(values)] += values
+            self._nodes.parts(total)[0][:] += load().dat.data_ro.ravel()
         return total
 
     @cached_property
     def _internal(self) -> list[Assemble]:
-        return [assembler(form) for form in self._problem.internal_forces()]
+        return [assembler(form) for form in self._forms.internal_forces()]
+
+    @cached_property
+    def _volume(self) -> list[Assemble]:
+        volume = self._forms.fluid_volume()
+        return [assembler(volume), assembler(fd.derivative(volume, self._forms.u))]

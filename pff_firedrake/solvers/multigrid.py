@@ -3,19 +3,20 @@
 import ufl
 from firedrake.petsc import PETSc
 
-from ..problem import Problem
+from ..problem import Motion
 from . import presets
 from .coarsening import LinearPart, has_linear_part, rigid_body_modes
+from .presets import Options
 
 
-def coarsens_in_degree(problem: Problem) -> bool:
+def coarsens_in_degree(motion: Motion, user: Options) -> bool:
     """Options that name GAMG or another preconditioner get that on the whole block."""
-    user, prefix = problem.case.solver.petsc.equilibrium, "" if problem.p is None else "fieldsplit_u_"
+    prefix = "" if motion.p is None else "fieldsplit_u_"
     if prefix and user.get("pc_type", "fieldsplit") != "fieldsplit":
         return False
     if user.get(f"{prefix}pc_type", "mg") != "mg" or any(name.startswith(f"{prefix}pc_gamg_") for name in user):
         return False
-    return has_linear_part(problem.u.function_space())
+    return has_linear_part(motion.u.function_space())
 
 
 class Multigrid:
@@ -24,13 +25,13 @@ class Multigrid:
     `form` and `diagonal` are those of the `Stiffness`.
     """
 
-    def __init__(self, problem: Problem, form: ufl.Form, diagonal: float) -> None:
+    def __init__(self, motion: Motion, form: ufl.Form, diagonal: float, user: Options) -> None:
         self.modes: PETSc.NullSpace = None  # for the block's own matrix
-        self._coarse = LinearPart(problem, form, diagonal) if coarsens_in_degree(problem) else None
+        self._coarse = LinearPart(motion, form, diagonal) if coarsens_in_degree(motion, user) else None
         if self._coarse is None:
-            self.options, self.modes = presets.multigrid(len(problem.u)), rigid_body_modes(problem)
+            self.options, self.modes = presets.multigrid(len(motion.u)), rigid_body_modes(motion)
         else:
-            self.options = presets.two_levels(len(problem.u))
+            self.options = presets.two_levels(len(motion.u))
         self._levels: list[PETSc.KSP] = []
 
     def assemble(self) -> None:

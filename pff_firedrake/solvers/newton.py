@@ -9,7 +9,7 @@ from firedrake.petsc import PETSc
 from ..errors import CaseError, SolveError
 from ..meshes.arrays import Floats
 from . import failures, presets
-from .linear import Tangent
+from .linear import LinearSolver
 
 ROUNDING = 1e-14  # of the forces that the stiffest material would need for the displacement; no residual is smaller
 STEP_TOLERANCE = 1e-5  # of the linear solve in each step
@@ -17,7 +17,7 @@ MOST_DAMPING = 0.1
 
 
 class Unknowns(NamedTuple):
-    x: Floats  # as `Tangent` has it
+    x: Floats  # as `Nodes` has it
     pressure: float  # in the cracks, where a volume is given
 
 
@@ -51,43 +51,43 @@ class Newton:
     SNES's vector is the change at the free nodes, and then that of the cracks' pressure, all as lengths.
     """
 
-    def __init__(self, tangent: Tangent, equations: Callable[[Unknowns], Balance], preset: presets.Options) -> None:
-        self._tangent, self._equations, self._preset = tangent, equations, preset
+    def __init__(self, solver: LinearSolver, equations: Callable[[Unknowns], Balance], preset: presets.Options) -> None:
+        self._solver, self._nodes, self._equations, self._preset = solver, solver.nodes, equations, preset
         self._error: Exception | None = None
         self._per_pressure = 1.0
 
     def solve(self, guess: Unknowns, supported: Floats, slack: float) -> Unknowns:
         """`supported` is the guess with the supports' values. `slack` loosens `snes_rtol`."""
-        tangent, self._slack = self._tangent, slack
+        nodes, table, self._slack = self._nodes, self._solver.options, slack
         # One whole step meets the conditions that are linear: the supports and, at small strain, the volume and the
         # pressure's equation. All further steps keep them, so the line search moves along a convex energy.
         self._evaluate(guess)
         if (volume := self._balance.volume) is not None:
-            self._per_pressure = tangent.force_norm(volume.load) / tangent.stiffness or 1.0
+            self._per_pressure = nodes.force_norm(volume.load) / nodes.stiffness or 1.0
         step = self._step(supported - guess.x)
         start = Unknowns(supported + step.x, guess.pressure + step.pressure)
 
         def state(change: PETSc.Vec) -> Unknowns:
-            pressure = tangent.comm.bcast(change.array_r[-1]) / self._per_pressure
-            return Unknowns(start.x + tangent.extend(change.array_r[:-1]), start.pressure + pressure)
+            pressure = nodes.comm.bcast(change.array_r[-1]) / self._per_pressure
+            return Unknowns(start.x + nodes.extend(change.array_r[:-1]), start.pressure + pressure)
 
         def residual(snes: PETSc.SNES, change: PETSc.Vec, out: PETSc.Vec) -> None:
             out.array[:] = self._evaluate(state(change))
 
-        snes = PETSc.SNES().create(tangent.comm)
-        change, out = (PETSc.Vec().createWithArray(0 * self._residual, comm=tangent.comm) for _ in range(2))
-        jacobian = PETSc.Mat().createPython((change.getSizes(),) * 2, self, comm=tangent.comm)
-        ksp = PETSc.KSP().create(tangent.comm)
+        snes = PETSc.SNES().create(nodes.comm)
+        change, out = (PETSc.Vec().createWithArray(0 * self._residual, comm=nodes.comm) for _ in range(2))
+        jacobian = PETSc.Mat().createPython((change.getSizes(),) * 2, self, comm=nodes.comm)
+        ksp = PETSc.KSP().create(nodes.comm)
         ksp.setType("preonly")
         ksp.pc.setType("python")
         ksp.pc.setPythonContext(self)
         try:
             snes.setFunction(residual, out)
             snes.setJacobian(lambda *_: None, jacobian)
-            options = tangent.options.configure(snes, self._preset)
+            options = table.configure(snes, self._preset)
             snes.setKSP(ksp)
             snes.setConvergenceTest(self._test)
-            with tangent.options.applied(options):
+            with table.applied(options):
                 snes.solve(None, change)
             if self._error is not None:
                 raise self._error
@@ -105,7 +105,7 @@ class Newton:
         self._solved_for = residual.array_r.copy()
         try:
             x, pressure = self._step(0 * self._balance.imbalance)
-            update.array[:] = -self._packed(self._tangent.free_values(x), pressure * self._per_pressure)
+            update.array[:] = -self._packed(self._nodes.reduce(x), pressure * self._per_pressure)
         except (CaseError, SolveError) as error:  # it cannot cross PETSc
             self._error = error
             update.zeroEntries()
@@ -116,28 +116,28 @@ class Newton:
 
     def _step(self, lift: Floats) -> Unknowns:
         """Newton's step from the last state, if the supports move by `lift`."""
-        tangent, (imbalance, _, volume) = self._tangent, self._balance
-        tangent.assemble(self._damping)
-        step = tangent.solve(0 * lift, -imbalance - tangent.times(lift), STEP_TOLERANCE)
+        solver, (imbalance, _, volume) = self._solver, self._balance
+        solver.tangent.assemble(self._damping)
+        step = solver.solve(0 * lift, -imbalance - solver.tangent.times(lift), STEP_TOLERANCE)
         if volume is None:
             return Unknowns(step, 0.0)
-        per_pressure = tangent.solve(0 * lift, volume.load, STEP_TOLERANCE)
-        pressure = tangent.pressure_for(-volume.excess, volume.slope, lift + step, per_pressure)
+        per_pressure = solver.solve(0 * lift, volume.load, STEP_TOLERANCE)
+        pressure = solver.pressure_for(-volume.excess, volume.slope, lift + step, per_pressure)
         return Unknowns(step + pressure * per_pressure, pressure)
 
     def _evaluate(self, state: Unknowns) -> Floats:
-        tangent = self._tangent
+        nodes = self._nodes
         self._balance = imbalance, _, volume = self._equations(state)
         excess = 0.0 if volume is None else volume.excess / self._per_pressure
-        self._residual = self._packed(tangent.restrict(imbalance), excess)
-        self._stiff = tangent.stiffness * tangent.norm(state.x)
+        self._residual = self._packed(self._solver.right_hand_side(imbalance), excess)
+        self._stiff = nodes.stiffness * nodes.norm(state.x)
         forces = self._residual[:-1]
-        self._damping = min(np.sqrt(tangent.dot(forces, forces)) / (self._stiff or np.inf), MOST_DAMPING)
+        self._damping = min(np.sqrt(nodes.dot(forces, forces)) / (self._stiff or np.inf), MOST_DAMPING)
         return self._residual
 
     def _packed(self, values: Floats, last: float) -> Floats:
         """Each rank has a place for the last entry, and the first one uses it."""
-        return np.append(values, last if self._tangent.comm.rank == 0 else 0)
+        return np.append(values, last if self._nodes.comm.rank == 0 else 0)
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         """`snes_rtol` is relative to the forces in the body: a good first guess must not make the test harder."""
@@ -150,6 +150,6 @@ class Newton:
             return snes.ConvergedReason.DIVERGED_DTOL
         if residual <= max(atol, max(rtol, self._slack) * self._balance.scale, ROUNDING * self._stiff):
             return snes.ConvergedReason.CONVERGED_FNORM_RELATIVE
-        if iteration and step * self._tangent.stiffness < stol * self._stiff:
+        if iteration and step * self._nodes.stiffness < stol * self._stiff:
             return snes.ConvergedReason.CONVERGED_SNORM_RELATIVE
         return snes.ConvergedReason.DIVERGED_MAX_IT if iteration >= most else snes.ConvergedReason.ITERATING

@@ -5,14 +5,13 @@ from functools import cached_property
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
-from mpi4py import MPI
 from petsctools import OptionsManager
 
 from ..errors import SolveError
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler, depends_on
 from ..meshes.bridge.constraints import ReducedMatrix
-from ..problem import Problem
+from ..problem import Forms, PhaseField
 from . import failures, presets
 from .options import OptionTable
 
@@ -27,44 +26,27 @@ WEAK = 1e-4  # of the violation; a bound that pushes less is lifted for the firs
 class Obstacle:
     """Arrays hold this rank's values at the free nodes. A linear problem is assembled once per solve."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._constraints = constraints = problem.phi_constraints
-        residual = problem.phase_field_residual()
-        hessian = fd.derivative(residual, problem.phi)
-        self._linear = not depends_on(hessian, problem.phi)
+    def __init__(self, phase: PhaseField, forms: Forms, options: presets.Options) -> None:
+        self._phase, self._forms, self._ranks = phase, forms, phase.domain.grid.ranks
+        self._constraints = constraints = phase.constraints
+        residual = forms.phase_field_residual()
+        hessian = fd.derivative(residual, phase.phi)
+        self._linear = not depends_on(hessian, phase.phi)
         self._residual = assembler(residual)
         self.hessian = ReducedMatrix(hessian, constraints, constraints)
-        self._x = PETSc.Vec().createMPI((len(constraints.free), None), comm=problem.comm)
+        self._x = PETSc.Vec().createMPI((len(constraints.free), None), comm=phase.domain.comm)
         self._f, self._lower, self._upper, self._work = (self._x.duplicate() for _ in range(4))
-        self._options = OptionTable("phase_field", problem.case.solver.petsc.phase_field)
+        self._options = OptionTable("phase_field", options)
         own_test = any(f"snes_{name}" in self._options.user for name in ("rtol", "atol", "stol"))
         self._tolerance = ROUNDING if own_test else TOLERANCE
         self.force = np.zeros(len(constraints.free))  # ⟨Λ_h, φ_q⟩, the force with which the bounds hold each node
         self._solvers: dict[bool, tuple[PETSc.SNES, OptionsManager]] = {}
 
-    @property
-    def phi(self) -> Floats:
-        return self._problem.phi.dat.data_ro[self._constraints.free]
-
-    @phi.setter
-    def phi(self, values: Floats) -> None:
-        self._problem.phi.dat.data_wo[:] = self._constraints.extend(values)
-
-    @property
-    def bound(self) -> Floats:
-        return self._problem.previous.dat.data_ro[self._constraints.free]
-
-    @property
-    def floor(self) -> Floats:
-        """The lower bound: 0, but where `boundary.phi` holds φ."""
-        return self.bound * self._problem.pinned[self._constraints.free]
-
     @PETSc.Log.EventDecorator("pff phase-field")
     def solve(self) -> None:
-        self._upper.array[:] = bound = self.bound
-        self._lower.array[:] = floor = self.floor
-        self._start = guess = self.phi
+        self._upper.array[:] = bound = self._phase.upper
+        self._lower.array[:] = floor = self._phase.lower
+        self._start = guess = self._phase.values
         self._start_residual = self._constraints.restrict(self._residual().dat.data_ro)
         self.hessian.assemble()
         self._diagonal = abs(self.hessian.reduced.getDiagonal().array_r)
@@ -72,7 +54,7 @@ class Obstacle:
         violation = self._violation(guess, self._start_residual)
         if not np.isfinite(violation):
             raise SolveError("the energy is NaN or infinite. Check the loads, and try smaller steps.")
-        if self._problem.comm.allreduce(bool((guess == bound).all()), MPI.LAND):
+        if not self._ranks.any(guess != bound):
             if violation <= UNMOVED:
                 return
             if violation > FAR and self._linear:
@@ -81,10 +63,10 @@ class Obstacle:
             if (snes := self._run(guess, bound, careful)).is_converged:
                 if snes.its:
                     self._options.warn_of_unused()
-                self.phi = self._x.array_r.clip(floor, bound)
+                self._phase.values = self._x.array_r.clip(floor, bound)
                 self.force = -self._f.array_r
                 return
-        self.phi, tuned = self._start, bool(self._options.user)
+        self._phase.values, tuned = self._start, bool(self._options.user)
         raise SolveError(
             f"the phase-field problem did not converge ({failures.reason(snes)}). "
             f"Try smaller steps, a mesh that resolves phase_field.length{f', or other {self._options.name}' * tuned}."
@@ -93,14 +75,14 @@ class Obstacle:
     def _first_guess(self, bound: Floats, violation: float) -> Floats:
         """The solution without the bound where it hardly pushes. SNES would free one ring of those nodes at a time."""
         slack = self.force / self._diagonal < WEAK * violation
-        slack &= ~self._problem.pinned[self._constraints.free]
+        slack &= ~self._phase.pinned
         converged = self._run(bound, bound + slack, careful=False).is_converged
         return self._x.array_r.clip(0, bound) if converged else bound
 
     def _run(self, guess: Floats, upper: Floats, careful: bool) -> PETSc.SNES:
         """Leaves the solution in `_x`."""
         if careful not in self._solvers:
-            comm = self._problem.comm
+            comm = self._phase.domain.comm
             snes = PETSc.SNES().create(comm)
             preset = presets.careful_obstacle(comm) if careful else presets.OBSTACLE
             self._solvers[careful] = snes, self._options.configure(snes, preset)
@@ -109,7 +91,7 @@ class Obstacle:
         snes.setFunction(self._evaluate, self._f)
         self._newton_matrix = self._convex_hessian if careful else self.hessian
         if careful:
-            self.phi = guess
+            self._phase.values = guess
             self._convex_hessian.assemble()
         snes.setJacobian(self._linearise, self._newton_matrix.reduced)
         snes.setConvergenceTest(self._test)
@@ -124,7 +106,7 @@ class Obstacle:
 
     @cached_property
     def _convex_hessian(self) -> ReducedMatrix:
-        return ReducedMatrix(self._problem.convex_phase_field_hessian(), self._constraints, self._constraints)
+        return ReducedMatrix(self._forms.convex_phase_field_hessian(), self._constraints, self._constraints)
 
     def _evaluate(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         if self._linear:
@@ -132,12 +114,12 @@ class Obstacle:
             self.hessian.reduced.mult(self._work, f)
             f.array[:] += self._start_residual
         else:
-            self.phi = x.array_r
+            self._phase.values = x.array_r
             f.array[:] = self._constraints.restrict(self._residual().dat.data_ro)
 
     def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
         if not self._linear and snes.getIterationNumber():
-            self.phi = x.array_r
+            self._phase.values = x.array_r
             self._newton_matrix.assemble()
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
@@ -152,7 +134,7 @@ class Obstacle:
     def _violation(self, phi: Floats, residual: Floats) -> float:
         stepped = (phi - residual / self._diagonal).clip(self._lower.array_r, self._upper.array_r)
         move = abs(phi - stepped).max(initial=0)
-        return self._problem.comm.allreduce(np.inf if np.isnan(move) else float(move), MPI.MAX)
+        return float(self._ranks.max(np.inf if np.isnan(move) else move))
 
 
 def _idle(*arguments: object) -> None:

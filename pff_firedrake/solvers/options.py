@@ -1,8 +1,7 @@
 """A `[solver.petsc.*]` table, merged over a preset."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import petsctools
 from firedrake.petsc import PETSc
@@ -15,7 +14,7 @@ _SWITCHES = ("monitor", "view", "converged_reason")  # PETSc turns these on by t
 _TYPE, _PACKAGE = "pc_type", "pc_factor_mat_solver_type"
 
 
-def merged(preset: Options, user: Mapping[str, Any]) -> Options:
+def merged(preset: Options, user: Options) -> Options:
     """A factorisation and its package go together: where the user gives one, the other is made to fit."""
     options = preset | dict(user)
     for name, value in user.items():
@@ -36,11 +35,11 @@ def merged(preset: Options, user: Mapping[str, Any]) -> Options:
 class OptionTable:
     """Hands the options to solvers, and notes which of the user's own have been read."""
 
-    def __init__(self, name: str, user: Mapping[str, Any]) -> None:
+    def __init__(self, name: str, user: Options) -> None:
         self.name, self.user = f"solver.petsc.{name}", user
         self._unused = set(merged({}, user)) & set(user)
 
-    def configure(self, solver: Any, preset: Options) -> petsctools.OptionsManager:
+    def configure(self, solver: PETSc.KSP | PETSc.SNES, preset: Options) -> petsctools.OptionsManager:
         """Nested solvers see their options only while the result is `applied`."""
         manager = petsctools.OptionsManager(merged(preset, self.user), options_prefix=None)
         solver.setOptionsPrefix(manager.options_prefix)

@@ -19,11 +19,11 @@ class Overload:
     """
 
     def __init__(self, problem: Problem, equilibrium: Equilibrium) -> None:
-        self._problem, self._equilibrium = problem, equilibrium
-        self._response = [fd.Function(field.function_space()) for field in problem.fields]
-        work = ufl.action(problem.internal_forces()[0], self._response[0])
-        form = sum(fd.derivative(work, *pair) for pair in zip(problem.fields, self._response, strict=True))
-        self._without_kappa = assembler(ufl.replace(form, {problem.solid.kappa: fd.Constant(0.0)}))
+        self._equilibrium, self._loads, self._finite = equilibrium, problem.loads, problem.body.geometry.finite
+        self._response = problem.motion.like_fields()
+        work = ufl.action(problem.forms.internal_forces()[0], self._response[0])
+        form = sum(fd.derivative(work, *pair) for pair in zip(problem.motion.fields, self._response, strict=True))
+        self._without_kappa = assembler(ufl.replace(form, {problem.body.solid.kappa: fd.Constant(0.0)}))
         self._work = np.inf
 
     def watch(self) -> None:
@@ -36,11 +36,11 @@ class Overload:
     def check(self) -> None:
         self._work = abs(self._equilibrium.given_work)
         work = self._equilibrium.respond_to_given_loads(self._response)
-        if work < 0 and self._problem.geometry.finite:  # the body gives way to more load by going back
-            raise past_limit_point(self._problem)
+        if work < 0 and self._finite:  # the body gives way to more load by going back
+            raise past_limit_point(self._loads)
         if work > 0 and (share := 1 - self._without_kappa() / work) > LIMIT:
             raise NoEquilibrium(
-                f"the body can no longer carry {' and '.join(self._problem.loads.given)}: broken material bears "
+                f"the body can no longer carry {' and '.join(self._loads.given)}: broken material bears "
                 f"{min(share, 1):.0%} of it, through phase_field.kappa alone, so there is no equilibrium. "
-                f"Lower the load, support the loose piece, or {control(self._problem)} to follow the failure."
+                f"Lower the load, support the loose piece, or {control(self._loads)} to follow the failure."
             )

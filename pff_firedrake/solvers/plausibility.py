@@ -23,12 +23,13 @@ class Plausibility:
 
     def __init__(self, problem: Problem, said: set[str]) -> None:
         self._case, self._grid, self._said = problem.case, problem.domain.grid, said
-        self._closes = problem.solid.closes
-        e, phi = problem.strain, problem.previous if problem.case.solver.coupling == "lagged" else problem.phi
+        body, phase, e = problem.body, problem.phase, problem.forms.strain
+        self._closes = body.solid.closes
+        phi = phase.previous if problem.case.solver.coupling == "lagged" else phase.phi
         # The crack's pressure compresses its faces.
-        squeezed = problem.geometry.dilatation(problem.u) + abs(problem.loads.pressure) / problem.solid.mu
+        squeezed = body.geometry.dilatation(problem.motion.u) + abs(problem.loads.pressure) / body.solid.mu
         densities = [squeezed, fd.inner(e, e), phi * phi * fd.inner(e, e), phi, 1]
-        self._integrate = problem.domain.integrator(densities, problem.dx)
+        self._integrate = problem.domain.integrator(densities, problem.forms.dx)
 
     def inspect(self, time: float, phi: Floats, loaded: set[int]) -> None:
         """`phi` is by vertex, and `loaded` numbers the boundaries whose support takes a force."""

@@ -9,10 +9,11 @@ import ufl
 from firedrake.petsc import PETSc
 
 from ..meshes.bridge.constraints import ReducedMatrix
-from ..problem import Problem
+from ..problem import Body, Motion
 from . import presets
 from .coarsening import rigid_body_modes
 from .multigrid import Multigrid
+from .presets import Options
 
 PENALTY = 1e-7  # the least compliance, times μ, that the factorisation sees
 
@@ -20,17 +21,16 @@ PENALTY = 1e-7  # the least compliance, times μ, that the factorisation sees
 class Preconditioner:
     """For a displacement formulation: a factorisation of the matrix, or multigrid."""
 
-    def __init__(self, problem: Problem, multigrid: Multigrid | None, sturdy: bool) -> None:
-        user = problem.case.solver.petsc.equilibrium
+    def __init__(self, motion: Motion, body: Body, user: Options, multigrid: Multigrid | None, sturdy: bool) -> None:
         self._multigrid, self.iterative = multigrid, multigrid is not None
         self._unblocked: PETSc.Mat = None
-        self.symmetric = problem.formulation.symmetric and not sturdy
+        self.symmetric = body.formulation.symmetric and not sturdy
         if multigrid is not None:
             self.options, self._modes = multigrid.options, multigrid.modes
         else:
-            self.options = presets.factorisation(self.symmetric, problem.comm, len(problem.u))
+            self.options = presets.factorisation(self.symmetric, motion.domain.comm, len(motion.u))
             self.options = presets.STURDY if sturdy else self.options
-            self._modes = rigid_body_modes(problem) if "gamg" in user.values() else None
+            self._modes = rigid_body_modes(motion) if "gamg" in user.values() else None
 
     def matrix(self, blocks: list[list[PETSc.Mat]]) -> PETSc.Mat:
         return self._flagged(self._stiffness(blocks[0][0]))
@@ -70,26 +70,32 @@ class SaddlePointPreconditioner(Preconditioner):
     """
 
     def __init__(
-        self, problem: Problem, multigrid: Multigrid | None, sturdy: bool, pressure_block: ufl.Form, scale: float
+        self,
+        motion: Motion,
+        body: Body,
+        user: Options,
+        multigrid: Multigrid | None,
+        sturdy: bool,
+        pressure_block: ufl.Form,
+        scale: float,
     ) -> None:
-        self._whole = sturdy or problem.case.solver.petsc.equilibrium.get("pc_type", "fieldsplit") != "fieldsplit"
-        super().__init__(problem, None if self._whole else multigrid, sturdy)
-        space = problem.fields[1].function_space()
+        self._whole = sturdy or user.get("pc_type", "fieldsplit") != "fieldsplit"
+        super().__init__(motion, body, user, None if self._whole else multigrid, sturdy)
+        space, domain = motion.fields[1].function_space(), motion.domain
         self._cell_size = space.finat_element.space_dimension()
         self._eliminate = not (self.iterative or self._whole) and space.finat_element.is_dg()
         self._scale = scale
         if self.iterative:
-            compliance = problem.compliance + 1 / (2 * problem.mu)
+            compliance = body.compliance + 1 / (2 * body.mu)
             self.options = presets.schur("upper", self.options, presets.CELLWISE)
         else:
-            compliance = np.maximum(problem.compliance, PENALTY / problem.ranks.least(problem.mu))
-            monolithic = presets.STURDY if sturdy else presets.factorisation(False, problem.comm, len(problem.u))
+            compliance = np.maximum(body.compliance, PENALTY / domain.grid.ranks.least(body.mu))
+            monolithic = presets.STURDY if sturdy else presets.factorisation(False, domain.comm, len(motion.u))
             self.options = presets.schur("full", self.options, presets.CELLWISE) if self._eliminate else monolithic
         self._softened = None
-        if problem.ranks.any(compliance != problem.compliance):
-            form = ufl.replace(pressure_block, {problem.solid.compliance: problem.domain.cell_field(compliance)})
-            self._softened = ReducedMatrix(form, problem.constraints[1], problem.constraints[1])
-        self._kept: list[PETSc.Mat] = [None] * 3
+        if domain.grid.ranks.any(compliance != body.compliance):
+            form = ufl.replace(pressure_block, {body.solid.compliance: domain.cell_field(compliance)})
+            self._softened = ReducedMatrix(form, motion.constraints[1], motion.constraints[1])
         self._inverse: PETSc.Mat = None
         self._weighted: PETSc.Mat = None
         self._condensed: PETSc.Mat = None
@@ -102,10 +108,6 @@ class SaddlePointPreconditioner(Preconditioner):
             self._softened.assemble()
             compliance = self._softened.reduced
             compliance.scale(self._scale**2)
-        if not self.iterative:  # copies, because they must go on fitting a factor that is reused
-            same, current = PETSc.Mat.Structure.SAME_NONZERO_PATTERN, (gradient, divergence, compliance)
-            self._kept = [new.copy(old, same) for new, old in zip(current, self._kept, strict=True)]
-            gradient, divergence, compliance = self._kept
         if self._eliminate:
             stiffness = self._condense(stiffness, gradient, divergence, compliance)
         if self._nest is None:

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from ..parallel import Comm
+
 Options = dict[str, Any]
 
 ZERO_PIVOT = 1e-300  # PETSc's own is 2e-14 in any units, which κ times a small modulus falls below
 
 
-def factorisation(symmetric: bool, comm: Any, dimension: int = 2) -> Options:
+def factorisation(symmetric: bool, comm: Comm, dimension: int = 2) -> Options:
     if symmetric and comm.size == 1:
         return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
     return {
@@ -57,6 +59,7 @@ def prefixed(prefix: str, options: Options) -> Options:
 
 # One pass of the equilibrium solver gains six digits; it is repeated on the true residual until nothing is left.
 KRYLOV: Options = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_rtol": 1e-6, "ksp_max_it": 1000}
+CORRECTION: Options = {"ksp_type": "richardson", "ksp_norm_type": "unpreconditioned", "ksp_max_it": 12}
 IMPATIENT: Options = {"ksp_max_it": 200}  # for multigrid, where a factorisation stands by
 
 
@@ -112,6 +115,6 @@ OBSTACLE: Options = {
 }
 
 
-def careful_obstacle(comm: Any) -> Options:
+def careful_obstacle(comm: Comm) -> Options:
     """For when the quick solver fails, as it does if the energy is not convex in φ."""
     return OBSTACLE | {"snes_max_it": 2000, "ksp_type": "preonly"} | factorisation(False, comm)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import firedrake as fd
 
 from ..errors import NoEquilibrium
-from ..problem import Problem
+from ..problem import Body, Problem
 
 WORK_GROWTH = 2.5
 
@@ -21,15 +21,15 @@ class Runaway:
     def __init__(self) -> None:
         self._start: tuple[float, float] | None = None
 
-    def watch(self, problem: Problem, work: float, crack_energy: Callable[[], float]) -> None:
+    def watch(self, body: Body, work: float, crack_energy: Callable[[], float]) -> None:
         if self._start is None:
             self._start = work, crack_energy()
         first_work, first_energy = self._start
         if work > WORK_GROWTH * first_work > 0:
             growth = crack_energy() - first_energy
-            width = 2 * problem.case.phase_field.length
-            least = width ** (len(problem.u) - 1) * problem.geometry.weight([width / (2 * math.pi)])
-            if least * problem.ranks.least(problem.toughness) < growth < work - first_work:
+            width = 2 * float(body.crack.length)
+            least = width ** (body.domain.grid.dimension - 1) * body.geometry.weight([width / (2 * math.pi)])
+            if least * body.domain.grid.ranks.least(body.toughness) < growth < work - first_work:
                 raise NoEquilibrium(
                     "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
                     'Prescribe the injected volume instead, as in load.volume = "0.1 * t".'
@@ -43,5 +43,5 @@ def watch_lagged_steps(problem: Problem, earlier: Mapping[str, float], now: Mapp
         return
     if isinstance(problem.loads.pressure, fd.Constant) or pressure == earlier["pressure"]:
         runaway = Runaway()
-        runaway.watch(problem, pressure**2 * earlier["tcv"] / earlier["pressure"], lambda: earlier["crack_energy"])
-        runaway.watch(problem, pressure * now["tcv"], lambda: now["crack_energy"])
+        runaway.watch(problem.body, pressure**2 * earlier["tcv"] / earlier["pressure"], lambda: earlier["crack_energy"])
+        runaway.watch(problem.body, pressure * now["tcv"], lambda: now["crack_energy"])

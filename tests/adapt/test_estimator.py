@@ -127,12 +127,14 @@ def test_each_part_matches_a_plain_evaluation(cells):
     bound = grid.basis @ np.where(x + 0.6 * y + sum(0.3 * height - 2.5 for height in z) < -1, 0.1, 1.0)
     problem = Problem(case, grid)
     problem.start(1.0, bound, bound)
-    problem.u.interpolate(fd.as_vector([STRETCH * fd.SpatialCoordinate(problem.domain.mesh)[0], 0, *[0] * len(z)]))
-    obstacle = Obstacle(problem)
+    problem.motion.u.interpolate(
+        fd.as_vector([STRETCH * fd.SpatialCoordinate(problem.domain.mesh)[0], 0, *[0] * len(z)])
+    )
+    obstacle = Obstacle(problem.phase, problem.forms, {})
     obstacle.solve()
 
-    estimate = Estimator(problem)(obstacle.force)
-    parts, states = by_hand(grid, problem.domain.vertex_values(problem.phi), bound)
+    estimate = Estimator(problem.body, problem.phase, problem.forms)(obstacle.force)
+    parts, states = by_hand(grid, problem.domain.vertex_values(problem.phase.phi), bound)
     assert set(states.values()) == {0, 1, 2}
     assert {q: estimate.contact[q] for q in states} == states
     assert (parts > 0).all()

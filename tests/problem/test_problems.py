@@ -47,12 +47,12 @@ def test_irreversibility_and_complementarity_in_every_step(cells):
     for time in case.load.schedule():
         problem.start(time, phi, phi)
         coupling.solve(Runaway(), lambda residual: True)
-        previous, phi = phi, problem.domain.vertex_values(problem.phi)
+        previous, phi = phi, problem.domain.vertex_values(problem.phase.phi)
         assert (phi >= 0).all()
         assert (phi <= previous).all()
-        force = -problem.phi_constraints.restrict(fd.assemble(problem.phase_field_residual()).dat.data_ro)
-        gap = coupling.obstacle.bound - coupling.obstacle.phi
-        assert force[coupling.obstacle.phi > 0].min() > -1e-7
+        force = -problem.phase.constraints.restrict(fd.assemble(problem.forms.phase_field_residual()).dat.data_ro)
+        gap = problem.phase.upper - problem.phase.values
+        assert force[problem.phase.values > 0].min() > -1e-7
         assert abs(force * gap).max() < 1e-9
         changes.append((previous - phi).max())
     assert changes[1] > 1e-3 > changes[3]  # it is loaded further, then unloaded

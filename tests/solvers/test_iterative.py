@@ -47,7 +47,7 @@ def solved(case):
     problem = cracked(case)
     equilibrium = Equilibrium(problem)
     equilibrium.solve()
-    return problem.u.dat.data_ro, equilibrium
+    return problem.motion.u.dat.data_ro, equilibrium
 
 
 def assert_close(values, reference):
@@ -62,8 +62,8 @@ def assert_same_table(table, reference, rtol=1e-6):
 @pytest.mark.parametrize("name", CASES)
 def test_displacements_and_reactions_are_the_direct_ones(name):
     (u, iterative), (reference, direct) = solved(CASES[name].replace(ITERATIVE)), solved(CASES[name])
-    assert iterative.tangent.iterative and not direct.tangent.iterative
-    assert iterative.tangent.iterations <= 50
+    assert iterative.solver.iterative and not direct.solver.iterative
+    assert iterative.solver.iterations <= 50
     assert_close(u, reference)
     assert_close(iterative.support_forces(), direct.support_forces())
 
@@ -71,9 +71,9 @@ def test_displacements_and_reactions_are_the_direct_ones(name):
 @pytest.mark.parametrize("name", CASES)
 def test_the_coarse_matrix_is_the_galerkin_product(name):
     problem = cracked(CASES[name])
-    form = fd.derivative(problem.internal_forces()[0], problem.u)
-    fine = Stiffness(form, problem.constraints[0], problem.supports.fixed, 1.0, lean=False)
-    coarse = LinearPart(problem, form, 0.0)
+    form = fd.derivative(problem.forms.internal_forces()[0], problem.motion.u)
+    fine = Stiffness(form, problem.motion.constraints[0], problem.motion.supports.fixed, 1.0, lean=False)
+    coarse = LinearPart(problem.motion, form, 0.0)
     fine.assemble(), coarse.assemble()
     product, assembled = (
         sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
@@ -92,7 +92,7 @@ def test_the_smoother_covers_the_whole_spectrum():
     """On this mesh, ten steps of PETSc's estimate give 2.26 for a largest eigenvalue of 2.87."""
     rules = [{"box": [[-2.5, -1.25], [2.5, 1.25]], "times": 3}, {"times": 1}]
     case = small(ITERATIVE | {"mesh": {"box": [[-10, -10], [10, 10]], "size": 2, "cells": "triangle", "refine": rules}})
-    assert solved(case)[1].tangent.iterations <= 20
+    assert solved(case)[1].solver.iterations <= 20
 
 
 @pytest.mark.parametrize(
@@ -138,9 +138,9 @@ def test_options_for_a_factorisation_keep_it(options, expected):
 def test_only_a_solver_that_was_not_asked_for_gives_way(monkeypatch):
     reference = solve(PENNY).table
     monkeypatch.setitem(choice.BREAK_EVEN, True, 0)
-    assert solved(PENNY)[1].tangent.iterative
+    assert solved(PENNY)[1].solver.iterative
     monkeypatch.setitem(presets.IMPATIENT, "ksp_max_it", 1)
-    assert not solved(PENNY)[1].tangent.iterative
+    assert not solved(PENNY)[1].solver.iterative
     assert_same_table(solve(PENNY).table, reference)
     with pytest.raises(SolveError, match="DIVERGED_MAX_IT"):
         solved(PENNY.replace(ITERATIVE | {"solver.petsc.equilibrium.ksp_max_it": 1}))

@@ -3,10 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import ufl
 from firedrake.assemble import get_assembler
+from firedrake.petsc import PETSc
 from firedrake.slate.slate import TensorBase
+from pyop2 import op2
 from ufl.algorithms import expand_derivatives
+
+from ..arrays import Ints
 
 
 def assembler(form: ufl.Form | TensorBase) -> Callable[[], Any]:
@@ -16,6 +21,33 @@ def assembler(form: ufl.Form | TensorBase) -> Callable[[], Any]:
         return prepared.assemble
     tensor = prepared.allocate()
     return lambda: prepared.assemble(tensor=tensor)
+
+
+class CellMatrix:
+    """The matrix of a bilinear form, to which the shares of chosen cells can be added."""
+
+    def __init__(self, form: ufl.Form, mat_type: str) -> None:
+        self._cells = form.ufl_domain().cell_set
+        everywhere = op2.Subset(self._cells, np.arange(self._cells.total_size))  # so that the kernels take any subset
+        integrals = [
+            each.reconstruct(subdomain_data=everywhere) if each.integral_type() == "cell" else each
+            for each in form.integrals()
+        ]
+        self._assembler = get_assembler(ufl.Form(integrals), mat_type=mat_type)
+        self._tensor = self._assembler.allocate()
+        self.matrix: PETSc.Mat = self._tensor.petscmat
+
+    def assemble(self) -> None:
+        self._assembler.assemble(tensor=self._tensor)
+
+    def add(self, cells: Ints, sign: int) -> None:
+        """Add or subtract these of Firedrake's cells. The form must have no integral over facets."""
+        chosen = op2.Subset(self._cells, cells)
+        self.matrix.scale(sign)
+        for loop in self._assembler.parloops(self._tensor):
+            op2.Parloop(loop.global_kernel, chosen, loop.arguments)()
+        self._tensor.M.assemble()
+        self.matrix.scale(sign)
 
 
 _DEPENDENCE: dict[tuple[str, int], bool] = {}

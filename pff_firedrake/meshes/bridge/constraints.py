@@ -5,21 +5,21 @@ nodal values from those at the free nodes, and the solvers work on Cáµ€AC and Cá
 inclined roller.
 """
 
-from typing import Any
-
+import firedrake as fd
 import numpy as np
-from firedrake.assemble import get_assembler
+import ufl
 from firedrake.petsc import PETSc
 from scipy import sparse
 
-from ..arrays import Floats, Ints, find_rows
+from ..arrays import Floats, Ints, Mask, find_rows
+from .assembly import CellMatrix
 from .domain import Domain, node_numbers
 
 
 class Constraints:
     """Moves arrays of this rank's values between all nodes and the free nodes."""
 
-    def __init__(self, domain: Domain, space: Any) -> None:
+    def __init__(self, domain: Domain, space: fd.FunctionSpace) -> None:
         self.block_size = size = space.block_size
         is_free = np.ones(space.node_set.size, dtype=bool)
         self.matrix: PETSc.Mat | None = None
@@ -72,18 +72,20 @@ class ReducedMatrix:
     Where they would be equal, `lean` makes them one matrix, stored in a block for each pair of nodes.
     """
 
-    def __init__(self, form: Any, rows: Constraints, columns: Constraints, lean: bool = False) -> None:
+    def __init__(self, form: ufl.Form, rows: Constraints, columns: Constraints, lean: bool = False) -> None:
         self._lean = lean and rows.matrix is None and columns.matrix is None
-        self._assembler = get_assembler(form, mat_type="baij" if self._lean else "aij")
-        self._tensor = self._assembler.allocate()
+        self.cells = CellMatrix(form, "baij" if self._lean else "aij")
         self._left, self._right = rows.matrix, columns.matrix
-        self.full = self._tensor.petscmat
-        self.reduced: Any = None
+        self.full = self.cells.matrix
+        self.reduced: PETSc.Mat = None
 
     def assemble(self) -> None:
-        self._assembler.assemble(tensor=self._tensor)
-        self.full = full = self._tensor.petscmat
-        left, right = self._left, self._right
+        self.cells.assemble()
+        self.reduce()
+
+    def reduce(self) -> None:
+        """Make `reduced` from `full`."""
+        full, left, right = self.full, self._left, self._right
         if self._lean:
             self.reduced = full
         elif left is None and right is None:
@@ -98,7 +100,7 @@ class ReducedMatrix:
             self.reduced = left.transposeMatMult(full.matMult(right)).copy(self.reduced)
 
 
-def _prolongation(domain: Domain, space: Any, is_free: Any) -> Any:
+def _prolongation(domain: Domain, space: fd.FunctionSpace, is_free: Mask) -> PETSc.Mat:
     """The matrix C. Takes the hanging nodes out of `is_free`."""
     grid, comm, first = domain.grid, domain.comm, domain.grid.ranks.before(len(is_free))
 

@@ -1,0 +1,48 @@
+"""The unknowns of the equilibrium equations: the displacement, and the pressure if the formulation has one."""
+
+from collections.abc import Iterable
+
+import firedrake as fd
+import numpy as np
+
+from ..case import Case
+from ..formulations.base import Spaces
+from ..meshes.arrays import Floats
+from ..meshes.bridge.constraints import Constraints
+from ..meshes.bridge.domain import Domain
+from .coefficients import Coefficients
+from .supports import Supports
+
+
+class Motion:
+    """`fields` is [u] or [u, p], each with its `constraints`. The solvers see them `joined` in one array."""
+
+    def __init__(self, case: Case, domain: Domain, coefficients: Coefficients, spaces: Spaces) -> None:
+        self.domain = domain
+        self.u = fd.Function(spaces[0], name="u")
+        self.p = None if spaces[1] is None else fd.Function(spaces[1], name="p")
+        self.fields = [self.u] if self.p is None else [self.u, self.p]
+        self.constraints = [Constraints(domain, field.function_space()) for field in self.fields]
+        self.supports = Supports(case, domain, coefficients, spaces[0], self.constraints[0])
+
+    def restore(self, samples: Floats) -> None:
+        """Set u and p from their values at `Shape.nodes`."""
+        by_field = samples[..., :-1], samples[..., -1]
+        for field, values, constraints in zip(self.fields, by_field, self.constraints, strict=False):
+            field.interpolate(self.domain.field_from(values, field.name(), continuous=False))
+            field.dat.data.flat = constraints.extend(constraints.reduce(field.dat.data_ro.ravel()))
+
+    def like_fields(self) -> list[fd.Function]:
+        """New functions in the same spaces."""
+        return [fd.Function(field.function_space()) for field in self.fields]
+
+
+def joined(fields: Iterable[fd.Function | fd.Cofunction]) -> Floats:
+    """This rank's values at all nodes, one field after the other."""
+    return np.concatenate([field.dat.data_ro.ravel() for field in fields])
+
+
+def assign(fields: list[fd.Function], x: Floats) -> None:
+    """The inverse of `joined`."""
+    for field, values in zip(fields, np.split(x, [fields[0].dat.data_ro.size]), strict=False):
+        field.dat.data_wo.flat = values

@@ -1,0 +1,105 @@
+"""The tangent of the equilibrium equations: [[A]], or with a pressure [[A, G], [D, C]]."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+
+from ..meshes.arrays import Floats, Ints, Mask
+from ..meshes.bridge.assembly import depends_on
+from ..problem import Motion
+from .blocks import Block, Stiffness
+from .nodes import Nodes
+
+FEW = 0.3  # of the cells; up to this share, taking them out and putting them in again is quicker than assembling all
+
+
+class Tangent:
+    """The derivative of `forces`. It is `linear` if it does not depend on u or p. `lean` is as for a `Stiffness`."""
+
+    def __init__(
+        self, forces: list[ufl.Form], motion: Motion, nodes: Nodes, phi: fd.Function, kappa: fd.Constant, lean: bool
+    ) -> None:
+        self._nodes, self._grid, self._phi, self._kappa = nodes, motion.domain.grid, phi, kappa
+        self.forms = forms = [[fd.derivative(force, field) for field in motion.fields] for force in forces]
+        self.linear = not any(depends_on(form, field) for row in forms for form in row for field in motion.fields)
+        on_u, on_p, fixed = motion.constraints[0], motion.constraints[-1], motion.supports.fixed
+        self.blocks: list[list[Block]] = [[Stiffness(forms[0][0], on_u, fixed, nodes.stiffness, lean)]]
+        if motion.p is not None:
+            movable = PETSc.Vec().createWithArray((~fixed).astype(float), comm=nodes.comm)
+            self.blocks[0].append(Block(forms[0][1], on_u, on_p, nodes.scale, left=movable))
+            divergence = Block(forms[1][0], on_p, on_u, nodes.scale, right=movable)
+            self.blocks.append([divergence, Block(forms[1][1], on_p, on_p, nodes.scale**2)])
+        self._pending = [block for row in self.blocks for block in row]  # at first all, and then those that vary
+        unknowns = [phi, *([] if self.linear else motion.fields)]
+        self._varying = [block for block in self._pending if any(depends_on(block.form, each) for each in unknowns)]
+        self._corners, self._lean = phi.cell_node_map().values.T.copy(), lean
+        self._assembled_at: Floats | None = None  # φ
+        self._exact, self._least_kappa = False, 0.0
+        self.weakening = np.zeros(0)  # the mean of g(φ) in each cell, as it was assembled
+
+    def assemble(self, least_kappa: float = 0.0) -> None:
+        """At the current fields."""
+        self._assembled_at, self._least_kappa = None, least_kappa
+        with self.as_assembled():
+            for block in self._pending:
+                block.assemble()
+        self._pending, self._exact = self._varying, True
+        self._note(self._phi.dat.data_ro.copy())
+
+    def follow(self, slack: float) -> None:
+        """Bring a linear tangent up to the current φ. With a `slack`, only where φ has changed by that share.
+
+        A growing crack changes few cells. What rounding leaves of their old matrices goes in the next whole assembly.
+        """
+        ranks, phi, old = self._grid.ranks, self._phi.dat.data_ro.copy(), self._assembled_at
+        if old is None:
+            return self.assemble()
+        changed = abs(phi - old) > slack * phi
+        if not ranks.any(changed) and (slack or self._exact):
+            return None
+        if not slack or self._lean or ranks.sum(len(cells := self._cells_at(changed))) > FEW * self._grid.count:
+            return self.assemble()
+        self._assembled_at, self._exact, new = None, False, np.where(changed, phi, old)
+        for sign, values in ((-1, old), (1, new)):
+            self._phi.dat.data_wo[:] = values
+            for block in self._varying:
+                block.add(cells, sign)
+        self._note(new)
+        self._phi.dat.data_wo[:] = phi
+        return None
+
+    @contextmanager
+    def as_assembled(self) -> Iterator[None]:
+        """While this lasts, κ is that of the matrix."""
+        kappa = float(self._kappa)
+        self._kappa.assign(max(kappa, self._least_kappa))
+        try:
+            yield
+        finally:
+            self._kappa.assign(kappa)
+
+    def matrices(self) -> list[list[PETSc.Mat]]:
+        """The blocks on the free nodes."""
+        return [[block.matrix for block in row] for row in self.blocks]
+
+    def times(self, x: Floats) -> Floats:
+        """The internal forces of a linear problem at x."""
+        parts = self._nodes.parts(x)
+        return np.concatenate([sum(block.times(parts[j]) for j, block in enumerate(row)) for row in self.blocks])
+
+    def mult(self, shell: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        """As PETSc's Python matrix on the free nodes, which needs no `matrices`."""
+        y.array[:] = self._nodes.restrict(self.times(self._nodes.extend(x.array_r)))
+
+    def _cells_at(self, chosen: Mask) -> Ints:
+        flags = fd.Function(self._phi.function_space())
+        flags.dat.data_wo[:] = chosen
+        return np.flatnonzero(flags.dat.data_ro_with_halos[self._corners].any(axis=0))
+
+    def _note(self, phi: Floats) -> None:
+        self._assembled_at = phi
+        self.weakening = (self._phi.dat.data_ro_with_halos[self._corners] ** 2).mean(axis=0) + float(self._kappa)
