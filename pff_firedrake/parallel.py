@@ -58,7 +58,9 @@ class Ranks:
 
     def box(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """The lowest and the highest corner of the box around the points of all ranks."""
-        return np.array([[self.least(axis), self.largest(axis)] for axis in points.T]).T
+        axes = points.astype(float, copy=False).T
+        low = self.min(np.array([axis.min(initial=np.inf) for axis in axes]))
+        return np.array([low, self.max(np.array([axis.max(initial=-np.inf) for axis in axes]))])
 
     def best(self, scores: NDArray[Any], rows: NDArray[Any]) -> Any:
         """The row with the highest score on any rank, or None if there are none."""

@@ -146,12 +146,12 @@ def between(low: float, high: float) -> AfterValidator:
 def _place(value: Any) -> Any:
     if isinstance(value, str):
         return value.strip()
-    return str(_whole(value)) if isinstance(value, Real) else tuple(_scalar(v, "") for v in _vector(value))
+    return str(_whole(value)) if isinstance(value, Real) else tuple(map(_number, _vector(value)))
 
 
 POSITIVE = within(lambda value: 0 < value < math.inf, "positive")
 
-Number = Annotated[float, BeforeValidator(lambda value: _scalar(value, ""))]
+Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, POSITIVE]
 Whole = Annotated[int, BeforeValidator(_whole)]
 LOWER_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)

@@ -11,7 +11,6 @@ from ..meshes.cracks import Band, Slab
 from ..meshes.grid import Grid
 from ..meshes.shapes import vector_areas
 
-RIM_CORNERS = 64  # of the polygon that stands in for a disc
 OUTSIDE = 0.01  # of the mesh's extent; a crack may miss the mesh by that, or by its half-width if that is less
 
 
@@ -48,10 +47,8 @@ def _pierced(slab: Slab, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
 
 
 def _on_rim(slab: Slab, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
-    angles = np.linspace(0, 2 * np.pi, RIM_CORNERS, endpoint=False)
-    outline = slab.radius * np.column_stack([np.cos(angles), np.sin(angles)]) if slab.outline is None else slab.outline
-    corners = slab.centre + outline @ slab.axes[:2]
-    depths, points, hosts = _depths(grid, cells), [], []
+    """The middle of the stretch that each side of the rim has in each of the cells, and that cell."""
+    corners, depths, points, hosts = slab.rim, _depths(grid, cells), [], []
     for start, end in pairwise([*corners, corners[0]]):
         first, last = (depths(point) + min(slab.half_width, OUTSIDE * grid.extent) for point in (start, end))
         crossing = np.divide(first, first - last, out=np.full(first.shape, np.inf), where=first != last)

@@ -148,11 +148,7 @@ def _crack(sketch: Sketch, case: Case, crack: Crack) -> None:
         else:
             sketch.group(find_part(grid, crack.on, "crack").closure, CRACK_COLOUR)
         return
-    if crack.points is None:
-        slab, angles = Slab.of(crack, 0), np.linspace(0, 2 * np.pi, 65)
-        points = slab.centre + slab.radius * np.column_stack([np.cos(angles), np.sin(angles)]) @ slab.axes[:2]
-    else:
-        points = np.array(crack.points)
+    points = Slab.of(crack, 0).rim if crack.points is None else np.array(crack.points)
     if sketch.body.solid:
         sketch.polygon(points, CRACK_COLOUR)
     else:

@@ -14,20 +14,17 @@ from ..meshes.arrays import Floats
 from ..meshes.cracks import Band, Slab, bands
 from ..meshes.grid import Grid
 from ..meshes.limits import ITERATIVE_COSTS, Cost, Room, direct_cost
+from ..meshes.making.box import box_cells
 from ..meshes.marked import Marked
-from ..meshes.shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Shape
+from ..meshes.shapes import TETRAHEDRON, Shape
 from ..solvers.choice import prescribed
 
 
 def check_box(case: Case, room: Room) -> None:
-    """Before every rank makes the whole of it."""
-    if (box := case.mesh.box) is None:
-        return
-    sides = [high - low for low, high in zip(*box, strict=True)]
-    shape = TETRAHEDRON if len(sides) == 3 else QUADRILATERAL if case.mesh.cells == "quadrilateral" else TRIANGLE
-    cubes = math.prod(max(side / (case.mesh.size or min(sides) / 10), 1) for side in sides)
-    cells = cubes * (math.factorial(len(sides)) if shape.is_simplex else 1)
-    room.require(cost_of(case, shape, np.array(box)), cells, "mesh.size", "Use a larger size")
+    """Refuse a box that is too fine to solve on, before every rank makes the whole of it."""
+    if case.mesh.box is not None:
+        shape, cells = box_cells(case.mesh)
+        room.require(cost_of(case, shape, np.array(case.mesh.box)), cells, "mesh.size", "Use a larger size")
 
 
 def check_size(case: Case, coarse: Grid, room: Room) -> None:

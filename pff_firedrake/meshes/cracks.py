@@ -14,6 +14,7 @@ from .marked import Marked
 from .shapes import signed_volumes
 
 SLACK = 1 + 1e-9  # a point on the rim is inside, in any units
+RIM_CORNERS = 64  # of the polygon that stands in for a disc
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,13 @@ class Slab:
         too_wide = abs(across).max(axis=1) > SLACK * self.half_width
         out[out] = crossed & (too_wide | (sizes > SLACK * min(2 * self.half_width, self.radius)))
         return out
+
+    @property
+    def rim(self) -> Floats:
+        """The corners of the polygon, or of one in the disc, in space."""
+        angles = np.linspace(0, 2 * np.pi, RIM_CORNERS, endpoint=False)
+        circle = self.radius * np.column_stack([np.cos(angles), np.sin(angles)])
+        return self.centre + (circle if self.outline is None else self.outline) @ self.axes[:2]
 
     @property
     def measure(self) -> float:

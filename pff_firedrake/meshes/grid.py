@@ -1,6 +1,5 @@
 """This rank's part of a mesh, as arrays, in two or three dimensions."""
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import combinations
@@ -63,8 +62,7 @@ class Grid:
     @cached_property
     def box(self) -> Floats:
         """The lowest and the highest corner of the box around the whole mesh."""
-        low = self.ranks.min(np.array([axis.min(initial=np.inf) for axis in self.points.T]))
-        return np.array([low, self.ranks.max(np.array([axis.max(initial=-np.inf) for axis in self.points.T]))])
+        return self.ranks.box(self.points)
 
     @property
     def extent(self) -> float:
@@ -96,7 +94,7 @@ class Grid:
     @cached_property
     def sizes(self) -> Floats:
         """The side of the square or cube that the cell is, or that 2 such triangles or 6 such tetrahedra fill."""
-        return (self.volumes * (math.factorial(self.dimension) if self.shape.is_simplex else 1)) ** (1 / self.dimension)
+        return (self.volumes * self.shape.per_cube) ** (1 / self.dimension)
 
     @cached_property
     def diameters(self) -> Floats:

@@ -4,6 +4,7 @@ A part of a cell (a corner, an edge, a face) is named by its corners, as a bit s
 then fit in 16 bits. Groups are stored in that way, by cell, so that they travel and split with their cells.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -33,6 +34,11 @@ class Shape:
     def is_simplex(self) -> bool:
         return self.corners == self.dimension + 1
 
+    @property
+    def per_cube(self) -> int:
+        """How many cells fill a square or a cube that has their size."""
+        return math.factorial(self.dimension) if self.is_simplex else 1
+
     def parts(self, dimension: int) -> Ints:
         """The corners of each part of a dimension below the cell's."""
         return (np.arange(self.corners)[:, None], self.edges, self.facets)[dimension]
@@ -42,6 +48,13 @@ class Shape:
         """Where fields are sampled, as sets of corners: the corners, the edges' midpoints, and a polygon's centre."""
         centre = [2**self.corners - 1] * (self.dimension == 2)
         return np.array([*corner_sets(self.parts(0)), *corner_sets(self.edges), *centre])
+
+    @cached_property
+    def node_at(self) -> NDArray[np.int8]:
+        """The inverse of `nodes`: for each set of corners, its position among them."""
+        position = np.zeros(len(SIZES), dtype=np.int8)
+        position[self.nodes] = np.arange(len(self.nodes))
+        return position
 
 
 def _polygon(name: str, corners: int) -> Shape:

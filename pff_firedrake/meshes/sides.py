@@ -110,8 +110,7 @@ class Sides:
 
     @cached_property
     def _samples(self) -> NDArray[np.int32]:
-        nodes, bits = self._shape.nodes, 1 << self._corners
-        position = np.zeros(16, dtype=np.int32)
-        position[nodes] = np.arange(len(nodes))
+        """For each row, where its nodes are in a flattened array of samples by cell and `Shape.nodes`."""
+        shape, bits = self._shape, 1 << self._corners
         sets = np.column_stack([*bits.T, *(a | b for a, b in combinations(bits.T, 2))])
-        return (self.cell[:, None] * len(nodes)).astype(np.int32) + position[sets]
+        return (self.cell[:, None] * len(shape.nodes)).astype(np.int32) + shape.node_at[sets]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..meshes.arrays import Floats, Ints
+from ..meshes.arrays import Floats, Ints, Mask
 
 SURFACE_PHI = 0.25  # well above the φ that a grown crack keeps in its middle
 
@@ -20,9 +20,20 @@ def crossed(levels: Floats, cells: Ints) -> Ints:
 
 def cut(levels: Floats, values: Floats) -> Floats:
     """From both by crossed cell and corner, the values at the four corners of each cut. A triangle repeats its last."""
-    cell, order = np.arange(len(levels))[:, None], np.argsort(levels > 0, axis=1, kind="stable")
-    start, end = (order[cell, corner] for corner in np.moveaxis(_EDGES[(levels <= 0).sum(axis=1) - 1], 2, 0))
-    share = (levels[cell, start] / (levels[cell, start] - levels[cell, end]))[..., None]
+    return on_edges(levels, values, levels <= 0, _EDGES)
+
+
+def on_edges(levels: Floats, values: Floats, first: Mask, edges: Ints) -> Floats:
+    """The values where the level is zero on some edges of each simplex. The first three arrays are by cell and corner.
+
+    `edges[n - 1]` lists the edges of a simplex with n corners that are `first`, which it numbers before the others.
+    An edge from a corner to itself gives that corner. A simplex with no such corner is left out.
+    """
+    count, order = first.sum(axis=1), np.argsort(~first, axis=1, kind="stable")
+    cell = np.flatnonzero(count)[:, None]
+    start, end = (order[cell, corner] for corner in np.moveaxis(edges[count[count > 0] - 1], 2, 0))
+    drop = levels[cell, start] - levels[cell, end]
+    share = np.divide(levels[cell, start], drop, out=np.zeros_like(drop), where=start != end)[..., None]
     return values[cell, start] + share * (values[cell, end] - values[cell, start])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..meshes.arrays import Floats, Ints
 from ..meshes.shapes import fan_corners
-from .cutting import SURFACE_PHI
+from .cutting import SURFACE_PHI, on_edges
 
 # By the number of corners that are kept, which come first: the edges on which the corners of what is left lie.
 _OF_SEGMENT = np.array([[[0, 0], [0, 1]], [[0, 0], [1, 1]]])
@@ -42,11 +42,4 @@ def slit_faces(slits: Floats, points: Floats, cells: Ints) -> Ints:
 
 
 def _unbroken(phi: Floats, values: Floats, edges: Ints) -> Floats:
-    levels = phi - SURFACE_PHI
-    kept = (levels > 0).sum(axis=1)
-    cell = np.flatnonzero(kept)[:, None]
-    order = np.argsort(levels <= 0, axis=1, kind="stable")
-    start, end = (order[cell, corner] for corner in np.moveaxis(edges[kept[kept > 0] - 1], 2, 0))
-    drop = levels[cell, start] - levels[cell, end]
-    share = np.divide(levels[cell, start], drop, out=np.zeros_like(drop), where=start != end)[..., None]
-    return values[cell, start] + share * (values[cell, end] - values[cell, start])
+    return on_edges(phi - SURFACE_PHI, values, phi > SURFACE_PHI, edges)

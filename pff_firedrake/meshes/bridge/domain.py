@@ -130,9 +130,7 @@ class Domain:
     @cached_property
     def _sample_order(self) -> Ints:
         """For each cell, the position of each of `Shape.nodes` among Firedrake's nodes."""
-        position = np.zeros(16, dtype=np.int8)
-        position[self.grid.shape.nodes] = np.arange(len(self.grid.shape.nodes))
-        return np.argsort(position[self.node_parts(self._sample_space)], axis=1).astype(np.int8)
+        return np.argsort(self.grid.shape.node_at[self.node_parts(self._sample_space)], axis=1).astype(np.int8)
 
     def _sample_nodes(self, space: fd.FunctionSpace) -> Ints:
         return np.take_along_axis(self.nodes(space), self._sample_order, axis=1)

@@ -11,10 +11,8 @@ from ...parallel import Ranks
 from ..arrays import Ints, Mask
 from ..grid import Grid
 from ..shapes import oriented
-from .simplices import fan, tetrahedra
+from .simplices import AROUND, fan, tetrahedra
 from .soundness import require_sound
-
-_AROUND = np.array([0, 1, 3, 2, 4, 5, 7, 6])  # from the corners of a square or cube by coordinates to Gmsh's order
 
 
 def describe(mesh: fd.MeshGeometry) -> Grid:
@@ -27,7 +25,7 @@ def describe(mesh: fd.MeshGeometry) -> Grid:
     points = np.empty((len(numbers), mesh.geometric_dimension))
     points[corners] = mesh.coordinates.dat.data_ro_with_halos[mesh.coordinates.cell_node_map().values[:owned]]
 
-    cells = corners if mesh.ufl_cell().is_simplex else corners[:, _AROUND[: corners.shape[1]]]
+    cells = corners if mesh.ufl_cell().is_simplex else corners[:, AROUND[: corners.shape[1]]]
     parent = np.arange(owned)
     if split := corners.shape[1] == 8:
         warn("mesh.firedrake: its hexahedra are split into tetrahedra. To avoid this, give a mesh of tetrahedra.")
@@ -48,7 +46,7 @@ def describe(mesh: fd.MeshGeometry) -> Grid:
             if name not in grid.groups:
                 cell, part = np.nonzero(marked)
                 rows = corners[cell[:, None], local[part]]
-                rows = fan(rows[:, _AROUND[:4]]).reshape(-1, 3) if rows.shape[1] == 4 else rows
+                rows = fan(rows[:, AROUND[:4]]).reshape(-1, 3) if rows.shape[1] == 4 else rows
                 grid.groups[name] = grid.group_of(rows)[0]
     return grid
 

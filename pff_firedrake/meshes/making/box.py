@@ -13,20 +13,31 @@ from ..grid import Grid
 from ..limits import require_cells
 from ..places import box_sides
 from ..refining.quadtree import rectangles
-from ..shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, oriented
+from ..shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Shape, oriented
 from .simplices import triangulated
 
+DEFAULT_COUNT = 10  # cells along the shortest side, without `mesh.size`
+WHOLE = 1e-9  # a count that is above a whole number by less than this share is that number
 ON_A_LINE = 1e-6  # of a cell; a slit or a cutout this close to a line of the mesh is on it
 
 
+def box_cells(mesh: Mesh) -> tuple[Shape, float]:
+    """The kind of the box's cells, and about how many it has. It allocates nothing, however many they are."""
+    counts = _counts(mesh)
+    kind = TETRAHEDRON if len(counts) == 3 else QUADRILATERAL if mesh.cells == "quadrilateral" else TRIANGLE
+    return kind, math.prod(counts) * kind.per_cube
+
+
+def _counts(mesh: Mesh) -> list[float]:
+    """The squares or cubes along each side, before they are rounded up."""
+    sides = np.ptp(np.array(mesh.box), axis=0).tolist()
+    return [max(side / (mesh.size or min(sides) / DEFAULT_COUNT), 1) for side in sides]
+
+
 def box_grid(mesh: Mesh) -> Grid:
-    box = np.array(mesh.box)
-    sides = (box[1] - box[0]).tolist()
-    counts = [max(side / (mesh.size or min(sides) / 10), 1) for side in sides]
-    kind = TETRAHEDRON if len(sides) == 3 else QUADRILATERAL if mesh.cells == "quadrilateral" else TRIANGLE
-    each = math.factorial(len(sides)) if kind.is_simplex else 1
-    require_cells(kind, math.prod(counts) * each, "mesh.size", "Use a larger size")
-    shape = np.array([math.ceil(count * (1 - 1e-9)) for count in counts])
+    box, (kind, cells) = np.array(mesh.box), box_cells(mesh)
+    require_cells(kind, cells, "mesh.size", "Use a larger size")
+    shape = np.array([math.ceil(count * (1 - WHOLE)) for count in _counts(mesh)])
     present = _present(mesh, box, shape)
     slits, kept = _slits(mesh, box, present), np.argwhere(present)
     if kind is TETRAHEDRON:

@@ -7,6 +7,7 @@ from ..grid import Grid
 from ..shapes import fan_corners, inherited, signed_volumes
 
 _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])  # along either diagonal
+AROUND = np.array([0, 1, 3, 2, 4, 5, 7, 6])  # from the corners of a square or cube by coordinates to Gmsh's order
 # The faces of a tetrahedron, pyramid, prism and hexahedron, by their number of corners, which are in Gmsh's order.
 FACES = {
     4: [[0, 1, 2], [0, 1, 3], [1, 2, 3], [2, 0, 3]],

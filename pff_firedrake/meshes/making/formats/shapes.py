@@ -4,6 +4,7 @@ import re
 
 from ....errors import CaseError
 from ...arrays import Ints
+from ..simplices import AROUND
 from .model import HEXAHEDRON, LINE, POINT, PRISM, PYRAMID, QUADRILATERAL, TETRAHEDRON, TRIANGLE, Model
 
 _NAMES = {POINT: "vertex", LINE: "line curve edge", TRIANGLE: "triangle", QUADRILATERAL: "quad quadrilateral pixel"}
@@ -21,4 +22,4 @@ def add_cells(model: Model, name: str, nodes: Ints) -> Ints:
             "tetrahedra, or apply ParaView's Tetrahedralize."
         )
     lattice = name in ("pixel", "voxel")  # their corners do not go round
-    return model.add(kind, nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][:width]] if lattice else nodes)
+    return model.add(kind, nodes[:, AROUND[:width]] if lattice else nodes)
