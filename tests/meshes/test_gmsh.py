@@ -4,6 +4,7 @@ import firedrake as fd
 import gmsh
 import numpy as np
 import pytest
+from gmsh_session import running, write_mesh
 from helpers import solve
 from specimens import middles
 
@@ -15,9 +16,7 @@ from pff_firedrake.parallel import Ranks
 
 def plate(path, z=0.0, clockwise=False, groups=True, slit=False, recombine=(), **options):
     """The rectangle (0, 2) × (0, 1) in two halves. The slit runs up from (1, 0) to (1, 0.5)."""
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
+    with running():
         geo = gmsh.model.geo
         for tag, (x, y) in enumerate([(0, 0), (1, 0), (2, 0), (2, 1), (1, 1), (0, 1), (1, 0.5), (1, 0), (5, 5)], 1):
             geo.addPoint(x, y, z, 0.25, tag)
@@ -41,13 +40,7 @@ def plate(path, z=0.0, clockwise=False, groups=True, slit=False, recombine=(), *
                 (2, [1, 2], 6, "plate"),
             ]:
                 gmsh.model.addPhysicalGroup(dim, tags, number, name)
-        for name, value in options.items():
-            gmsh.option.setNumber(f"Mesh.{name}", value)
-        gmsh.model.mesh.generate(2)
-        gmsh.write(str(path))
-    finally:
-        gmsh.finalize()
-    return path
+        return write_mesh(path, 2, **options)
 
 
 def pulled(path, changes=None):

@@ -9,6 +9,7 @@ from itertools import product
 import gmsh
 import numpy as np
 import pytest
+from gmsh_session import choose, running
 
 from pff_firedrake import CaseError, CaseWarning
 from pff_firedrake.meshes.making.files import read_grid
@@ -27,15 +28,8 @@ geo, mesh = gmsh.model.geo, gmsh.model.mesh
 
 @pytest.fixture(autouse=True)
 def session():
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield
-    gmsh.finalize()
-
-
-def choose(**options):
-    for name, value in options.items():
-        gmsh.option.setNumber(f"Mesh.{name}", value)
+    with running():
+        yield
 
 
 def combinations(**choices):

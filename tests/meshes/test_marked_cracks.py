@@ -5,6 +5,7 @@ from dataclasses import replace
 import gmsh
 import numpy as np
 import pytest
+from gmsh_session import running, write_mesh
 from helpers import small, solve
 from specimens import block
 
@@ -19,9 +20,7 @@ from pff_firedrake.meshes.making.start import coarse_grid
 def plate(tmp_path_factory):
     """With a straight line, a ring and a rectangle in it."""
     path = tmp_path_factory.mktemp("plate") / "plate.msh"
-    gmsh.initialize(interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
+    with running():
         occ = gmsh.model.occ
         tools = [(1, occ.addLine(occ.addPoint(-1, 0, 0), occ.addPoint(1, 0, 0))), (1, occ.addCircle(0, 0, 0, 2))]
         _, (body, *parts) = occ.fragment(
@@ -30,12 +29,7 @@ def plate(tmp_path_factory):
         occ.synchronize()
         for name, entities in zip(("body", "line", "ring", "notch"), (body, *parts), strict=True):
             gmsh.model.addPhysicalGroup(entities[0][0], [tag for _, tag in entities], name=name)
-        gmsh.option.setNumber("Mesh.MeshSizeMax", 0.5)
-        gmsh.model.mesh.generate(2)
-        gmsh.write(str(path))
-    finally:
-        gmsh.finalize()
-    return path
+        return write_mesh(path, 2, MeshSizeMax=0.5)
 
 
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=[pytest.mark.parallel(2), pytest.mark.slow])])

@@ -6,6 +6,7 @@ import firedrake as fd
 import gmsh
 import numpy as np
 import pytest
+from gmsh_session import running, write_mesh
 from helpers import solve
 from specimens import block, middles
 
@@ -19,9 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:mesh.*To avoid this")
 
 def bar(path, cells="tetrahedra", **options):
     """Two unit cubes along z. Surfaces 1, 2 and 3 are at z = 0, 1 and 2; curve 4 is the z axis, point 5 a corner."""
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
+    with running():
         occ = gmsh.model.occ
         layers = {} if cells == "tetrahedra" else {"numElements": [2], "recombine": True}
         middle, *_ = occ.extrude([(2, occ.addRectangle(0, 0, 0, 1, 1))], 0, 0, 1, **layers)
@@ -34,13 +33,7 @@ def bar(path, cells="tetrahedra", **options):
             gmsh.model.addPhysicalGroup(dimension, [tag for _, tag in entities], number)
         if cells == "hexahedra":
             options |= {"RecombineAll": 1, "RecombinationAlgorithm": 3}
-        for name, value in ({"MeshSizeMin": 0.4, "MeshSizeMax": 0.4} | options).items():
-            gmsh.option.setNumber(f"Mesh.{name}", value)
-        gmsh.model.mesh.generate(3)
-        gmsh.write(str(path))
-    finally:
-        gmsh.finalize()
-    return path
+        return write_mesh(path, 3, **{"MeshSizeMin": 0.4, "MeshSizeMax": 0.4} | options)
 
 
 def assert_stretched(mesh, changes=None):
