@@ -190,7 +190,9 @@ def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, An
         table: Any = keys
         for name in parents:
             index = _index(table, name, dotted)
-            table = table.setdefault(index, {}) if isinstance(table, dict) else table[index]
+            inner = table.get(index, {}) if isinstance(table, dict) else table[index]
+            table[index] = inner.copy() if isinstance(inner, dict | list) else inner  # it may be the caller's own
+            table = table[index]
         table[_index(table, last, dotted)] = value
         for rival in _REPLACES.get(dotted, ()):
             if f"{parents[0]}.{rival}" not in overrides:

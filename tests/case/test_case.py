@@ -67,6 +67,13 @@ def test_mistakes_are_named(tmp_path, old, new, message):
         Case.load(path)
 
 
+def test_overrides_leave_the_callers_tables_alone():
+    mesh, cracks = {"box": [[-4, -4], [4, 4]]}, [{"points": [[-1, 0], [1, 0]]}]
+    case = CLEAN.replace({"mesh": mesh, "mesh.size": 2, "crack": cracks, "crack.0.half_width": 0.5})
+    assert (case.mesh.size, case.crack[0].half_width) == (2, 0.5)
+    assert (list(mesh), list(cracks[0])) == (["box"], ["points"])
+
+
 def test_settings_take_toml_or_a_bare_word():
     given = ["material.nu=0.49", "formulation=robust-rt", "crack.0.points=[[0, 0], [1, 1]]", "load.volume=0.1*t"]
     case = Case.load("sneddon-2b", dict(map(parse_setting, given)))
