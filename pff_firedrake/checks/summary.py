@@ -6,11 +6,13 @@ from ..case import Case
 from ..case.case import at_level
 from ..case.schema import Section
 from ..meshes.grid import Grid
-from ..meshes.limits import gigabytes, memory
+from ..meshes.limits import MOST_BYTES, gigabytes, memory
+from ..meshes.shapes import TETRAHEDRON
 from .size import cost_of, stages
 from .spelling import assignments, wrapped
 
 EMPTY_RUN = 0.3e9  # bytes
+GRADING = "2 to 6"  # the cells of the built-in solids, before their cracks grow, over those that `stages` counts
 WIDTH = 100  # of the keys on one line
 _SETTINGS = ("solver", "adapt", "output")  # their defaults are not listed
 
@@ -61,11 +63,13 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
 
 def _estimate(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
     cells, cost = max(cells for cells, _, _ in stages(case, coarse)), cost_of(case, coarse.shape, coarse.box)
-    more = ", and more as cracks grow" if case.adapt.min_size is not None else ""
-    yield "size", f"at least {_rounded(cells)} cells and {_rounded(cells * cost.unknowns)} unknowns{more}"
-    low, high = (gigabytes(EMPTY_RUN + factor * cost.memory(cells)) for factor in (1, 3))
+    size = f"at least {_rounded(cells)} cells and {_rounded(cells * cost.unknowns)} unknowns"
+    if case.crack and coarse.shape is TETRAHEDRON:
+        size += f"; grading around the cracks can make it {GRADING} times as many"
+    yield "size", size + ", and more as cracks grow" * (case.adapt.min_size is not None)
+    low, high = (gigabytes(EMPTY_RUN + factor * cost.memory(cells)) for factor in (1, MOST_BYTES))
     needed = low if low == high else f"{low.removesuffix(' GB')} to {high}"
-    yield "memory", f"about {needed} for that size on one rank; this machine has {gigabytes(memory())}"
+    yield "memory", f"about {needed} for {_rounded(cells)} cells on one rank; this machine has {gigabytes(memory())}"
 
 
 def _rounded(count: float) -> str:

@@ -29,7 +29,8 @@ class Cost(NamedTuple):
         return cells * (self.bytes + self.factor + (self.fill and self.fill * cells ** (1 / 3)))
 
 
-# By shape, and by whether the formulation has a pressure. Runs take up to three times these bytes.
+MOST_BYTES = 3  # runs take up to this many times the bytes below
+# By shape, and by whether the formulation has a pressure.
 COSTS = {
     (TRIANGLE, False): Cost(1, 14, 2_500),
     (TRIANGLE, True): Cost(9, 144, 15_000),

@@ -178,4 +178,9 @@ def test_the_summary_estimates_the_size():
     assert direct["mesh"].startswith("48 tetrahedra")
     assert direct["size"] == iterative["size"] == "at least 24,000 cells and 410,000 unknowns"
     assert float(direct["memory"].split()[1]) > float(iterative["memory"].split()[1])
-    assert "this machine has" in direct["memory"]
+    assert "for 24,000 cells on one rank; this machine has" in direct["memory"]
+
+
+def test_the_summary_says_that_a_solid_gets_more_cells_around_a_crack():
+    case = Case.load("injection-3d")
+    assert "2 to 6 times as many, and more as cracks grow" in dict(summary(case, coarse_grid(case)))["size"]
