@@ -6,8 +6,9 @@ from collections.abc import Callable
 from os import PathLike
 
 from .numerals import MARKS, is_number, number, only_mark
-from .reading import MAX_BYTES, as_path, as_text, decode, on_disk
+from .reading import MAX_BYTES
 from .sheets import Row, Sheet
+from .text import as_path, as_text, decode, on_disk
 
 Choice = str | int | None  # a column's name, its number from 1, or the default
 

@@ -1,18 +1,16 @@
-"""From a file as people save it, and from `--set`, to a dictionary."""
+"""From a case file or a built-in case, and from `--set`, to a dictionary."""
 
-import codecs
 import os
 import re
-import sys
 import tomllib
 from collections.abc import Mapping
-from contextlib import suppress
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..errors import CaseError, suggest, warn
+from ..errors import CaseError, suggest
+from .text import as_path, as_text, decode, on_disk
 
 MAX_BYTES = 20_000_000
 
@@ -28,7 +26,6 @@ _REPLACES = {
 }
 _WITH_FILES = ("mesh", "boundary", "load")
 _FILE_DEPTH = 5  # boundary.0.traction.x.file
-_LINE_END = re.compile(r"\r{0,3}\n|\r")
 _BUILTIN = Path(str(files(__package__) / "builtin"))
 
 
@@ -53,53 +50,6 @@ def copy_builtin(name: str, path: Path) -> Path:
     except OSError as error:
         raise CaseError(f"cannot write {path}: {error.strerror}. Choose another folder.") from None
     return path
-
-
-def as_text(given: str) -> str:
-    """A file name or an argument as its author meant it: UTF-8 in any locale, or else the locale's, or Latin-1."""
-
-    def meant(part: str) -> str:
-        with suppress(UnicodeError):
-            return os.fsencode(part).decode()
-        return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), part)
-
-    return "/".join(map(meant, given.split("/")))
-
-
-def on_disk(path: str | PathLike[str]) -> Path:
-    """The way back from `as_text`: a path that this locale can open, with each name spelt as it is on the disk."""
-    found = Path()
-    for part in Path(path).parts:
-        spellings = []
-        for encoding in (sys.getfilesystemencoding(), "utf-8", "latin-1"):
-            with suppress(UnicodeError):
-                spellings.append(found / os.fsdecode(part.encode(encoding, "surrogateescape")))
-        found = next(filter(os.path.lexists, spellings), spellings[0])
-    return found
-
-
-def decode(raw: bytes, source: str, first_line: int = 1) -> str:
-    """Text from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else from Windows-1252."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0\0\0" in raw[:4]:
-        encoding = "utf-32-be" if raw[0] == 0 else "utf-32-le"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        before = len(_LINE_END.findall(error.object[: error.start].decode("latin-1")))
-        warn(
-            f"{source}, line {first_line + before}: this is not UTF-8, so it is read as Windows-1252, which gives "
-            f"{_LINE_END.split(text)[before].strip()[:80]!r}. Other scripts are garbled by that. Save it as UTF-8."
-        )
-    return _LINE_END.sub("\n", text).rstrip("\x1a")
 
 
 def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -135,12 +85,6 @@ def _located(value: Any, key: str, folder: Path, set_here: tuple[str, ...]) -> A
     name = as_path(value)
     from_here = key.startswith(set_here) and os.path.lexists(on_disk(name))
     return as_text(str(on_disk(name if from_here else folder / name).absolute()))
-
-
-def as_path(given: str | PathLike[str]) -> Path:
-    """A path as people type it, with ~ or with backslashes."""
-    name = Path(str(given).replace("\\", "/").replace("\0", ""))
-    return name.expanduser() if name.parts[:1] == ("~",) else name
 
 
 def _parse(text: str, source: str) -> dict[str, Any]:

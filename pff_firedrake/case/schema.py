@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, field_validator, model_validator
 
 from . import constants
-from .reading import as_text
+from .text import as_text
 from .times import MAX_STEPS, spelt_out
 from .values import (
     BY_COMPONENT,

@@ -21,8 +21,9 @@ from ..meshes.marked import Marked
 from ..meshes.places import find_cells, find_part
 from ..results.drawing import Figure
 from .loads import times_tried
+from .outlines import Body, Spots
 from .preview import preview
-from .sketch import Body, Sketch, Spots
+from .sketch import Sketch
 from .spelling import assignments, wrapped
 
 COLOURS = tuple(f"tab:{name}" for name in ("blue", "orange", "green", "purple", "cyan", "brown", "pink", "olive"))

@@ -6,7 +6,8 @@ from ..case import Case
 from ..case.case import at_level
 from ..case.schema import Section
 from ..meshes.grid import Grid
-from ..meshes.limits import MOST_BYTES, gigabytes, memory
+from ..meshes.limits import MOST_BYTES, gigabytes
+from ..meshes.machine import memory
 from ..meshes.shapes import TETRAHEDRON
 from .size import cost_of, stages
 from .spelling import assignments, wrapped

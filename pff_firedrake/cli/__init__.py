@@ -159,7 +159,8 @@ def reproduce(
 
 def _load(source: str, settings: list[str] | None) -> "Case":
     from ..case import Case
-    from ..case.reading import as_text, parse_setting
+    from ..case.reading import parse_setting
+    from ..case.text import as_text
 
     if not source.strip():
         raise CaseError("CASE is empty. Give a TOML file or a built-in case.")

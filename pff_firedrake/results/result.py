@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, NoReturn
 from numpy.typing import ArrayLike
 
 from ..case import Case
-from ..case.reading import on_disk
+from ..case.text import on_disk
 from ..meshes import moving
 from ..parallel import ALONE, Ranks
 from . import loading, stress

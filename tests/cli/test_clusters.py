@@ -7,7 +7,8 @@ from specimens import block
 from pff_firedrake import CaseError
 from pff_firedrake.checks import prepare
 from pff_firedrake.checks.size import check_size
-from pff_firedrake.meshes.limits import Room, memory, require_room
+from pff_firedrake.meshes.limits import Room, require_room
+from pff_firedrake.meshes.machine import memory
 from pff_firedrake.meshes.making.start import coarse_grid
 from pff_firedrake.parallel import Ranks
 

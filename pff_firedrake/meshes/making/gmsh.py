@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...case.reading import decode, on_disk
+from ...case.text import decode, on_disk
 from ...errors import CaseError
 from ..arrays import Floats, Ints
 

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from ....case.reading import as_text, on_disk
+from ....case.text import as_text, on_disk
 from ....errors import CaseError, CaseWarning
 from .model import Model
 

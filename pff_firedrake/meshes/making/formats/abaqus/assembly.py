@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .....case.reading import as_text
+from .....case.text import as_text
 from .....errors import CaseError, warn
 from ....arrays import Floats
 from ..model import Kind, Model

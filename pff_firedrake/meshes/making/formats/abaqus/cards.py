@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .....case.reading import as_text, decode
+from .....case.text import as_text, decode
 from .....errors import CaseError
 from ....arrays import Floats
 from ..reading import beside
