@@ -1,5 +1,7 @@
 """Each connected piece of the mesh must be held against rigid motions. Collective."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -52,7 +54,7 @@ def _components(count: int, first: Ints, second: Ints) -> tuple[int, Ints]:
 
 
 def _free_motion(held: list[tuple[Floats, Floats]], grid: Grid) -> str:
-    """For a piece of size 1, from the points that are held in each direction."""
+    """In words, a rigid motion that a piece of size 1 is left with, or "". `held` pairs points with a direction."""
     dimension, ranks = grid.dimension, grid.ranks
     points = np.concatenate([np.empty((0, dimension)), *(some for some, _ in held)])
     along = np.reshape([one for _, one in held], (-1, dimension)).repeat([len(some) for some, _ in held], axis=0)
@@ -64,13 +66,13 @@ def _free_motion(held: list[tuple[Floats, Floats]], grid: Grid) -> str:
         return f"slide along {_direction(weakest.eigenvectors[:, 0])}"
     # What a rotation about each axis does to the held components, less what a translation can make up for.
     moved = np.cross(np.pad(points, to_3d := [(0, 0), (0, 3 - dimension)]), np.pad(along, to_3d))
-    moved = moved if dimension == 3 else moved[:, 2:]
+    moved = moved[:, -math.comb(dimension, 2) :]  # a plane turns about z alone
     moved -= along @ np.linalg.solve(ranks.sum(along.T @ along), ranks.sum(along.T @ moved))
     _, levers, axes = np.linalg.svd(moved, full_matrices=False)
     _, levers, axes = np.linalg.svd(ranks.joined(levers[:, None] * axes))  # a few rows stand in for each rank's
     if levers[-1] > NO_LEVER * np.sqrt(ranks.sum(len(moved))):
         return ""
-    if dimension == 2 or levers[-2] <= NO_LEVER:
+    if len(axes) == 1 or levers[-2] <= NO_LEVER:
         return "rotate"
     return f"rotate about an axis along {_direction(axes[-1])}"
 

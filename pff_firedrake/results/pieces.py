@@ -62,7 +62,7 @@ def _unreadable(path: Path, error: Exception) -> CaseError:
 
 def _cargo(mesh: "Mesh", first: int) -> ByCell:
     """Vertices without numbers of their own count from `first`."""
-    cells, dimension = mesh.cells[0].data.astype(np.int64), 3 if mesh.cells[0].type == "tetra" else 2
+    cells, dimension = mesh.cells[0].data.astype(np.int64), mesh.cells[0].dim
     nodes = np.tile(shapes.SHAPES[dimension, cells.shape[1]].nodes, (len(cells), 1))
 
     def constant(name: str) -> Floats:
