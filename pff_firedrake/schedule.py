@@ -9,12 +9,13 @@ from .results.state import Row
 
 AIM = 0.7  # of the growth that `load.jump` allows, so that few steps are taken back
 SHORTEST = 1 / 500  # of the time so far, unless `load.shortest_step` is given
-MOST_HALVINGS = 12
+MOST_HALVINGS = 12  # of one step
+ROUNDING = 1e-9  # relative; lengths of steps that differ by less are equal
 CRACKED = 1e-3  # the relative gain in crack energy without which a falling reaction is no failure
 
 
 class Schedule:
-    """Of one level, which has solved `rows`."""
+    """The steps of one level, going on from the `rows` that it has solved already."""
 
     def __init__(self, load: Load, rows: Iterable[Row]) -> None:
         self._load, self._times = load, load.schedule()
@@ -40,13 +41,14 @@ class Schedule:
         goal = self._times[ahead]
         if self._load.jump is None or goal == self.time:
             return [goal]
-        pieces = math.ceil((goal - self.time) / max(self._stride, self._shortest(self.time)) - 1e-9)
+        pieces = math.ceil((goal - self.time) / max(self._stride, self._shortest(self.time)) - ROUNDING)
         tries = [goal if pieces <= 1 else self.time + (goal - self.time) / pieces]
-        while len(tries) <= MOST_HALVINGS and tries[-1] - self.time > (1 + 1e-9) * self._shortest(tries[-1]):
+        while len(tries) <= MOST_HALVINGS and tries[-1] - self.time > (1 + ROUNDING) * self._shortest(tries[-1]):
             tries.append((self.time + tries[-1]) / 2)
         return tries
 
     def record(self, row: Row) -> None:
+        """Take note of a solved step: set the length of the next for `load.jump`, and test `load.stop`."""
         self.largest_energy = max(self.largest_energy, abs(row["bulk_energy"]))
         if self._load.jump is not None and self._last:
             growth, aim = row["crack_energy"] - self._last["crack_energy"], AIM * self._load.jump * self.largest_energy

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 NAMES = ("E", "nu", "mu", "lame", "K")
+ROUNDING = 1e-15  # a ν this close to 0 or 0.5 is that, so that it stays in its range
 _Values = NDArray[np.float64]
 
 
@@ -28,7 +29,7 @@ def young_and_poisson(given: Mapping[str, ArrayLike]) -> tuple[_Values, _Values]
     with np.errstate(all="ignore"):
         if "nu" not in given:
             nu = known[frozenset(given)]()
-            nu = np.where(abs(nu - 0.5) < 1e-15, 0.5, np.where(abs(nu) < 1e-15, 0, nu))
+            nu = np.where(abs(nu - 0.5) < ROUNDING, 0.5, np.where(abs(nu) < ROUNDING, 0, nu))
         if "E" in given:
             return E, nu
         if "mu" in given:

@@ -1,12 +1,11 @@
 """The points, vectors and expressions of a case must fit the dimension of its mesh."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from ..errors import CaseError
 from .case import Case, flat, plain
 from .expressions import Expression
-from .values import Component
+from .values import Coefficient, Component
 
 
 def require_dimension(case: Case, dimension: int) -> None:
@@ -34,7 +33,8 @@ def require_dimension(case: Case, dimension: int) -> None:
             raise CaseError(f"{key}: there is no z, since {mesh}. Remove it, or use a solid mesh.")
 
 
-def _vectors(case: Case) -> Iterator[tuple[str, Any]]:
+def _vectors(case: Case) -> Iterator[tuple[str, Sequence[Coefficient]]]:
+    """Each point and each vector that needs a value for every axis, with its key."""
     for i, slit in enumerate(case.mesh.slits):
         yield from ((f"mesh.slits.{i}", end) for end in slit)
     for i, cutout in enumerate(case.mesh.cutouts):

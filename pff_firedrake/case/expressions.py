@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import suggest
-from .piecewise import Knots, floor, remainder
+from .piecewise import Knots, Numbers, floor, remainder
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 64
@@ -36,12 +36,12 @@ _SYMBOLS = {
 }
 
 
-def _comparison(test: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+def _comparison(test: Callable[[Numbers, Numbers], Numbers]) -> Callable[[Numbers, Numbers], Numbers]:
     """A truth value is 1 or 0, and NaN if an operand is, so that a NaN cannot hide in a condition."""
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
 
 
-def _close(a: Any, b: Any) -> Any:
+def _close(a: Numbers, b: Numbers) -> Numbers:
     return np.isclose(a, b, rtol=RTOL, atol=ATOL)
 
 

@@ -44,7 +44,7 @@ def restored(value: Any) -> Any:
     return value
 
 
-def read_history(keys: Mapping[Any, Any], number: Callable[[Any], float]) -> LoadHistory:
+def read_history(keys: Mapping[Any, Any], number: Callable[[object], float]) -> LoadHistory:
     """From the keys of a table. `number` reads one number. Raises ValueError, with the cause and the fix."""
     for key in keys:
         if key not in KEYS:
@@ -62,14 +62,14 @@ def read_history(keys: Mapping[Any, Any], number: Callable[[Any], float]) -> Loa
     return LoadHistory.of(Knots(tuple(times), tuple(scale * value for value in values)).checked("times", "values"))
 
 
-def _named(key: str, number: Callable[[Any], float], value: Any) -> float:
+def _named(key: str, number: Callable[[object], float], value: object) -> float:
     try:
         return number(value)
     except ValueError as error:
         raise ValueError(f"in {key}: {error}") from None
 
 
-def _listed(key: str, number: Callable[[Any], float], entries: Any) -> list[float]:
+def _listed(key: str, number: Callable[[object], float], entries: Any) -> list[float]:
     if isinstance(entries, str | Mapping) or not np.iterable(entries):
         raise ValueError(f"{key} must be a list of numbers, as in {key} = [0, 1, 2]")
     return [_named(key, number, entry) for entry in entries]

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Numbers = Any  # a number or an array of them
+
 ROUNDING = 1e-14  # relative: what a few operations lose
+NEARLY_WHOLE = 1e-9  # absolute, for a small difference of large numbers
 
 
 @dataclass(frozen=True)
@@ -40,21 +43,21 @@ class Knots:
     def _array(self) -> NDArray[np.float64]:
         return np.array([self.x, self.y])
 
-    def at(self, a: Any) -> Any:
+    def at(self, a: Numbers) -> Numbers:
         return np.interp(a, self._array[0], self._array[1])
 
 
-def slack(a: Any) -> Any:
+def slack(a: Numbers) -> Numbers:
     """How far below a whole number `a` may be, and still count as that number. For NumPy and UFL alike."""
-    return 1e-9 + ROUNDING * abs(a)
+    return NEARLY_WHOLE + ROUNDING * abs(a)
 
 
-def floor(a: Any) -> Any:
+def floor(a: Numbers) -> Numbers:
     nearest = np.rint(a)
     return nearest - (a + slack(a) < nearest) + 0.0
 
 
-def remainder(a: Any, b: Any) -> Any:
+def remainder(a: Numbers, b: Numbers) -> Numbers:
     """a − b floor(a/b), which has the sign of b. What rounding leaves of a whole multiple is 0."""
     rest = a - b * floor(np.divide(a, b))
     return np.where(rest * np.sign(b) < ROUNDING * abs(a), 0.0, rest)

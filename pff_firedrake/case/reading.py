@@ -12,6 +12,8 @@ from typing import Any
 from ..errors import CaseError, suggest
 from .text import as_path, as_text, decode, on_disk
 
+Keys = dict[str, Any]  # the tables of a case file, as nested dictionaries
+
 MAX_BYTES = 20_000_000
 
 # Setting a key drops the keys that it would clash with.
@@ -52,7 +54,7 @@ def copy_builtin(name: str, path: Path) -> Path:
     return path
 
 
-def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> Keys:
     """The keys of a case file or built-in case, with the paths of the mesh and of tables made absolute."""
     path = on_disk(source)
     try:
@@ -73,7 +75,10 @@ def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> dict[str,
 
 
 def _located(value: Any, key: str, folder: Path, set_here: tuple[str, ...]) -> Any:
-    """A copy in which each `file` is absolute. One that was set from outside is first sought in the working folder."""
+    """A copy of the value of the dotted `key` in which each `file` is absolute, starting from the case's `folder`.
+
+    A file under one of the keys `set_here`, which come from overrides, is first sought in the working folder.
+    """
     if key.count(".") > _FILE_DEPTH:
         return value
     if isinstance(value, dict):
@@ -87,7 +92,7 @@ def _located(value: Any, key: str, folder: Path, set_here: tuple[str, ...]) -> A
     return as_text(str(on_disk(name if from_here else folder / name).absolute()))
 
 
-def _parse(text: str, source: str) -> dict[str, Any]:
+def _parse(text: str, source: str) -> Keys:
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -127,7 +132,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return key.strip(), text.strip()
 
 
-def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def override(keys: Keys, overrides: Mapping[str, Any]) -> Keys:
     """Set dotted keys in place. A number in a key counts through a list, from 0."""
     for dotted, value in overrides.items():
         *parents, last = _dotted(dotted).split(".")

@@ -40,6 +40,9 @@ Modulus = Annotated[InSpace, POSITIVE]
 PoissonRatio = Annotated[InSpace, between(0, 0.5)]
 PetscOptions = dict[str, StrictBool | int | float | str]
 
+NO_AREA = 1e-9  # of its size squared; a polygon with less has its corners on a line
+FLAT = 1e-3  # of its size, the most that a corner may be off a polygon's plane, since people round coordinates
+
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
@@ -151,9 +154,9 @@ class Crack(Section):
 
 def _require_polygon(corners: NDArray[np.float64]) -> None:
     size, normal = abs(corners).max(), np.cross(corners, np.roll(corners, -1, axis=0)).sum(axis=0)
-    if not np.linalg.norm(normal) > 1e-9 * size**2:
+    if not np.linalg.norm(normal) > NO_AREA * size**2:
         raise ValueError("in 3D a crack is a polygon, and this one has no area. List three corners or more, in order")
-    if abs(corners @ normal).max() > 1e-3 * size * np.linalg.norm(normal):
+    if abs(corners @ normal).max() > FLAT * size * np.linalg.norm(normal):
         raise ValueError("the polygon is not flat. Move its corners into one plane, or use several cracks")
 
 
@@ -207,7 +210,7 @@ class Boundary(Section):
         return self
 
     def _force(self) -> str | None:
-        """The key that gives one."""
+        """Which of the keys traction and pressure is given, if any."""
         return next((key for key in ("traction", "pressure") if getattr(self, key) is not None), None)
 
 
@@ -233,7 +236,7 @@ class Stop(Section):
     below: Annotated[Number, within(lambda share: 0 < share < 1, "above 0 and below 1")] = 0.05
 
     def _columns(self, known: Iterable[str]) -> list[str]:
-        """Those of the reaction: all its components, or the one that it names."""
+        """Among the `known` columns, those of `reaction`: all components for "top", and one for "top_y"."""
         wanted = f"reaction_{self.reaction}".casefold()
         return [column for column in known if wanted in (column.casefold(), column[:-2].casefold())]
 

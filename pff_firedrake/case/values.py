@@ -14,8 +14,10 @@ from .histories import KEYS, LoadHistory, read_history
 
 Coefficient = Any  # once it is read: a float, an Expression, UFL, or a function (x, t) that returns UFL
 
+HUGE = 1e300  # counts as infinite; comparing with it also catches NaN, and an integer that no float can hold
 
-def is_python_object(value: Any) -> bool:
+
+def is_python_object(value: object) -> bool:
     """Whether a coefficient is UFL, or a function (x, t) that returns UFL."""
     return hasattr(value, "ufl_shape") or callable(value)
 
@@ -24,11 +26,12 @@ def is_firedrake_mesh(value: object) -> bool:
     return hasattr(value, "topology_dm")
 
 
-def _is_table(value: Any) -> bool:
+def _is_table(value: object) -> bool:
     return isinstance(value, dict) and any(key in KEYS for key in value)
 
 
 def _scalar(value: Any, variables: str) -> float | Expression:
+    """From a number, a formula in `variables`, or a table if t is among them. A constant formula gives a number."""
     if isinstance(value, LoadHistory) or _is_table(value):
         if "t" not in variables:
             raise ValueError("a table is a history in t, and this key cannot depend on t. Give a number")
@@ -45,18 +48,18 @@ def _scalar(value: Any, variables: str) -> float | Expression:
         number = expression.tree
     if isinstance(number, bool) or not isinstance(number, Real):
         raise ValueError(f"expected a number or an expression in quotes, not {value!r}")
-    if not (-1e300 < cast(float, number) < 1e300):
+    if not (-HUGE < cast(float, number) < HUGE):
         raise ValueError(f"{value!r} is NaN or infinite. Give a finite number")
     return float(number)
 
 
-def _number(value: Any) -> float:
+def _number(value: object) -> float:
     number = _scalar(value, "")
     assert isinstance(number, float)
     return number
 
 
-def _whole(value: Any) -> int:
+def _whole(value: object) -> int:
     number = _number(value)
     if not number.is_integer():
         raise ValueError(f"expected a whole number, not {value!r}")
@@ -96,7 +99,7 @@ def by_axis(components: Sequence[Coefficient], dimension: int) -> dict[int, Coef
     return {axis: value for axis, value in enumerate(components) if value is not None}
 
 
-def _vector(value: Any) -> Any:
+def _vector(value: Any) -> tuple[Coefficient, ...]:
     if _is_table(value):
         raise ValueError('a table gives one component. Put it in a list of all, as in [0, { file = "pull.csv" }]')
     if getattr(value, "ufl_shape", None) in ((2,), (3,)):
@@ -120,7 +123,7 @@ def _components(value: Any, read: Callable[[Any], Any]) -> Any:
     return components
 
 
-def _corners(box: Any) -> Any:
+def _corners(box: tuple["Point", "Point"]) -> tuple["Point", "Point"]:
     if len(box[0]) != len(box[1]) or not all(low < high for low, high in zip(*box, strict=True)):
         raise ValueError(
             "expected [[x_min, y_min], [x_max, y_max]], with z in both for 3D, and each minimum below its maximum"
@@ -143,7 +146,7 @@ def between(low: float, high: float) -> AfterValidator:
     return within(lambda value: low <= value <= high, f"from {low:,} to {high:,}")
 
 
-def _place(value: Any) -> Any:
+def _place(value: object) -> str | tuple[float, ...]:
     if isinstance(value, str):
         return value.strip()
     return str(_whole(value)) if isinstance(value, Real) else tuple(map(_number, _vector(value)))
@@ -158,10 +161,10 @@ LOWER_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(v
 Name = Annotated[str, LOWER_CASE]
 Point = Annotated[tuple[Number, ...], BeforeValidator(_vector)]
 Box = Annotated[tuple[Point, Point], AfterValidator(_corners)]
-Place = Annotated[Any, PlainValidator(_place)]  # a group, a condition, or a point
+Place = Annotated[str | tuple[float, ...], PlainValidator(_place)]  # a group, a condition, or a point
 
-InSpace = Annotated[Any, _coefficient("xyz")]
-InTime = Annotated[Any, PlainValidator(lambda value: _scalar(value, "t"))]
-InSpaceAndTime = Annotated[Any, _coefficient("xyzt")]
+InSpace = Annotated[Coefficient, _coefficient("xyz")]
+InTime = Annotated[Coefficient, PlainValidator(lambda value: _scalar(value, "t"))]
+InSpaceAndTime = Annotated[Coefficient, _coefficient("xyzt")]
 Vector = Annotated[tuple[InSpaceAndTime, ...], BeforeValidator(_vector)]
 BY_COMPONENT = WrapValidator(_components)

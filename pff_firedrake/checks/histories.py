@@ -5,6 +5,8 @@ from ..case.case import flat, plain
 from ..case.histories import LoadHistory
 from ..errors import warn
 
+ROUNDING = 1e-9  # of a table's span; a step this far beyond it is at its end
+
 
 def check_histories(case: Case) -> None:
     schedule = case.load.schedule()
@@ -17,7 +19,7 @@ def check_histories(case: Case) -> None:
 
 def _warn_if_short(key: str, history: LoadHistory, first: float, last: float) -> None:
     start, end = history.knots.x[0], history.knots.x[-1]
-    rounding = 1e-9 * (end - start)
+    rounding = ROUNDING * (end - start)
     if first < start - rounding or last > end + rounding:
         warn(
             f"{key}: the table runs from t = {start:.10g} to {end:.10g}, but the steps from {first:.10g} to "

@@ -17,7 +17,10 @@ TIMES_TRIED = 20  # the others are checked when their step comes
 
 
 def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
-    """Returns the part of each boundary, but for those that only the `pending` rounds of refinement may bring."""
+    """Returns what each `[[boundary]]` acts on, by its number.
+
+    The grid lacks `pending` rounds of refinement. If it lacks any, a boundary that selects nothing is left out.
+    """
     if case.load.volume is not None and not case.crack and not any(boundary.phi == 0 for boundary in case.boundary):
         raise CaseError("load.volume: there is no crack to take it. Add a [[crack]].")
     everywhere = np.concatenate([grid.centres, grid.points])
@@ -59,7 +62,7 @@ def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
 
 
 def times_tried(case: Case) -> list[float]:
-    """Those of evenly spread steps, and of the last."""
+    """The times at which loads are looked at: those of evenly spread steps, and of the last."""
     schedule = case.load.schedule()
     return sorted({*schedule[:: len(schedule) // TIMES_TRIED + 1], schedule[-1]})
 

@@ -12,6 +12,7 @@ from ..meshes.grid import Grid
 from ..meshes.shapes import vector_areas
 
 OUTSIDE = 0.01  # of the mesh's extent; a crack may miss the mesh by that, or by its half-width if that is less
+TIE = 1e-9  # of the half-width; cells whose distances differ by less are equally near
 
 
 def along_polyline(band: Band, grid: Grid, key: str) -> tuple[Floats, Ints]:
@@ -23,7 +24,7 @@ def along_polyline(band: Band, grid: Grid, key: str) -> tuple[Floats, Ints]:
     middles, hosts = (band.points[1:] + band.points[:-1]) / 2, []
     for middle in middles:
         depth = depths(middle).min(axis=0)
-        hosts.append(np.flatnonzero(depth >= grid.ranks.largest(depth) - 1e-9 * band.half_width))
+        hosts.append(np.flatnonzero(depth >= grid.ranks.largest(depth) - TIE * band.half_width))
     return np.repeat(middles, [len(some) for some in hosts], axis=0), np.concatenate(hosts)
 
 

@@ -29,6 +29,7 @@ from .spelling import assignments, wrapped
 COLOURS = tuple(f"tab:{name}" for name in ("blue", "orange", "green", "purple", "cyan", "brown", "pink", "olive"))
 CRACK_COLOUR, ARROW_MARK = "tab:red", r"$\rightarrow$"
 MOST_ENTRIES = 24  # of a legend
+TINY = 0.03  # of the mesh's extent; a smaller crack could not be seen without a ring around it
 
 
 def picture(case: Case, coarse: Grid) -> Figure:
@@ -154,7 +155,7 @@ def _crack(sketch: Sketch, case: Case, crack: Crack) -> None:
         sketch.polygon(points, CRACK_COLOUR)
     else:
         sketch.lines(points[None], CRACK_COLOUR, 2.5, zorder=5)
-    if np.ptp(points, axis=0).max() < 0.03 * grid.extent:  # too small to be seen
+    if np.ptp(points, axis=0).max() < TINY * grid.extent:
         sketch.marks(points.mean(axis=0, keepdims=True), CRACK_COLOUR, "o", 16, filled=False)
 
 

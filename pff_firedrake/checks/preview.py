@@ -6,7 +6,7 @@ from ..meshes.making.start import coarse_grid, selected_by
 from ..meshes.refining.refinement import Refinement
 from ..meshes.shapes import TRIANGLE
 
-MOST_CELLS = 300_000
+MOST_CELLS = 300_000  # a round that would give more is left to the run, so that a check stays quick
 
 
 def preview(case: Case, coarse: Grid) -> tuple[Grid, int]:

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from ..adapt.following import MARGIN
 from ..case import Case
 from ..case.case import at_level
 from ..case.schema import RefineRule
@@ -18,6 +19,10 @@ from ..meshes.making.box import box_cells
 from ..meshes.marked import Marked
 from ..meshes.shapes import TETRAHEDRON, Shape
 from ..solvers.choice import prescribed
+
+FOLLOWED = 2 * MARGIN  # the width, in ε, of the layer that `adapt.min_size` makes fine
+LONGEST = 10  # in extents of the mesh; a longer crack lies mostly outside it, and gets that message instead
+SAMPLES = 16  # along each axis of a disc or polygon
 
 
 def check_box(case: Case, room: Room) -> None:
@@ -34,7 +39,7 @@ def check_size(case: Case, coarse: Grid, room: Room) -> None:
 
 
 def cost_of(case: Case, shape: Shape, box: Floats) -> Cost:
-    """Where the choice of the solver is open, a mesh that is too large to factorise gets the iterative one."""
+    """What a cell costs with the cheapest solver that the case allows, which is the iterative one if it may choose."""
     pressure = FORMULATIONS[case.formulation].incompressible
     return direct_cost(shape, pressure, box) if prescribed(case) == "direct" else ITERATIVE_COSTS[shape, pressure]
 
@@ -56,7 +61,7 @@ def stages(case: Case, coarse: Grid) -> Iterator[tuple[float, str, str]]:
     last = at_level(case, case.adapt.levels - 1)
     yield max(total(cells), _along_cracks(last, coarse)), "adapt.levels", "Use fewer levels"
     if last.adapt.min_size is not None:
-        width = min(5 * last.phase_field.length, coarse.extent)
+        width = min(FOLLOWED * last.phase_field.length, coarse.extent)
         nucleus = math.prod([width] * coarse.dimension) / (1 if coarse.dimension == 2 else 8)  # in a corner
         volume = min(nucleus + sum(_layer(band, width, coarse) for band in bands(last, coarse)), total(coarse.volumes))
         yield _filling(volume, last.adapt.min_size, coarse), "adapt.min_size", "Use a larger one"
@@ -89,10 +94,11 @@ def _filling(volume: float, size: float, grid: Grid) -> float:
 def _layer(band: Band | Slab | Marked, thickness: float, grid: Grid) -> float:
     """The volume of a layer on the crack. Of a disc or polygon only the part in the mesh's box counts, by samples."""
     if not isinstance(band, Slab):
-        return min(band.measure, 10 * grid.extent ** (grid.dimension - 1)) * thickness
+        return min(band.measure, LONGEST * grid.extent ** (grid.dimension - 1)) * thickness
     corners = (np.array(list(product(*grid.box.T))) - band.centre) @ band.axes.T
     reach = np.array([band.radius, band.radius, thickness / 2])
     low, high = corners.min(axis=0).clip(-reach, reach), corners.max(axis=0).clip(-reach, reach)
-    points = band.centre + (low + (high - low) * (np.indices((16,) * 3).reshape(3, -1).T + 0.5) / 16) @ band.axes
+    shares = (np.indices((SAMPLES,) * 3).reshape(3, -1).T + 0.5) / SAMPLES
+    points = band.centre + (low + (high - low) * shares) @ band.axes
     inside = (band.frame(points)[0] == 0) & ((points >= grid.box[0]) & (points <= grid.box[1])).all(axis=1)
     return float(inside.mean() * (high - low).prod())

@@ -13,6 +13,8 @@ from ..results.drawing import bounds
 from .outlines import Body, Spots
 
 ARROW = 0.08  # the longest, as a share of the mesh's extent
+SHORTEST = 0.05  # of the longest; shorter arrows are left out
+GRAZING = 0.3  # an arrow with a smaller cosine to the normal is drawn beside the surface
 MOST_OUTLINED = 60_000  # more polygons than this are drawn without edges, which take long and would merge
 _PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.8}  # behind a text
 
@@ -73,12 +75,14 @@ class Sketch:
     def arrows(self, spots: Spots, vectors: Floats, colour: str) -> None:
         """They stay outside the body: one that pushes ends on it, and one that pulls starts there."""
         lengths, size = np.linalg.norm(vectors, axis=1), ARROW * self.body.grid.extent
-        if not (some := lengths > 0.05 * lengths.max()).any():
+        if not (some := lengths > SHORTEST * lengths.max()).any():
             return
         vectors, outward = vectors[some] * (size / lengths.max()), self._outward(spots)[some]
         along = np.einsum("si,si->s", vectors, outward)[:, None] / np.linalg.norm(vectors, axis=1, keepdims=True)
-        sliding = (abs(along) < 0.3) * (0.5 * size * outward - vectors / 2) * spots.normals[some].any(axis=1)[:, None]
-        starts = spots.points[some] - vectors * (along <= -0.3) + sliding
+        sliding = (
+            (abs(along) < GRAZING) * (0.5 * size * outward - vectors / 2) * spots.normals[some].any(axis=1)[:, None]
+        )
+        starts = spots.points[some] - vectors * (along <= -GRAZING) + sliding
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.016, "zorder": 6}
         style |= {"headwidth": 5, "headlength": 6, "headaxislength": 5.5}
         self.axes.quiver(*(starts @ self.body.view).T, *(vectors @ self.body.view).T, color=colour, **style)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from firedrake import Cofunction, FunctionSpace, MeshGeometry
 
 Spaces = tuple["FunctionSpace", "FunctionSpace | None"]  # for the displacement, and for the pressure
-Work = Callable[[Expr], ufl.Form]  # that of a load on a test function
+Work = Callable[[Expr], ufl.Form]  # from a test function to the work that a load does on it
 Assemble = Callable[[], "Cofunction"]
 
 

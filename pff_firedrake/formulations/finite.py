@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class FiniteStrain(Formulation):
-    """With the elements of another formulation."""
+    """A hyperelastic energy on the spaces of the formulation `elements`, with a pressure if that has one."""
 
     symmetric = False  # the tangent is, but it need not be positive definite
 

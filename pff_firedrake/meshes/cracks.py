@@ -14,6 +14,7 @@ from .marked import Marked
 from .shapes import signed_volumes
 
 SLACK = 1 + 1e-9  # a point on the rim is inside, in any units
+FURTHEST = 0.75  # in diameters, a tetrahedron's corner from its centre
 RIM_CORNERS = 64  # of the polygon that stands in for a disc
 
 
@@ -121,7 +122,7 @@ class Slab:
 
     def sticking_out(self, grid: Grid) -> Mask:
         """The cells on the crack that reach out of the slab. While there are any, the crack is not cut through."""
-        out = self.distance(grid.centres) < 0.75 * grid.diameters  # no corner is further from the centre
+        out = self.distance(grid.centres) < FURTHEST * grid.diameters
         across, sizes = self.frame(grid.corner_points[out])[1], grid.sizes[out]
         crossed = (across.min(axis=1) <= (SLACK - 1) * sizes) & (across.max(axis=1) >= (1 - SLACK) * sizes)
         too_wide = abs(across).max(axis=1) > SLACK * self.half_width

@@ -12,6 +12,7 @@ from .places import Part
 FLAT = 1e-3  # of a boundary's size; coordinates in mesh files are rounded
 ALIGNED = 0.99  # the least cosine between the normal of a facet and that of its flat boundary
 PARALLEL = FLAT  # directions that differ by less are the same
+ROUNDING = 1e-12  # a smaller component of a normal is 0, so that a roller along an axis is not inclined
 
 
 def held_directions(grid: Grid, boundary: Boundary, part: Part, key: str) -> list[tuple[Floats, Coefficient]]:
@@ -33,7 +34,7 @@ def _outward_normal(grid: Grid, part: Part, key: str) -> Floats:
     if not ranks.any(chosen) or ranks.any(chosen & ~sides.on_boundary):
         raise CaseError(f"{key}: only a piece of the boundary has a normal. Select one, or prescribe x, y or z.")
     total = ranks.sum(sides.areas[chosen] @ sides.normals[chosen])
-    normal = np.where(abs(total) > 1e-12 * abs(total).max(), total, 0) / (np.linalg.norm(total) or 1)
+    normal = np.where(abs(total) > ROUNDING * abs(total).max(), total, 0) / (np.linalg.norm(total) or 1)
     size = np.ptp(ranks.box(points), axis=0).max()
     alignment = sides.normals[chosen] @ normal
     if ranks.largest(points @ normal) - ranks.least(points @ normal) > FLAT * size or ranks.least(alignment) < ALIGNED:

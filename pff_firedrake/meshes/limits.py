@@ -9,7 +9,7 @@ from .grid import Grid
 from .machine import memory
 from .shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Shape
 
-INDICES = 2**31
+INDICES = 2**31  # what PETSc's 32-bit indices count to
 GRID_BYTES = 200  # by cell, to make a whole grid
 
 
@@ -46,7 +46,7 @@ def direct_cost(shape: Shape, pressure: bool, box: Floats) -> Cost:
 
 
 class Room(NamedTuple):
-    """What a run has."""
+    """The memory of a run over all its nodes, and how many ranks and nodes share it."""
 
     bytes: float
     ranks: int = 1

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
 NEIGHBOURS = 16  # the facets with the nearest centres, among which a point's nearest one is sought
-ROUNDING = 1e-9
+ROUNDING = 1e-9  # relative; lengths that differ by less are equal
 KINK = 1e-7  # the angle from which a line has a corner
 FLAT = 1e-4  # the most that a flat group spreads across its plane, relative to along it
 
@@ -51,11 +51,11 @@ class Marked:
         return cls(corners[once], half_width, is_solid)
 
     def distance(self, points: Floats) -> Floats:
-        """To the nearest of its corners and centres."""
+        """From each point to the nearest corner or centre of the group's facets or cells."""
         return self._landmarks.query(points)[0]
 
     def contains(self, points: Floats) -> Mask:
-        """Of cells, only their own corners and centres count."""
+        """The points in the crack. For a group of cells, only the corners and centres of those cells are found."""
         distance = self.distance(points)
         inside = distance <= ROUNDING * self._size
         if not self.is_solid:

@@ -77,12 +77,14 @@ class Materials:
         return E, nu
 
     def _visible(self, table: str, rivals: Iterable[str]) -> Mask:
+        """The cells of a layer that none of the `rivals` covers. Only those that come after it can."""
         later = list(self._inside)[list(self._inside).index(table) + 1 :]
         return np.logical_and.reduce(
             [self._inside[table], *(~self._inside[other] for other in rivals if other in later)]
         )
 
     def _layered(self, name: str, given: dict[str, Coefficient], allowed: _Range, cells: Mask | bool = True) -> Floats:
+        """In each of the cells, the value of the last layer there that gives one."""
         given = {table: value for table, value in given.items() if value is not None}
         result = np.full(len(self._grid.cells), np.nan)
         for table, value in given.items():

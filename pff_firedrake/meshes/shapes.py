@@ -73,20 +73,22 @@ def fan_corners(corners: int) -> list[list[int]]:
 
 
 def corner_sets(corners: Ints) -> Ints:
+    """The bit set of each row of corners."""
     return (1 << corners).sum(axis=-1)
 
 
 def packed(chosen: Mask, parts: Ints) -> Parts:
-    """From a mask by cell and by the given parts."""
+    """A group, from a mask by cell and by part. `parts` has the corners of each, as `Shape.parts` gives them."""
     return (chosen @ (1 << corner_sets(parts))).astype(np.uint16)
 
 
 def unpacked(group: Parts, parts: Ints) -> Mask:
+    """The inverse of `packed`: which of the `parts` of each cell are in the group."""
     return group[:, None] & (1 << corner_sets(parts)).astype(np.uint16) > 0
 
 
 def closure(group: Parts) -> Parts:
-    """With the edges and corners of its parts."""
+    """The group with the edges and corners of its parts added."""
     below = [sum(1 << t for t in range(1, 16) if t & s == t) for s in range(16)]
     distinct, numbers = np.unique(group, return_inverse=True)
     closed = np.bitwise_or.reduce((distinct[:, None] >> np.arange(16) & 1) * below, axis=1)

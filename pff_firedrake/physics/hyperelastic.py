@@ -11,6 +11,7 @@ from .materials import continued_log
 
 LEAST_J = 0.05  # below this ln J is continued; material that is intact must stay above it
 NEWTON_STEPS = 2  # for the thickness of a compressible sheet, unless its first value is exact
+TINY = 1e-300  # keeps a square root, and its derivative, finite
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Hyperelastic:
         f = ufl.variable(1 / ufl.sqrt(ufl.max_value(area, LEAST_J)))
         slope = ufl.max_value(ufl.diff(self.model(with_third(plane, f)), f) / f, 0)
         a, b, c = slope + lame * area * area, (lame + own) * area, stress - own
-        f = (b + ufl.sqrt(ufl.max_value(b * b + 4 * a * c, 1e-300))) / (2 * a)
+        f = (b + ufl.sqrt(ufl.max_value(b * b + 4 * a * c, TINY))) / (2 * a)
         for _ in range(0 if self.settled else NEWTON_STEPS):
             f = ufl.variable(f)
             force = ufl.diff(self._energy(with_third(plane, f), area * f, lame), f)

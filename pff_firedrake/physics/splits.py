@@ -11,7 +11,11 @@ Split = Callable[[Expr, Expr, Expr], tuple[Expr, Expr]]
 SPLITS: Registry[Split] = Registry("phase_field.split")
 
 
-TAKE_ANY_STRAIN: set[Split] = set()
+TAKE_ANY_STRAIN: set[Split] = set()  # those that were registered with `any_geometry`
+
+MOST_THINNING = 1 - 1e-10  # ν/(1 − ν) stays below 1, where the λ of a sheet's material is infinite
+SERIES_GAP = 1e-3  # the 1 − cos θ below which the series for cos(θ/3) is exact to rounding
+LEAST_COSINE = -1 + 1e-12  # acos has no derivative at −1
 
 
 def register_split(name: str, *, any_geometry: bool = False) -> Callable[[Split], Split]:
@@ -28,10 +32,13 @@ def register_split(name: str, *, any_geometry: bool = False) -> Callable[[Split]
 
 
 def in_a_sheet(split: Split) -> Split:
-    """For a plane strain and the plane λ. A closed crack thickens like intact material; an open one does not thin."""
+    """The split for plane stress, which takes the 2 × 2 strain and the λ of `sheet_lame`.
+
+    A closed crack thickens like intact material; an open one does not thin.
+    """
 
     def of_the_sheet(e: Expr, mu: Expr, plane_lame: Expr) -> tuple[Expr, Expr]:
-        thinning = ufl.min_value(plane_lame / (2 * mu), 1 - 1e-10)  # ν/(1 − ν)
+        thinning = ufl.min_value(plane_lame / (2 * mu), MOST_THINNING)  # ν/(1 − ν)
         _, kept = split(with_third(e, positive_part(-thinning * ufl.tr(e))), mu, plane_lame / (1 - thinning))
         return no_split(e, mu, plane_lame)[0] - kept, kept
 
@@ -97,7 +104,7 @@ def _stretched_in_space(e: Expr) -> Expr:
 
 def _cos_of_a_third(cosine: Expr) -> Expr:
     """cos(θ/3) from cos θ. Near θ = 0, where acos has no derivative, a series takes over."""
-    gap, near = 1 - cosine, 1e-3
+    gap = 1 - cosine
     series = 1 - gap * (1 / 9 + gap * (4 / 243 + gap * (28 / 6561 + gap * 80 / 59049)))
-    inside = ufl.max_value(ufl.min_value(cosine, 1 - near / 2), -1 + 1e-12)
-    return ufl.conditional(ufl.lt(gap, near), series, ufl.cos(ufl.acos(inside) / 3))
+    inside = ufl.max_value(ufl.min_value(cosine, 1 - SERIES_GAP / 2), LEAST_COSINE)
+    return ufl.conditional(ufl.lt(gap, SERIES_GAP), series, ufl.cos(ufl.acos(inside) / 3))

@@ -13,6 +13,8 @@ from ..case import Case
 from ..case.constants import young_and_poisson
 from . import Values
 
+ROUNDING = 1e-9  # of a crack's size; closer coordinates are the same
+
 
 def sneddon_volume(pressure: float, a: float, modulus: float) -> float:
     return 2 * math.pi * pressure * a * a / modulus
@@ -75,12 +77,12 @@ def expected_opening(case: Case, box: ArrayLike | None = None) -> Curve | None:
         if case.geometry != "axisymmetric":
             return Curve("Sneddon", a / 2 * along, a / 2 * height)
         (start, y), (end, end_y) = crack.points
-        if max(abs(min(start, end)), abs(end_y - y)) > 1e-9 * a:
+        if max(abs(min(start, end)), abs(end_y - y)) > ROUNDING * a:
             return None
         centre, normal, height = np.array([0, y]), np.array([0, 1]), height[:51]
         position = np.sign(end - start) * a * (along[:51] - 0.5)  # from the middle of the line
     opening = 2 / math.pi * a * height
     if (box := case.mesh.box if box is None else box) is not None:
-        in_side = (abs(np.array(box) - centre) < 1e-9 * a).any(axis=0) & (abs(normal) == np.linalg.norm(normal))
+        in_side = (abs(np.array(box) - centre) < ROUNDING * a).any(axis=0) & (abs(normal) == np.linalg.norm(normal))
         opening /= 2 if in_side.any() else 1
     return Curve("Sneddon", position, opening)

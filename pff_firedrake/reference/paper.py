@@ -6,6 +6,14 @@ from ..case import Case
 from ..errors import CaseError, suggest
 from . import table
 
+Entry = dict[str, Any]  # the numbers of one level, by column; None where the paper has none
+
+# How close a level must be, as docs/validation.md demands. All but the last are relative.
+SAME_MESH = 0.005  # on the paper's own mesh, whose results it gives to three digits
+OTHER_MESH, LOCKED = 0.01, 0.1  # on an adaptive mesh; and there for a crack that can hardly open
+MORE_DOFS = 1.15  # the most that an adaptive mesh may have
+NOISE = 1e-9  # a smaller volume is zero
+
 
 class Series(NamedTuple):
     """One example at one ν with one kind of refinement, and the paper's row for each level."""
@@ -13,7 +21,7 @@ class Series(NamedTuple):
     example: str
     nu: float
     refinement: str
-    entries: list[dict[str, Any]]
+    entries: list[Entry]
 
     @property
     def name(self) -> str:
@@ -32,7 +40,7 @@ class Series(NamedTuple):
 
 def select(examples: list[str], levels: int) -> list[Series]:
     """An example is named as in 2B, 2b or sneddon-2b; 2 stands for 2A and 2B."""
-    groups: dict[tuple[str, float, str], list[dict[str, Any]]] = {}
+    groups: dict[tuple[str, float, str], list[Entry]] = {}
     for row in table("paper-tables"):
         numbers = {name: float(row[name]) if row[name] else None for name in ("half_width", "tcv", "bulk_energy")}
         key = row["example"], float(row["nu"]), row["refinement"]
@@ -46,17 +54,20 @@ def select(examples: list[str], levels: int) -> list[Series]:
     return [Series(*key, groups[key][:levels]) for key in chosen]
 
 
-def misses(series: Series, ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:
-    """The columns in which a level is not as close to the paper as docs/validation.md demands."""
+def misses(series: Series, ours: Entry, theirs: Entry) -> list[str]:
+    """The columns in which a level is not close enough to the paper."""
 
     def close(name: str, tolerance: float) -> bool:
         return theirs[name] is None or abs(ours[name] / theirs[name] - 1) <= tolerance
 
     if series.refinement == "geometric":
-        met = {"dofs": close("dofs", 0), "tcv": close("tcv", 0.005), "bulk_energy": close("bulk_energy", 0.005)}
+        met = {"dofs": close("dofs", 0), "tcv": close("tcv", SAME_MESH), "bulk_energy": close("bulk_energy", SAME_MESH)}
     else:
         locked = series.example in ("1A", "2A") and series.nu == 0.49999
-        met = {"dofs": ours["dofs"] <= 1.15 * theirs["dofs"], "tcv": close("tcv", 0.1 if locked else 0.01)}
+        met = {
+            "dofs": ours["dofs"] <= MORE_DOFS * theirs["dofs"],
+            "tcv": close("tcv", LOCKED if locked else OTHER_MESH),
+        }
     if (series.example, series.nu) == ("1B", 0.5):  # the exact answer is zero, and the paper has solver noise
-        met = {"dofs": met["dofs"], "tcv": abs(ours["tcv"]) < 1e-9}
+        met = {"dofs": met["dofs"], "tcv": abs(ours["tcv"]) < NOISE}
     return [name for name, ok in met.items() if not ok]

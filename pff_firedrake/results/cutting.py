@@ -19,7 +19,7 @@ def crossed(levels: Floats, cells: Ints) -> Ints:
 
 
 def cut(levels: Floats, values: Floats) -> Floats:
-    """From both by crossed cell and corner, the values at the four corners of each cut. A triangle repeats its last."""
+    """The values at the four corners of the cut through each `crossed` cell. A triangle repeats its last corner."""
     return on_edges(levels, values, levels <= 0, _EDGES)
 
 

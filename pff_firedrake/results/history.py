@@ -5,6 +5,7 @@ import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..case.reading import Keys
 from .files import Growing
 from .state import Row, State
 
@@ -12,7 +13,7 @@ from .state import Row, State
 class Record(NamedTuple):
     rows: list[Row]
     openings: list[Row]
-    keys: dict[str, Any]  # of the case
+    keys: Keys  # of the case
     mesh_digest: str
 
 
@@ -31,7 +32,7 @@ def read(path: Path, size: int, crc32: int) -> Record:
 class History:
     """Writes what is new in each state."""
 
-    def __init__(self, path: Path, keys: dict[str, Any], mesh_digest: str) -> None:
+    def __init__(self, path: Path, keys: Keys, mesh_digest: str) -> None:
         self._path, self._case = path, {"case": keys, "mesh_digest": mesh_digest}
         self._file, self._crc32, self._rows = Growing(path), 0, 0
         self._openings: list[Row] | None = None  # None until this run has added something

@@ -11,7 +11,7 @@ from ..meshes.marked import Marked
 from . import piercing
 from .state import Row, Snapshot
 
-STATIONS = 61
+STATIONS = 61  # the lines across each crack; with `OVERHANG`, one lies at each tip and one in the middle
 OVERHANG = 0.25  # the stations go on past both tips by this share of the length
 REACH = 12  # each line extends this many ε to either side, where 1 − φ has fallen below 1e-5
 

@@ -15,6 +15,9 @@ from .state import Snapshot
 BROKEN_PHI = 0.5  # the pictures close in on what is below this
 NEAR_AXIS = 0.98  # the cosine from which a crack's normal is taken to be an axis
 CORE = 0.05  # the middle of a crack has a φ within this of the least
+SHIFT = 1e-7  # of the mesh's extent; it settles ties between vertices, whatever their order
+ON_AXIS = 1e-12  # a slice whose normal has a cosine this close to 1 with an axis is a coordinate plane
+IN_PLANE = 1e-10  # of the mesh's extent; a vertex this close to a slice is in it
 
 
 @dataclass(frozen=True)
@@ -108,6 +111,7 @@ def _unbroken(section: Section, phi_on_edges: Floats) -> Section:
 
 
 def _names(snapshot: Snapshot) -> list[str]:
+    """The fields that a section holds. `Section.field` works out the others."""
     return [name for name in snapshot.names if name not in ("von_mises", "max_principal")]
 
 
@@ -125,8 +129,8 @@ def _crack_plane(snapshot: Snapshot, case: Case | None, surface: Floats, slits: 
     normal = np.linalg.eigh((vectors.T / areas) @ vectors)[1][:, -1]
     if abs(normal).max() > NEAR_AXIS:
         normal = np.eye(3)[abs(normal).argmax()]
-    # The middle of a bent crack is not on it. The shift settles ties between vertices.
-    middle = np.average(surface.mean(axis=1), axis=0, weights=areas) + 1e-7 * grid.extent * np.sqrt([2, 3, 5])
+    # The middle of a bent crack is not on it, so the nearest broken vertex stands in.
+    middle = np.average(surface.mean(axis=1), axis=0, weights=areas) + SHIFT * grid.extent * np.sqrt([2, 3, 5])
     core = grid.points[snapshot.phi <= grid.ranks.least(snapshot.phi) + CORE]
     return grid.ranks.best(-np.linalg.norm(core - middle, axis=1), core), normal
 
@@ -146,7 +150,7 @@ def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Flo
     """The material in a plane of the mesh. Where it has `moved`, it is seen along the normal."""
     grid, joined = snapshot.grid, snapshot.grid.ranks.joined
     axis = int(abs(normal).argmax())
-    if abs(normal[axis]) > 1 - 1e-12:
+    if abs(normal[axis]) > 1 - ON_AXIS:
         origin, axes = np.zeros(3), np.delete(np.eye(3), axis, axis=0)
         first, second = (name for name in "xyz" if name != "xyz"[axis])
         labels, place = (first, second), f"at {'xyz'[axis]} = {centre[axis] + 0:.4g}"
@@ -157,7 +161,7 @@ def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Flo
 
     inward = normal if (grid.box.mean(axis=0) - centre) @ normal >= 0 else -normal  # so that the boundary has a slice
     levels = (grid.points - centre) @ inward
-    levels[abs(levels) < 1e-10 * grid.extent] = 0
+    levels[abs(levels) < IN_PLANE * grid.extent] = 0
     chosen, flat = cutting.crossed(levels, grid.cells), ((grid.points if moved is None else moved) - origin) @ axes.T
     cells, part = grid.cells[chosen], _part(snapshot, chosen)
     by_corner = np.dstack([flat[cells], *map(part.at_corners, _names(snapshot))])

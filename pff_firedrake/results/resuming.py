@@ -6,6 +6,7 @@ from typing import Any
 
 from ..case import Case
 from ..case.case import flat, storable
+from ..case.reading import Keys
 from ..case.schema import Section
 from ..errors import CaseError
 from ..meshes.making.formats.reading import files_of
@@ -27,7 +28,9 @@ def mesh_digest(case: Case) -> str:
     return hashlib.sha256("".join(digests).encode()).hexdigest() if len(digests) > 1 else "".join(digests)
 
 
-def require_same(case: Case, stored: dict[str, Any], same_mesh_file: bool, state: State, folder: Path) -> None:
+def require_same(case: Case, stored: Keys, same_mesh_file: bool, state: State, folder: Path) -> None:
+    """Refuse a `case` that would have solved the steps of `state` otherwise than the `stored` one did."""
+
     def refuse(key: str, cause: str) -> CaseError:
         return CaseError(
             f"{key}: {cause}, so the run in {folder} cannot be resumed. "

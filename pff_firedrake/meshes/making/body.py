@@ -13,6 +13,7 @@ from ..shapes import oriented
 from .simplices import distinct, halves, tetrahedra
 from .soundness import require_sound
 
+PLANE = 1e-9  # of its extent; a thinner mesh is plane
 _SOLIDS = {8: "hexahedra", 6: "prisms", 5: "pyramids"}
 _PLANES = [[0, 1], [0, 2], [1, 2]]
 
@@ -76,7 +77,7 @@ def _warn(cause: str, option: str) -> None:
 def _plane(points: Floats, path: Path, advice: Advice) -> list[int]:
     extent = np.ptp(points, axis=0)
     for axes in _PLANES:
-        if np.delete(extent, axes)[0] <= 1e-9 * extent.max():
+        if np.delete(extent, axes)[0] <= PLANE * extent.max():
             if axes != _PLANES[0]:
                 first, second = ("xyz"[axis] for axis in axes)
                 warn(

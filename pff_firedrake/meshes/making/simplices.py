@@ -6,6 +6,7 @@ from ..arrays import Floats, Ints, Mask
 from ..grid import Grid
 from ..shapes import fan_corners, inherited, signed_volumes
 
+TIE = 1e-9  # relative; rounding must not choose between a square's diagonals, or pass a triangle without area
 _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])  # along either diagonal
 AROUND = np.array([0, 1, 3, 2, 4, 5, 7, 6])  # from the corners of a square or cube by coordinates to Gmsh's order
 # The faces of a tetrahedron, pyramid, prism and hexahedron, by their number of corners, which are in Gmsh's order.
@@ -27,8 +28,8 @@ def halves(corner_points: Floats, second_diagonal: Mask | None = None) -> Ints:
     if second_diagonal is None:
         first, second = (np.linalg.norm(corner_points[:, k] - corner_points[:, k + 2], axis=1) for k in (0, 1))
         areas = signed_volumes(corner_points[:, _HALVES].reshape(-1, 3, 2)).reshape(-1, 2, 2)
-        inside = areas.prod(axis=2) > 1e-9 * areas.sum(axis=2) ** 2
-        second_diagonal = np.where(inside.all(axis=1), second < first * (1 - 1e-9), inside[:, 1])
+        inside = areas.prod(axis=2) > TIE * areas.sum(axis=2) ** 2
+        second_diagonal = np.where(inside.all(axis=1), second < first * (1 - TIE), inside[:, 1])
     return _HALVES[second_diagonal.astype(int)]
 
 

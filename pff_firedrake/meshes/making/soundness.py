@@ -10,6 +10,7 @@ from .simplices import fan
 
 _OUTWARD = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]  # the faces of a right-handed tetrahedron
 FLAT = 1e-12  # the least volume of a cell whose diameter is 1
+STRAIGHT = 1e-9  # of its area; a quadrilateral may turn the wrong way by this much at a straight corner
 
 
 def require_sound(grid: Grid, subject: str) -> None:
@@ -30,7 +31,7 @@ def _non_convex(grid: Grid) -> Mask:
     edge = np.roll(grid.corner_points, -1, axis=1) - grid.corner_points
     following = np.roll(edge, -1, axis=1)
     turn = edge[..., 0] * following[..., 1] - edge[..., 1] * following[..., 0]
-    return (abs(edge).sum(axis=2).min(axis=1) == 0) | (turn.min(axis=1) < -1e-9 * grid.volumes)
+    return (abs(edge).sum(axis=2).min(axis=1) == 0) | (turn.min(axis=1) < -STRAIGHT * grid.volumes)
 
 
 def _directed_facets(grid: Grid) -> Ints:

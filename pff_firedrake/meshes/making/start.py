@@ -17,6 +17,8 @@ from .box import box_grid
 from .files import read_grid
 from .simplices import triangulated
 
+TOUCHING = 1e-12  # of the mesh's extent; a cell that misses a rule's box by less touches it
+
 
 def ranks_of(case: Case) -> Ranks:
     """A user's mesh stays on its communicator."""
@@ -56,7 +58,7 @@ def selected_by(rule: RefineRule, grid: Grid) -> Mask:
     """The cells that touch the rule's box, or all of them."""
     if rule.box is None:
         return np.ones(len(grid.cells), dtype=bool)
-    low, high = np.array(rule.box) + 1e-12 * grid.extent * np.array([[-1], [1]])
+    low, high = np.array(rule.box) + TOUCHING * grid.extent * np.array([[-1], [1]])
     return grid.touching(low, high)
 
 

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from ....errors import CaseError
 from ...arrays import Floats, Ints
 
+HUGE = 1e50  # a larger coordinate is damage, and its powers would overflow
+
 
 class Kind(NamedTuple):
     """A shape of element. Its corners are the first of its nodes, in Gmsh's order or mirrored."""
@@ -93,7 +95,7 @@ class Model:
     def require_whole(self) -> None:
         if self.dimension < 2:
             raise CaseError("has no triangles or quadrilaterals, and no solid cells. Mesh the body, and save it again.")
-        if not (abs(self.points) < 1e50).all():
+        if not (abs(self.points) < HUGE).all():
             raise ValueError("a coordinate is huge, or not a number")
         for nodes in [*(block.nodes for block in self.blocks), *map(joined, self.node_sets.values())]:
             if ((nodes < 0) | (nodes >= len(self.points))).any():

@@ -22,7 +22,7 @@ _FORMATS = {
 
 
 def format_of(path: Path) -> ModuleType | None:
-    """None stands for Gmsh."""
+    """The module that reads a file of this name. None stands for Gmsh, which gets every other ending."""
     for name, endings in _FORMATS.items():
         if path.name.lower().endswith(endings):
             return import_module(f".{name}", __package__)

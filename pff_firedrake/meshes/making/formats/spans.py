@@ -18,6 +18,8 @@ class Unusable(Exception):
 
 
 class Spans:
+    """For the node sets of one model. `axes` are the file's coordinates that the grid has."""
+
     def __init__(self, model: Model, axes: list[int]) -> None:
         self._blocks, self._points, self._solid = model.body, model.points[:, axes], model.dimension == 3
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Ints
 from .model import Model, joined
 
-MOST_VALUES = 1000
+MOST_VALUES = 1000  # an array with more different values is a numbering
 FEW = 50  # more values than this are a numbering, if no two are the same
 _NODES = -1  # in place of a dimension
 _BOOKKEEPING = ("gmsh:dim_tags", "gmsh:geometrical", "vtk")

@@ -16,6 +16,9 @@ from .elements import KINDS
 from .named import Named
 from .scope import Scope
 
+# Abaqus/CAE writes a right angle as 89.9999990194245, which would tilt a plane mesh out of its plane.
+WHOLE_DEGREES = 1e-5
+ROUNDING = 1e-14  # an entry of a rotation that is this close to 0 or ±1 is that
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYMMETRICMODELGENERATION", "IMPORT")
 _JOINTS = {"TIE": "*TIE", "MPC": "*MPC", "EQUATION": "*EQUATION", "CONTACTPAIR": "*CONTACT PAIR"}
 
@@ -101,8 +104,7 @@ def _placed(instance: Card | None, points: Floats) -> Floats:
     start, axis = table[1, :3], table[1, 3:6] - table[1, :3]
     if not axis.any():
         raise instance.error("with an axis of length 0", "Give two different points.")
-    # Abaqus/CAE writes a right angle as 89.9999990194245, which would tilt a plane mesh out of its plane.
-    angle = round(angle) if abs(angle - round(angle)) < 1e-5 else angle
+    angle = round(angle) if abs(angle - round(angle)) < WHOLE_DEGREES else angle
     turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * angle, degrees=True).as_matrix()
-    turn = np.where(abs(turn - turn.round()) < 1e-14, turn.round(), turn)
+    turn = np.where(abs(turn - turn.round()) < ROUNDING, turn.round(), turn)
     return start + (points - start) @ turn.T

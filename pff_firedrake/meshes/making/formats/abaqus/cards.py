@@ -55,7 +55,7 @@ class Card:
 
 
 def read_cards(path: Path) -> tuple[list[Card], list[Path]]:
-    """With the files that they come from."""
+    """The cards of a file and of those that it includes, and all these files."""
     cards: list[Card] = []
     files: list[Path] = []
     for entry in _entries(path, (), files):

@@ -27,7 +27,7 @@ _OTHERS = {"STRI65": (TRIANGLE, 6), "MASS": (POINT, 1), "ROTARYI": (POINT, 1)}
 
 
 def kind_of(name: str) -> tuple[Kind, int] | None:
-    """With its number of nodes."""
+    """The kind of a type such as CPE8R and its number of nodes, or None if the type is not read."""
     if beam := re.fullmatch(r"(?:B|PIPE)[23]([123])[A-Z]*", name):
         return LINE, 3 if beam[1] == "2" else 2
     for dimension, family in _FAMILIES.items():

@@ -34,6 +34,8 @@ class Labels:
 
 
 class Scope:
+    """Adds what `cards` define to the model. `users` are the *USER ELEMENT types, and `placed` moves the nodes."""
+
     def __init__(
         self, model: Model, cards: list[Card], users: dict[str, tuple[Kind, int]], placed: Callable[[Floats], Floats]
     ) -> None:
