@@ -79,10 +79,8 @@ class Sketch:
             return
         vectors, outward = vectors[some] * (size / lengths.max()), self._outward(spots)[some]
         along = np.einsum("si,si->s", vectors, outward)[:, None] / np.linalg.norm(vectors, axis=1, keepdims=True)
-        sliding = (
-            (abs(along) < GRAZING) * (0.5 * size * outward - vectors / 2) * spots.normals[some].any(axis=1)[:, None]
-        )
-        starts = spots.points[some] - vectors * (along <= -GRAZING) + sliding
+        beside = (abs(along) < GRAZING) & spots.normals[some].any(axis=1, keepdims=True)
+        starts = spots.points[some] - vectors * (along <= -GRAZING) + beside * (size * outward - vectors) / 2
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.016, "zorder": 6}
         style |= {"headwidth": 5, "headlength": 6, "headaxislength": 5.5}
         self.axes.quiver(*(starts @ self.body.view).T, *(vectors @ self.body.view).T, color=colour, **style)

@@ -63,11 +63,8 @@ def misses(series: Series, ours: Entry, theirs: Entry) -> list[str]:
     if series.refinement == "geometric":
         met = {"dofs": close("dofs", 0), "tcv": close("tcv", SAME_MESH), "bulk_energy": close("bulk_energy", SAME_MESH)}
     else:
-        locked = series.example in ("1A", "2A") and series.nu == 0.49999
-        met = {
-            "dofs": ours["dofs"] <= MORE_DOFS * theirs["dofs"],
-            "tcv": close("tcv", LOCKED if locked else OTHER_MESH),
-        }
+        tolerance = LOCKED if series.example in ("1A", "2A") and series.nu == 0.49999 else OTHER_MESH
+        met = {"dofs": ours["dofs"] <= MORE_DOFS * theirs["dofs"], "tcv": close("tcv", tolerance)}
     if (series.example, series.nu) == ("1B", 0.5):  # the exact answer is zero, and the paper has solver noise
         met = {"dofs": met["dofs"], "tcv": abs(ours["tcv"]) < NOISE}
     return [name for name, ok in met.items() if not ok]
