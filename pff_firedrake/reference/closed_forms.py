@@ -57,10 +57,11 @@ def expected_opening(case: Case, box: ArrayLike | None = None) -> Curve | None:
 
     It is 4p/E′ √(a² − x²), and 2/π of that for a disc. It is halved if the disc lies in a side of the `box` around the
     body, which is `mesh.box` unless given. In a body of revolution a disc is a line from the axis, square to it.
+    An initial stress would work against the pressure, so a case with one gets no curve.
     """
     constants, pressure = case.material._constants(), case.load.pressure
     uniform = all(isinstance(value, float) for value in (*constants.values(), pressure))
-    if len(case.crack) != 1 or case.material.model != "linear" or not uniform:
+    if len(case.crack) != 1 or case.material.model != "linear" or case.load.initial_stress or not uniform:
         return None
     assert pressure is not None
     E, nu = map(float, young_and_poisson(constants))

@@ -286,6 +286,11 @@ def test_no_opening_is_expected_of_rubber_a_ring_or_a_cone(keys):
     assert closed_forms.expected_opening(REVOLVED.replace(keys)) is None
 
 
+def test_no_opening_is_expected_under_an_initial_stress():
+    assert closed_forms.expected_opening(SQUARE) is not None
+    assert closed_forms.expected_opening(SQUARE.replace({"load.initial_stress.yy": -0.05})) is None
+
+
 def test_a_portrait_needs_no_matplotlib():
     code = "import sys, pff_firedrake.results.portrait; print('matplotlib' in sys.modules)"
     assert execute([sys.executable, "-c", code]).stdout.strip() == "False"
