@@ -11,8 +11,8 @@ from ..meshes.cracks import Band, Slab
 from ..meshes.grid import Grid
 from ..meshes.shapes import vector_areas
 
-RIM_CORNERS = 64  # of the polygon that stands in for a disc
 OUTSIDE = 0.01  # of the mesh's extent; a crack may miss the mesh by that, or by its half-width if that is less
+TIE = 1e-9  # of the half-width; cells whose distances differ by less are equally near
 
 
 def along_polyline(band: Band, grid: Grid, key: str) -> tuple[Floats, Ints]:
@@ -24,7 +24,7 @@ def along_polyline(band: Band, grid: Grid, key: str) -> tuple[Floats, Ints]:
     middles, hosts = (band.points[1:] + band.points[:-1]) / 2, []
     for middle in middles:
         depth = depths(middle).min(axis=0)
-        hosts.append(np.flatnonzero(depth >= grid.ranks.largest(depth) - 1e-9 * band.half_width))
+        hosts.append(np.flatnonzero(depth >= grid.ranks.largest(depth) - TIE * band.half_width))
     return np.repeat(middles, [len(some) for some in hosts], axis=0), np.concatenate(hosts)
 
 
@@ -48,10 +48,8 @@ def _pierced(slab: Slab, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
 
 
 def _on_rim(slab: Slab, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
-    angles = np.linspace(0, 2 * np.pi, RIM_CORNERS, endpoint=False)
-    outline = slab.radius * np.column_stack([np.cos(angles), np.sin(angles)]) if slab.outline is None else slab.outline
-    corners = slab.centre + outline @ slab.axes[:2]
-    depths, points, hosts = _depths(grid, cells), [], []
+    """The middle of the stretch that each side of the rim has in each of the cells, and that cell."""
+    corners, depths, points, hosts = slab.rim, _depths(grid, cells), [], []
     for start, end in pairwise([*corners, corners[0]]):
         first, last = (depths(point) + min(slab.half_width, OUTSIDE * grid.extent) for point in (start, end))
         crossing = np.divide(first, first - last, out=np.full(first.shape, np.inf), where=first != last)

@@ -21,13 +21,15 @@ from ..meshes.marked import Marked
 from ..meshes.places import find_cells, find_part
 from ..results.drawing import Figure
 from .loads import times_tried
+from .outlines import Body, Spots
 from .preview import preview
-from .sketch import Body, Sketch, Spots
+from .sketch import Sketch
 from .spelling import assignments, wrapped
 
 COLOURS = tuple(f"tab:{name}" for name in ("blue", "orange", "green", "purple", "cyan", "brown", "pink", "olive"))
 CRACK_COLOUR, ARROW_MARK = "tab:red", r"$\rightarrow$"
 MOST_ENTRIES = 24  # of a legend
+TINY = 0.03  # of the mesh's extent; a smaller crack could not be seen without a ring around it
 
 
 def picture(case: Case, coarse: Grid) -> Figure:
@@ -148,16 +150,12 @@ def _crack(sketch: Sketch, case: Case, crack: Crack) -> None:
         else:
             sketch.group(find_part(grid, crack.on, "crack").closure, CRACK_COLOUR)
         return
-    if crack.points is None:
-        slab, angles = Slab.of(crack, 0), np.linspace(0, 2 * np.pi, 65)
-        points = slab.centre + slab.radius * np.column_stack([np.cos(angles), np.sin(angles)]) @ slab.axes[:2]
-    else:
-        points = np.array(crack.points)
+    points = Slab.of(crack, 0).rim if crack.points is None else np.array(crack.points)
     if sketch.body.solid:
         sketch.polygon(points, CRACK_COLOUR)
     else:
         sketch.lines(points[None], CRACK_COLOUR, 2.5, zorder=5)
-    if np.ptp(points, axis=0).max() < 0.03 * grid.extent:  # too small to be seen
+    if np.ptp(points, axis=0).max() < TINY * grid.extent:
         sketch.marks(points.mean(axis=0, keepdims=True), CRACK_COLOUR, "o", 16, filled=False)
 
 

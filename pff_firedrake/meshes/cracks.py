@@ -14,6 +14,8 @@ from .marked import Marked
 from .shapes import signed_volumes
 
 SLACK = 1 + 1e-9  # a point on the rim is inside, in any units
+FURTHEST = 0.75  # in diameters, a tetrahedron's corner from its centre
+RIM_CORNERS = 64  # of the polygon that stands in for a disc
 
 
 @dataclass(frozen=True)
@@ -120,12 +122,19 @@ class Slab:
 
     def sticking_out(self, grid: Grid) -> Mask:
         """The cells on the crack that reach out of the slab. While there are any, the crack is not cut through."""
-        out = self.distance(grid.centres) < 0.75 * grid.diameters  # no corner is further from the centre
+        out = self.distance(grid.centres) < FURTHEST * grid.diameters
         across, sizes = self.frame(grid.corner_points[out])[1], grid.sizes[out]
         crossed = (across.min(axis=1) <= (SLACK - 1) * sizes) & (across.max(axis=1) >= (1 - SLACK) * sizes)
         too_wide = abs(across).max(axis=1) > SLACK * self.half_width
         out[out] = crossed & (too_wide | (sizes > SLACK * min(2 * self.half_width, self.radius)))
         return out
+
+    @property
+    def rim(self) -> Floats:
+        """The corners of the polygon, or of one in the disc, in space."""
+        angles = np.linspace(0, 2 * np.pi, RIM_CORNERS, endpoint=False)
+        circle = self.radius * np.column_stack([np.cos(angles), np.sin(angles)])
+        return self.centre + (circle if self.outline is None else self.outline) @ self.axes[:2]
 
     @property
     def measure(self) -> float:

@@ -13,6 +13,8 @@ from ..case import Case
 from ..case.constants import young_and_poisson
 from . import Values
 
+ROUNDING = 1e-9  # of a crack's size; closer coordinates are the same
+
 
 def sneddon_volume(pressure: float, a: float, modulus: float) -> float:
     return 2 * math.pi * pressure * a * a / modulus
@@ -55,10 +57,11 @@ def expected_opening(case: Case, box: ArrayLike | None = None) -> Curve | None:
 
     It is 4p/E′ √(a² − x²), and 2/π of that for a disc. It is halved if the disc lies in a side of the `box` around the
     body, which is `mesh.box` unless given. In a body of revolution a disc is a line from the axis, square to it.
+    An initial stress would work against the pressure, so a case with one gets no curve.
     """
     constants, pressure = case.material._constants(), case.load.pressure
     uniform = all(isinstance(value, float) for value in (*constants.values(), pressure))
-    if len(case.crack) != 1 or case.material.model != "linear" or not uniform:
+    if len(case.crack) != 1 or case.material.model != "linear" or case.load.initial_stress or not uniform:
         return None
     assert pressure is not None
     E, nu = map(float, young_and_poisson(constants))
@@ -75,12 +78,12 @@ def expected_opening(case: Case, box: ArrayLike | None = None) -> Curve | None:
         if case.geometry != "axisymmetric":
             return Curve("Sneddon", a / 2 * along, a / 2 * height)
         (start, y), (end, end_y) = crack.points
-        if max(abs(min(start, end)), abs(end_y - y)) > 1e-9 * a:
+        if max(abs(min(start, end)), abs(end_y - y)) > ROUNDING * a:
             return None
         centre, normal, height = np.array([0, y]), np.array([0, 1]), height[:51]
         position = np.sign(end - start) * a * (along[:51] - 0.5)  # from the middle of the line
     opening = 2 / math.pi * a * height
     if (box := case.mesh.box if box is None else box) is not None:
-        in_side = (abs(np.array(box) - centre) < 1e-9 * a).any(axis=0) & (abs(normal) == np.linalg.norm(normal))
+        in_side = (abs(np.array(box) - centre) < ROUNDING * a).any(axis=0) & (abs(normal) == np.linalg.norm(normal))
         opening /= 2 if in_side.any() else 1
     return Curve("Sneddon", position, opening)

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from ....case.reading import as_text, on_disk
+from ....case.text import as_text, on_disk
 from ....errors import CaseError, CaseWarning
 from .model import Model
 
@@ -22,7 +22,7 @@ _FORMATS = {
 
 
 def format_of(path: Path) -> ModuleType | None:
-    """None stands for Gmsh."""
+    """The module that reads a file of this name. None stands for Gmsh, which gets every other ending."""
     for name, endings in _FORMATS.items():
         if path.name.lower().endswith(endings):
             return import_module(f".{name}", __package__)
