@@ -196,6 +196,7 @@ def test_the_animation_shows_the_crack_growing(tmp_path, case):
         greens = [np.array(frame.convert("RGB"))[..., 1] for frame in ImageSequence.Iterator(gif)]
     first, second, third = ((green < 150).sum() for green in greens)
     assert first < second < third
+    assert [green[0, 0] for green in greens] == [255] * 3
 
 
 @pytest.mark.parametrize("cells", ["triangle", "quadrilateral", "tetrahedron"])
