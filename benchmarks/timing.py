@@ -48,7 +48,7 @@ def usage_of(command: list[str], cores: int = 1, **environment: str) -> Usage:
             command,
             stdout=log,
             stderr=log,
-            env=os.environ | environment,
+            env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,
             preexec_fn=lambda: os.sched_setaffinity(0, allowed),
         )
         _, status, usage = os.wait4(process.pid, 0)

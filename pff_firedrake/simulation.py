@@ -5,7 +5,6 @@ from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
-from warnings import catch_warnings
 
 from firedrake.petsc import PETSc
 
@@ -13,7 +12,7 @@ from .adapt.levels import first_grid, next_grid
 from .case import Case
 from .case.case import at_level
 from .checks import prepare
-from .errors import CaseError, CaseWarning, SolveError
+from .errors import CaseError, SolveError
 from .meshes.cracks import initial_phase_field
 from .meshes.grid import Grid
 from .meshes.making.start import ranks_of
@@ -93,8 +92,7 @@ class Simulation:
 
     def __init__(self, case: Case, grid: Grid, report: Progress) -> None:
         self._case, self._first, self._report = case, grid, report
-        with catch_warnings(action="ignore", category=CaseWarning):  # the checks have given them
-            self._probes = Probes(case, grid)
+        self._probes = Probes(case, grid)
         self.state: State | None = None  # from the first step or from a checkpoint
         self.solved: Solved | None = None
 

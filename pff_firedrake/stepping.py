@@ -24,6 +24,7 @@ from .stage import Stage
 
 SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not followed by another solve
 NOISE = 1e-6  # a relative gain in crack energy that is no growth
+WORTH_COLLECTING, MESH_OVERHEAD = 20_000, 2_000  # in cells; a collection takes as long as setting up a small mesh
 
 
 class Stepper:
@@ -43,6 +44,7 @@ class Stepper:
         self._work_done: float | None = 0.0  # unknown in a run that was stored without it
         self._crack_energy: float | None = None  # of the last step, and so are the supports' forces
         self._forces: Floats | None = None
+        self._dropped = WORTH_COLLECTING  # the cells of the meshes whose memory has not been released
         self._build(grid)
 
     @property
@@ -73,7 +75,6 @@ class Stepper:
         if time == tries[-1]:
             self._reach(time, self._case.solver.max_cuts)
         self.indicators = self.indicators + self._latest
-        self._crack_energy = float(self._stage.coupling.crack_energy())
         self._forces = self._stage.coupling.equilibrium.support_forces()
         if self._work_done is not None and before is None:
             self._work_done = self._stage.work.from_rest(self._forces, time)
@@ -82,10 +83,10 @@ class Stepper:
         return time
 
     def measure(self) -> tuple[Row, Snapshot]:
-        """The last step's columns, and its fields."""
+        """The last step's columns, and its fields. Call it after each step."""
         assert self._forces is not None
         row, snapshot = self._stage.measure(self._time, self._forces)
-        row["iterations"] = self._iterations
+        row["iterations"], self._crack_energy = self._iterations, row["crack_energy"]
         return row | ({} if self._work_done is None else {"external_work": self._work_done}), snapshot
 
     def _is_smooth(self, time: float, stored: float) -> bool:
@@ -123,10 +124,10 @@ class Stepper:
         self._reach(time, cuts - 1)
 
     def _solve(self, time: float, watch: Callable[[], None] = lambda: None) -> None:
-        guess, runaway = self._accepted, Runaway()
+        guess, runaway, self._residual = self._accepted, Runaway(), 0.0
         while True:
             self.problem.start(time, self._accepted, guess)
-            if converged := self._stage.coupling.solve(runaway, partial(self._go_on, watch)):
+            if converged := self._stage.coupling.solve(runaway, partial(self._go_on, watch), self._residual):
                 self._latest = self._stage.estimate()
             phi = self._stage.phi
             if (finer := self._follow(phi, converged)) is None:
@@ -146,6 +147,7 @@ class Stepper:
     def _go_on(self, watch: Callable[[], None], residual: float) -> bool:
         """Stops the iteration once the crack has left the fine cells."""
         self._iterations += 1
+        self._residual = 0.0 if self._case.solver.coupling == "lagged" else residual
         self._progress.doing(f"iteration {self._iterations}, φ changes by {residual:.1e}")
         watch()
         if self._case.adapt.min_size is None:
@@ -160,7 +162,7 @@ class Stepper:
             return None
         guess = self._accepted if case.solver.coupling == "lagged" else phi
         cargo = {"accepted": self._accepted[grid.cells], "guess": guess[grid.cells]}
-        if self.problem.body.geometry.finite:
+        if not self._stage.coupling.equilibrium.solver.tangent.linear:  # Newton's method goes on from these
             cargo |= samples.as_cargo(self._stage.quantities.samples()[0], grid.shape)
         start = Refinement(grid, cargo | {"of_phi": self.indicators[0], "of_u": self.indicators[1]})
         if not converged:
@@ -174,7 +176,10 @@ class Stepper:
     def _build(self, grid: Grid) -> None:
         self._progress.doing(f"setting up {grid.count:,} cells")
         self.__dict__.pop("_stage", None)
-        release_memory(grid)
+        self._dropped += max(grid.count, MESH_OVERHEAD)
+        if self._dropped >= WORTH_COLLECTING:
+            self._dropped = 0
+            release_memory(grid)
         cost, fix = cost_of(self._case, grid.shape, grid.box), "Use fewer adapt.levels or a larger adapt.min_size"
         Room.of(grid.ranks).require(cost, grid.count, "adapt", fix)
         self._stage = Stage(self._case, grid, self._said)

@@ -27,12 +27,17 @@ from .size import check_box, check_size
 def check(case: Case) -> Grid:
     """Raise a CaseError or give CaseWarnings, and return the case's coarse grid. Needs neither Firedrake nor MPI."""
     coarse = _coarse(case, ALONE if case.mesh.firedrake is None else ranks_of(case))
-    _check_on(case, *preview(case, coarse))
+    grid, pending = preview(case, coarse)
+    _check_on(case, grid, pending)
+    Probes(case, grid)
     return coarse
 
 
 def prepare(case: Case) -> Grid:
-    """Like `check`, for a run: it looks at this rank's part of the mesh after `mesh.refine`, and returns it."""
+    """Like `check`, for a run: it looks at this rank's part of the mesh after `mesh.refine`, and returns it.
+
+    The run checks the probes itself, as it makes them.
+    """
     ranks = ranks_of(case)
     grid = apply_rules(case, _coarse(case, ranks), ranks)
     _check_on(case, grid)
@@ -67,4 +72,3 @@ def _check_on(case: Case, grid: Grid, pending: int = 0) -> None:
         raise CaseError(f"geometry: x is the radius, but the mesh starts at x = {grid.box[0, 0]:g}. Mesh only x >= 0.")
     parts = check_loads(case, grid, pending)
     check_cracks(case, grid, pending, parts, nu)
-    Probes(case, grid)

@@ -112,7 +112,7 @@ class Supports:
 
     def _at_nodes(self, value: Expr) -> Floats:
         if isinstance(value, fd.Constant):
-            return np.broadcast_to(float(value), len(self._nodes))
+            return np.broadcast_to(value.values(), len(self._nodes))
         field = fd.Function(self._space).interpolate(fd.as_vector([value] * self._space.block_size))
         return field.dat.data_ro[self._nodes, 0]
 

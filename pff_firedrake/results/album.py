@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ..case import Case
-from ..case.reading import as_text
+from ..case.text import as_text
 from ..errors import CaseError
 from . import animation, curves, loading, plots
 from .files import replacing

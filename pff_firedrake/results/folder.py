@@ -10,7 +10,7 @@ from pathlib import Path
 from .. import __version__
 from ..case import Case
 from ..case.case import CASE_FORMAT, storable
-from ..case.reading import on_disk
+from ..case.text import on_disk
 from ..errors import CaseError
 from ..parallel import Ranks
 from . import checkpoint, names, paraview

@@ -14,7 +14,7 @@ from .overload import Overload
 from .runaway import Runaway
 from .stall import Stall
 
-FORCING = 1e-3  # while φ changes by δ a pass, equilibrium to this times δ is enough
+FORCING = 1e-2  # while φ changes by δ a pass, u and φ to this times δ are enough
 
 
 class Coupling:
@@ -25,11 +25,14 @@ class Coupling:
         self.crack_energy = assembler(problem.forms.crack_energy())
         self._overload = Overload(problem, self.equilibrium) if problem.loads.given else None
 
-    def solve(self, runaway: Runaway, go_on: Callable[[float], bool]) -> bool:
-        """Whether the step has converged. After each iteration `go_on` gets the residual, and may stop the solve."""
+    def solve(self, runaway: Runaway, go_on: Callable[[float], bool], residual: float = 0.0) -> bool:
+        """Whether the step has converged. After each iteration `go_on` gets the residual, and may stop the solve.
+
+        `residual` is the last one, where the iteration goes on from another mesh.
+        """
         phase, settings, domain = self._phase, self._case.solver, self._body.domain
         mixer = Anderson(domain.comm) if settings.acceleration == "anderson" else None
-        stall, residual = Stall(domain.comm), 0.0
+        stall = Stall(domain.comm)
         for _ in range(settings.max_iterations):
             phi = phase.values
             self.equilibrium.solve(slack := FORCING * residual)
@@ -37,7 +40,7 @@ class Coupling:
                 self._overload.check()
             elif self._overload:
                 self._overload.watch()
-            self.obstacle.solve()
+            self.obstacle.solve(slack)
             PETSc.garbage_cleanup(domain.comm)  # under MPI, PETSc frees its work vectors only when asked
             if self._case.load.pressure is not None:
                 runaway.watch(self._body, self.equilibrium.pressure_work, self.crack_energy)
@@ -47,6 +50,7 @@ class Coupling:
                 return False
             if settings.coupling == "lagged" or residual <= settings.tolerance:
                 if slack:
+                    self.obstacle.solve()
                     self.equilibrium.solve()
                 if self._overload and settings.coupling != "lagged":
                     self._overload.check()

@@ -14,6 +14,7 @@ from .linear import LinearSolver
 from .newton import Balance, Newton, Unknowns, Volume
 
 STILL = 1e-10  # of the solution; supports that move by less have not moved
+PROGRESS = 0.2  # while φ moves, Newton's method need only leave this share of the residual that its move has made
 ROUGHLY = 1e-3  # the tolerance for a response that is only looked at
 
 
@@ -130,7 +131,7 @@ class Equilibrium:
 
         start, supported = Unknowns(self._x, self._pressure), nodes.supported(self._x, supports)
         if self.deformation is None:
-            return Newton(solver, equations, presets.NEWTON).solve(start, supported, slack)
+            return Newton(solver, equations, presets.NEWTON).solve(start, supported, slack, PROGRESS * bool(slack))
         try:
             solution = follow(solver, equations, self.deformation.require_sound, start, supported, slack)
         except Stuck:

@@ -56,12 +56,15 @@ class Newton:
         self._error: Exception | None = None
         self._per_pressure = 1.0
 
-    def solve(self, guess: Unknowns, supported: Floats, slack: float) -> Unknowns:
-        """`supported` is the guess with the supports' values. `slack` loosens `snes_rtol`."""
+    def solve(self, guess: Unknowns, supported: Floats, slack: float, enough: float = 0.0) -> Unknowns:
+        """`supported` is the guess with the supports' values.
+
+        `slack` loosens `snes_rtol`. It is also `enough` to come down to that share of the guess's residual.
+        """
         nodes, table, self._slack = self._nodes, self._solver.options, slack
         # One whole step meets the conditions that are linear: the supports and, at small strain, the volume and the
         # pressure's equation. All further steps keep them, so the line search moves along a convex energy.
-        self._evaluate(guess)
+        self._enough = enough * np.sqrt(nodes.dot(first := self._evaluate(guess)[:-1], first))
         if (volume := self._balance.volume) is not None:
             self._per_pressure = nodes.force_norm(volume.load) / nodes.stiffness or 1.0
         step = self._step(supported - guess.x)
@@ -71,8 +74,14 @@ class Newton:
             pressure = nodes.comm.bcast(change.array_r[-1]) / self._per_pressure
             return Unknowns(start.x + nodes.extend(change.array_r[:-1]), start.pressure + pressure)
 
+        seen: PETSc.Vec = None
+
         def residual(snes: PETSc.SNES, change: PETSc.Vec, out: PETSc.Vec) -> None:
-            out.array[:] = self._evaluate(state(change))
+            nonlocal seen
+            if seen is None or not change.equal(seen):  # the line search asks twice for the point that it takes
+                self._evaluate(state(change))
+                seen = change.copy(seen)
+            out.array[:] = self._residual
 
         snes = PETSc.SNES().create(nodes.comm)
         change, out = (PETSc.Vec().createWithArray(0 * self._residual, comm=nodes.comm) for _ in range(2))
@@ -148,7 +157,7 @@ class Newton:
         self._first: float = self._first if iteration else residual
         if residual > snes.getDivergenceTolerance() * max(self._first, 1e-300) > 0:
             return snes.ConvergedReason.DIVERGED_DTOL
-        if residual <= max(atol, max(rtol, self._slack) * self._balance.scale, ROUNDING * self._stiff):
+        if residual <= max(atol, self._enough, max(rtol, self._slack) * self._balance.scale, ROUNDING * self._stiff):
             return snes.ConvergedReason.CONVERGED_FNORM_RELATIVE
         if iteration and step * self._nodes.stiffness < stol * self._stiff:
             return snes.ConvergedReason.CONVERGED_SNORM_RELATIVE

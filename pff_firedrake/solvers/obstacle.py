@@ -18,6 +18,7 @@ from .options import OptionTable
 # These bound the violation: the largest change of φ that a projected Jacobi step would make, a number without units.
 TOLERANCE = 1e-10
 ROUNDING = 1e-14  # takes its place where the user has given SNES tolerances
+SMOOTH = 0.01  # the violation of a smooth error in φ, relative to that error
 UNMOVED = 1e-8  # below this, φⁿ⁻¹ itself is taken as the solution
 FAR = 0.05  # above this, φⁿ⁻¹ is too poor a first guess
 WEAK = 1e-4  # of the violation; a bound that pushes less is lifted for the first guess
@@ -38,12 +39,14 @@ class Obstacle:
         self._f, self._lower, self._upper, self._work = (self._x.duplicate() for _ in range(4))
         self._options = OptionTable("phase_field", options)
         own_test = any(f"snes_{name}" in self._options.user for name in ("rtol", "atol", "stol"))
-        self._tolerance = ROUNDING if own_test else TOLERANCE
+        self._strictest = ROUNDING if own_test else TOLERANCE
         self.force = np.zeros(len(constraints.free))  # ⟨Λ_h, φ_q⟩, the force with which the bounds hold each node
         self._solvers: dict[bool, tuple[PETSc.SNES, OptionsManager]] = {}
 
     @PETSc.Log.EventDecorator("pff phase-field")
-    def solve(self) -> None:
+    def solve(self, slack: float = 0.0) -> None:
+        """It may be left with an error in φ of about `slack`."""
+        self._tolerance = max(self._strictest, SMOOTH * slack)
         self._upper.array[:] = bound = self._phase.upper
         self._lower.array[:] = floor = self._phase.lower
         self._start = guess = self._phase.values

@@ -38,7 +38,7 @@ class Tangent:
         self._varying = [block for block in self._pending if any(depends_on(block.form, each) for each in unknowns)]
         self._corners, self._lean = phi.cell_node_map().values.T.copy(), lean
         self._assembled_at: Floats | None = None  # φ
-        self._exact, self._least_kappa = False, 0.0
+        self._exact, self._true_kappa, self._least_kappa = False, float(kappa), 0.0
         self.weakening = np.zeros(0)  # the mean of g(φ) in each cell, as it was assembled
 
     def assemble(self, least_kappa: float = 0.0) -> None:
@@ -75,12 +75,11 @@ class Tangent:
     @contextmanager
     def as_assembled(self) -> Iterator[None]:
         """While this lasts, κ is that of the matrix."""
-        kappa = float(self._kappa)
-        self._kappa.assign(max(kappa, self._least_kappa))
+        self._kappa.assign(max(self._true_kappa, self._least_kappa))
         try:
             yield
         finally:
-            self._kappa.assign(kappa)
+            self._kappa.assign(self._true_kappa)
 
     def matrices(self) -> list[list[PETSc.Mat]]:
         """The blocks on the free nodes."""
@@ -102,4 +101,4 @@ class Tangent:
 
     def _note(self, phi: Floats) -> None:
         self._assembled_at = phi
-        self.weakening = (self._phi.dat.data_ro_with_halos[self._corners] ** 2).mean(axis=0) + float(self._kappa)
+        self.weakening = (self._phi.dat.data_ro_with_halos[self._corners] ** 2).mean(axis=0) + self._true_kappa
