@@ -48,7 +48,7 @@ class Coupling:
             residual = domain.grid.ranks.largest(abs(image - phi))
             if not go_on(residual):
                 return False
-            if settings.coupling == "lagged" or residual <= settings.tolerance:
+            if settings.coupling == "lagged" or max(residual, slack) <= settings.tolerance:
                 if slack:
                     self.obstacle.solve()
                     self.equilibrium.solve()
