@@ -10,6 +10,7 @@ from ..parallel import Comm
 DEPTH = 5
 MOMENTUM = 0.9
 DEPENDENT = 1e-10  # of the Gram matrix's largest eigenvalue; weaker directions of the history are left out
+NOISY = 1e-4  # the same for u, which is solved only loosely
 
 
 class Anderson:
@@ -44,3 +45,24 @@ class Anderson:
         if before is None or self._comm.allreduce((image - before) @ residual) <= 0:
             return image
         return image + MOMENTUM * (image - before)
+
+
+class Trend:
+    """First guesses for u: where φ is a combination of its last iterates, u is nearly the same one of its own."""
+
+    def __init__(self, comm: Comm) -> None:
+        self._comm = comm
+        self._history: deque[tuple[Floats, Floats]] = deque(maxlen=DEPTH)
+
+    def record(self, phi: Floats, x: Floats, afresh: bool) -> None:
+        if afresh:
+            self._history.clear()
+        self._history.append((phi.copy(), x))
+
+    def change(self, phi: Floats) -> Floats | float:
+        """From the last x that was recorded."""
+        if len(self._history) < 2:
+            return 0.0
+        phis, xs = (np.diff(rows, axis=0) for rows in zip(*self._history, strict=True))
+        gram, right = self._comm.allreduce(phis @ phis.T), self._comm.allreduce(phis @ (phi - self._history[-1][0]))
+        return np.linalg.lstsq(gram, right, rcond=NOISY)[0] @ xs

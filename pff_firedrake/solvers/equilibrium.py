@@ -7,6 +7,7 @@ from ..meshes.arrays import Floats
 from ..problem import Problem
 from ..problem.motion import assign, joined
 from . import presets
+from .acceleration import Trend
 from .continuation import Stuck, follow, past_limit_point
 from .deformation import Deformation
 from .forces import Forces
@@ -29,7 +30,7 @@ class Equilibrium:
         self._nodes, self._tangent, self._finite = solver.nodes, solver.tangent, body.geometry.finite
         self.forces = Forces(body.formulation, problem.loads, forms, solver.nodes)
         self.deformation = Deformation(body, motion.u, problem.phase.phi, forms.dx) if self._finite else None
-        self._pressure = 0.0
+        self._pressure, self._trends = 0.0, [Trend(solver.nodes.comm) for _ in range(2)]
         self._x = self._background = self._per_pressure = self._load = self._given = solver.nodes.zeros()
         self.pressure_work = self.given_work = 0.0
 
@@ -92,16 +93,22 @@ class Equilibrium:
         return self._motion.constraints[0].restrict(self._nodes.parts(out_of_balance)[0])
 
     def _linear_solution(self, supports: Floats, cracks: Floats, others: Floats, slack: float) -> Unknowns:
-        solver, volume = self.solver, self._loads.volume
+        solver, volume, phi = self.solver, self._loads.volume, self._phase.phi.dat.data_ro
         self._tangent.follow(slack)
+
+        def solve(trend: Trend, last: Floats, supports: Floats, load: Floats) -> Floats:
+            x = solver.solve(self._nodes.supported(last + trend.change(phi), supports), load, slack)
+            trend.record(phi, x, afresh=not slack)
+            return x
+
         load = others + cracks if volume is None else others
         if self._anywhere(load.any() or supports.any()):
-            self._background = solver.solve(self._nodes.supported(self._background, supports), load, slack)
+            self._background = solve(self._trends[0], self._background, supports, load)
         else:
             self._background = self._nodes.zeros()
         if volume is None:
             return Unknowns(self._background, 0.0)
-        self._per_pressure = solver.solve(self._per_pressure, cracks, slack)
+        self._per_pressure = solve(self._trends[1], self._per_pressure, 0 * supports, cracks)
         pressure = solver.pressure_for(float(volume), cracks, self._background, self._per_pressure)
         return Unknowns(self._background + pressure * self._per_pressure, pressure)
 

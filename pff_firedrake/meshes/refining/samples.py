@@ -1,5 +1,6 @@
 """Carries a field that is sampled at `Shape.nodes` through a refinement, as the very same polynomial."""
 
+import math
 from itertools import product
 
 import numpy as np
@@ -32,4 +33,5 @@ def _monomials(points: Floats, shape: Shape) -> Floats:
     """Q2, or P2 and a triangle's bubble."""
     powers = [power for power in product(range(3), repeat=shape.dimension) if sum(power) <= 2 or not shape.is_simplex]
     bubble = [points.prod(axis=-1) * (1 - points.sum(axis=-1))] * (len(shape.nodes) - len(powers))
-    return np.stack([*((points**power).prod(axis=-1) for power in powers), *bubble], axis=-1)
+    raised = [[np.ones_like(x), x, x * x] for x in np.moveaxis(points, -1, 0)]
+    return np.stack([*(math.prod(x[k] for x, k in zip(raised, power, strict=True)) for power in powers), *bubble], -1)
