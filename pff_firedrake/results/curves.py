@@ -14,6 +14,7 @@ from ..reference.closed_forms import expected_opening
 from .response import column, response
 from .state import Row
 
+ROUNDING = 1e-9  # of a range; a smaller distance is none
 NAMES = ("opening", "curve", "energy")
 MOST_MARKERS, MOST_ARROWS = 200, 12  # on one line
 
@@ -62,7 +63,7 @@ def _opening(axes: Axes, runs: list[Run]) -> tuple[str, str]:
                 axes.plot(column(rows, "position"), column(rows, "opening"), label=label)
         if len(runs) == 1 and run.case is not None and (expected := expected_opening(run.case, run.box)):
             at = column(shown, "position")
-            on = (at.min() - 1e-9 * np.ptp(at) <= expected.position) & (expected.position <= at.max())
+            on = (at.min() - ROUNDING * np.ptp(at) <= expected.position) & (expected.position <= at.max())
             axes.plot(expected.position[on], expected.opening[on], "k--", label=expected.name)
     return "position along the crack", "opening"
 
@@ -71,7 +72,7 @@ def _in_solid(rows: list[Row], box: Floats) -> list[Row]:
     """Without the stations that a symmetry plane has cut off."""
     if box.shape[1] == 2:
         return rows
-    points, slack = np.column_stack([column(rows, axis) for axis in "xyz"]), 1e-9 * np.ptp(box)
+    points, slack = np.column_stack([column(rows, axis) for axis in "xyz"]), ROUNDING * np.ptp(box)
     return list(compress(rows, (abs(points - points.clip(*box)) <= slack).all(axis=1))) or rows
 
 
@@ -96,7 +97,7 @@ def _show_direction(axes: Axes, line: Line2D) -> None:
     """An arrowhead on each branch of a load that turns back."""
     points = line.get_xydata()
     steps = np.diff(points[:, 0])
-    moving = np.flatnonzero(abs(steps) > 1e-9 * np.ptp(points[:, 0]))
+    moving = np.flatnonzero(abs(steps) > ROUNDING * np.ptp(points[:, 0]))
     turns = np.flatnonzero(np.diff(np.sign(steps[moving]))) + 1
     if 0 < len(turns) < MOST_ARROWS:
         for first, last in pairwise([0, *turns, len(moving)]):

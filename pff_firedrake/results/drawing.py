@@ -15,6 +15,7 @@ from ..meshes.shapes import fan_corners, signed_volumes
 from . import stress
 from .portrait import BROKEN_PHI, Portrait, Section
 
+FAINT = 1e-6  # of the top of a colour scale; less does not show
 TITLES = {
     "phi": "phase field φ",
     "u": "size of the displacement",
@@ -155,7 +156,7 @@ def _colours(name: str, values: Floats, corner_points: Floats) -> tuple[str, col
     if name in ("phi", "contact"):
         return "magma", colors.Normalize(0, 1 if name == "phi" else 2)
     if name == "indicator":
-        return "viridis", colors.LogNorm(1e-6 * top, top, clip=True)
+        return "viridis", colors.LogNorm(FAINT * top, top, clip=True)
     if not name.startswith("u"):
         sizes, areas = reduce(np.maximum, abs(values).T), abs(signed_volumes(corner_points))
         usual = np.quantile(sizes, BULK, weights=areas, method="inverted_cdf") if areas.any() else top
@@ -167,6 +168,6 @@ def _colours(name: str, values: Floats, corner_points: Floats) -> tuple[str, col
 
 def _beyond(values: Floats, norm: colors.Normalize) -> str:
     """The ends of the colour bar that the values go past."""
-    slack = 1e-6 * norm.vmax
+    slack = FAINT * norm.vmax
     below, above = values.min() < norm.vmin - slack, values.max() > norm.vmax + slack
     return ("neither", "min", "max", "both")[int(below) + 2 * int(above)]

@@ -22,7 +22,6 @@ Layout = dict[str, Any]  # what the header says of the mesh
 _CARGO = ("phi", "contact", "samples", "indicator", "indicators")
 _OPTIONAL = ("stresses", "strained_phi")
 _GROUPS = ("cell_groups", "groups")
-_TREE = ("box", "shape", "slits")
 _CHUNK = 2048  # cells under one checksum
 
 
@@ -30,7 +29,7 @@ def describe(grid: Grid) -> Layout:
     """Collective."""
     layout: Layout = {"cells": grid.ranks.each(len(grid.cells))} | {kind: list(getattr(grid, kind)) for kind in _GROUPS}
     layout["group_faults"] = [[int(dimension), name, fault] for (dimension, name), fault in grid.group_faults.items()]
-    layout["tree"] = None if grid.tree is None else {name: getattr(grid.tree, name).tolist() for name in _TREE}
+    layout["tree"] = None if grid.tree is None else grid.tree.outline()
     return layout
 
 
@@ -43,7 +42,7 @@ def write(path: Path, state: State) -> None:
     arrays |= {kind: np.column_stack(list(groups.values())) for kind in _GROUPS if (groups := getattr(grid, kind))}
     if grid.tree is not None:
         leaves = np.arange(len(grid.cells)) if grid.leaves is None else grid.leaves
-        arrays["leaves"] = np.column_stack([leaves, grid.tree.level[leaves], grid.tree.index[leaves]])
+        arrays["leaves"] = np.column_stack([leaves, grid.tree.rows(leaves)])
     # HDF5 does not recover from a full disk, and wants locks that some clusters lack. So it never sees the file.
     image = io.BytesIO()
     with h5py.File(image, "w") as file:
@@ -85,9 +84,7 @@ def assemble(pieces: list[ByCell], layout: Layout, ranks: Ranks) -> tuple[Snapsh
     fields = [name for name in (*_CARGO, *_OPTIONAL) if name in arrays]
     if layout["tree"]:
         order = np.argsort(arrays["leaves"][:, 0])
-        leaves = arrays["leaves"][order]
-        box, shape, slits = (np.array(layout["tree"][name]) for name in _TREE)
-        tree = Quadtree(box, shape, slits.astype(np.int64).reshape(-1, 2, 2), leaves[:, 1], leaves[:, 2:])
+        tree = Quadtree.restored(layout["tree"], arrays["leaves"][order, 1:])
         grid, cargo = moving.spread(tree.grid(), ranks, {name: arrays[name][order] for name in fields})
     else:
         groups = {kind: {name: arrays[kind][:, i].copy() for i, name in enumerate(layout[kind])} for kind in _GROUPS}

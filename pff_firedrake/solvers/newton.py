@@ -155,7 +155,7 @@ class Newton:
         if self._error is not None:
             return snes.ConvergedReason.DIVERGED_LINEAR_SOLVE
         self._first: float = self._first if iteration else residual
-        if residual > snes.getDivergenceTolerance() * max(self._first, 1e-300) > 0:
+        if residual > snes.getDivergenceTolerance() * max(self._first, np.finfo(float).tiny) > 0:
             return snes.ConvergedReason.DIVERGED_DTOL
         if residual <= max(atol, self._enough, max(rtol, self._slack) * self._balance.scale, ROUNDING * self._stiff):
             return snes.ConvergedReason.CONVERGED_FNORM_RELATIVE

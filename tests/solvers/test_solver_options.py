@@ -61,6 +61,12 @@ def test_an_unused_option_is_named(changes, table, option, advice):
         tcv(changes, table, **{option: 0.1})
 
 
+def test_the_defect_correction_has_a_monitor(capfd):
+    tcv(MIXED, "equilibrium", correction_ksp_monitor=True)
+    residuals = [float(line.split()[-1]) for line in capfd.readouterr().out.splitlines() if "KSP Residual" in line]
+    assert residuals[1] < 1e-6 * residuals[0]
+
+
 def test_an_option_that_cannot_work_is_bad_input():
     with pytest.raises(CaseError, match=r"solver\.petsc\.equilibrium: PETSc refuses"):
         tcv({}, "equilibrium", pc_type="lu", pc_factor_mat_solver_type="cholmod")

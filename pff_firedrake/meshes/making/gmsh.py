@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from ...case.text import decode, on_disk
 from ...errors import CaseError
 from ..arrays import Floats, Ints
+from .formats.reading import require_readable
 
 # For each shape: dimension, corners, edges, Gmsh's types of the complete elements from order 1 and of the incomplete
 # ones from order 2, and the nodes of a complete element that has n of them along an edge.
@@ -67,10 +68,8 @@ class Content(NamedTuple):
 
 
 def read(path: Path) -> Content:
-    try:
-        raw = on_disk(path).read_bytes().removeprefix(codecs.BOM_UTF8)
-    except OSError as error:
-        raise CaseError(f"mesh.file: {path}: {error.strerror}. The path is relative to the case file.") from None
+    require_readable(path)
+    raw = on_disk(path).read_bytes().removeprefix(codecs.BOM_UTF8)
     try:
         if b"\0" in raw[:4]:
             raw = decode(raw, f"mesh.file: {path}").encode()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import SolveError
 from ..arrays import Floats, Ints, Mask
@@ -14,6 +15,8 @@ from ..shapes import UNIT_SQUARE
 
 _NEIGHBOURS = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 _BITS = 29  # per coordinate in a leaf's key
+
+Outline = dict[str, ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,20 @@ class Quadtree:
     def uniform(cls, box: Floats, shape: Ints, slits: Sequence[Ints], index: Ints) -> "Quadtree":
         ends = np.array(slits, dtype=np.int64).reshape(-1, 2, 2)
         return cls(box, shape, ends, np.zeros(len(index), dtype=np.int64), index)
+
+    def outline(self) -> Outline:
+        """What does not change as it is refined, as a checkpoint stores it."""
+        return {"box": self.box.tolist(), "shape": self.shape.tolist(), "slits": self.slits.tolist()}
+
+    def rows(self, leaves: Ints) -> Ints:
+        """The level and the index of these leaves."""
+        return np.column_stack([self.level[leaves], self.index[leaves]])
+
+    @classmethod
+    def restored(cls, outline: Outline, rows: Ints) -> "Quadtree":
+        """From its `outline`, and the `rows` of all leaves."""
+        slits = np.array(outline["slits"], dtype=np.int64).reshape(-1, 2, 2)
+        return cls(np.array(outline["box"]), np.array(outline["shape"]), slits, rows[:, 0], rows[:, 1:])
 
     def closure(self, marked: Mask) -> Mask:
         """The fewest leaves to split with `marked`, so that siblings go together and no edge has two hanging nodes."""

@@ -16,7 +16,7 @@ LOPSIDED, LARGE = 1.5, 20_000
 # A bisection takes a tetrahedron to 0.79 of its size, so these goals are met after three, and at once.
 HALVED, KEPT = 0.55, 1.1
 REACHED = 1.000001  # a size that is enough but for rounding is enough
-_GOAL = "goal"
+_GOAL, _MARKED = "goal", "marked"  # cargo that travels only within one refinement
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ class Refinement:
             return self
         require_room(grid, grid.count + count * (1 if grid.shape is shapes.TETRAHEDRON else 3))
         if grid.shape is shapes.QUADRILATERAL:
-            whole, cargo = moving.gathered(grid, self.cargo | {_GOAL: marked})
-            fine, parent, origins = quadtree.split(whole, cargo.pop(_GOAL))
+            whole, cargo = moving.gathered(grid, self.cargo | {_MARKED: marked})
+            fine, parent, origins = quadtree.split(whole, cargo.pop(_MARKED))
             return Refinement(*moving.spread(fine, ranks, _handed_down(cargo, parent, origins)))
         parent, origins = (triangles.split if grid.shape is shapes.TRIANGLE else tetrahedra.bisect)(grid, marked)
         finer = Refinement(_simplices(grid, parent, origins), _handed_down(self.cargo, parent, origins))

@@ -46,8 +46,7 @@ def files_of(path: Path) -> list[Path]:
     return list(dict.fromkeys([on_disk(path), *others]))
 
 
-@contextmanager
-def _worded(path: Path) -> Iterator[None]:
+def require_readable(path: Path) -> None:
     try:
         with on_disk(path).open("rb") as file:
             start = file.read(64)
@@ -55,6 +54,11 @@ def _worded(path: Path) -> Iterator[None]:
         raise CaseError(f"mesh.file: {path}: {error.strerror}. The path is relative to the case file.") from None
     if start.startswith(b"version https://git-lfs"):
         raise CaseError(f"mesh.file: {path} only stands in for a file in Git LFS. Fetch that with `git lfs pull`.")
+
+
+@contextmanager
+def _worded(path: Path) -> Iterator[None]:
+    require_readable(path)
     try:
         yield
     except CaseError as error:

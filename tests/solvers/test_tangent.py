@@ -1,0 +1,32 @@
+"""A tangent that follows φ cell by cell is the one that is assembled as a whole."""
+
+import numpy as np
+import pytest
+from helpers import CELLS, small
+
+from pff_firedrake.adapt.levels import first_grid
+from pff_firedrake.checks import prepare
+from pff_firedrake.problem import Problem
+from pff_firedrake.solvers.linear import LinearSolver
+
+
+@pytest.mark.parametrize("cells", CELLS)
+@pytest.mark.parametrize("formulation", ["primal", "mixed"])
+def test_only_the_changed_cells_are_assembled_again(formulation, cells):
+    case = small({"formulation": formulation, "mesh.cells": cells})
+    grid = first_grid(case, prepare(case))
+    problem, intact = Problem(case, grid), np.ones(len(grid.points))
+    solver = LinearSolver(problem)
+    x = np.random.default_rng(0).random(len(solver.nodes.zeros()))
+
+    def forces(phi, slack):
+        problem.start(1, intact, phi)
+        solver.tangent.follow(slack)
+        return solver.tangent.times(x)
+
+    notch = np.where(np.hypot(*grid.points.T) < 0.3, 0.1, 1)
+    whole, hardly_changed = forces(notch, 0), (1 - 1e-4) * notch
+    assert abs(forces(intact, 0) - whole).max() > 0.1
+    assert forces(notch, 1e-3) == pytest.approx(whole, abs=1e-13)
+    assert forces(hardly_changed, 1e-3) == pytest.approx(whole, abs=1e-13)
+    assert abs(forces(hardly_changed, 0) - whole).max() > 1e-5
