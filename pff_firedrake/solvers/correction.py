@@ -87,8 +87,9 @@ class Correction:
                 self._failed = bool(inner.pc.getFailedReason())
         except PETSc.Error as error:  # it cannot cross the outer solver
             self._error, self._failed = error, True
-        else:
-            self._sizes.append(correction.norm())
+        if self._failed:
+            correction.zeroEntries()  # PETSc has filled it with infinities
+        self._sizes.append(correction.norm())
 
     def _test(self, ksp: PETSc.KSP, passes: int, residual: float) -> int:
         if self._failed or not np.isfinite(residual):
