@@ -94,7 +94,7 @@ def size() -> None:
 def ranks() -> None:
     print("iterative, on two ranks and then on one")
     solve(WARM_UP, ranks=2), solve(WARM_UP)
-    compare(solve(MEDIUM, ranks=2), solve(MEDIUM))
+    compare(solve(LARGE, ranks=2), solve(LARGE))
 
 
 def messages() -> None:
