@@ -16,16 +16,22 @@ case = case.replace({"load.times": [0.2, 1, 1.5, 2, 2.5, 3]})
 results = {model: run(case.replace({"material.model": model})) for model in ("linear", "neo-hookean")}
 
 # %% [markdown]
-# At finite strain, the plots show the deformed body and leave out what is broken.
+# The colours are the size of the displacement. At finite strain, the plot shows the deformed body, with what is
+# broken in grey.
 
 # %%
 figure, (curves, *panels) = plt.subplots(1, 3, figsize=(14, 4), layout="constrained")
 for (model, result), axes in zip(results.items(), panels, strict=True):
     result.table.plot(x="tcv", y="pressure", label=model, marker="o", ax=curves, xlabel="volume", ylabel="pressure / μ")
     result.plot("u", axes)
-    axes.set_title(model)
+    axes.set_title(f"|u|, {model}")
 figure.savefig("small-and-finite-strain.png", dpi=150)
 
+# %% [markdown]
+# The two agree for a small volume. For the largest, the rubber needs less than half the pressure.
+
 # %%
-ratio = results["neo-hookean"].table.pressure / results["linear"].table.pressure
-print(ratio)
+linear, rubber = (result.table for result in results.values())
+ratio = rubber.pressure / linear.pressure
+for volume, share in zip(rubber.tcv, ratio, strict=True):
+    print(f"volume {volume:.2f}: {share:.0%} of the linear pressure")
