@@ -26,7 +26,7 @@ class Progress:
     def __init__(self, shown: bool) -> None:
         self._shown = shown
         self._console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
-        self._place = self._text = ""
+        self._place = self._text = self._said = ""
         self._spinner: Status | None = None
         self._display: DisplayHandle | None = None
         self._last_line = time.monotonic()
@@ -46,6 +46,8 @@ class Progress:
                     spinner = "line" if self._console.options.ascii_only else "dots"
                     self._spinner = stack.enter_context(self._console.status("", spinner=spinner, refresh_per_second=6))
             yield
+        if self._display is not None:  # a notebook goes on showing its one line
+            self.say(self._said)
 
     def at(self, place: str) -> None:
         self._place = place
@@ -60,7 +62,7 @@ class Progress:
             self.say(self._text)
 
     def say(self, line: str) -> None:
-        self._last_line = time.monotonic()
+        self._last_line, self._said = time.monotonic(), line
         if self._display is not None:
             self._display.update(_plain(line), raw=True)
         elif self._shown:

@@ -146,8 +146,7 @@ class Stepper:
 
     def _go_on(self, watch: Callable[[], None], residual: float) -> bool:
         """Stops the iteration once the crack has left the fine cells."""
-        self._iterations += 1
-        self._residual = 0.0 if self._case.solver.coupling == "lagged" else residual
+        self._iterations, self._residual = self._iterations + 1, residual
         self._progress.doing(f"iteration {self._iterations}, φ changes by {residual:.1e}")
         watch()
         if self._case.adapt.min_size is None:

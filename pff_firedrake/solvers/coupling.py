@@ -32,11 +32,11 @@ class Coupling:
         """
         phase, settings, domain = self._phase, self._case.solver, self._body.domain
         mixer = Anderson(domain.comm) if settings.acceleration == "anderson" else None
-        stall = Stall(domain.comm)
+        stall, lagged = Stall(domain.comm), settings.coupling == "lagged"
         for _ in range(settings.max_iterations):
             phi = phase.values
-            self.equilibrium.solve(slack := FORCING * residual)
-            if self._overload and settings.coupling == "lagged":
+            self.equilibrium.solve(slack := 0.0 if lagged else FORCING * residual)
+            if self._overload and lagged:
                 self._overload.check()
             elif self._overload:
                 self._overload.watch()
@@ -48,11 +48,11 @@ class Coupling:
             residual = domain.grid.ranks.largest(abs(image - phi))
             if not go_on(residual):
                 return False
-            if settings.coupling == "lagged" or max(residual, slack) <= settings.tolerance:
+            if lagged or max(residual, slack) <= settings.tolerance:
                 if slack:
                     self.obstacle.solve()
                     self.equilibrium.solve()
-                if self._overload and settings.coupling != "lagged":
+                if self._overload and not lagged:
                     self._overload.check()
                 return True
             stall.watch(image, residual)

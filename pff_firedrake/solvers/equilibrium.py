@@ -97,7 +97,8 @@ class Equilibrium:
         self._tangent.follow(slack)
 
         def solve(trend: Trend, last: Floats, supports: Floats, load: Floats) -> Floats:
-            x = solver.solve(self._nodes.supported(last + trend.change(phi), supports), load, slack)
+            guess = last + trend.change(phi) if slack else last
+            x = solver.solve(self._nodes.supported(guess, supports), load, slack)
             trend.record(phi, x, afresh=not slack)
             return x
 

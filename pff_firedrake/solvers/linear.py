@@ -31,6 +31,7 @@ class LinearSolver:
         self._motion, self._body, user = problem.motion, problem.body, problem.case.solver.petsc.equilibrium
         motion, body, grid = problem.motion, problem.body, problem.domain.grid
         threads.keep_to_one()
+        correction.require_harmless(user)
         self.options, self._ranks = OptionTable("equilibrium", user), grid.ranks
         self._tuned = any(not name.startswith(("snes_", correction.PREFIX)) for name in user)
         iterative, self._may_factorise = choose(problem.case, grid)

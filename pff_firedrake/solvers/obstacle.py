@@ -77,9 +77,9 @@ class Obstacle:
 
     def _first_guess(self, bound: Floats, violation: float) -> Floats:
         """The solution without the bound where it hardly pushes. SNES would free one ring of those nodes at a time."""
-        slack = self.force / self._diagonal < WEAK * violation
-        slack &= ~self._phase.pinned
-        converged = self._run(bound, bound + slack, careful=False).is_converged
+        lifted = self.force / self._diagonal < WEAK * violation
+        lifted &= ~self._phase.pinned
+        converged = self._run(bound, bound + lifted, careful=False).is_converged
         return self._x.array_r.clip(0, bound) if converged else bound
 
     def _run(self, guess: Floats, upper: Floats, careful: bool) -> PETSc.SNES:

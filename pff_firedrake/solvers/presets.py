@@ -57,8 +57,9 @@ def prefixed(prefix: str, options: Options) -> Options:
     return {prefix + name: value for name, value in options.items()}
 
 
-# One pass of the equilibrium solver gains six digits; it is repeated on the true residual until nothing is left.
-KRYLOV: Options = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_rtol": 1e-6, "ksp_max_it": 1000}
+# One run of the equilibrium solver gains six digits; it is repeated on the true residual until nothing is left.
+# It takes one iteration at least: an error may be small beside the whole body's motion, and not beside that of a tip.
+KRYLOV: Options = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_rtol": 1e-6, "ksp_min_it": 1, "ksp_max_it": 1000}
 CORRECTION: Options = {"ksp_type": "richardson", "ksp_norm_type": "unpreconditioned", "ksp_max_it": 12}
 IMPATIENT: Options = {"ksp_max_it": 200}  # for multigrid, where a factorisation stands by
 

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from pff_firedrake import CaseError, CaseWarning, SolveError
 from pff_firedrake.solvers import eigenvalues
+from pff_firedrake.solvers.correction import Correction
 from pff_firedrake.solvers.stall import WINDOW, Stall
 
 pytestmark = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")
@@ -65,6 +66,19 @@ def test_the_defect_correction_has_a_monitor(capfd):
     tcv(MIXED, "equilibrium", correction_ksp_monitor=True)
     residuals = [float(line.split()[-1]) for line in capfd.readouterr().out.splitlines() if "KSP Residual" in line]
     assert residuals[1] < 1e-6 * residuals[0]
+    with pytest.raises(CaseError, match="correction_ksp_type: the defect correction takes only"):
+        tcv(MIXED, "equilibrium", correction_ksp_type="preonly")
+
+
+@pytest.mark.parametrize("changes", [{}, SPLIT])
+def test_an_interrupt_inside_a_solver_stops_the_run(changes, monkeypatch):
+    def interrupted(*arguments):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Correction, "apply", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        tcv(changes)
 
 
 def test_an_option_that_cannot_work_is_bad_input():

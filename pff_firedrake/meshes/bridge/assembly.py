@@ -29,10 +29,8 @@ class CellMatrix:
     def __init__(self, form: ufl.Form, mat_type: str) -> None:
         self._cells = form.ufl_domain().cell_set
         everywhere = op2.Subset(self._cells, np.arange(self._cells.total_size))  # so that the kernels take any subset
-        integrals = [
-            each.reconstruct(subdomain_data=everywhere) if each.integral_type() == "cell" else each
-            for each in form.integrals()
-        ]
+        first, *others = form.integrals()  # Firedrake takes one subset, and uses it for all integrals over cells
+        integrals = [first.reconstruct(subdomain_data=everywhere), *others]
         self._assembler = get_assembler(ufl.Form(integrals), mat_type=mat_type)
         self._tensor = self._assembler.allocate()
         self.matrix: PETSc.Mat = self._tensor.petscmat
@@ -41,7 +39,8 @@ class CellMatrix:
         self._assembler.assemble(tensor=self._tensor)
 
     def add(self, cells: Ints, sign: int) -> None:
-        """Add or subtract these of Firedrake's cells. The form must have no integral over facets."""
+        """Add or subtract these of Firedrake's cells. A loop can only add, so the matrix is negated around it."""
+        assert all(each.integral_type() == "cell" for each in self._tensor.a.integrals())
         chosen = op2.Subset(self._cells, cells)
         self.matrix.scale(sign)
         for loop in self._assembler.parloops(self._tensor):
