@@ -5,6 +5,7 @@ import pytest
 from helpers import CELLS, small
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mpi4py import MPI
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -28,10 +29,10 @@ def group_size(grid, name):
     return grid.ranks.sum(sides.areas[find_part(grid, name, "").facets[sides.cell, sides.facet]].sum())
 
 
-def box(cells, changes=None):
+def box(cells, changes=None, ranks=None):
     solid = {"mesh.box": [[-4] * 3, [4] * 3], "crack": [], "boundary": [], "mesh.size": 2}
     case = small((solid if cells == "tetrahedron" else {}) | {"mesh.cells": cells} | (changes or {}))
-    return apply_rules(case, coarse_grid(case), Ranks.world())
+    return apply_rules(case, coarse_grid(case), ranks or Ranks.world())
 
 
 @settings(derandomize=True, max_examples=40, deadline=None, database=None)
@@ -76,6 +77,21 @@ def test_refinement_carries_fields_and_groups_exactly(cells):
     assert group_size(fine, "left") == pytest.approx(side)
     assert (fine.points[find_part(fine, "left", "").vertices, 0] == -4).all()
     assert max(fine.ranks.each(len(fine.cells))) <= 1.11 * fine.count / fine.ranks.size
+
+
+@pytest.mark.slow
+@pytest.mark.parallel([2, 3])
+@pytest.mark.parametrize("cells", [*CELLS, "tetrahedron"])
+def test_a_refinement_within_one_rank_gives_the_serial_mesh(cells):
+    def centres(grid):
+        for _ in range(3):
+            grid = Refinement(grid).split((grid.centres + 4).max(axis=1) < grid.sizes).grid
+        return np.unique(grid.ranks.joined(grid.centres).round(9), axis=0)
+
+    spread = box(cells)
+    found, serial = centres(spread), centres(box(cells, ranks=Ranks(MPI.COMM_SELF)))
+    assert len(found) > spread.count
+    assert np.array_equal(found, serial)
 
 
 def test_bisection_keeps_the_shapes_of_a_box():

@@ -80,4 +80,9 @@ def _distributed_plex(grid: Grid) -> tuple[PETSc.DMPlex, Ints]:
     coordinates.array[:] = grid.points[vertices].ravel()
     plex.setCoordinatesLocal(coordinates)
     plex.interpolate()
+    if sum(map(bool, grid.ranks.each(count))) == 1:
+        # PETSc takes a mesh on one rank for undistributed and drops its forest, but Firedrake's halos need one.
+        nothing = np.empty(0, dtype=PETSc.IntType)
+        forest.setGraph(plex.getChart()[1], nothing, nothing)
+        plex.setPointSF(forest)
     return plex, vertices
