@@ -59,6 +59,12 @@ def _number(value: object) -> float:
     return number
 
 
+def as_whole(value: object) -> int | None:
+    """An argument that counts something. A row of a DataFrame holds its whole numbers as floats."""
+    number = cast(float, value)
+    return int(number) if isinstance(value, Real) and abs(number) < HUGE and number % 1 == 0 else None
+
+
 def _whole(value: object) -> int:
     number = _number(value)
     if not number.is_integer():
@@ -149,7 +155,15 @@ def between(low: float, high: float) -> AfterValidator:
 def _place(value: object) -> str | tuple[float, ...]:
     if isinstance(value, str):
         return value.strip()
-    return str(_whole(value)) if isinstance(value, Real) else tuple(map(_number, _vector(value)))
+    try:
+        return str(_whole(value)) if isinstance(value, Real) else tuple(map(_number, _vector(value)))
+    except ValueError:
+        if isinstance(value, list | tuple) and value and all(isinstance(item, str) for item in value):
+            raise ValueError(
+                f"a list stands for a point, and {list(value)} is none. Name one group, and repeat the table for "
+                "each further one, or join conditions with 'or'"
+            ) from None
+        raise
 
 
 POSITIVE = within(lambda value: 0 < value < math.inf, "positive")

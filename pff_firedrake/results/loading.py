@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 
 import numpy as np
 
 from ..case import Case
+from ..case.values import as_whole
 from ..errors import CaseError
 from . import checkpoint, paraview, pieces
 from .state import Row, State
@@ -52,10 +52,10 @@ def _until(folder: Path, rows: list[Row], step: int | None, level: int | None) -
 def _chosen(number: int | None, first: int, last: int, lack: str, kind: str) -> int:
     if number is None:
         return last
-    if not (isinstance(number, Integral) and first <= number <= last):
+    if (whole := as_whole(number)) is None or not first <= whole <= last:
         choice = f"Its only {kind} is {last}" if first == last else f"Give a whole number from {first} to {last}"
-        raise CaseError(f"{lack} {number!r}. {choice}.")
-    return int(number)
+        raise CaseError(f"{lack} {repr(number) if whole is None else whole}. {choice}.")
+    return whole
 
 
 def _last_solved(rows: list[Row]) -> Row:

@@ -34,6 +34,11 @@ def figure(name: str, state: State, case: Case | None, portrait: Portrait, axes:
                 "the plot 'fields' has several panels. To draw on given axes, name one field, such as 'phi'."
             )
         return _fields(section, solid)
+    if not isinstance(axes, Axes | None):
+        raise CaseError(
+            f"plot: axes must be one Matplotlib Axes, not {type(axes).__name__}. "
+            "Pass one of those that plt.subplots returns, as in axes[0]."
+        )
     in_space = name == "crack" and solid is not None
     if axes is not None and (axes.name == "3d") != in_space:
         wanted, fix = ("three", "with") if in_space else ("two", "without")

@@ -1,11 +1,11 @@
 """The fields of a snapshot at given points of the undeformed body."""
 
 from contextlib import suppress
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..case.values import as_whole
 from ..errors import CaseError
 from ..meshes.arrays import Floats
 from ..meshes.locating import locate
@@ -18,9 +18,9 @@ MOST_POINTS = 1_000_000
 def along_line(snapshot: Snapshot, start: ArrayLike, end: ArrayLike, count: int) -> dict[str, Floats]:
     """The distance from the start, the coordinates and the fields, at evenly spaced points. Collective."""
     axes = "xyz"[: snapshot.grid.dimension]
-    if not (isinstance(count, Integral) and 2 <= count <= MOST_POINTS):
+    if (whole := as_whole(count)) is None or not 2 <= whole <= MOST_POINTS:
         raise CaseError(f"sample: points is {count!r}. Give a whole number from 2 to {MOST_POINTS:,}.")
-    points = np.linspace(_point("start", start, axes), _point("end", end, axes), count)
+    points = np.linspace(_point("start", start, axes), _point("end", end, axes), whole)
     distance = np.linalg.norm(points - points[0], axis=1)
     return {"distance": distance, **dict(zip(axes, points.T, strict=True)), **at_points(snapshot, points)}
 

@@ -179,6 +179,8 @@ def test_figures_that_do_not_fit_the_dimension():
         plots.figure("u_z", state, SQUARE, picture)
     with pytest.raises(CaseError, match="stored no stress"):
         plots.figure("von_mises", state, SQUARE, picture)
+    with pytest.raises(CaseError, match="one Matplotlib Axes, not ndarray"):
+        plots.figure("phi", state, SQUARE, picture, Figure().subplots(2))
     with pytest.raises(CaseError, match="without projection='3d'"):
         plots.figure("phi", state, SQUARE, picture, Figure().add_subplot(projection="3d"))
     with pytest.raises(CaseError, match="with projection='3d'"):

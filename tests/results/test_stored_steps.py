@@ -116,6 +116,9 @@ def test_a_step_that_cannot_be_had_is_explained(tmp_path):
     for folder, step, level, text in [
         (out, 4, 0, "level 0 of .* has no step 4. Give a whole number from 1 to 3"),
         (out, 0, None, "has no step 0"),
+        (out, 1.5, None, "has no step 1.5"),
+        (out, np.nan, None, "has no step nan"),
+        (out, np.float64(9), None, r"has no step 9\."),
         (out, "1", None, "has no step '1'"),
         (out, None, 2, "has no level 2. Give a whole number from 0 to 1"),
         (out, 3, 0, "step 3 of level 0 has no file"),
@@ -125,6 +128,8 @@ def test_a_step_that_cannot_be_had_is_explained(tmp_path):
         with pytest.raises(CaseError, match=text):
             Result.load(folder, step=step, level=level)
     assert_exact(line_in(Result.load(bare, step=3), 2), 5)
+    row = Result.load(bare).table.iloc[-1]
+    assert len(Result.load(bare, step=row.step, level=row.level).sample([0, 0], [1, 1], row.step)) == row.step
 
 
 def test_a_folder_of_release_1_0_has_all_but_the_stress(tmp_path):
