@@ -17,6 +17,7 @@ from ..meshes.regions import Materials
 from ..parallel import ALONE, Ranks
 from ..physics.cracks import CRACK_MODELS
 from ..results.probes import Probes
+from .confinement import check_confinement
 from .cracks import check_cracks
 from .histories import check_histories
 from .loads import check_loads
@@ -64,11 +65,12 @@ def _coarse(case: Case, ranks: Ranks) -> Grid:
 def _check_on(case: Case, grid: Grid, pending: int = 0) -> None:
     """`pending` counts the rounds of `mesh.refine` that the grid lacks."""
     materials = Materials(case, grid)
-    _, nu = materials.elastic()
-    materials.toughness()
+    young, nu = materials.elastic()
+    toughness = materials.toughness()
     require_compatible(case, grid.ranks.largest(nu[~np.isnan(nu)]))
     model_parameters(materials)
     if case.geometry == "axisymmetric" and grid.box[0, 0] < -AXIS * grid.extent:
         raise CaseError(f"geometry: x is the radius, but the mesh starts at x = {grid.box[0, 0]:g}. Mesh only x >= 0.")
     parts = check_loads(case, grid, pending)
     check_cracks(case, grid, pending, parts, nu)
+    check_confinement(case, grid, parts, young, toughness)

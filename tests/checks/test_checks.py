@@ -16,6 +16,7 @@ from pff_firedrake.parallel import Ranks
 
 DISC = {"centre": [0, 0, 0], "normal": [0, 0, 1], "radius": 1}
 RUBBER = {"formulation": "mixed", "material.nu": 0.5}
+CONFINED = {"load.initial_stress": {"xx": -2, "yy": "-3 - x / 9"}}
 CLAMPED = {"on": "all", "displacement": [0, 0]}
 
 
@@ -34,6 +35,7 @@ PLANE_REFUSALS = [
     ({"phase_field.compressible_crack": True}, "compressible_crack"),
     ({"crack.0.points": [[3, 0], [5, 0]]}, r"crack.0.points: \[5.0, 0.0\] is outside"),
     ({"boundary.0.on": "botom"}, "boundary.0.on: .*Did you mean 'bottom'"),
+    ({"boundary.0.on": ["top", "left"]}, "boundary.0.on: a list stands for a point.*repeat the table"),
     ({"boundary.0.on": "x > 9"}, "selects nothing"),
     ({"boundary.0.on": [0.1, 0.2]}, "no vertex at"),
     ({"boundary": []}, "nothing holds the body: it is free to move in x and y"),
@@ -76,6 +78,8 @@ WARNINGS = [
     (small, {"crack": []}, "not resolved"),
     (small, {"adapt.min_size": 0.5}, "not resolved"),
     (small, RUBBER, "crack.0: .*cannot open"),
+    (small, CONFINED | {"boundary": [CLAMPED, {"on": "top", "pressure": 1}]}, "split: .*wall of boundary.1"),
+    (small, CONFINED | {"phase_field.split": "spectral"}, "is 2.3 times the strength .*length = 0.034 or less"),
     (
         small,
         RUBBER | {"boundary": [CLAMPED, {"on": [0, 0], "phi": 0}], "crack": [], "phase_field.length": 9},
@@ -167,6 +171,19 @@ def test_a_place_that_only_a_large_refinement_brings_is_left_to_the_run():
         check(held_at(1 / 8, {"times": 2}))
     with pytest.warns(CaseWarning, match=r"no vertex.*before the last 1 round"):
         check(held_at(1 / 32, {"times": 4}, {"box": [[0, 0, 0], [1, 1, 1]]}))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"phase_field.split": "spectral", "material.Gc": 9},
+        {"phase_field.split": "spectral", "load.pressure": None, "boundary": [CLAMPED, {"on": "top", "pressure": 1}]},
+    ],
+)
+def test_a_confinement_that_does_no_harm_passes_in_silence(changes):
+    with warnings.catch_warnings(action="error"):
+        check(small(CONFINED | changes))
 
 
 def test_the_summary_estimates_the_size():
