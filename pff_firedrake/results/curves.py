@@ -54,7 +54,7 @@ def _opening(axes: Axes, runs: list[Run]) -> tuple[str, str]:
     for run in runs:
         lengths = {row["level"]: row["length"] for row in run.rows}
         lines: dict[tuple[int, int], list[Row]] = {}
-        for row in (shown := _in_solid(run.openings, run.box)):
+        for row in (shown := _in_body(run.openings, run.box)):
             lines.setdefault((row["level"], row["crack"]), []).append(row)
         several = any(crack for _, crack in lines)
         for (level, crack), rows in lines.items():
@@ -68,11 +68,9 @@ def _opening(axes: Axes, runs: list[Run]) -> tuple[str, str]:
     return "position along the crack", "opening"
 
 
-def _in_solid(rows: list[Row], box: Floats) -> list[Row]:
-    """Without the stations that a symmetry plane has cut off."""
-    if box.shape[1] == 2:
-        return rows
-    points, slack = np.column_stack([column(rows, axis) for axis in "xyz"]), ROUNDING * np.ptp(box)
+def _in_body(rows: list[Row], box: Floats) -> list[Row]:
+    """Without the stations beyond a plane of symmetry, an axis or the mouth of an edge crack."""
+    points, slack = np.column_stack([column(rows, axis) for axis in "xyz"[: box.shape[1]]]), ROUNDING * np.ptp(box)
     return list(compress(rows, (abs(points - points.clip(*box)) <= slack).all(axis=1))) or rows
 
 

@@ -93,18 +93,34 @@ def _reaction(load: _Load, rows: list[Row]) -> tuple[Floats, str] | None:
 
 def _answer(load: _Load, rows: list[Row], case: Case) -> tuple[Floats, str]:
     """To a traction or a pressure: the displacement of the first probe, or else what the load does its work on."""
+    time = column(rows, "time")
     if case.probe:
         probe = case.probe[0]
         start = f"probe_{probe.name}_u_"
         if load.kind == "traction":
             return column(rows, start + load.direction), f"displacement at {probe.name} ({load.direction})"
-        moved = [column(rows, start + axis) for axis in "xyz" if start + axis in rows[-1]]
-        return np.linalg.norm(moved, axis=0), f"size of the displacement at {probe.name}"
-    time, work = column(rows, "time"), column(rows, "external_work")
+        moved = np.column_stack([column(rows, start + axis) for axis in "xyz" if start + axis in rows[-1]])
+        way = _way(moved, _over(load.value, time))
+        return moved @ way, f"displacement at {probe.name}"
+    work = column(rows, "external_work")
     if _has_one_load(case) and np.isfinite(work).all():
         label = "volume displaced by" if load.kind == "pressure" else "displacement integrated over"
         return _conjugate(_over(load.value, time), work), f"{label} {load.name}"
     return (column(rows, "tcv"), "total crack volume") if case.crack else (time, "time")
+
+
+def _way(moved: Floats, load: Floats) -> Floats:
+    """The unit vector along which a point moves as the load rises, from the first step that changes the load.
+
+    Other loads may have moved the point the opposite way, so its displacement alone serves only if there is none.
+    """
+    changes = np.diff(load)
+    if changes.any():
+        first = np.flatnonzero(changes)[0]
+        way = (moved[first + 1] - moved[first]) * np.sign(changes[first])
+    else:
+        way = moved[-1] * (np.sign(load[-1]) or 1)
+    return way / (np.linalg.norm(way) or 1)
 
 
 def _has_one_load(case: Case) -> bool:

@@ -59,6 +59,18 @@ def test_what_answers_a_force(condition):
         assert (curve.x, curve.y) == (pytest.approx(x), pytest.approx(LOADS))
 
 
+def test_a_confined_wall_moves_through_its_place_of_rest():
+    wall = TIMES - 3.5
+    rows = rows_of(probe_a_u_x=-0.6 * wall, probe_a_u_y=0.8 * wall)
+    assert response(rows, loaded({"probe": [{"name": "a", "at": [1, 2]}]}, pressure="t")).x == pytest.approx(wall)
+
+
+def test_the_opening_of_an_edge_crack_ends_at_its_mouth():
+    openings = [{"level": 0, "crack": 0, "position": x, "x": x, "y": 1, "opening": x >= 0} for x in (-0.5, 0, 0.5)]
+    figure = plots.overlay("opening", [Run(rows_of(), openings, None, np.array([[0, 0], [2, 2]]))])
+    assert figure.axes[0].lines[0].get_xydata().tolist() == [[0, 1], [0.5, 1]]
+
+
 def test_the_energies_of_the_last_level_against_the_work():
     work, bulk, crack = [1, 4, 9], [1, 3, 2], [10, 11, 15]
     rows = rows_of() + rows_of(1, external_work=work, bulk_energy=bulk, crack_energy=crack)
