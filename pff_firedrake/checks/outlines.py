@@ -51,6 +51,12 @@ class Body:
         chosen[sides.cell[outer], sides.facet[outer]] = True
         return self.facets(chosen)
 
+    def filled(self, group: shapes.Parts) -> Mask:
+        """The cells of a group that is all the facets of some, as a node set throughout a region is. Else none."""
+        facets = shapes.unpacked(group, self.grid.shape.facets)
+        cells = np.logical_and.reduce(facets.T)
+        return cells & (cells.any() and len(self.facets(facets & cells[:, None])[0]) == len(self.facets(facets)[0]))
+
     def outline(self, faces: Ints, normals: Floats) -> Ints:
         """The edges where a surface ends, folds, or turns away from the eye."""
         edges = np.sort(faces[:, list(combinations(range(3), 2))].reshape(-1, 2), axis=1)

@@ -48,7 +48,9 @@ class Sketch:
 
     def group(self, group: shapes.Parts, colour: str, width: float = 2.5) -> None:
         grid, members = self.body.grid, self.body.highest(group)
-        if members.shape[1] == 3:
+        if (filled := self.body.filled(group)).any():
+            self.cells(filled, colour)
+        elif members.shape[1] == 3:
             faces, normals = self.body.facets(shapes.unpacked(group, grid.shape.facets))
             self._faces(faces, normals, colour, 0.4)
             self.lines(grid.points[self.body.outline(faces, normals)], colour, 1.4)

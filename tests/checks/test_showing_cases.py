@@ -10,10 +10,12 @@ from helpers import execute, written
 from matplotlib.quiver import Quiver
 
 from pff_firedrake import Case
+from pff_firedrake.checks.outlines import Body
 from pff_firedrake.checks.picture import picture
 from pff_firedrake.checks.spelling import spelt
 from pff_firedrake.checks.summary import tables
 from pff_firedrake.meshes.making.start import coarse_grid
+from pff_firedrake.meshes.shapes import packed
 
 
 def specimen(dimension):
@@ -76,6 +78,16 @@ def test_the_legends_list_the_groups_and_the_case(dimension):
     assert contents[0] == 'region 0: where = "x > 1.5", Gc = 2'
     assert ["NOT FOUND" in text for text in contents] == [False] * 3 + [True] + [False] * 4
     assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_group_throughout_a_region_is_drawn_as_its_cells(dimension):
+    grid = coarse_grid(specimen(dimension))
+    body, core = Body(grid), grid.centres[:, 0] < 1
+    inside = (grid.corner_points[:, grid.shape.facets, 0] <= 1).all(axis=2)
+    assert np.array_equal(body.filled(packed(inside, grid.shape.facets)), core)
+    assert not body.filled(packed(inside | grid.sides.boundary_facets, grid.shape.facets)).any()
+    assert not body.filled(grid.groups["left"]).any()
 
 
 def test_a_case_that_fails_is_drawn_without_firedrake(tmp_path):
