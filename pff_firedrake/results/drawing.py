@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection, TriMesh
 from matplotlib.figure import Figure as PlainFigure
 from matplotlib.tri import Triangulation
 
-from ..meshes.arrays import Floats, Mask
+from ..meshes.arrays import Floats, Ints, Mask
 from ..meshes.shapes import fan_corners, signed_volumes
 from . import stress
 from .portrait import BROKEN_PHI, Portrait, Section
@@ -110,8 +110,15 @@ def draw_values(axes: Axes, corner_points: Floats, values: Floats, colour_map: s
     """Values by cell and corner, so that a field may jump between cells."""
     count, corners = values.shape
     triangles = (corners * np.arange(count)[:, None, None] + fan_corners(corners)).reshape(-1, 3)
+    triangles = triangles[_needles_first(corner_points.reshape(-1, 2)[triangles])]
     mesh = Triangulation(*corner_points.reshape(-1, 2).T, triangles)
     return axes.tripcolor(mesh, values.ravel(), shading="gouraud", cmap=colour_map, norm=norm, rasterized=True)
+
+
+def _needles_first(corners: Floats) -> Ints:
+    """Matplotlib widens each triangle a little, and so draws a needle far past its ends. The others cover that up."""
+    longest = reduce(np.maximum, np.square(corners - np.roll(corners, 1, axis=1)).sum(axis=2).T)
+    return np.argsort(abs(signed_volumes(corners)) / np.where(longest > 0, longest, 1), kind="stable")
 
 
 def draw_mesh(axes: Axes, portrait: Portrait, window: Floats) -> None:
