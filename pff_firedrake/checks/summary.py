@@ -13,7 +13,7 @@ from .size import cost_of, stages
 from .spelling import assignments, wrapped
 
 EMPTY_RUN = 0.3e9  # bytes
-GRADING = "2 to 6"  # the cells of the built-in solids, before their cracks grow, over those that `stages` counts
+GRADING = "2 to 8"  # the cells of solids that were tried, before their cracks grow, over those that `stages` counts
 WIDTH = 100  # of the keys on one line
 _SETTINGS = ("solver", "adapt", "output")  # their defaults are not listed
 

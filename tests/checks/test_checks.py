@@ -200,4 +200,4 @@ def test_the_summary_estimates_the_size():
 
 def test_the_summary_says_that_a_solid_gets_more_cells_around_a_crack():
     case = Case.load("injection-3d")
-    assert "2 to 6 times as many, and more as cracks grow" in dict(summary(case, coarse_grid(case)))["size"]
+    assert "2 to 8 times as many, and more as cracks grow" in dict(summary(case, coarse_grid(case)))["size"]
