@@ -24,9 +24,10 @@ def megabytes():
 
 
 @pytest.mark.parallel([1, 2])
-@pytest.mark.parametrize("cells", ["triangle", "quadrilateral"])
-def test_over_50_remeshings(cells):
-    case, used = small({"formulation": "mixed", "mesh.cells": cells, "mesh.refine": [{"times": 2}]}), []
+@pytest.mark.parametrize(("cells", "split"), [("triangle", "volumetric"), ("quadrilateral", "none")])
+def test_over_50_remeshings(cells, split):
+    changes = {"formulation": "mixed", "mesh.cells": cells, "phase_field.split": split, "mesh.refine": [{"times": 2}]}
+    case, used = small(changes), []
     for _ in range(60):
         grid = first_grid(case, prepare(case))
         stepper = Stepper(case, grid, initial_phase_field(case, grid), 0, Progress(False))

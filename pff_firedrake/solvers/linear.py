@@ -150,7 +150,7 @@ class LinearSolver:
             matrix = self._preconditioner.matrix(blocks)
         if first := self._operator is None:
             nest = blocks[0][0] if len(blocks) == 1 else PETSc.Mat().createNest(blocks, comm=comm)
-            self._operator = nest if self.iterative else PETSc.Mat().createPython(nest.getSizes(), self.tangent, comm)
+            self._operator = nest if self.iterative else self.tangent.shell(nest)
         self._ksp.setOperators(self._operator, matrix)
         if first and len(blocks) == 2:
             self._preconditioner.split(self._ksp.pc, nest.getNestISs()[0])

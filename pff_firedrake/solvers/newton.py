@@ -107,7 +107,8 @@ class Newton:
                 )
             return state(change)
         finally:
-            snes.destroy()
+            for holder in (snes, ksp, jacobian):  # of this object, and so of the mesh
+                holder.destroy()
 
     def apply(self, pc: PETSc.PC, residual: PETSc.Vec, update: PETSc.Vec) -> None:
         """SNES's linear solve, at the state of the last residual."""

@@ -1,5 +1,6 @@
 """The tangent of the equilibrium equations: [[A]], or with a pressure [[A, G], [D, C]]."""
 
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -90,9 +91,9 @@ class Tangent:
         parts = self._nodes.parts(x)
         return np.concatenate([sum(block.times(parts[j]) for j, block in enumerate(row)) for row in self.blocks])
 
-    def mult(self, shell: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        """As PETSc's Python matrix on the free nodes, which needs no `matrices`."""
-        y.array[:] = self._nodes.restrict(self.times(self._nodes.extend(x.array_r)))
+    def shell(self, like: PETSc.Mat) -> PETSc.Mat:
+        """The product on the free nodes, which needs no `matrices`."""
+        return PETSc.Mat().createPython(like.getSizes(), _Shell(self), like.comm)
 
     def _cells_at(self, chosen: Mask) -> Ints:
         flags = fd.Function(self._phi.function_space())
@@ -102,3 +103,14 @@ class Tangent:
     def _note(self, phi: Floats) -> None:
         self._assembled_at = phi
         self.weakening = (self._phi.dat.data_ro_with_halos[self._corners] ** 2).mean(axis=0) + self._true_kappa
+
+
+class _Shell:
+    """The reference is weak. Under MPI, PETSc would lose track of the objects that die while it frees a matrix."""
+
+    def __init__(self, tangent: Tangent) -> None:
+        self._tangent = weakref.proxy(tangent)
+
+    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        nodes = self._tangent._nodes
+        y.array[:] = nodes.restrict(self._tangent.times(nodes.extend(x.array_r)))

@@ -13,6 +13,7 @@ from firedrake.petsc import PETSc
 from .. import shapes
 from ..arrays import Floats, Ints, Mask, find_rows
 from ..grid import Grid
+from . import compiler
 from .assembly import assembler
 from .elements import node_parts, sample_element
 from .plex import mesh_of
@@ -22,6 +23,7 @@ class Domain:
     """Arrays that go in or come out are this rank's, in the grid's order. All methods are collective."""
 
     def __init__(self, grid: Grid) -> None:
+        compiler.settle()
         self.grid = grid
         self.mesh, self._cells, corners = mesh_of(grid) if grid.source is None else _adopted(grid)
         self.comm = self.mesh.comm
