@@ -37,9 +37,8 @@ class LinearSolver:
         iterative, self._may_factorise = choose(problem.case, grid)
         lean = iterative and coarsens_in_degree(motion, user)
         self.nodes = nodes = Nodes(motion, body)
-        self.tangent = Tangent(
-            problem.forms.forces_of_state(), motion, nodes, problem.phase.phi, body.solid.kappa, lean
-        )
+        forces = problem.forms.forces_of_state()
+        self.tangent = Tangent(forces, motion, nodes, problem.phase.phi, body.solid.kappa, lean)
         self.enclosure = Enclosure(motion, body, problem.forms, nodes, self.tangent)
         self.iterations = 0  # so far
         self._build(iterative, sturdy=False)
@@ -96,9 +95,9 @@ class LinearSolver:
             self._preconditioner = SaddlePointPreconditioner(*arguments, forms[1][1], nodes.scale)
         self._ksp = PETSc.KSP().create(nodes.comm)
         preset = presets.KRYLOV | presets.prefixed(correction.PREFIX, presets.CORRECTION) | self._preconditioner.options
-        self._manager = self.options.configure(
-            self._ksp, preset | (presets.IMPATIENT if iterative and self._may_factorise else {})
-        )
+        if iterative and self._may_factorise:
+            preset |= presets.IMPATIENT
+        self._manager = self.options.configure(self._ksp, preset)
         self._sturdy, self._factorised = sturdy, not self.iterative and not self._tuned
         self._operator: PETSc.Mat = None
         self._set_up_at: Floats | None = None  # the tangent's weakening then
@@ -112,10 +111,10 @@ class LinearSolver:
         if not np.isfinite(forces):
             raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
         use, goal = self._prepare(tolerance), Goal(nodes.reduce(x), tolerance, forces, ROUNDING * size)
-        passes = Correction(self._ksp, use, goal, self.enclosure.project, "ksp_atol" in self.options.user)
+        rounds = Correction(self._ksp, use, goal, self.enclosure.project, "ksp_atol" in self.options.user)
         with self.options.applied(self._manager):
-            converged = passes.solve(b, change)
-        self.iterations += passes.iterations
+            converged = rounds.solve(b, change)
+        self.iterations += rounds.iterations
         if not converged:
             raise failures.from_solver(self._ksp, self.iterative, self._tuned)
         return x + nodes.extend(change.array_r)

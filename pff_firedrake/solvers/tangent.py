@@ -56,22 +56,14 @@ class Tangent:
 
         A growing crack changes few cells. What rounding leaves of their old matrices goes in the next whole assembly.
         """
-        ranks, phi, old = self._grid.ranks, self._phi.dat.data_ro.copy(), self._assembled_at
+        ranks, phi, old = self._grid.ranks, self._phi.dat.data_ro, self._assembled_at
         if old is None:
-            return self.assemble()
-        changed = abs(phi - old) > slack * phi
-        if not ranks.any(changed) and (slack or self._exact):
-            return None
-        if not slack or self._lean or ranks.sum(len(cells := self._cells_at(changed))) > FEW * self._grid.count:
-            return self.assemble()
-        self._assembled_at, self._exact, new = None, False, np.where(changed, phi, old)
-        for sign, values in ((-1, old), (1, new)):
-            self._phi.dat.data_wo[:] = values
-            for block in self._varying:
-                block.add(cells, sign)
-        self._note(new)
-        self._phi.dat.data_wo[:] = phi
-        return None
+            self.assemble()
+        elif ranks.any(changed := abs(phi - old) > slack * phi) or not (slack or self._exact):
+            if slack and not self._lean and ranks.sum(len(cells := self._cells_at(changed))) <= FEW * self._grid.count:
+                self._replace(cells, old, np.where(changed, phi, old))
+            else:
+                self.assemble()
 
     @contextmanager
     def as_assembled(self) -> Iterator[None]:
@@ -94,6 +86,16 @@ class Tangent:
     def shell(self, like: PETSc.Mat) -> PETSc.Mat:
         """The product on the free nodes, which needs no `matrices`."""
         return PETSc.Mat().createPython(like.getSizes(), _Shell(self), like.comm)
+
+    def _replace(self, cells: Ints, old: Floats, new: Floats) -> None:
+        """Take these cells out as they were for the `old` φ, and put them in for the `new` one."""
+        self._assembled_at, self._exact, current = None, False, self._phi.dat.data_ro.copy()
+        for sign, values in ((-1, old), (1, new)):
+            self._phi.dat.data_wo[:] = values
+            for block in self._varying:
+                block.add(cells, sign)
+        self._note(new)
+        self._phi.dat.data_wo[:] = current
 
     def _cells_at(self, chosen: Mask) -> Ints:
         flags = fd.Function(self._phi.function_space())
