@@ -50,7 +50,7 @@ def write(path: Path, state: State) -> None:
             checked = {"chunks": (min(len(values), _CHUNK), *values.shape[1:]), "fletcher32": True}
             file.create_dataset(name, data=values, **(checked if values.size else {}))
     with creating(path):
-        path.write_bytes(image.getbuffer())
+        path.write_bytes(image.getvalue())
 
 
 def shares(layout: Layout, ranks: Ranks) -> dict[int, slice]:

@@ -32,7 +32,7 @@ class Coupling:
         """
         phase, settings, domain = self._phase, self._case.solver, self._body.domain
         mixer = Anderson(domain.comm) if settings.acceleration == "anderson" else None
-        stall, lagged = Stall(domain.comm), settings.coupling == "lagged"
+        stall, ranks, lagged = Stall(domain.comm), domain.grid.ranks, settings.coupling == "lagged"
         for _ in range(settings.max_iterations):
             phi = phase.values
             self.equilibrium.solve(slack := 0.0 if lagged else FORCING * residual)
@@ -41,16 +41,17 @@ class Coupling:
             elif self._overload:
                 self._overload.watch()
             self.obstacle.solve(slack)
+            if slack and ranks.largest(abs(phase.values - phi)) <= settings.tolerance:
+                self.obstacle.solve()  # only a tight solve may end the step
             PETSc.garbage_cleanup(domain.comm)  # under MPI, PETSc frees its work vectors only when asked
             if self._case.load.pressure is not None:
                 runaway.watch(self._body, self.equilibrium.pressure_work, self.crack_energy)
             image = phase.values
-            residual = domain.grid.ranks.largest(abs(image - phi))
+            residual = ranks.largest(abs(image - phi))
             if not go_on(residual):
                 return False
-            if lagged or max(residual, slack) <= settings.tolerance:
+            if lagged or residual <= settings.tolerance:
                 if slack:
-                    self.obstacle.solve()
                     self.equilibrium.solve()
                 if self._overload and not lagged:
                     self._overload.check()
