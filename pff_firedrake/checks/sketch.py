@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgba
 
 from ..meshes import shapes
 from ..meshes.arrays import Floats, Ints, Mask
-from ..results.drawing import bounds
+from ..parallel import ALONE
 from .outlines import Body, Spots
 
 ARROW = 0.08  # the longest, as a share of the mesh's extent
@@ -26,7 +26,7 @@ class Sketch:
         self.axes, self.body, grid = axes, body, body.grid
         self._flat = grid.points @ body.view
         covered = np.concatenate([self._flat, *(self._rulers() if body.solid else ())])
-        window = bounds(covered) + np.array([[-1], [1]]) * 1.3 * ARROW * grid.extent
+        window = ALONE.box(covered) + np.array([[-1], [1]]) * 1.3 * ARROW * grid.extent
         axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
         if body.solid:
             faces, normals = body.skin

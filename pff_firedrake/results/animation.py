@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from ..meshes.arrays import Floats, Ints
+from ..parallel import ALONE
 from . import cutting, deformed, drawing, paraview, pieces
 from .files import replacing
 from .perspective import View
@@ -94,8 +95,8 @@ def _reach(paths: list[Path], portrait: Portrait) -> tuple[Floats, Floats]:
         on_crack = piece.phi < BROKEN_PHI
         if portrait.solid:
             on_crack[deformed.slit_faces(portrait.solid.slits, piece.points, piece.cells)] = True
-        boxes.append(drawing.bounds(moved))
-        cracks.append(drawing.bounds(moved[on_crack]))
+        boxes.append(ALONE.box(moved))
+        cracks.append(ALONE.box(moved[on_crack]))
     return drawing.union(boxes), drawing.union(cracks)
 
 

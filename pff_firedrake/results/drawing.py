@@ -45,11 +45,6 @@ class Figure(PlainFigure):
         return image.getvalue()
 
 
-def bounds(points: Floats) -> Floats:
-    """Like `Grid.box`; not finite if there are no points."""
-    return np.array([points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)])
-
-
 def union(boxes: list[Floats]) -> Floats:
     lows, highs = np.swapaxes(boxes, 0, 1)
     return np.array([lows.min(axis=0), highs.max(axis=0)])

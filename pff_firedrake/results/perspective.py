@@ -10,6 +10,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from ..meshes.arrays import Floats, number_rows
 from ..meshes.shapes import vector_areas
+from ..parallel import ALONE
 from . import drawing
 from .portrait import Solid
 
@@ -23,7 +24,7 @@ class View:
 
     def __init__(self, axes: Axes3D, solid: Solid) -> None:
         self._axes, self._slits, box = axes, solid.slits, solid.box
-        slits = solid.slits if solid.slit_faces is None else [drawing.bounds(solid.slit_faces.reshape(-1, 3))]
+        slits = solid.slits if solid.slit_faces is None else [ALONE.box(solid.slit_faces.reshape(-1, 3))]
         self._window = window = drawing.around(drawing.union([solid.broken, *slits]), box, 0.1)
         wanted = (box.mean(axis=0) - window.mean(axis=0)) / np.ptp(box, axis=0) + 0.1 * _eye(25, -60)
         self._angles = min(

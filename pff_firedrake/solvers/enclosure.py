@@ -17,14 +17,8 @@ class Enclosure:
     """Removes the part of the pressure equation's residual that no displacement can change. Any other body has none."""
 
     def __init__(self, motion: Motion, body: Body, forms: Forms, nodes: Nodes, tangent: Tangent) -> None:
-        self._motion, self._geometry, self._forms, self._nodes, self._tangent = (
-            motion,
-            body.geometry,
-            forms,
-            nodes,
-            tangent,
-        )
-        self._grid = motion.domain.grid
+        self._motion, self._forms, self._nodes, self._tangent = motion, forms, nodes, tangent
+        self._geometry, self._grid = body.geometry, motion.domain.grid
         self._possible, self._closed = motion.p is not None and not self._grid.ranks.any(body.compliance), False
         if self._possible:
             space, constraints = motion.fields[1].function_space(), motion.constraints[1]

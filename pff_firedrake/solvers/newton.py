@@ -64,7 +64,8 @@ class Newton:
         nodes, table, self._slack = self._nodes, self._solver.options, slack
         # One whole step meets the conditions that are linear: the supports and, at small strain, the volume and the
         # pressure's equation. All further steps keep them, so the line search moves along a convex energy.
-        self._enough = enough * np.sqrt(nodes.dot(first := self._evaluate(guess)[:-1], first))
+        self._evaluate(guess)
+        self._enough = enough * self._unbalanced
         if (volume := self._balance.volume) is not None:
             self._per_pressure = nodes.force_norm(volume.load) / nodes.stiffness or 1.0
         step = self._step(supported - guess.x)
@@ -142,7 +143,8 @@ class Newton:
         self._residual = self._packed(self._solver.right_hand_side(imbalance), excess)
         self._stiff = nodes.stiffness * nodes.norm(state.x)
         forces = self._residual[:-1]
-        self._damping = min(np.sqrt(nodes.dot(forces, forces)) / (self._stiff or np.inf), MOST_DAMPING)
+        self._unbalanced = np.sqrt(nodes.dot(forces, forces))
+        self._damping = min(self._unbalanced / (self._stiff or np.inf), MOST_DAMPING)
         return self._residual
 
     def _packed(self, values: Floats, last: float) -> Floats:

@@ -56,9 +56,8 @@ class OptionTable:
                 database = PETSc.Options(manager.options_prefix)
                 self._unused = {name for name in self._unused if not database.used(name)}
         except PETSc.Error as error:
-            if error.__cause__ and not isinstance(
-                error.__cause__, PETSc.Error
-            ):  # from a callback, such as an interrupt
+            # What a callback has raised, such as an interrupt, goes on as it is.
+            if error.__cause__ and not isinstance(error.__cause__, PETSc.Error):
                 raise error.__cause__ from None
             if self.user and error.ierr in failures.BAD_OPTION:
                 cause = failures.cause(error)
