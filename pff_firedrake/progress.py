@@ -26,7 +26,7 @@ class Progress:
     def __init__(self, shown: bool) -> None:
         self._shown = shown
         self._console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
-        self._place = self._text = self._said = ""
+        self._place = self._activity = self._text = self._said = ""
         self._spinner: Status | None = None
         self._display: DisplayHandle | None = None
         self._last_line = time.monotonic()
@@ -50,10 +50,15 @@ class Progress:
             self.say(self._said)
 
     def at(self, place: str) -> None:
-        self._place = place
+        self._place, self._activity = place, ""
 
     def doing(self, activity: str) -> None:
-        self._text = f"{self._place}: {activity}"
+        self._activity = activity
+        self.detail("")
+
+    def detail(self, detail: str) -> None:
+        """How far the present activity has come."""
+        self._text = f"{self._place}: {'; '.join(filter(None, [self._activity, detail]))}"
         if self._display is not None:
             self._display.update(_plain(self._text), raw=True)
         elif self._spinner is not None:
@@ -89,7 +94,7 @@ class Progress:
                 if not self._compiled:
                     self.say("compiling forms; they are cached, so later runs start at once")
                 self._compiled += 1
-                self.doing(f"compiling form {self._compiled}")
+                self.detail(f"compiling form {self._compiled}")
             return record.levelno >= threshold
 
         logger.setLevel(min(threshold, logging.INFO))

@@ -150,7 +150,7 @@ class Simulation:
         if self._pressurised is None and measured["pressure"] > 0:
             self._pressurised = measured
         rows = self._rows
-        rows.append(row | measured | self._probes.columns(snapshot))
+        rows.append(row | measured | self._probes.columns(snapshot) | stepper.moments())
         return State(rows, snapshot, stepper.indicators, stepper.settled, self.state.openings if self.state else [])
 
     def _measure_openings(self, case: Case, level: int) -> None:

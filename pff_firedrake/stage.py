@@ -15,6 +15,7 @@ from .results.quantities import Quantities
 from .results.state import Row, Snapshot
 from .results.work import Work
 from .solvers.coupling import Coupling
+from .solvers.newton import Report
 from .solvers.plausibility import Plausibility
 
 BROKEN = 0.5  # a crack runs through a cell whose corners all have a smaller φ
@@ -23,10 +24,10 @@ BROKEN = 0.5  # a crack runs through a cell whose corners all have a smaller φ
 class Stage:
     """`said` holds the warnings that have been given, and is shared from mesh to mesh."""
 
-    def __init__(self, case: Case, grid: Grid, said: set[str]) -> None:
+    def __init__(self, case: Case, grid: Grid, said: set[str], report: Report) -> None:
         self._case, self.grid, self._said = case, grid, said
         self.problem = problem = Problem(case, grid)
-        self.coupling, self.quantities, self.work = Coupling(problem), Quantities(problem), Work(problem)
+        self.coupling, self.quantities, self.work = Coupling(problem, report), Quantities(problem), Work(problem)
         self._estimator, self._plausibility = (
             Estimator(problem.body, problem.phase, problem.forms),
             Plausibility(problem, said),
@@ -74,6 +75,12 @@ class Stage:
         (fields, stresses), indicator = self.quantities.samples(), domain.cell_values(estimate.indicator)
         strained_phi = domain.vertex_values(problem.phase.strained)
         return row, Snapshot(self.grid, phi, fields, indicator, estimate.contact, stresses, strained_phi)
+
+    def moments(self, forces: Floats) -> Row:
+        """The columns of the supports' moments. Those on a body of revolution cancel."""
+        motion, geometry = self.problem.motion, self.problem.body.geometry
+        moved = motion.u.dat.data_ro if geometry.finite else None
+        return {} if self._case.geometry == "axisymmetric" else motion.supports.moments(forces, moved)
 
     def _warn(self, time: float, phi: Floats, forces: Floats) -> None:
         grid, length, deformation = self.grid, self._case.phase_field.length, self.coupling.equilibrium.deformation

@@ -44,6 +44,9 @@ class Stepper:
         self._work_done: float | None = 0.0  # unknown in a run that was stored without it
         self._crack_energy: float | None = None  # of the last step, and so are the supports' forces
         self._forces: Floats | None = None
+        # At finite strain, the samples of u and p and the cracks' pressure in the last solution, to go back to.
+        self._equilibrium: tuple[Floats, float] | None = None
+        self._failed = False
         self._dropped = WORTH_COLLECTING  # the cells of the meshes whose memory has not been released
         self._build(grid)
 
@@ -56,7 +59,8 @@ class Stepper:
         problem, equilibrium = self.problem, self._stage.coupling.equilibrium
         self._work_done, self._crack_energy = row.get("external_work"), row["crack_energy"]
         if problem.body.geometry.finite:  # u is not found from nothing
-            equilibrium.guess(snapshot.samples, row["pressure"])
+            self._equilibrium = snapshot.samples, row["pressure"]
+            equilibrium.guess(*self._equilibrium)
         if self._work_done is not None and snapshot.strained_phi is not None:  # the work needs that step's reactions
             problem.start(self._time, snapshot.phi, snapshot.strained_phi)
             equilibrium.solve()
@@ -74,7 +78,6 @@ class Stepper:
         time = next((time for time in tries[:-1] if self._is_smooth(time, stored)), tries[-1])
         if time == tries[-1]:
             self._reach(time, self._case.solver.max_cuts)
-        self.indicators = self.indicators + self._latest
         self._forces = self._stage.coupling.equilibrium.support_forces()
         if self._work_done is not None and before is None:
             self._work_done = self._stage.work.from_rest(self._forces, time)
@@ -88,6 +91,11 @@ class Stepper:
         row, snapshot = self._stage.measure(self._time, self._forces)
         row["iterations"], self._crack_energy = self._iterations, row["crack_energy"]
         return row | ({} if self._work_done is None else {"external_work": self._work_done}), snapshot
+
+    def moments(self) -> Row:
+        """The last step's columns for the moments of the supports."""
+        assert self._forces is not None
+        return self._stage.moments(self._forces)
 
     def _is_smooth(self, time: float, stored: float) -> bool:
         """Solve the step, unless it fails or the crack energy gains more than `load.jump` allows."""
@@ -125,6 +133,10 @@ class Stepper:
 
     def _solve(self, time: float, watch: Callable[[], None] = lambda: None) -> None:
         guess, runaway, self._residual = self._accepted, Runaway(), 0.0
+        finite = self.problem.body.geometry.finite
+        if self._failed and finite:
+            self._stage.coupling.equilibrium.guess(*self._equilibrium or (None, 0.0))
+        self._failed = True
         while True:
             self.problem.start(time, self._accepted, guess)
             if converged := self._stage.coupling.solve(runaway, partial(self._go_on, watch), self._residual):
@@ -134,15 +146,22 @@ class Stepper:
                 break
             self._accepted, guess = (finer.grid.at_vertices(finer.cargo[name]) for name in ("accepted", "guess"))
             self.indicators = np.array([finer.cargo["of_phi"], finer.cargo["of_u"]])
-            pressure = 0.0 if self.problem.loads.volume is None else float(self.problem.loads.pressure)
+            pressure = self._stage.coupling.equilibrium.pressure
             self._build(finer.grid)
             if "samples" in finer.cargo:
-                self._stage.coupling.equilibrium.guess(samples.from_cargo(finer.cargo, finer.grid.shape), pressure)
+                carried = samples.from_cargo(finer.cargo, finer.grid.shape)
+                if self._equilibrium:
+                    carried, last = np.split(carried, 2, axis=2)
+                    self._equilibrium = last, self._equilibrium[1]
+                self._stage.coupling.equilibrium.guess(carried, pressure)
+        self._failed = False
+        if finite:
+            self._equilibrium = self._stage.quantities.samples()[0], self._stage.coupling.equilibrium.pressure
         change = self._ranks.largest(abs(phi - self._accepted))
         self.settled = change < SETTLED and not self.problem.coefficients.vary_in_time
         if not change:
             self._latest[0] = 0  # this φ has been counted in the step that made it
-        self._accepted, self._time = phi, time
+        self._accepted, self._time, self.indicators = phi, time, self.indicators + self._latest
 
     def _go_on(self, watch: Callable[[], None], residual: float) -> bool:
         """Stops the iteration once the crack has left the fine cells."""
@@ -162,7 +181,8 @@ class Stepper:
         guess = self._accepted if case.solver.coupling == "lagged" else phi
         cargo = {"accepted": self._accepted[grid.cells], "guess": guess[grid.cells]}
         if not self._stage.coupling.equilibrium.solver.tangent.linear:  # Newton's method goes on from these
-            cargo |= samples.as_cargo(self._stage.quantities.samples()[0], grid.shape)
+            states = [self._stage.quantities.samples()[0], *(self._equilibrium or ())[:1]]
+            cargo |= samples.as_cargo(np.dstack(states), grid.shape)
         start = Refinement(grid, cargo | {"of_phi": self.indicators[0], "of_u": self.indicators[1]})
         if not converged:
             return following.refine_around(case, start, following.stray_points(case, grid, phi)).balanced()
@@ -181,7 +201,8 @@ class Stepper:
             release_memory(grid)
         cost, fix = cost_of(self._case, grid.shape, grid.box), "Use fewer adapt.levels or a larger adapt.min_size"
         Room.of(grid.ranks).require(cost, grid.count, "adapt", fix)
-        self._stage = Stage(self._case, grid, self._said)
+        self._stage = Stage(self._case, grid, self._said, self._progress.detail)
+        self._progress.doing(f"solving on {grid.count:,} cells")
 
 
 def release_memory(grid: Grid) -> None:

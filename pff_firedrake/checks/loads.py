@@ -53,9 +53,7 @@ def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
                 values_at(value, points, key, grid.ranks, time)
     supports_known = all(i in parts for i, boundary in enumerate(case.boundary) if boundary.displacement is not None)
     if supports_known and any(not isinstance(value, float) or value for _, value, _ in loads):
-        if case.geometry == "axisymmetric":  # a ring cannot move outwards without strain
-            held.append((np.ones(len(grid.points), dtype=bool), np.array([1.0, 0.0])))
-        require_held(grid, held)
+        require_held(case, grid, held, parts, times if len(parts) == len(case.boundary) else [])
     if supports_known:
         _require_reaction(case, grid, parts)
     return parts

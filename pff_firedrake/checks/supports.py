@@ -1,22 +1,38 @@
-"""Each connected piece of the mesh must be held against rigid motions. Collective."""
+"""A body that can move rigidly must have loads that balance. Of several pieces, each must be held. Collective."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..case import Case, Expression
+from ..case.values import Coefficient, by_axis
 from ..errors import CaseError
 from ..meshes.arrays import Floats, Ints, Mask, written
 from ..meshes.grid import Grid
-from ..meshes.holding import PARALLEL
+from ..meshes.holding import NO_LEVER, PARALLEL, free_motions, rigid_motions
+from ..meshes.places import Part
+from ..meshes.shapes import fan_corners, signed_volumes
+from ..physics.geometry import Axisymmetric, Geometry
 
-NO_LEVER = 1e-9  # of a piece's size; supports with a shorter lever do not stop a rotation
+# The resultant of the loads, over the sum of their sizes, that is refused here. A run integrates exactly, and allows less.
+UNBALANCED = 0.05
+SAMPLES = 20_000  # about as many points at which a load is looked at
 
 
-def require_held(grid: Grid, held: list[tuple[Mask, Floats]]) -> None:
+def require_held(
+    case: Case, grid: Grid, held: list[tuple[Mask, Floats]], parts: dict[int, Part], times: list[float]
+) -> None:
     """`held` has the vertices of each support, with a direction in which their displacement is prescribed."""
+    axisymmetric = case.geometry == "axisymmetric"
+    free = free_motions(grid, [(grid.points[vertices], along) for vertices, along in held], axisymmetric)
+    if axisymmetric:  # a ring cannot move outwards without strain
+        held = [*held, (np.ones(len(grid.points), dtype=bool), np.array([1.0, 0.0]))]
     (count, piece), ranks = pieces(grid), grid.ranks
+    if count == 1 and len(free) and all(_imbalance(case, grid, parts, free, time) <= UNBALANCED for time in times):
+        return
     for number in range(count):
         inside = np.zeros(len(grid.points), dtype=bool)
         inside[grid.cells[piece == number]] = True
@@ -26,10 +42,56 @@ def require_held(grid: Grid, held: list[tuple[Mask, Floats]]) -> None:
         if motion := _free_motion([(scaled[vertices[inside]], along) for vertices, along in held], grid):
             body = "the body" if count == 1 else f"the separate piece of the mesh around {written((low + high) / 2)}"
             enough = "a single point, on = [x, y], is" if grid.dimension == 2 else "three points, on = [x, y, z], are"
+            loads = ", and its loads do not balance" * (count == 1 and len(free) > 0)
             raise CaseError(
-                f"boundary: nothing holds {body}: it is free to {motion}. Add a [[boundary]] with a displacement; "
-                f"{enough} enough to stop a rigid motion."
+                f"boundary: nothing holds {body}: it is free to {motion}{loads}. Add a [[boundary]] with a "
+                f"displacement; {enough} enough to stop a rigid motion."
             )
+
+
+def _imbalance(case: Case, grid: Grid, parts: dict[int, Part], free: Floats, time: float) -> float:
+    """The work of the loads on the `free` motions, over the sum of their sizes. It is 0 if one is a Python object."""
+    geometry = (Axisymmetric if case.geometry == "axisymmetric" else Geometry)(finite=False)
+    work, size = np.zeros(len(free)), 0.0
+    for points, forces in _forces(case, grid, parts, time):
+        forces = (forces.T * geometry.weight(points.T)).T
+        work, size = work + free @ np.tensordot(rigid_motions(grid, points), forces), size + abs(forces).sum()
+    return np.nan_to_num(np.linalg.norm(grid.ranks.sum(work)) / (grid.ranks.sum(size) or 1))
+
+
+def _forces(case: Case, grid: Grid, parts: dict[int, Part], time: float) -> Iterator[tuple[Floats, Floats]]:
+    """Each load as forces at evenly spread points. A pressure in cracks acts on both faces, and is left out."""
+
+    def at(points: Floats, components: dict[int, Coefficient]) -> Floats:
+        values = np.zeros(points.shape)
+        for axis, value in components.items():
+            plain = value if isinstance(value, float) else np.nan
+            values[..., axis] = value.at(points, time) if isinstance(value, Expression) else plain
+        return values
+
+    sides, dimension = grid.sides, grid.dimension
+    if case.load.body_force is not None:
+        corners = grid.corner_points
+        simplices = corners if grid.shape.is_simplex else corners[:, fan_corners(4)].reshape(-1, 3, 2)
+        points = _spread(simplices)
+        forces = at(points, by_axis(case.load.body_force, dimension)) * abs(signed_volumes(simplices))[:, None]
+        yield points.reshape(-1, dimension), forces.reshape(-1, dimension) / len(points)
+    for boundary, part in ((case.boundary[i], part) for i, part in parts.items() if case.boundary[i]._force()):
+        points = _spread(grid.points[sides.vertices[loaded := part.facets[sides.cell, sides.facet]]])
+        if boundary.traction is not None:
+            forces = at(points, boundary.traction.given(dimension))
+        else:
+            forces = -at(points, {0: boundary.pressure})[..., :1] * sides.normals[loaded]
+        yield points.reshape(-1, dimension), (forces * sides.areas[loaded, None]).reshape(-1, dimension) / len(points)
+
+
+def _spread(simplices: Floats) -> Floats:
+    """Points of equal weight, by point and simplex, from the simplices' corners."""
+    corners = simplices.shape[1]
+    per_edge = max(1, int((SAMPLES / max(len(simplices), 1)) ** (1 / corners)))
+    lattice = np.indices((per_edge,) * corners).reshape(corners, -1).T
+    weights = (lattice[lattice.sum(axis=1) == per_edge - 1] + 1 / corners) / per_edge
+    return np.einsum("pc,sci->psi", weights, simplices)
 
 
 def pieces(grid: Grid) -> tuple[int, Ints]:

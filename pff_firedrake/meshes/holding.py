@@ -1,4 +1,6 @@
-"""The directions in which a support holds the body. Collective."""
+"""The directions in which a support holds the body, and the rigid motions that are left. Collective."""
+
+from itertools import combinations
 
 import numpy as np
 
@@ -13,6 +15,7 @@ FLAT = 1e-3  # of a boundary's size; coordinates in mesh files are rounded
 ALIGNED = 0.99  # the least cosine between the normal of a facet and that of its flat boundary
 PARALLEL = FLAT  # directions that differ by less are the same
 ROUNDING = 1e-12  # a smaller component of a normal is 0, so that a roller along an axis is not inclined
+NO_LEVER = 1e-9  # of the body's size; supports with a shorter lever do not stop a rotation
 
 
 def held_directions(grid: Grid, boundary: Boundary, part: Part, key: str) -> list[tuple[Floats, Coefficient]]:
@@ -26,6 +29,26 @@ def held_directions(grid: Grid, boundary: Boundary, part: Part, key: str) -> lis
     if np.linalg.matrix_rank([direction for direction, _ in held], tol=PARALLEL) < len(held):
         raise CaseError(f"{key}: the other components already fix the one along the normal. Remove one of them.")
     return held
+
+
+def rigid_motions(grid: Grid, points: Floats) -> Floats:
+    """The translations, and the small rotations about the middle of the mesh; by motion, point and component."""
+    x, axes = (points - grid.box.mean(axis=0)) / grid.extent, np.eye(grid.dimension)
+    turns = [x @ (np.outer(a, b) - np.outer(b, a)) for a, b in combinations(axes, 2)]
+    return np.array([*(np.broadcast_to(axis, x.shape) for axis in axes), *turns])
+
+
+def free_motions(grid: Grid, held: list[tuple[Floats, Floats]], axisymmetric: bool) -> Floats:
+    """In orthonormal rows, the combinations of the `rigid_motions` that no support stops.
+
+    `held` pairs the points of each support with the direction in which it holds them.
+    """
+    if axisymmetric:  # a ring cannot move outwards without strain
+        held = [*held, (grid.box, np.array([1.0, 0.0]))]
+    count = len(rigid_motions(grid, grid.box))
+    moved = np.concatenate([np.zeros((count, count)), *((rigid_motions(grid, at) @ along).T for at, along in held)])
+    _, levers, motions = np.linalg.svd(grid.ranks.joined(np.linalg.qr(moved, mode="r")))
+    return motions[levers <= NO_LEVER * np.sqrt(grid.ranks.sum(len(moved)))]
 
 
 def _outward_normal(grid: Grid, part: Part, key: str) -> Floats:

@@ -31,15 +31,17 @@ class Hyperelastic:
     def split(self, gradient: Expr, mu: Expr, lame: Expr) -> tuple[Expr, Expr]:
         """(ψ⁺, ψ⁻) for F = I + `gradient`. ψ⁻ is the energy of a uniform compression to the same J."""
         F = ufl.Identity(gradient.ufl_shape[0]) + gradient
-        J = ufl.det(F)
-        if gradient.ufl_shape[0] == 2:
-            thickness = self._thickness(F, lame) if self.sheet else 1
-            F, J = with_third(F, thickness), J * thickness
+        J, folded = ufl.det(F), 0
+        if self.sheet:  # its thickness makes up for any area, so that alone would not unfold it
+            thickness, folded = self._thickness(F, lame), mu / 2 * ufl.min_value(J / LEAST_J - 1, 0) ** 2
+            F, J = with_third(F, thickness), _area(F) * thickness
+        elif gradient.ufl_shape[0] == 2:
+            F = with_third(F, 1)
         if not self.closes:
-            return self._energy(F, J, lame), 0
+            return self._energy(F, J, lame) + folded, 0
         squeezed = ufl.conditional(ufl.lt(J, 1), J, 1)
         kept = self._energy(ufl.exp(continued_log(squeezed, LEAST_J) / 3) * ufl.Identity(3), squeezed, lame)
-        return self._energy(F, J, lame) - kept, kept
+        return self._energy(F, J, lame) + folded - kept, kept
 
     def thinning(self, gradient: Expr, lame: Expr) -> Expr:
         """The strain through a sheet."""
@@ -62,8 +64,8 @@ class Hyperelastic:
 
         If W₀ is linear in f², as I₁ and I₂ are, that is the root of a quadratic.
         """
-        (_, stress, own), area = self._at_rest, ufl.det(plane)
-        f = ufl.variable(1 / ufl.sqrt(ufl.max_value(area, LEAST_J)))
+        (_, stress, own), area = self._at_rest, _area(plane)
+        f = ufl.variable(1 / ufl.sqrt(area))
         slope = ufl.max_value(ufl.diff(self.model(with_third(plane, f)), f) / f, 0)
         a, b, c = slope + lame * area * area, (lame + own) * area, stress - own
         f = (b + ufl.sqrt(ufl.max_value(b * b + 4 * a * c, TINY))) / (2 * a)
@@ -72,3 +74,9 @@ class Hyperelastic:
             force = ufl.diff(self._energy(with_third(plane, f), area * f, lame), f)
             f = f - force / ufl.diff(force, f)
         return f
+
+
+def _area(plane: Expr) -> Expr:
+    """det F, kept positive: below `LEAST_J` its inverse goes on in a straight line."""
+    area = ufl.det(plane)
+    return ufl.max_value(area, LEAST_J) / (1 - ufl.min_value(area / LEAST_J - 1, 0))

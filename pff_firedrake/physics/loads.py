@@ -9,7 +9,7 @@ FADING = 100  # 1/φ² where a force begins to fade
 
 def pressure_work(geometry: Geometry, pressure: Expr, phi: Expr, u: Expr) -> Expr:
     """(1 − φ²)(p_g div u + ∇p_g·u), with J − 1 for div u at finite strain. Its φ-derivative drives the crack."""
-    slope = ufl.dot(ufl.grad(pressure), u) if ufl.domain.extract_domains(pressure) else 0
+    slope = ufl.dot(ufl.grad(pressure), u) if ufl.domain.extract_domains(ufl.as_ufl(pressure)) else 0
     return (1 - phi * phi) * (pressure * geometry.dilatation(u) + slope)
 
 

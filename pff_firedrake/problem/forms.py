@@ -18,7 +18,8 @@ class Forms:
 
     def __init__(self, body: Body, motion: Motion, phi: fd.Function, loads: Loads, initial_stress: Expr | None) -> None:
         self._formulation, self._crack, self._geometry, self._loads = body.formulation, body.crack, body.geometry, loads
-        self.u, self._p, self._phi = motion.u, motion.p, phi
+        self.u, self._p, self._phi, self._mu = motion.u, motion.p, phi, body.solid.mu
+        self.damping = fd.Constant(0.0)  # at finite strain, a stiffness relative to μ that only the tangent has
 
         self.strain, self.prestress = body.geometry.strain(motion.u), None
         if initial_stress is not None:
@@ -63,6 +64,9 @@ class Forms:
     def forces_of_state(self) -> list[ufl.Form]:
         """`internal_forces`, less any load that depends on u. The tangent is their derivative."""
         forms, loads, v = self.internal_forces(), self._loads, _test(self.u)
+        if self._geometry.finite:  # broken material is damped first, and sound material once that is not enough
+            stiffness = self.damping * (1 - self._phi**2 + self.damping) * self._mu
+            forms[0] += stiffness * fd.inner(self._geometry.gradient(self.u), self._geometry.gradient(v)) * self.dx
         if self._geometry.finite and loads.pressurised:
             pressure = loads.ramp * loads.pressure if loads.volume is None else loads.pressure
             forms[0] -= fd.inner(loads.on_cracks(pressure), v) * self.dx_load
@@ -83,6 +87,15 @@ class Forms:
         phi, test = ufl.variable(self._phi), _test(self._phi)
         diffusion = self._crack.diffusivity(self._phi) * fd.inner(fd.grad(self._phi), fd.grad(test))
         return (ufl.diff(self.local_energy(phi), phi) * test + diffusion) * self.dx
+
+    def proximal_stiffness(self) -> ufl.Form | None:
+        import os
+        a, b = self.AB = fd.Constant(float(os.environ.get("PA", 4))), fd.Constant(float(os.environ.get("PB", 1)))
+        if self._p is None or not self._formulation.solid.compressible_crack:
+            return None
+        weight = 1 if self._geometry.finite else self._phi**2
+        stiffness = fd.max_value(a * weight * self._p**2 / self._mu - b * self._crack.toughness / self._crack.length, 0)
+        return stiffness * fd.TrialFunction(self._phi.function_space()) * _test(self._phi) * self.dx
 
     def convex_phase_field_hessian(self) -> ufl.Form:
         """The second derivative, with the sign of its local part made positive, so that Newton's steps go downhill."""

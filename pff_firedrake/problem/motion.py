@@ -10,6 +10,7 @@ from ..formulations.base import Spaces
 from ..meshes.arrays import Floats
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import Domain
+from ..physics.geometry import Measure
 from .coefficients import Coefficients
 from .supports import Supports
 
@@ -17,13 +18,13 @@ from .supports import Supports
 class Motion:
     """`fields` is [u] or [u, p], each with its `constraints`. The solvers see them `joined` in one array."""
 
-    def __init__(self, case: Case, domain: Domain, coefficients: Coefficients, spaces: Spaces) -> None:
+    def __init__(self, case: Case, domain: Domain, coefficients: Coefficients, spaces: Spaces, mass: Measure) -> None:
         self.domain = domain
         self.u = fd.Function(spaces[0], name="u")
         self.p = None if spaces[1] is None else fd.Function(spaces[1], name="p")
         self.fields = [self.u] if self.p is None else [self.u, self.p]
         self.constraints = [Constraints(domain, field.function_space()) for field in self.fields]
-        self.supports = Supports(case, domain, coefficients, spaces[0], self.constraints[0])
+        self.supports = Supports(case, domain, coefficients, spaces[0], self.constraints[0], mass)
 
     def restore(self, samples: Floats) -> None:
         """Set u and p from their values at `Shape.nodes`."""

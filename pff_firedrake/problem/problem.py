@@ -7,12 +7,15 @@ from ..meshes.arrays import Floats
 from ..meshes.bridge.domain import Domain
 from ..meshes.grid import Grid
 from ..meshes.places import pinned_values
+from ..physics.geometry import Measure
 from .body import Body
 from .coefficients import Coefficients
 from .forms import Forms
 from .loads import Loads
 from .motion import Motion
 from .phase_field import PhaseField
+
+MASS_DEGREE = 5  # of the quadrature for the mean rigid motion
 
 
 class Problem:
@@ -23,8 +26,10 @@ class Problem:
         self.domain = domain = Domain(grid)
         self.coefficients = coefficients = Coefficients(domain)
         self.body = body = Body(case, domain, coefficients)
-        self.motion = Motion(case, domain, coefficients, body.formulation.spaces(domain.mesh))
         self.phase = PhaseField(domain, pinned_values(case, grid))
+        weight = body.geometry.weight(fd.SpatialCoordinate(domain.mesh)) * body.solid.degradation(self.phase.phi)
+        mass = Measure(fd.dx(domain.mesh, degree=MASS_DEGREE), weight)
+        self.motion = Motion(case, domain, coefficients, body.formulation.spaces(domain.mesh), mass)
         self.loads = Loads(case, domain, coefficients, body.geometry, self.motion.u, self.phase.phi)
         stress = None
         if (given := case.load.initial_stress) is not None:

@@ -13,10 +13,11 @@ from ..meshes.arrays import Floats, Ints
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import Domain
 from ..meshes.grid import Grid
-from ..meshes.holding import PARALLEL, held_directions
+from ..meshes.holding import PARALLEL, free_motions, held_directions
 from ..meshes.places import find_part
-from ..physics.geometry import Expr
+from ..physics.geometry import Expr, Measure
 from .coefficients import Coefficients
+from .null_space import NullSpace
 
 TRACE = 1e-4  # of all support forces
 
@@ -43,10 +44,17 @@ class Supports:
     """Works on this rank's displacement values at the free nodes. Where boundaries meet, the later one wins.
 
     It turns the `constraints` at the nodes of an inclined roller, so that there too it fixes single values.
+    `fixed` marks those values, and the pins of the `null_space`, for which `mass` weighs the body.
     """
 
     def __init__(
-        self, case: Case, domain: Domain, coefficients: Coefficients, space: fd.FunctionSpace, constraints: Constraints
+        self,
+        case: Case,
+        domain: Domain,
+        coefficients: Coefficients,
+        space: fd.FunctionSpace,
+        constraints: Constraints,
+        mass: Measure,
     ) -> None:
         grid, dimension = domain.grid, space.block_size
         self._space, self._ranks = space, grid.ranks
@@ -76,6 +84,13 @@ class Supports:
         if grid.ranks.any(len(frames)):
             constraints.turn(frames)
 
+        self._points = np.zeros((len(self._nodes), dimension))  # of the nodes that are held
+        self._points[held] = domain.node_points(space, self._nodes[held])
+        supports = [(self._points[under[:, k]], condition.direction) for k, condition in enumerate(self._conditions)]
+        free = free_motions(grid, supports, case.geometry == "axisymmetric")
+        self.null_space = NullSpace(domain, space, constraints, free, mass)
+        self.fixed |= self.null_space.pinned
+
     def values(self) -> Floats:
         """The prescribed values at the current time, and zero elsewhere."""
         given, values = [self._at_nodes(condition.value) for condition in self._conditions], np.zeros(len(self.fixed))
@@ -92,14 +107,30 @@ class Supports:
 
     def reactions(self, forces: Floats) -> dict[str, float]:
         """The force that each named support exerts on the body, from the out-of-balance nodal forces."""
+        directions = np.array([condition.direction for condition in self._conditions])
+        return self._by_name("reaction", (self._taken(forces)[0] * directions.T).T, "xyz")
+
+    def moments(self, forces: Floats, moved: Floats | None) -> dict[str, float]:
+        """The moment of each of the `reactions` about the origin, with the nodes `moved` by that displacement."""
+        dimension = self._space.block_size
+        points = self._points if moved is None else self._points + moved[self._nodes]
+        firsts = np.zeros((len(self._conditions), 3))  # the sum of force times position
+        for conditions, dofs, inverse in self._holds:
+            firsts[conditions, :dimension] += (forces[dofs] @ inverse).T @ points[dofs[:, 0] // dimension]
+        directions = np.reshape([np.pad(one.direction, (0, 3 - dimension)) for one in self._conditions], (-1, 3))
+        moments = np.cross(self._ranks.sum(firsts), directions)
+        return self._by_name("moment", moments, "xyz") if dimension == 3 else self._by_name("moment", moments[:, 2:], "z")
+
+    def _by_name(self, kind: str, vectors: Floats, axes: str) -> dict[str, float]:
+        """Columns for the named supports, from a vector for each condition."""
         totals: dict[str, Floats] = {}
-        for condition, force in zip(self._conditions, self._taken(forces)[0], strict=True):
+        for condition, vector in zip(self._conditions, vectors, strict=True):
             if condition.name:
-                totals[condition.name] = totals.get(condition.name, 0) + force * condition.direction
+                totals[condition.name] = totals.get(condition.name, 0) + vector
         return {
-            f"reaction_{name}_{axis}": float(force)
+            f"{kind}_{name}_{axis}": float(value)
             for name, total in totals.items()
-            for axis, force in zip("xyz", total, strict=False)
+            for axis, value in zip(axes, total, strict=False)
         }
 
     def _independent(self, conditions: Ints) -> list[int]:

@@ -17,6 +17,7 @@ def extrapolate(rows: list[Row]) -> list[Row]:
     if len(levels) < 3:
         return []
     names = ["pressure", "tcv", "bulk_energy", "crack_energy", *(key for key in rows[0] if key.startswith("reaction_"))]
+    names += [key for key in rows[0] if key.startswith("moment_")]
     return [{"quantity": name, **_limit([row[name] for row in levels])} for name in names]
 
 

@@ -11,6 +11,7 @@ from ..meshes.arrays import Floats
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import node_numbers
 from ..meshes.bridge.elements import node_parts
+from ..meshes.holding import rigid_motions
 from ..problem import Motion
 from .blocks import hold
 
@@ -52,7 +53,7 @@ class LinearPart:
         )
 
         points = np.column_stack([domain.vertex_field(x).dat.data_ro[free] for x in domain.grid.points.T])
-        modes = [np.einsum("nij,nj->ni", frames[node[free]], mode) for mode in _rigid_motions(motion, points)]
+        modes = [np.einsum("nij,nj->ni", frames[node[free]], mode) for mode in rigid_motions(domain.grid, points)]
         self._modes = _null_space(motion, [mode.ravel() for mode in modes])
 
     def assemble(self) -> None:
@@ -65,15 +66,8 @@ class LinearPart:
 def rigid_body_modes(motion: Motion) -> PETSc.NullSpace:
     """On the displacement's free nodes."""
     space = motion.u.function_space()
-    points = fd.Function(space).interpolate(fd.SpatialCoordinate(space.mesh())).dat.data_ro
-    modes = _rigid_motions(motion, points)
+    modes = rigid_motions(motion.domain.grid, motion.domain.node_points(space, np.arange(space.node_set.size)))
     return _null_space(motion, [motion.constraints[0].reduce(mode.ravel()) for mode in modes])
-
-
-def _rigid_motions(motion: Motion, points: Floats) -> list[Floats]:
-    x, axes = points - motion.domain.grid.box.mean(axis=0), np.eye(points.shape[1])
-    modes = [np.broadcast_to(axis, x.shape) for axis in axes]
-    return modes + [x @ (np.outer(a, b) - np.outer(b, a)) for i, a in enumerate(axes) for b in axes[:i]]
 
 
 def _null_space(motion: Motion, modes: list[Floats]) -> PETSc.NullSpace:

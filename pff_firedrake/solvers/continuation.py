@@ -6,10 +6,8 @@ from functools import partial
 from ..errors import Hopeless, NoEquilibrium, SolveError
 from ..meshes.arrays import Floats
 from ..problem import Loads
-from . import presets
 from .failures import Breakdown
-from .linear import LinearSolver
-from .newton import Balance, Diverged, Newton, Unknowns
+from .newton import Balance, Diverged, Newton, Report, Unknowns
 
 SHORTEST = 1 / 64  # of the whole way
 ON_THE_WAY = 1e-3  # the relative residual that is enough before the last stage
@@ -20,12 +18,13 @@ class Stuck(SolveError):
 
 
 def follow(
-    solver: LinearSolver,
+    newton: Callable[[Callable[[Unknowns], Balance], Report], Newton],
     equations: Callable[[Unknowns, float], Balance],
     admissible: Callable[[], None],
     start: Unknowns,
     supported: Floats,
     slack: float,
+    report: Report,
 ) -> Unknowns:
     """A stage at the share s of the way leaves 1 − s of what `start` lacks: in forces, in volume and at the supports.
 
@@ -35,17 +34,20 @@ def follow(
     lacking, lift = equations(start, 0), supported - start.x
 
     def shifted(share: float, state: Unknowns) -> Balance:
-        imbalance, scale, volume = equations(state, share)
+        internal, imbalance, scale, volume = equations(state, share)
         if volume is not None and lacking.volume is not None:
             volume = volume._replace(excess=volume.excess - (1 - share) * lacking.volume.excess)
-        return Balance(imbalance - (1 - share) * lacking.imbalance, scale, volume)
+        return Balance(internal, imbalance - (1 - share) * lacking.imbalance, scale, volume)
+
+    def staged(done: float, share: float, words: str) -> None:
+        report(words if share - done == 1 else f"stage from {done:.0%} to {share:.0%} of the way, {words}")
 
     state, done, stride, growth = start, 0.0, 1.0, 2
     while done < 1:
         share = min(done + stride, 1)
         try:
-            newton = Newton(solver, partial(shifted, share), presets.FINITE_NEWTON)
-            reached = newton.solve(state, state.x + (share - done) * lift, slack if share == 1 else ON_THE_WAY)
+            method = newton(partial(shifted, share), partial(staged, done, share))
+            reached = method.solve(state, state.x + (share - done) * lift, slack if share == 1 else ON_THE_WAY)
             admissible()
         except SolveError as error:
             if (stride := (share - done) / 2) < SHORTEST or isinstance(error, Hopeless):

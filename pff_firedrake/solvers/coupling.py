@@ -9,6 +9,7 @@ from ..meshes.bridge.assembly import assembler
 from ..problem import Problem
 from .acceleration import Anderson
 from .equilibrium import Equilibrium
+from .newton import Report, silent
 from .obstacle import Obstacle
 from .overload import Overload
 from .runaway import Runaway
@@ -18,9 +19,9 @@ FORCING = 1e-2  # while φ changes by δ a pass, u and φ to this times δ are e
 
 
 class Coupling:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, report: Report = silent) -> None:
         self._case, self._phase, self._body = problem.case, problem.phase, problem.body
-        self.equilibrium = Equilibrium(problem)
+        self.equilibrium = Equilibrium(problem, report)
         self.obstacle = Obstacle(problem.phase, problem.forms, problem.case.solver.petsc.phase_field)
         self.crack_energy = assembler(problem.forms.crack_energy())
         self._overload = Overload(problem, self.equilibrium) if problem.loads.given else None

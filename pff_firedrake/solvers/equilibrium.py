@@ -1,38 +1,49 @@
 """The displacement and pressure for a given phase field."""
 
+from collections.abc import Callable
+
 import firedrake as fd
 from firedrake.petsc import PETSc
 
+from ..errors import NoEquilibrium
 from ..meshes.arrays import Floats
+from ..meshes.bridge.assembly import assembler
 from ..problem import Problem
 from ..problem.motion import assign, joined
 from . import presets
 from .acceleration import Trend
 from .continuation import Stuck, follow, past_limit_point
 from .deformation import Deformation
+from .descent import Damping, Descent
 from .forces import Forces
 from .linear import LinearSolver
-from .newton import Balance, Newton, Unknowns, Volume
+from .newton import Balance, Newton, Report, Unknowns, Volume, silent
 
 STILL = 1e-10  # of the solution; supports that move by less have not moved
 PROGRESS = 0.2  # while φ moves, Newton's method need only leave this share of the residual that its move has made
 ROUGHLY = 1e-3  # the tolerance for a response that is only looked at
+# The resultant that loads on a free body may have, over the sum of their sizes. A crack with a thickness has one where
+# it reaches the boundary or its pressure varies.
+UNBALANCED, UNBALANCED_IN_CRACKS = 1e-3, 0.25
 
 
 class Equilibrium:
     """Under a given volume, the solution for unit pressure is added to that of the other loads, scaled to fit."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, report: Report = silent) -> None:
         body, motion, forms = problem.body, problem.motion, problem.forms
         self._motion, self._phase, self._loads = motion, problem.phase, problem.loads
-        self._anywhere, self._prestressed = problem.domain.grid.ranks.any, forms.prestress is not None
+        self._ranks, self._report = problem.domain.grid.ranks, report
+        self._anywhere, self._prestressed = self._ranks.any, forms.prestress is not None
         self.solver = solver = LinearSolver(problem)
         self._nodes, self._tangent, self._finite = solver.nodes, solver.tangent, body.geometry.finite
         self.forces = Forces(body.formulation, problem.loads, forms, solver.nodes)
         self.deformation = Deformation(body, motion.u, problem.phase.phi, forms.dx) if self._finite else None
-        self._pressure, self._trends = 0.0, [Trend(solver.nodes.comm) for _ in range(2)]
+        self.pressure, self._trends = 0.0, [Trend(solver.nodes.comm) for _ in range(2)]
         self._x = self._background = self._per_pressure = self._load = self._given = solver.nodes.zeros()
         self.pressure_work = self.given_work = 0.0
+        if self._finite:
+            self._energy, self._damping = assembler(forms.stored_energy() * forms.dx), Damping()
 
     @PETSc.Log.EventDecorator("pff equilibrium")
     def solve(self, slack: float = 0.0) -> None:
@@ -43,37 +54,42 @@ class Equilibrium:
         fields, loads, forces, nodes = self._motion.fields, self._loads, self.forces, self._nodes
         self._phase.strained.dat.data_wo[:] = self._phase.phi.dat.data_ro
         assign(fields, self._x)
+        nodes.null_space.weigh()
         cracks, walls, dead = forces.on_cracks(), forces.on_walls(), forces.dead()
         supports, initial = self._motion.supports.values(), nodes.zeros()
         self._responds = self._tangent.linear and not self._prestressed and not self._anywhere(supports)
         empty = loads.volume is not None and not float(loads.volume)
         loaded = (cracks.any() and not empty) or walls.any() or dead.any() or supports.any()
         if not self._prestressed and not self._anywhere(loaded):
-            self._x, self._pressure = nodes.zeros(), 0.0
+            self._x, self.pressure = nodes.zeros(), 0.0
         elif self._tangent.linear:
             if self._prestressed:
                 assign(fields, initial)
                 initial = forces.internal()
-            self._x, self._pressure = self._linear_solution(supports, cracks, walls + dead - initial, slack)
+            self._x, self.pressure = self._linear_solution(supports, cracks, walls + dead - initial, slack)
         else:
-            self._x, self._pressure = self._nonlinear_solution(supports, cracks, walls, dead, slack)
+            self._x, self.pressure = self._nonlinear_solution(supports, cracks, walls, dead, slack)
         assign(fields, self._x)
         if self._finite:
             cracks, walls = forces.on_cracks(), forces.on_walls()
 
         self._given = walls + dead + (cracks if loads.volume is None else 0)
         if loads.volume is not None:
-            loads.pressure.assign(self._pressure)
-            cracks = self._pressure * cracks
+            loads.pressure.assign(self.pressure)
+            cracks = self.pressure * cracks
         self._load = cracks + walls + dead - initial
         self.pressure_work, self.given_work = (nodes.dot(load, self._x) for load in (cracks, self._given))
+        if nodes.null_space.count and not slack:
+            self._require_balance(cracks, walls + dead)
         if self._anywhere(self._x):
             self.solver.warn_of_unused_options()
 
-    def guess(self, samples: Floats, pressure: float) -> None:
-        """Start from the samples of u and p, and from that pressure in the cracks."""
-        self._motion.restore(samples)
-        self._x, self._pressure = joined(self._motion.fields), pressure
+    def guess(self, samples: Floats | None, pressure: float) -> None:
+        """Start from the samples of u and p, or else from rest, and from that pressure in the cracks."""
+        self._x, self.pressure = self._nodes.zeros(), pressure
+        if samples is not None:
+            self._motion.restore(samples)
+            self._x = joined(self._motion.fields)
 
     def respond_to_given_loads(self, fields: list[fd.Function]) -> float:
         """Set `fields` to the tangent's response to the forces and a given pressure, and return their work on it."""
@@ -91,6 +107,16 @@ class Equilibrium:
         elif self._anywhere(self._x):
             out_of_balance += self._tangent.times(self._x)
         return self._motion.constraints[0].restrict(self._nodes.parts(out_of_balance)[0])
+
+    def _require_balance(self, cracks: Floats, others: Floats) -> None:
+        """Refuse loads that would accelerate the body along a motion that no support stops."""
+        allowed = self._ranks.sum(UNBALANCED_IN_CRACKS * abs(cracks).sum() + UNBALANCED * abs(others).sum())
+        if np.linalg.norm(self._nodes.null_space.resultant(self.support_forces())) > allowed > 0:
+            loads = " and ".join(self._loads.given + ["load.volume"] * (self._loads.volume is not None))
+            raise NoEquilibrium(
+                f"the body is free to move or rotate, and the forces of {loads} do not balance"
+                f"{' on the deformed body' * self._finite}. Balance them, or add a [[boundary]] with a displacement."
+            )
 
     def _linear_solution(self, supports: Floats, cracks: Floats, others: Floats, slack: float) -> Unknowns:
         solver, volume, phi = self.solver, self._loads.volume, self._phase.phi.dat.data_ro
@@ -118,7 +144,7 @@ class Equilibrium:
     ) -> Unknowns:
         loads, forces, nodes, solver = self._loads, self.forces, self._nodes, self.solver
         finite, ramp = self._finite, 1.0
-        given, held = (cracks + walls, dead) if loads.volume is None else (walls, dead + self._pressure * cracks)
+        given, held = (cracks + walls, dead) if loads.volume is None else (walls, dead + self.pressure * cracks)
         if finite and self._anywhere(given):
             # A follower load is part of the tangent, so it starts from the multiple that the last state balances.
             carried, load = nodes.restrict(forces.internal() - held), nodes.restrict(given)
@@ -135,13 +161,18 @@ class Equilibrium:
                 load = state.pressure * in_cracks + acting * on_walls + dead
                 volume = Volume(filled - float(loads.volume), slope, in_cracks)
             internal = forces.internal()
-            return Balance(internal - load, nodes.force_norm(internal) + nodes.force_norm(load), volume)
+            return Balance(internal, internal - load, nodes.force_norm(internal) + nodes.force_norm(load), volume)
 
-        start, supported = Unknowns(self._x, self._pressure), nodes.supported(self._x, supports)
+        start, supported = Unknowns(self._x, self.pressure), nodes.supported(self._x, supports)
         if self.deformation is None:
-            return Newton(solver, equations, presets.NEWTON).solve(start, supported, slack, PROGRESS * bool(slack))
+            newton = Newton(solver, equations, presets.NEWTON, self._report)
+            return newton.solve(start, supported, slack, PROGRESS * bool(slack))
+
+        def descent(equations: Callable[[Unknowns], Balance], report: Report) -> Descent:
+            return Descent(solver, equations, self._energy, self._damping, report)
+
         try:
-            solution = follow(solver, equations, self.deformation.require_sound, start, supported, slack)
+            solution = follow(descent, equations, self.deformation.require_sound, start, supported, slack, self._report)
         except Stuck:
             moved = (abs(supported - start.x) > STILL * abs(start.x).max(initial=0)).any()
             cracked = (self._phase.values != self._phase.upper).any()

@@ -14,14 +14,26 @@ from .nodes import Nodes
 
 
 class Forces:
-    def __init__(self, formulation: Formulation, loads: Loads, forms: Forms, nodes: Nodes) -> None:
+    """With a `variation` (field, direction), each force is replaced by its derivative in that direction."""
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        loads: Loads,
+        forms: Forms,
+        nodes: Nodes,
+        variation: tuple[fd.Function, fd.Function] | None = None,
+    ) -> None:
         self._forms, self._nodes, space = forms, nodes, forms.u.function_space()
+        self._varied = varied = (lambda form: fd.derivative(form, *variation)) if variation else (lambda form: form)
 
         def inside(force: Expr | None) -> list[Assemble]:
-            return [] if force is None else [formulation.load(space, lambda v: fd.inner(force, v) * forms.dx_load)]
+            if force is None:
+                return []
+            return [formulation.load(space, lambda v: varied(fd.inner(force, v) * forms.dx_load))]
 
         def outside(force: Expr | None) -> list[Assemble]:
-            return [] if force is None else [assembler(fd.inner(force, fd.TestFunction(space)) * forms.ds)]
+            return [] if force is None else [assembler(varied(fd.inner(force, fd.TestFunction(space)) * forms.ds))]
 
         pressure = loads.pressure if loads.volume is None else fd.Constant(1.0)
         self._cracks = inside(loads.on_cracks(pressure) if loads.pressurised else None)
@@ -55,9 +67,9 @@ class Forces:
 
     @cached_property
     def _internal(self) -> list[Assemble]:
-        return [assembler(form) for form in self._forms.internal_forces()]
+        return [assembler(self._varied(form)) for form in self._forms.internal_forces()]
 
     @cached_property
     def _volume(self) -> list[Assemble]:
-        volume = self._forms.fluid_volume()
+        volume = self._varied(self._forms.fluid_volume())
         return [assembler(volume), assembler(fd.derivative(volume, self._forms.u))]

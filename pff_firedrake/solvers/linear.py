@@ -37,9 +37,10 @@ class LinearSolver:
         iterative, self._may_factorise = choose(problem.case, grid)
         lean = iterative and coarsens_in_degree(motion, user)
         self.nodes = nodes = Nodes(motion, body)
-        forces = problem.forms.forces_of_state()
-        self.tangent = Tangent(forces, motion, nodes, problem.phase.phi, body.solid.kappa, lean)
+        self.tangent = Tangent(problem.forms, motion, nodes, problem.phase.phi, body.solid.kappa, lean)
         self.enclosure = Enclosure(motion, body, problem.forms, nodes, self.tangent)
+        # At finite strain a small rotation has energy, so the matrix with its pins is only near the operator.
+        self._approximate = body.geometry.finite and nodes.null_space.count > 0
         self.iterations = 0  # so far
         self._build(iterative, sturdy=False)
 
@@ -127,7 +128,7 @@ class LinearSolver:
         if drift > (LOOSELY_STALE if loose else STALE):
             self._set_up()
             drift = 1
-        if not self._factorised or drift > STALE:
+        if not self._factorised or drift > STALE or self._approximate:
             return Inner.KRYLOV
         if drift == 1 and self._motion.p is None and not self._sturdy:
             return Inner.EXACT
@@ -149,7 +150,7 @@ class LinearSolver:
             matrix = self._preconditioner.matrix(blocks)
         if first := self._operator is None:
             nest = blocks[0][0] if len(blocks) == 1 else PETSc.Mat().createNest(blocks, comm=comm)
-            self._operator = nest if self.iterative else self.tangent.shell(nest)
+            self._operator = nest if self.iterative and not self._approximate else self.tangent.shell(nest)
         self._ksp.setOperators(self._operator, matrix)
         if first and len(blocks) == 2:
             self._preconditioner.split(self._ksp.pc, nest.getNestISs()[0])

@@ -12,8 +12,15 @@ from . import failures, presets
 from .linear import LinearSolver
 
 ROUNDING = 1e-14  # of the forces that the stiffest material would need for the displacement; no residual is smaller
+SAME = 1e-15  # states that differ by this share are one, but for rounding
 STEP_TOLERANCE = 1e-5  # of the linear solve in each step
 MOST_DAMPING = 0.1
+
+Report = Callable[[str], None]  # gets a few words on how far a solve has come
+
+
+def silent(words: str) -> None:
+    """The `Report` that nobody reads."""
 
 
 class Unknowns(NamedTuple):
@@ -32,8 +39,9 @@ class Volume(NamedTuple):
 class Balance(NamedTuple):
     """The equations at one state."""
 
-    imbalance: Floats  # the forces less the loads
-    scale: float  # the size of those
+    internal: Floats  # the forces of the stress
+    imbalance: Floats  # those less the loads
+    scale: float  # the size of both
     volume: Volume | None
 
 
@@ -51,10 +59,10 @@ class Newton:
     SNES's vector is the change at the free nodes, and then that of the cracks' pressure, all as lengths.
     """
 
-    def __init__(self, solver: LinearSolver, equations: Callable[[Unknowns], Balance], preset: presets.Options) -> None:
+    def __init__(self, solver: LinearSolver, equations: Callable[[Unknowns], Balance], preset: presets.Options, report: Report) -> None:
         self._solver, self._nodes, self._equations, self._preset = solver, solver.nodes, equations, preset
         self._error: Exception | None = None
-        self._per_pressure = 1.0
+        self._per_pressure, self._report, self.steps = 1.0, report, 0
 
     def solve(self, guess: Unknowns, supported: Floats, slack: float, enough: float = 0.0) -> Unknowns:
         """`supported` is the guess with the supports' values.
@@ -62,26 +70,22 @@ class Newton:
         `slack` loosens `snes_rtol`. It is also `enough` to come down to that share of the guess's residual.
         """
         nodes, table, self._slack = self._nodes, self._solver.options, slack
-        # One whole step meets the conditions that are linear: the supports and, at small strain, the volume and the
-        # pressure's equation. All further steps keep them, so the line search moves along a convex energy.
         self._evaluate(guess)
         self._enough = enough * self._unbalanced
         if (volume := self._balance.volume) is not None:
             self._per_pressure = nodes.force_norm(volume.load) / nodes.stiffness or 1.0
-        step = self._step(supported - guess.x)
-        start = Unknowns(supported + step.x, guess.pressure + step.pressure)
+            self._residual = self._packed(self._residual[:-1], volume.excess / self._per_pressure)
+        start = self._first_step(guess, supported)
 
         def state(change: PETSc.Vec) -> Unknowns:
             pressure = nodes.comm.bcast(change.array_r[-1]) / self._per_pressure
             return Unknowns(start.x + nodes.extend(change.array_r[:-1]), start.pressure + pressure)
 
-        seen: PETSc.Vec = None
-
         def residual(snes: PETSc.SNES, change: PETSc.Vec, out: PETSc.Vec) -> None:
-            nonlocal seen
-            if seen is None or not change.equal(seen):  # the line search asks twice for the point that it takes
-                self._evaluate(state(change))
-                seen = change.copy(seen)
+            x, pressure = wanted = state(change)  # a line search has often seen it already
+            moved = nodes.norm(x - self._state.x) > SAME * nodes.norm(x)
+            if moved or abs(pressure - self._state.pressure) > SAME * abs(pressure):
+                self._evaluate(wanted)
             out.array[:] = self._residual
 
         snes = PETSc.SNES().create(nodes.comm)
@@ -106,7 +110,7 @@ class Newton:
                     f"Newton's method for the displacement did not converge ({failures.reason(snes)}). "
                     "Try smaller steps, or a larger phase_field.kappa."
                 )
-            return state(change)
+            return self._state
         finally:
             for holder in (snes, ksp, jacobian):  # of this object, and so of the mesh
                 holder.destroy()
@@ -115,7 +119,7 @@ class Newton:
         """SNES's linear solve, at the state of the last residual."""
         self._solved_for = residual.array_r.copy()
         try:
-            x, pressure = self._step(0 * self._balance.imbalance)
+            x, pressure = self._update()
             update.array[:] = -self._packed(self._nodes.reduce(x), pressure * self._per_pressure)
         except (CaseError, SolveError) as error:  # it cannot cross PETSc
             self._error = error
@@ -125,10 +129,25 @@ class Newton:
         """A line search asks only for the Jacobian times the last update."""
         product.array[:] = self._solved_for
 
+    def _first_step(self, guess: Unknowns, supported: Floats) -> Unknowns:
+        """One whole step meets the conditions that are linear: the supports and, at small strain, the volume and the
+        pressure's equation. All further steps keep them, so the line search moves along a convex energy.
+        """
+        step = self._step(supported - guess.x)
+        return Unknowns(supported + step.x, guess.pressure + step.pressure)
+
+    def _update(self) -> Unknowns:
+        return self._step(0 * self._state.x)
+
+    def _assemble(self) -> None:
+        self._solver.tangent.assemble(least_kappa=self._damping)
+
     def _step(self, lift: Floats) -> Unknowns:
         """Newton's step from the last state, if the supports move by `lift`."""
-        solver, (imbalance, _, volume) = self._solver, self._balance
-        solver.tangent.assemble(self._damping)
+        solver, (_, imbalance, scale, volume) = self._solver, self._balance
+        self.steps += 1
+        self._report(f"Newton step {self.steps}" + (f", residual {self._unbalanced / scale:.1e}" if scale else ""))
+        self._assemble()
         step = solver.solve(0 * lift, -imbalance - solver.tangent.times(lift), STEP_TOLERANCE)
         if volume is None:
             return Unknowns(step, 0.0)
@@ -137,8 +156,8 @@ class Newton:
         return Unknowns(step + pressure * per_pressure, pressure)
 
     def _evaluate(self, state: Unknowns) -> Floats:
-        nodes = self._nodes
-        self._balance = imbalance, _, volume = self._equations(state)
+        nodes, self._state = self._nodes, state
+        self._balance = _, imbalance, _, volume = self._equations(state)
         excess = 0.0 if volume is None else volume.excess / self._per_pressure
         self._residual = self._packed(self._solver.right_hand_side(imbalance), excess)
         self._stiff = nodes.stiffness * nodes.norm(state.x)

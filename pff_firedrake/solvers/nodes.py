@@ -16,6 +16,8 @@ class Nodes:
         grid, ranks = motion.domain.grid, motion.domain.grid.ranks
         self.comm = motion.domain.comm
         self._constraints, self._fixed = motion.constraints, motion.supports.fixed
+        self.null_space = motion.supports.null_space
+        self.displacements = len(self._fixed)  # how many of the values at the free nodes are those of u
         self._sizes = [field.dat.data_ro.size for field in motion.fields]
         self.scale = ranks.least(body.mu) / ranks.least(grid.sizes)  # a pressure per length
         typical = ranks.sum(grid.sizes.sum()) / grid.count
@@ -41,9 +43,10 @@ class Nodes:
         return float(np.sqrt(self.dot(on_u, on_u)))
 
     def supported(self, x: Floats, supports: Floats) -> Floats:
-        """`x` with these values at the supports."""
+        """`x` with these values at the supports, and without the rigid motion that they leave free."""
         (u, p), constraints = self.parts(x), self._constraints[0]
-        return np.concatenate([constraints.extend(np.where(self._fixed, supports, constraints.reduce(u))), p])
+        u = np.where(self._fixed & ~self.null_space.pinned, supports, constraints.reduce(u))
+        return np.concatenate([constraints.extend(self.null_space.centred(u)), p])
 
     def new_vector(self) -> PETSc.Vec:
         """Zero, on the free nodes."""
@@ -53,15 +56,16 @@ class Nodes:
     def restrict(self, forces: Floats) -> Floats:
         """The right-hand side on the free nodes."""
         on_u, *on_p = (c.restrict(part) for c, part in zip(self._constraints, self.parts(forces), strict=False))
+        on_u = self.null_space.balanced(on_u)
         on_u[self._fixed] = 0
         return np.concatenate([on_u, *(self.scale * part for part in on_p)])
 
     def extend(self, free: Floats) -> Floats:
         """The change at all nodes, from that at the free ones."""
-        u, p = free[: len(self._fixed)] * ~self._fixed, self.scale * free[len(self._fixed) :]
+        u, p = self.null_space.centred(free[: len(self._fixed)] * ~self._fixed), self.scale * free[len(self._fixed) :]
         return np.concatenate([c.extend(part) for c, part in zip(self._constraints, (u, p), strict=False)])
 
     def reduce(self, x: Floats) -> Floats:
         """The inverse of `extend`."""
         u, *p = (c.reduce(part) for c, part in zip(self._constraints, self.parts(x), strict=False))
-        return np.concatenate([u, *(part / self.scale for part in p)])
+        return np.concatenate([self.null_space.at_rest_on_pins(u), *(part / self.scale for part in p)])

@@ -35,6 +35,8 @@ class Obstacle:
         self._linear = not depends_on(hessian, phase.phi)
         self._residual = assembler(residual)
         self.hessian = ReducedMatrix(hessian, constraints, constraints)
+        proximal = forms.proximal_stiffness()
+        self._proximal = None if proximal is None else ReducedMatrix(proximal, constraints, constraints)
         self._x = PETSc.Vec().createMPI((len(constraints.free), None), comm=phase.domain.comm)
         self._f, self._lower, self._upper, self._work = (self._x.duplicate() for _ in range(4))
         self._options = OptionTable("phase_field", options)
@@ -51,7 +53,9 @@ class Obstacle:
         self._lower.array[:] = floor = self._phase.lower
         self._start = guess = self._phase.values
         self._start_residual = self._constraints.restrict(self._residual().dat.data_ro)
-        self.hessian.assemble()
+        if self._proximal is not None:
+            self._proximal.assemble()
+        self._assemble(self.hessian)
         self._diagonal = abs(self.hessian.reduced.getDiagonal().array_r)
         self.force = -self._start_residual
         violation = self._violation(guess, self._start_residual)
@@ -95,7 +99,7 @@ class Obstacle:
         self._newton_matrix = self._convex_hessian if careful else self.hessian
         if careful:
             self._phase.values = guess
-            self._convex_hessian.assemble()
+            self._assemble(self._convex_hessian)
         snes.setJacobian(self._linearise, self._newton_matrix.reduced)
         snes.setConvergenceTest(self._test)
         snes.setVariableBounds(self._lower, self._upper)
@@ -119,11 +123,19 @@ class Obstacle:
         else:
             self._phase.values = x.array_r
             f.array[:] = self._constraints.restrict(self._residual().dat.data_ro)
+            if self._proximal is not None:
+                self._work.array[:] = x.array_r - self._start
+                self._proximal.reduced.multAdd(self._work, f, f)
 
     def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
         if not self._linear and snes.getIterationNumber():
             self._phase.values = x.array_r
-            self._newton_matrix.assemble()
+            self._assemble(self._newton_matrix)
+
+    def _assemble(self, hessian: ReducedMatrix) -> None:
+        hessian.assemble()
+        if self._proximal is not None:
+            hessian.reduced.axpy(1.0, self._proximal.reduced, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         size, step, residual = norms

@@ -78,8 +78,8 @@ NEWTON: Options = {
     "snes_linesearch_ltol": 1e-9,
 }
 
-# At finite strain the energy is not convex, and a stage that takes long is better made shorter.
-FINITE_NEWTON: Options = NEWTON | {"snes_max_it": 25, "snes_divergence_tolerance": 1e3, "snes_linesearch_ltol": 0.05}
+# At finite strain the energy is not convex, and each step comes with its length.
+FINITE_NEWTON: Options = NEWTON | {"snes_max_it": 100, "snes_linesearch_type": "basic"}
 
 
 def schur(factors: str, displacement: Options, pressure: Options) -> Options:

@@ -5,10 +5,12 @@ import numpy as np
 
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
+from ..physics.loads import pressure_work
 from ..problem import Problem
 from ..problem.motion import assign, joined
 from . import eigenvalues
 from .coupling import Coupling
+from .forces import Forces
 
 GAP = 1e-9  # a node is free to break if it is this far from both of its bounds
 TOLERANCE = 1e-6  # of the eigenvalue
@@ -28,15 +30,15 @@ def smallest_eigenvalue(problem: Problem, coupling: Coupling) -> float:
     if not solver.tangent.linear:
         solver.tangent.assemble()  # the one of Newton's last step is damped
     psi, constraints, changes = fd.Function(phase.phi.function_space()), phase.constraints, motion.like_fields()
-    forces = forms.internal_forces()
-    forces[0] -= fd.inner(loads.on_cracks(loads.pressure), forces[0].arguments()[0]) * forms.dx
-    from_phi = [assembler(fd.derivative(force, phase.phi, psi)) for force in forces]
-    residual = forms.phase_field_residual()
+    varied = Forces(problem.body.formulation, loads, forms, solver.nodes, (phase.phi, psi))
+    residual, finite = forms.phase_field_residual(), problem.body.geometry.finite
     to_phi = assembler(sum(fd.derivative(residual, *pair) for pair in zip(motion.fields, changes, strict=True)))
     if loads.volume is not None:
-        by_phi = constraints.restrict(fd.assemble(fd.derivative(forms.fluid_volume(), phase.phi)).dat.data_ro)[free]
-        by_u = coupling.equilibrium.forces.on_cracks()
-        per_pressure = solver.solve(0 * by_u, by_u)
+        by_pressure = fd.derivative(-pressure_work(problem.body.geometry, 1, phase.phi, motion.u) * forms.dx, phase.phi)
+        by_pressure = constraints.restrict(fd.assemble(by_pressure).dat.data_ro)[free]
+        unit_load = coupling.equilibrium.forces.on_cracks()
+        by_u = coupling.equilibrium.forces.fluid_volume()[1] if finite else unit_load
+        per_pressure = solver.solve(0 * unit_load, unit_load)
 
     hessian.assemble()
     stiffness = eigenvalues.restricted(hessian.reduced, free)
@@ -46,11 +48,13 @@ def smallest_eigenvalue(problem: Problem, coupling: Coupling) -> float:
         everywhere = np.zeros(len(free))
         everywhere[free] = values
         psi.dat.data_wo[:] = constraints.extend(everywhere)
-        load = -joined(force() for force in from_phi)
+        cracks, factor = varied.on_cracks(), 1 if loads.volume is None else float(loads.pressure)
+        load = factor * cracks + varied.on_walls() + varied.dead() - varied.internal()
         response, extra = solver.solve(0 * load, load), 0
         if loads.volume is not None:
-            pressure = -ranks.sum(by_u @ response + by_phi @ values) / ranks.sum(by_u @ per_pressure)
-            response, extra = response + pressure * per_pressure, -pressure * by_phi
+            gain = varied.fluid_volume()[0] if finite else solver.nodes.dot(cracks, joined(motion.fields))
+            pressure = solver.pressure_for(-gain, by_u, response, per_pressure)
+            response, extra = response + pressure * per_pressure, pressure * by_pressure
         assign(changes, response)
         return constraints.restrict(to_phi().dat.data_ro)[free] + extra
 

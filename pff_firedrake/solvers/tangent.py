@@ -11,7 +11,7 @@ from firedrake.petsc import PETSc
 
 from ..meshes.arrays import Floats, Ints, Mask
 from ..meshes.bridge.assembly import depends_on
-from ..problem import Motion
+from ..problem import Forms, Motion
 from .blocks import Block, Stiffness
 from .nodes import Nodes
 
@@ -19,21 +19,22 @@ FEW = 0.3  # of the cells; up to this share, taking them out and putting them in
 
 
 class Tangent:
-    """The derivative of `forces`. It is `linear` if it does not depend on u or p. `lean` is as for a `Stiffness`."""
+    """The derivative of the forces. It is `linear` if it does not depend on u or p. `lean` is as for a `Stiffness`."""
 
     def __init__(
-        self, forces: list[ufl.Form], motion: Motion, nodes: Nodes, phi: fd.Function, kappa: fd.Constant, lean: bool
+        self, forms: Forms, motion: Motion, nodes: Nodes, phi: fd.Function, kappa: fd.Constant, lean: bool
     ) -> None:
+        forces, self._damping = forms.forces_of_state(), forms.damping
         self._nodes, self._grid, self._phi, self._kappa = nodes, motion.domain.grid, phi, kappa
-        self.forms = forms = [[fd.derivative(force, field) for field in motion.fields] for force in forces]
-        self.linear = not any(depends_on(form, field) for row in forms for form in row for field in motion.fields)
+        self.forms = [[fd.derivative(force, field) for field in motion.fields] for force in forces]
+        self.linear = not any(depends_on(form, field) for row in self.forms for form in row for field in motion.fields)
         on_u, on_p, fixed = motion.constraints[0], motion.constraints[-1], motion.supports.fixed
-        self.blocks: list[list[Block]] = [[Stiffness(forms[0][0], on_u, fixed, nodes.stiffness, lean)]]
+        self.blocks: list[list[Block]] = [[Stiffness(self.forms[0][0], on_u, fixed, nodes.stiffness, lean)]]
         if motion.p is not None:
             movable = PETSc.Vec().createWithArray((~fixed).astype(float), comm=nodes.comm)
-            self.blocks[0].append(Block(forms[0][1], on_u, on_p, nodes.scale, left=movable))
-            divergence = Block(forms[1][0], on_p, on_u, nodes.scale, right=movable)
-            self.blocks.append([divergence, Block(forms[1][1], on_p, on_p, nodes.scale**2)])
+            self.blocks[0].append(Block(self.forms[0][1], on_u, on_p, nodes.scale, left=movable))
+            divergence = Block(self.forms[1][0], on_p, on_u, nodes.scale, right=movable)
+            self.blocks.append([divergence, Block(self.forms[1][1], on_p, on_p, nodes.scale**2)])
         self._pending = [block for row in self.blocks for block in row]  # at first all, and then those that vary
         unknowns = [phi, *([] if self.linear else motion.fields)]
         self._varying = [block for block in self._pending if any(depends_on(block.form, each) for each in unknowns)]
@@ -42,8 +43,9 @@ class Tangent:
         self._exact, self._true_kappa, self._least_kappa = False, float(kappa), 0.0
         self.weakening = np.zeros(0)  # the mean of g(φ) in each cell, as it was assembled
 
-    def assemble(self, least_kappa: float = 0.0) -> None:
-        """At the current fields."""
+    def assemble(self, least_kappa: float = 0.0, damping: float = 0.0) -> None:
+        """At the current fields, with a κ of at least `least_kappa`, and with that value for `Forms.damping`."""
+        self._damping.assign(damping)
         self._assembled_at, self._least_kappa = None, least_kappa
         with self.as_assembled():
             for block in self._pending:

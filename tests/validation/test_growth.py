@@ -1,6 +1,10 @@
 import math
 
 import firedrake as fd
+import contextlib
+import io
+import re
+
 import numpy as np
 import pytest
 from helpers import CELLS, growing, imbalance, small, solve
@@ -118,6 +122,17 @@ def test_a_step_that_does_not_converge_is_cut_or_fails(capsys):
     assert "cutting the step" in capsys.readouterr().err
     with pytest.raises(SolveError, match="has not converged"):
         solve(starved.replace({"solver.max_cuts": 0}))
+
+
+def test_every_piece_of_a_cut_step_counts_in_the_indicators():
+    case = small({"solver.coupling": "staggered", "solver.acceleration": "none", "solver.tolerance": 1e-3})
+    case = case.replace({"load.pressure": "1e-3 if t == 1 else 0.3 * (t - 1)"})
+    starved = case.replace({"solver.max_iterations": int(solve(case).table.iterations.iloc[-1]) - 1})
+    with contextlib.redirect_stderr(log := io.StringIO()):
+        cut = run(starved)
+    times = sorted({1, 2, *map(float, re.findall(r"cutting the step at t = (\S+)", log.getvalue()))})
+    assert len(times) > 2
+    assert cut._state.indicators == pytest.approx(solve(case.replace({"load.times": times}))._state.indicators, rel=1e-3)
 
 
 def test_phi_stays_within_bounds_at_five_times_the_failure_load():

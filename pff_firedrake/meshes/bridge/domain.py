@@ -67,6 +67,16 @@ class Domain:
         members = node_parts(space, self.vertex_space)[:, None] >> np.arange(self.grid.shape.corners) & 1
         return (1 << self._corner) @ members.T.astype(np.int8)
 
+    def node_points(self, space: fd.FunctionSpace, nodes: Ints) -> Floats:
+        """Where some of this rank's nodes of a vector space lie."""
+        if max(len(entities[0]) for entities in space.finat_element.entity_dofs().values()) > 1:
+            return fd.Function(space).interpolate(fd.SpatialCoordinate(self.mesh)).dat.data_ro[nodes]
+        # Each is in the middle of its part. Firedrake would compile an interpolation in every process.
+        by_cell, place = self.nodes(space), np.empty(space.node_set.total_size, dtype=np.int64)
+        place[by_cell.ravel()] = np.arange(by_cell.size)
+        cell, local = np.divmod(place[nodes], by_cell.shape[1])
+        return shapes.between(self.grid.corner_points[cell], self.node_parts(space)[cell, local, None])[:, 0]
+
     def along_edges(self, space: fd.FunctionSpace, cells: Ints, start: Ints, end: Ints) -> Ints:
         """The nodes of a Lagrange space from the corner `start` of each of the cells to its corner `end`."""
         parts, nodes = self.node_parts(space)[cells], self.nodes(space)[cells]

@@ -1,0 +1,102 @@
+"""Newton's method for an energy that is not convex, as at finite strain: each step must lower that energy."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..meshes.arrays import Floats
+from . import presets
+from .linear import LinearSolver
+from .newton import Balance, Diverged, Newton, Report, Unknowns
+
+SUFFICIENT = 0.01  # the share of the predicted gain in energy that a step must bring
+NOISE = 1e-11  # of the energy; a smaller change means nothing
+SHORTEST = 1e-3  # of a step; below that, more damping is tried instead
+LEAST_DAMPING, MOST_DAMPING = 1e-7, 1e3
+RAISE, LOWER = 4, 4  # the factors by which the damping follows a poor step and a whole one
+
+
+class Damping:
+    """The stiffness, relative to μ, that is added to the tangent. It is kept from one solve to the next."""
+
+    def __init__(self) -> None:
+        self.least = 0.0
+
+
+class Descent(Newton):
+    """The method of Levenberg and Marquardt, with a backtracking line search.
+
+    The merit of a step is the change of the stored `energy`, less the work of the loads by the trapezoidal rule. That
+    is a saddle in the pressures, so each of their equations adds twice its residual's size times its pressure's step.
+    The slope is then negative wherever the damped tangent is positive along the step.
+    """
+
+    def __init__(
+        self,
+        solver: LinearSolver,
+        equations: Callable[[Unknowns], Balance],
+        energy: Callable[[], float],
+        damping: Damping,
+        report: Report,
+    ) -> None:
+        super().__init__(solver, equations, presets.FINITE_NEWTON, report)
+        self._energy, self._kept, self._best = energy, damping, np.inf
+        self._energy_at: tuple[Unknowns | None, float] = None, 0.0
+
+    def _first_step(self, guess: Unknowns, supported: Floats) -> Unknowns:
+        """The supports must be met before energies can be compared."""
+        moved = self._nodes.norm(supported - guess.x) > 1e-10 * self._nodes.norm(guess.x)
+        return super()._first_step(guess, supported) if moved else guess
+
+    def _assemble(self) -> None:
+        self._solver.tangent.assemble(damping=max(self._damping, self._kept.least))
+
+    def _update(self) -> Unknowns:
+        start, kept = self._state, self._kept
+        while kept.least < MOST_DAMPING:
+            used = max(self._damping, kept.least, LEAST_DAMPING)
+            step = self._step(0 * start.x)
+            share = self._search(start, step)
+            self._report(f"DBG share {share:.2g} damping {used:.1e}")
+            if share == 1:
+                kept.least = kept.least / LOWER * (kept.least > LEAST_DAMPING)
+            elif share < 0.3:
+                kept.least = used * (RAISE if share else RAISE**2)
+            if share:
+                return Unknowns(share * step.x, share * step.pressure)
+            if self._state is not start:
+                self._evaluate(start)
+        kept.least = 0.0
+        raise Diverged("Newton's method for the displacement finds no step that lowers the energy.")
+
+    def _search(self, start: Unknowns, step: Unknowns) -> float:
+        """The share of the step to take, or 0. The equations are left at the last state that was tried."""
+        nodes, first, energy = self._nodes, self._balance, self._stored()
+        packed = self._packed(nodes.reduce(step.x), step.pressure * self._per_pressure)
+        weights = 2 * abs(packed) * (np.arange(len(packed)) >= nodes.displacements)
+        violation = nodes.dot(weights, abs(self._residual))
+        self._best = min(self._best, self._unbalanced)
+
+        def power(balance: Balance) -> float:
+            """Of the loads along the step, and of the cracks' pressure on what they hold too much."""
+            excess = 0.0 if balance.volume is None else balance.volume.excess
+            return nodes.dot(balance.internal - balance.imbalance, step.x) + step.pressure * excess
+
+        slope, share = nodes.dot(first.internal, step.x) - power(first) - violation, 1.0
+        while share >= SHORTEST:
+            self._evaluate(Unknowns(start.x + share * step.x, start.pressure + share * step.pressure))
+            gain = self._stored() - energy - share * (power(first) + power(self._balance)) / 2
+            gain += nodes.dot(weights, abs(self._residual)) - violation
+            noise = NOISE * abs(energy)
+            if self._unbalanced < self._best / 2 or gain <= SUFFICIENT * share * min(slope, 0) + noise:
+                return share
+            if slope >= 0:
+                break
+            parabola = -slope * share / (2 * (gain - slope * share)) if np.isfinite(gain) else 0
+            share *= np.clip(parabola, 0.25, 0.5)
+        return 0.0
+
+    def _stored(self) -> float:
+        if self._energy_at[0] is not self._state:
+            self._energy_at = self._state, self._energy()
+        return self._energy_at[1]
