@@ -19,6 +19,7 @@ class Forms:
     def __init__(self, body: Body, motion: Motion, phi: fd.Function, loads: Loads, initial_stress: Expr | None) -> None:
         self._formulation, self._crack, self._geometry, self._loads = body.formulation, body.crack, body.geometry, loads
         self.u, self._p, self._phi, self._mu = motion.u, motion.p, phi, body.solid.mu
+        self.finite = body.geometry.finite
         self.damping = fd.Constant(0.0)  # at finite strain, a stiffness relative to μ that only the tangent has
 
         self.strain, self.prestress = body.geometry.strain(motion.u), None
@@ -64,9 +65,6 @@ class Forms:
     def forces_of_state(self) -> list[ufl.Form]:
         """`internal_forces`, less any load that depends on u. The tangent is their derivative."""
         forms, loads, v = self.internal_forces(), self._loads, _test(self.u)
-        if self._geometry.finite:  # broken material is damped first, and sound material once that is not enough
-            stiffness = self.damping * (1 - self._phi**2 + self.damping) * self._mu
-            forms[0] += stiffness * fd.inner(self._geometry.gradient(self.u), self._geometry.gradient(v)) * self.dx
         if self._geometry.finite and loads.pressurised:
             pressure = loads.ramp * loads.pressure if loads.volume is None else loads.pressure
             forms[0] -= fd.inner(loads.on_cracks(pressure), v) * self.dx_load
@@ -88,14 +86,27 @@ class Forms:
         diffusion = self._crack.diffusivity(self._phi) * fd.inner(fd.grad(self._phi), fd.grad(test))
         return (ufl.diff(self.local_energy(phi), phi) * test + diffusion) * self.dx
 
-    def proximal_stiffness(self) -> ufl.Form | None:
+    def proximal_weights(self) -> ufl.Form | None:
         import os
-        a, b = self.AB = fd.Constant(float(os.environ.get("PA", 4))), fd.Constant(float(os.environ.get("PB", 1)))
+        a, b = fd.Constant(float(os.environ.get("PA", 2 / 3))), fd.Constant(float(os.environ.get("PB", 1 / 3)))
         if self._p is None or not self._formulation.solid.compressible_crack:
             return None
-        weight = 1 if self._geometry.finite else self._phi**2
-        stiffness = fd.max_value(a * weight * self._p**2 / self._mu - b * self._crack.toughness / self._crack.length, 0)
-        return stiffness * fd.TrialFunction(self._phi.function_space()) * _test(self._phi) * self.dx
+        phi, p = ufl.variable(self._phi), abs(self._p)
+        if self._geometry.finite:
+            B = 4 * p * (fd.sqrt(abs(self._geometry.dilatation(self.u))) + fd.sqrt(p / self._mu)) ** 2
+        else:
+            B = 4 * phi**2 * p * p / self._mu
+        H = ufl.diff(ufl.diff(self.local_energy(phi), phi), phi) + self._crack.toughness / self._crack.length
+        return fd.max_value(a * B - b * H, 0) * _test(self._phi) * self.dx
+
+    def damping_stiffness(self) -> ufl.Form:
+        import os
+        gradient, phi, mu = self._geometry.gradient, self._phi, self._mu
+        stress, F = self.stress(), gradient(self.u) + fd.Identity(gradient(self.u).ufl_shape[0])
+        excess = fd.max_value(fd.sqrt(fd.inner(stress, stress) / fd.inner(F, F)) - phi**2 * mu, 0)
+        s0, s1 = fd.Constant(float(os.environ.get("S0", 1e-3))), fd.Constant(float(os.environ.get("S1", 1)))
+        stiffness = self.damping * ((1 - phi**2 + self.damping) * mu + s1 * excess / (self.damping + s0))
+        return stiffness * fd.inner(gradient(fd.TrialFunction(self.u.function_space())), gradient(_test(self.u))) * self.dx
 
     def convex_phase_field_hessian(self) -> ufl.Form:
         """The second derivative, with the sign of its local part made positive, so that Newton's steps go downhill."""

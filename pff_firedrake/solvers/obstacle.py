@@ -35,10 +35,10 @@ class Obstacle:
         self._linear = not depends_on(hessian, phase.phi)
         self._residual = assembler(residual)
         self.hessian = ReducedMatrix(hessian, constraints, constraints)
-        proximal = forms.proximal_stiffness()
-        self._proximal = None if proximal is None else ReducedMatrix(proximal, constraints, constraints)
+        weights = forms.proximal_weights()
+        self._proximal_weights = None if weights is None else assembler(weights)
         self._x = PETSc.Vec().createMPI((len(constraints.free), None), comm=phase.domain.comm)
-        self._f, self._lower, self._upper, self._work = (self._x.duplicate() for _ in range(4))
+        self._f, self._lower, self._upper, self._work, self._proximal = (self._x.duplicate() for _ in range(5))
         self._options = OptionTable("phase_field", options)
         own_test = any(f"snes_{name}" in self._options.user for name in ("rtol", "atol", "stol"))
         self._strictest = ROUNDING if own_test else TOLERANCE
@@ -53,8 +53,8 @@ class Obstacle:
         self._lower.array[:] = floor = self._phase.lower
         self._start = guess = self._phase.values
         self._start_residual = self._constraints.restrict(self._residual().dat.data_ro)
-        if self._proximal is not None:
-            self._proximal.assemble()
+        if self._proximal_weights is not None:
+            self._proximal.array[:] = self._constraints.restrict(self._proximal_weights().dat.data_ro)
         self._assemble(self.hessian)
         self._diagonal = abs(self.hessian.reduced.getDiagonal().array_r)
         self.force = -self._start_residual
@@ -123,9 +123,7 @@ class Obstacle:
         else:
             self._phase.values = x.array_r
             f.array[:] = self._constraints.restrict(self._residual().dat.data_ro)
-            if self._proximal is not None:
-                self._work.array[:] = x.array_r - self._start
-                self._proximal.reduced.multAdd(self._work, f, f)
+            f.array[:] += self._proximal.array_r * (x.array_r - self._start)
 
     def _linearise(self, snes: PETSc.SNES, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
         if not self._linear and snes.getIterationNumber():
@@ -134,8 +132,8 @@ class Obstacle:
 
     def _assemble(self, hessian: ReducedMatrix) -> None:
         hessian.assemble()
-        if self._proximal is not None:
-            hessian.reduced.axpy(1.0, self._proximal.reduced, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        if self._proximal_weights is not None:
+            hessian.reduced.setDiagonal(self._proximal, addv=True)
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         size, step, residual = norms

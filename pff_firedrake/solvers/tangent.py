@@ -27,6 +27,8 @@ class Tangent:
         forces, self._damping = forms.forces_of_state(), forms.damping
         self._nodes, self._grid, self._phi, self._kappa = nodes, motion.domain.grid, phi, kappa
         self.forms = [[fd.derivative(force, field) for field in motion.fields] for force in forces]
+        if forms.finite:
+            self.forms[0][0] += forms.damping_stiffness()
         self.linear = not any(depends_on(form, field) for row in self.forms for form in row for field in motion.fields)
         on_u, on_p, fixed = motion.constraints[0], motion.constraints[-1], motion.supports.fixed
         self.blocks: list[list[Block]] = [[Stiffness(self.forms[0][0], on_u, fixed, nodes.stiffness, lean)]]
