@@ -1,13 +1,22 @@
 """The sections of a case file: their keys, defaults and their ranges. docs/case-file.md explains each."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from . import constants
 from .text import as_text
@@ -36,8 +45,6 @@ from .values import (
 
 Group = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name), Field(min_length=1)]
 
-Modulus = Annotated[InSpace, POSITIVE]
-PoissonRatio = Annotated[InSpace, between(0, 0.5)]
 PetscOptions = dict[str, StrictBool | int | float | str]
 
 NO_AREA = 1e-9  # of its size squared; a polygon with less has its corners on a line
@@ -89,15 +96,37 @@ class Mesh(Section):
         return self
 
 
+class MeshArray(Section):
+    """A material's constant that the mesh file gives by cell or by point, times `scale`."""
+
+    array: str
+    scale: Number = 1.0
+
+
+def _or_array(value: Any, read: Callable[[Any], Any]) -> Any:
+    if not isinstance(value, dict | MeshArray) or {"file", "times", "values"} & set(keys := dict(value)):
+        return read(value)
+    if set(keys) - {"scale"} != {"array"} or not isinstance(keys["array"], str):
+        raise ValueError(
+            f'a table here has the key array and perhaps scale, as in {{ array = "young", scale = 1e6 }}, not {keys}'
+        )
+    return MeshArray(**keys)
+
+
+Property = Annotated[InSpace, WrapValidator(_or_array)]
+Modulus = Annotated[Property, POSITIVE]
+PoissonRatio = Annotated[Property, between(0, 0.5)]
+
+
 class Layer(Section):
     """What the material and a region have in common. `lame` is also spelt lambda."""
 
     E: Modulus | None = None
     nu: PoissonRatio | None = None
     mu: Modulus | None = None
-    lame: Annotated[InSpace, within(lambda value: value >= 0, "0 or more")] | None = None
+    lame: Annotated[Property, within(lambda value: value >= 0, "0 or more")] | None = None
     K: Modulus | None = None
-    parameters: dict[str, InSpace] = Field(default_factory=dict)
+    parameters: dict[str, Property] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod

@@ -42,8 +42,11 @@ def on_disk(path: str | PathLike[str]) -> Path:
     return found
 
 
-def decode(raw: bytes, source: str, first_line: int = 1) -> str:
-    """Text from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else from Windows-1252."""
+def decode(raw: bytes, source: str, first_line: int = 1, quote: bool = True) -> str:
+    """Text from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else from Windows-1252.
+
+    That gives a warning, which may `quote` the line.
+    """
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -59,8 +62,9 @@ def decode(raw: bytes, source: str, first_line: int = 1) -> str:
     except UnicodeDecodeError as error:
         text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
         before = len(_LINE_END.findall(error.object[: error.start].decode("latin-1")))
+        shown = f", which gives {_LINE_END.split(text)[before].strip()[:80]!r}" if quote else ""
         warn(
-            f"{source}, line {first_line + before}: this is not UTF-8, so it is read as Windows-1252, which gives "
-            f"{_LINE_END.split(text)[before].strip()[:80]!r}. Other scripts are garbled by that. Save it as UTF-8."
+            f"{source}, line {first_line + before}: this is not UTF-8, so it is read as Windows-1252{shown}. "
+            "Other scripts are garbled by that. Save it as UTF-8."
         )
     return _LINE_END.sub("\n", text).rstrip("\x1a")

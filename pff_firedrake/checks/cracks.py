@@ -49,8 +49,10 @@ def _incompressible_at(case: Case, grid: Grid, points: Floats, hosts: Ints) -> b
     if not any(name.casefold() == "crack" for name in groups):
         groups["crack"] = np.ones(len(hosts), dtype=bool)
     cells = np.repeat(np.arange(len(points))[:, None], grid.dimension + 1, axis=1)
+    arrays = {name: values[hosts] for name, values in grid.arrays.items()}
+    on_crack = Grid(points, cells, groups, ranks=grid.ranks, arrays=arrays)
     with suppress(CaseError):  # on the boundary, where no cell has its centre, a material need not be valid
-        return not grid.ranks.any(~(Materials(case, Grid(points, cells, groups, ranks=grid.ranks)).elastic()[1] > SHUT))
+        return not grid.ranks.any(~(Materials(case, on_crack).elastic()[1] > SHUT))
     return False
 
 

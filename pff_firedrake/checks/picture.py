@@ -17,6 +17,7 @@ from ..errors import CaseError
 from ..meshes.arrays import ByCell, Floats
 from ..meshes.cracks import Slab
 from ..meshes.grid import Grid
+from ..meshes.making.start import coarse_grid
 from ..meshes.marked import Marked
 from ..meshes.places import find_cells, find_part
 from ..results.drawing import Figure
@@ -34,6 +35,9 @@ TINY = 0.03  # of the mesh's extent; a smaller crack could not be seen without a
 
 def picture(case: Case, coarse: Grid) -> Figure:
     """The case need not be valid. What cannot be found on the mesh is listed as such."""
+    if coarse.unnamed_groups:  # a group is read only if a key names it; a name and its number share an entry
+        shown = [{"where": name} for name, _ in coarse.unnamed_groups[: 2 * MOST_ENTRIES]]
+        coarse = coarse_grid(case.replace({"region": [*case.region, *shown]}))
     grid, pending = preview(case, coarse)
     body, sheet = Body(grid), Figure()
     left, right = (Sketch(sheet.add_axes((0, 0, 1, 1)), body) for _ in range(2))
@@ -47,15 +51,18 @@ def picture(case: Case, coarse: Grid) -> Figure:
         x, y = ("radius", "axis") if case.geometry == "axisymmetric" else "xy"
         for sketch in (left, right):
             sketch.axes.set(xlabel=x, ylabel=y)
-    _lay_out(sheet, {left: list(_groups(left)), right: list(_contents(right, case))})
+    groups = _shortened(list(_groups(left)), len(coarse.unnamed_groups))
+    _lay_out(sheet, {left: groups, right: _shortened(list(_contents(right, case)))})
     return sheet
+
+
+def _shortened(entries: list[Artist], others: int = 0) -> list[Artist]:
+    others += len(entries[MOST_ENTRIES:])
+    return entries[:MOST_ENTRIES] + [_entry(f"and {others} more")] * bool(others)
 
 
 def _lay_out(sheet: Figure, panels: dict[Sketch, list[Artist]]) -> None:
     """Side by side, or for a long body one above the other. Each has its legend below it."""
-    for entries in panels.values():
-        if len(entries) > MOST_ENTRIES:
-            entries[MOST_ENTRIES:] = [_entry(f"and {len(entries) - MOST_ENTRIES} more")]
     axes = next(iter(panels)).axes
     aspect = float(np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()))
     stacked = aspect < 0.5

@@ -8,6 +8,7 @@ from ..case.schema import Section
 from ..meshes.grid import Grid
 from ..meshes.limits import MOST_BYTES, gigabytes
 from ..meshes.machine import memory
+from ..meshes.naming import MOST_LISTED
 from ..meshes.shapes import TETRAHEDRON
 from .size import cost_of, stages
 from .spelling import assignments, wrapped
@@ -46,8 +47,9 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
     rounds = sum(rule.times for rule in case.mesh.refine)
     refined = f", then {rounds} round(s) of refinement" if rounds else ""
     yield "mesh", f"{coarse.count:,} {coarse.shape.plural} from {case.mesh.file or 'a box'}{refined}"
-    if groups := [*coarse.groups, *coarse.cell_groups]:
-        yield "groups", ", ".join(dict.fromkeys(groups))
+    if groups := [*dict.fromkeys([*coarse.groups, *coarse.cell_groups, *(name for name, _ in coarse.unnamed_groups)])]:
+        others = len(groups) - MOST_LISTED
+        yield "groups", ", ".join(groups[:MOST_LISTED]) + f", and {others:,} more" * (others > 0)
     times = case.load.schedule()
     more = ", and more where the crack energy jumps" * (case.load.jump is not None)
     ending = ""

@@ -41,6 +41,9 @@ class Grid:
     tree: "Quadtree | None" = None  # the whole of it, if the cells are leaves of one
     leaves: Ints | None = None  # which they are; None for all
     source: "MeshGeometry | None" = None  # the user's, if these are the cells that this rank owns of it
+    # The arrays of a mesh file that the case names: by cell and corner, or with one column if constant in each cell.
+    arrays: dict[str, Floats] = field(default_factory=dict)
+    unnamed_groups: tuple[tuple[str, bool], ...] = ()  # those of the file that no key names, and whether they are cells
 
     @property
     def shape(self) -> shapes.Shape:
@@ -149,6 +152,25 @@ class Grid:
         cell, part = np.nonzero(shapes.unpacked(group, parts))
         return np.unique(np.sort(self.cells[cell[:, None], parts[part]], axis=1), axis=0)
 
+    def group_names(self, of_cells: bool) -> list[str]:
+        """Those of the groups of cells, or of the others, whether or not a key names them."""
+        own = self.cell_groups if of_cells else self.groups
+        return [*own, *(name for name, cells in self.unnamed_groups if cells == of_cells)]
+
+    def handed_down(self, parent: Ints, origins: Ints) -> dict[str, Any]:
+        """What a grid of pieces of these cells inherits. Each corner of a piece lies amid its parent's `origins`."""
+        return {
+            "cell_groups": {name: group[parent] for name, group in self.cell_groups.items()},
+            "groups": {name: shapes.inherited(group[parent], origins) for name, group in self.groups.items()},
+            "arrays": {
+                name: shapes.between(values[parent], origins) if values.shape[1] > 1 else values[parent]
+                for name, values in self.arrays.items()
+            },
+            "group_faults": self.group_faults,
+            "unnamed_groups": self.unnamed_groups,
+            "ranks": self.ranks,
+        }
+
     def subset(self, chosen: Ints | Mask, ranks: Ranks) -> "Grid":
         """Some of the cells, as this rank's part of a mesh that `ranks` hold."""
         used = np.zeros(len(self.points), dtype=bool)
@@ -162,6 +184,7 @@ class Grid:
             cells=position[self.cells[chosen]],
             cell_groups={name: group[chosen] for name, group in self.cell_groups.items()},
             groups={name: group[chosen] for name, group in self.groups.items()},
+            arrays={name: values[chosen] for name, values in self.arrays.items()},
             ranks=ranks,
             numbers=self.vertex_numbers[used],
             hanging=position[hanging],

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import CaseError, suggest
+from ..errors import CaseError
 from .arrays import Floats, Ints, Mask
 from .grid import Grid
-from .naming import find_group
+from .naming import choices, find_group, refuse_empty
 from .shapes import unpacked
 
 if TYPE_CHECKING:
@@ -35,7 +35,9 @@ class Marked:
         """Collective. A number that stands for groups of several dimensions means the facets."""
         known = [*dict.fromkeys([*grid.groups, *grid.cell_groups])]
         if (found := find_group(grid, name, known, range(grid.dimension - 1, 4), key)) is None:
-            raise CaseError(f"{key}: the mesh has no group '{name}'. {suggest(name, known)}")
+            refuse_empty(grid, name, key)
+            fix = choices(name, grid.group_names(of_cells=False) + grid.group_names(of_cells=True))
+            raise CaseError(f"{key}: the mesh has no group '{name}'. {fix}")
         parts = grid.groups.get(found, np.zeros(len(grid.cells), dtype=np.uint16))
         rows = grid.members(parts, grid.dimension - 1)
         cells = grid.cell_groups.get(found, np.zeros(len(grid.cells), dtype=bool))

@@ -1,4 +1,4 @@
-"""Moves cells between ranks. Their groups go along, and so does any `cargo` of arrays by cell."""
+"""Moves cells between ranks. Their groups and arrays go along, and so does any `cargo` of arrays by cell."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -95,8 +95,10 @@ def _carried(
     def each(arrays: ByCell) -> ByCell:
         return {name: move(values) for name, values in arrays.items()}
 
-    groups = {"cell_groups": each(grid.cell_groups), "groups": each(grid.groups), "group_faults": grid.group_faults}
-    return from_corners(move(grid.vertex_numbers[grid.cells]), move(grid.corner_points), ranks, **groups), each(cargo)
+    along = {kind: each(getattr(grid, kind)) for kind in ("cell_groups", "groups", "arrays")}
+    notes = {"group_faults": grid.group_faults, "unnamed_groups": grid.unnamed_groups}
+    moved = from_corners(move(grid.vertex_numbers[grid.cells]), move(grid.corner_points), ranks, **along, **notes)
+    return moved, each(cargo)
 
 
 def _bisect(centres: Floats, cells: Ints, parts: int) -> list[Ints]:

@@ -1,12 +1,21 @@
 """Which of a mesh's groups a name means."""
 
-from ..errors import CaseError
+from difflib import get_close_matches
+
+from ..errors import CaseError, suggest
 from .grid import Grid
+
+EMPTY = "is empty in the file."  # how the fault of a group without members starts
+MOST_LISTED = 60  # names in a message
 
 
 def find_group(grid: Grid, name: str, known: list[str], dimensions: range, key: str) -> str | None:
     """Among `known`, in any letter case. A faulty group of one of the `dimensions` is refused."""
-    faults = {label: fault for (dimension, label), fault in grid.group_faults.items() if dimension in dimensions}
+    faults = {
+        label: fault
+        for (dimension, label), fault in grid.group_faults.items()
+        if dimension in dimensions and not (fault.startswith(EMPTY) and label in known)
+    }
     known = [*dict.fromkeys([*known, *faults])]
     found = [name] if name in known else [other for other in known if other.casefold() == name.casefold()]
     if len(set(found) - {"all"}) > 1:
@@ -14,3 +23,20 @@ def find_group(grid: Grid, name: str, known: list[str], dimensions: range, key: 
     if found and found[0] in faults:
         raise CaseError(f"{key}: the mesh's group '{name}' {faults[found[0]]}")
     return found[0] if found else None
+
+
+def refuse_empty(grid: Grid, name: str, key: str) -> None:
+    """For a name that `find_group` has not found. An empty group is called so whatever its dimension."""
+    for (_, label), fault in grid.group_faults.items():
+        if label.casefold() == name.casefold() and fault.startswith(EMPTY):
+            raise CaseError(f"{key}: the mesh's group '{name}' {fault}")
+
+
+def choices(name: str, known: list[str]) -> str:
+    """The fix for a name that is not among `known`, of which there may be thousands."""
+    if len(known := [*dict.fromkeys(known)]) <= MOST_LISTED:
+        return suggest(name, known)
+    by_lower = {other.lower(): other for other in known}
+    close = [by_lower[other] for other in get_close_matches(name.lower(), by_lower, cutoff=0.5)]
+    shown = [*dict.fromkeys([*close, *known])][:MOST_LISTED]
+    return f"{suggest(name, shown).removesuffix('.')}, and {len(known) - len(shown):,} more."

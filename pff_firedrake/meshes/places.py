@@ -6,13 +6,13 @@ import numpy as np
 
 from ..case import Case, Expression
 from ..case.values import Place
-from ..errors import CaseError, suggest
+from ..errors import CaseError
 from ..parallel import Ranks
 from . import shapes
 from .arrays import Floats, Mask
 from .cracks import in_cracks
 from .grid import Grid
-from .naming import find_group
+from .naming import choices, find_group, refuse_empty
 
 _BOX_SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 _NO_GROUPS = "It has none at all. Define sets or physical groups; in Gmsh's format 2.2, Mesh.SaveAll = 1 drops them."
@@ -66,7 +66,8 @@ def find_cells(case: Case, grid: Grid, where: Place, key: str) -> Mask:
         return grid.cell_groups[name]
     if where.lower() == "crack":
         return in_cracks(case, grid, grid.centres)
-    return values_at(_condition(grid, where, [*grid.cell_groups, "crack"], key), grid.centres, key, grid.ranks) != 0
+    condition = _condition(grid, where, [*grid.group_names(of_cells=True), "crack"], key)
+    return values_at(condition, grid.centres, key, grid.ranks) != 0
 
 
 def find_part(grid: Grid, on: Place, key: str) -> Part:
@@ -77,7 +78,7 @@ def find_part(grid: Grid, on: Place, key: str) -> Part:
     elif name := find_group(grid, on, names, range(grid.dimension), key):
         group = grid.groups[name] if name in grid.groups else shapes.packed(grid.sides.boundary_facets, shape.facets)
     else:
-        group = _where(grid, _condition(grid, on, names, key), key)
+        group = _where(grid, _condition(grid, on, [*grid.group_names(of_cells=False), "all"], key), key)
     group = shapes.closure(group)
     vertices = np.zeros(len(grid.points), dtype=bool)
     vertices[grid.cells[shapes.unpacked(group, shape.parts(0))]] = True
@@ -132,10 +133,11 @@ def _where(grid: Grid, condition: Expression, key: str) -> shapes.Parts:
 
 
 def _condition(grid: Grid, text: str, groups: list[str], key: str) -> Expression:
+    refuse_empty(grid, text, key)
     axes = "xyz"[: grid.dimension]
     if not set(text) & set("<>=^("):
-        fix = suggest(text, groups)
-        if not (grid.cell_groups or grid.groups):
+        fix = choices(text, groups)
+        if not (grid.cell_groups or grid.groups or grid.unnamed_groups):
             fix = _NO_GROUPS
         raise CaseError(f"{key}: the mesh has no group '{text}'. {fix} Or give a condition on {', '.join(axes)}.")
     try:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..case import Case, Expression
 from ..case.constants import key_of, young_and_poisson
+from ..case.schema import MeshArray
 from ..case.values import Coefficient
 from ..errors import CaseError
 from .arrays import Floats, Mask
@@ -99,11 +100,28 @@ class Materials:
             values[cells] = given
         elif isinstance(given, Expression):
             values[cells] = values_at(given, grid.centres[cells], key, grid.ranks)
+        elif isinstance(given, MeshArray):
+            values[cells] = self._from_array(given, cells, key)
         elif self._from_python is None:
             return values
         else:
             values[cells] = self._from_python(given)[cells]
         if (bad := grid.ranks.first(np.column_stack([values, grid.centres])[cells & ~allowed[0](values)])) is not None:
             fix = "Change it" if isinstance(given, float) else "Bound it with min or max"
+            if isinstance(given, MeshArray):
+                fix = f"Correct the array '{given.array}' there, or its scale"
             raise CaseError(f"{key}: must be {allowed[1]}, but is {bad[0]:g} at {coordinates(bad[1:])}. {fix}.")
+        return values
+
+    def _from_array(self, given: MeshArray, cells: Mask, key: str) -> Floats:
+        """At the centres of the cells."""
+        grid = self._grid
+        if given.array not in grid.arrays:
+            raise CaseError(f"{key}: only a mesh.file has arrays. Give a number or an expression, or use such a file.")
+        values = given.scale * grid.arrays[given.array][cells].mean(axis=1)
+        if (point := grid.ranks.first(grid.centres[cells][~np.isfinite(values)])) is not None:
+            raise CaseError(
+                f"{key}: the array '{given.array}' has no finite value at {coordinates(point)}. Give it one in the "
+                "mesh file, or give that part of the body a [[region]] with a value of its own."
+            )
         return values

@@ -29,6 +29,7 @@ def describe(grid: Grid) -> Layout:
     """Collective."""
     layout: Layout = {"cells": grid.ranks.each(len(grid.cells))} | {kind: list(getattr(grid, kind)) for kind in _GROUPS}
     layout["group_faults"] = [[int(dimension), name, fault] for (dimension, name), fault in grid.group_faults.items()]
+    layout["arrays"] = list(grid.arrays)
     layout["tree"] = None if grid.tree is None else grid.tree.outline()
     return layout
 
@@ -40,6 +41,7 @@ def write(path: Path, state: State) -> None:
     arrays = state.snapshot.cargo() | {"indicators": state.indicators.T}
     arrays |= {"vertices": grid.vertex_numbers[grid.cells], "points": grid.corner_points}
     arrays |= {kind: np.column_stack(list(groups.values())) for kind in _GROUPS if (groups := getattr(grid, kind))}
+    arrays |= {f"array_{i}": values for i, values in enumerate(grid.arrays.values())}
     if grid.tree is not None:
         leaves = np.arange(len(grid.cells)) if grid.leaves is None else grid.leaves
         arrays["leaves"] = np.column_stack([leaves, grid.tree.rows(leaves)])
@@ -71,6 +73,7 @@ def read(path: Path, cells: slice, layout: Layout) -> ByCell:
     import h5py
 
     mesh = ["leaves"] if layout["tree"] else ["vertices", "points", *(kind for kind in _GROUPS if layout[kind])]
+    mesh += [f"array_{i}" for i in range(len(layout.get("arrays", ())))]
     with path.open("rb") as raw, h5py.File(raw, "r") as file:
         arrays = {name: file[name][cells] for name in (*mesh, *_CARGO, *(name for name in _OPTIONAL if name in file))}
     if any(len(values) != cells.stop - cells.start for values in arrays.values()):
@@ -88,6 +91,7 @@ def assemble(pieces: list[ByCell], layout: Layout, ranks: Ranks) -> tuple[Snapsh
         grid, cargo = moving.spread(tree.grid(), ranks, {name: arrays[name][order] for name in fields})
     else:
         groups = {kind: {name: arrays[kind][:, i].copy() for i, name in enumerate(layout[kind])} for kind in _GROUPS}
+        groups["arrays"] = {name: arrays.pop(f"array_{i}") for i, name in enumerate(layout.get("arrays", ()))}
         faults = {(dimension, name): fault for dimension, name, fault in layout["group_faults"]}
         grid = moving.from_corners(arrays.pop("vertices"), arrays.pop("points"), ranks, group_faults=faults, **groups)
         # Equal ranges of other ranks' parts may be scattered, so they are partitioned even though they are equal.

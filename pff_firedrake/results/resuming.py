@@ -1,6 +1,7 @@
 """Whether a stored run may go on with a given case."""
 
 import hashlib
+import io
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ def mesh_digest(case: Case) -> str:
     """Of the mesh file, and of those that belong to it."""
     digests = []
     for path in files_of(Path(case.mesh.file)) if case.mesh.file else []:
-        with path.open("rb") as file:
+        with path.open("rb") if path.stat().st_size else io.BytesIO() as file:  # as the readers see it
             digests.append(hashlib.file_digest(file, "sha256").hexdigest())
     return hashlib.sha256("".join(digests).encode()).hexdigest() if len(digests) > 1 else "".join(digests)
 

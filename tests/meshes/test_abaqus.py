@@ -100,11 +100,44 @@ def test_a_set_that_cannot_be_used_says_why(read, lines, message):
         (["*INCLUDE, INPUT=gone.inp"], "needs the file gone.inp"),
         (["*Instance, name=A, part=B"], "part B"),
         (["*Assembly"], "cut short"),
+        (["*NG", "10, 30, 10"], r"\*NGEN in line 18"),
+        (["*NOD, SYS=CYL", "1, 1, 90"], "not Cartesian"),
+        (["*EL, TYPE=CPS3"], r"\*EL in line 18, which could be short for ELEMENT or ELSET"),
+        (["*INC, INPUT=job.inp"], "INCLUDE or another keyword"),
+        (["*NSET, NSET=A, IN"], "IN in line 18, which could be short for INSTANCE or INTERNAL or INPUT"),
+        (["*SURFACE, NAME=A, TYPE=C"], "CYLINDER or CUTTINGSURFACE"),
+        (["*ELEMENT, TYPE=T2D2", "1, 10, 20, 30"], "does not have 2 nodes"),
     ],
 )
 def test_refused_files(read, lines, message):
     with pytest.raises(CaseError, match=rf"^mesh\.file: .*job\.inp .*{message}"):
         read(STRIP, *lines)
+
+
+def test_keywords_parameters_and_values_may_be_shortened(read, tmp_path):
+    (tmp_path / "strip.inp").write_text(STRIP.replace("*NODE, NSET", "*NOD, SYS=R, N").replace("ENT, TYPE", ", T"))
+    grid = read(
+        *("*Part, n=P", "*INCL, INP=strip.inp", "*End P", "*Assem", "*Inst, na=A, p=P", "1, 0, 0", "*End Inst"),
+        *("*NS, NS=Low, INST=A, GEN", "10, 30, 10", "*ELS, EL=Both, INS=A,", " gen", "7, 9"),
+        *("*SURF, NA=End, TY=NO", "A.30", "A.40", "*SURF, NA=Up, TY=EL", "Both, S3", "*SURF, NA=U, COM=UN", "Up"),
+        *("*End Ass", "*CONTACT", "*ELEMENT OUTPUT, WHATEVER", "*EL PRINT", "*END"),
+    )
+    assert vertices(grid, "Low") == [(1, 0), (2, 0), (3, 0)]
+    assert grid.cell_groups["Both"].all()
+    assert corners(grid, "End") == corners(grid, "x == 3")
+    assert corners(grid, "U") == corners(grid, "y == 1")
+
+
+def test_an_unknown_parameter_is_named(read):
+    with pytest.warns(CaseWarning, match=r"\*NSET in line 18 with the parameter GENERTE, which is unknown"):
+        read(STRIP, "*NSET, NSET=A, GENERTE", "10, 30")
+
+
+def test_a_beam_may_have_a_node_that_orients_it(read):
+    beams = "*ELEMENT, TYPE=B31, ELSET=Bar", "1, 10, 20, 99", "2, 20, 30", "*ELEMENT, TYPE=B32, ELSET=Bar"
+    grid = read(STRIP, "*NODE", "98, 2, 0.5", "99, 0, 0, 1", *beams, "3, 30, 98, 40, 99")
+    assert len(grid.cells) == 2
+    assert corners(grid, "Bar") == corners(grid, "y == 0 or x == 2")
 
 
 def test_instances_are_moved_and_then_turned(read):

@@ -1,9 +1,13 @@
 """What holds for every format of mesh file."""
 
+import errno
+import fcntl
 import gzip
 import hashlib
 import random
 import re
+from contextlib import nullcontext
+from unittest.mock import Mock
 
 import h5py
 import meshio
@@ -213,8 +217,7 @@ def test_med_may_have_what_meshio_fails_on(tmp_path):
     with h5py.File(path, "r+") as file:
         (step,) = file["ENS_MAA/mesh"].values()
         step.copy("MAI/QU9", "MAI/QU4")
-    with pytest.raises(CaseError, match="the same order"):
-        read_grid(path)
+    assert len(read_grid(path).cells) == 1
 
 
 def test_meshio_prints_nothing_about_markers_in_a_dolfin_mesh(tmp_path, capfd):
@@ -243,6 +246,35 @@ def test_xdmf_says_which_file_it_lacks(tmp_path):
     (tmp_path / "bar.h5").unlink()
     with pytest.raises(CaseError, match=r"needs the file bar\.h5"):
         read_grid(path)
+
+
+def test_xdmf_markers_may_have_no_type(tmp_path):
+    path = fenicsx(Bar(2), tmp_path)
+    path.write_text(path.read_text().replace('"Scalar"', '"None"'))
+    grid = read_grid(path)
+    assert grid.cell_groups["regions:5"].sum() == 8
+    assert corners(grid, "2") == corners(grid, "x == 2")
+
+
+def test_xdmf_may_pick_a_slice_of_a_series(tmp_path):
+    bar = Bar(2)
+    path = fenicsx(bar, tmp_path)
+    with h5py.File(tmp_path / "bar.h5", "r+") as file:
+        file["series"] = np.array([9 * bar.points, bar.points, 7 * bar.points]).repeat(2, axis=1)
+    path.write_text(path.read_text().replace(":/points", ":/series|1 0 0:1 2 1:1 15 2:3 30 2"))
+    assert np.array_equal(read_grid(path).points, bar.points)
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EWOULDBLOCK])
+def test_hdf5_is_read_without_a_lock(tmp_path, monkeypatch, code):
+    """HDF5's own lock fails on the one that is held here, and the reader's is told that there are none to be had."""
+    path = fenicsx(Bar(2), tmp_path)
+    with (tmp_path / "bar.h5").open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
+        monkeypatch.setattr(fcntl, "flock", Mock(side_effect=OSError(code, "")))
+        with nullcontext() if code == errno.ENOLCK else pytest.raises(CaseError, match="another program is writing"):
+            assert len(read_grid(path).cells) == 16
 
 
 def test_med_has_names(tmp_path):

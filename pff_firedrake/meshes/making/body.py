@@ -35,6 +35,11 @@ class Body(NamedTuple):
     axes: list[int]  # the file's coordinates that the grid has
     pieces: list[Piece]  # for each block, with the cells as their numbers in the grid
 
+    def origins(self, numbers: Sequence[Ints]) -> tuple[Ints, Ints]:
+        """Cells, and an element that each comes from. `numbers` are those of the elements in each block."""
+        elements = [own[rows] for own, (_, rows) in zip(numbers, self.pieces, strict=True)]
+        return np.concatenate([cells for cells, _ in self.pieces]), np.concatenate(elements)
+
 
 def body_of(
     points: Floats,

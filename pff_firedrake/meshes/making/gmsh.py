@@ -5,10 +5,12 @@ the gmsh package needs OpenGL libraries and runs scripts that it finds beside a 
 """
 
 import codecs
+import io
 import re
 import struct
 from collections import defaultdict
 from collections.abc import Callable
+from itertools import islice
 from math import comb
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +22,8 @@ from ...case.text import decode, on_disk
 from ...errors import CaseError
 from ..arrays import Floats, Ints
 from .formats.reading import require_readable
+from .formats.source import contents
+from .wanted import Wanted
 
 # For each shape: dimension, corners, edges, Gmsh's types of the complete elements from order 1 and of the incomplete
 # ones from order 2, and the nodes of a complete element that has n of them along an edge.
@@ -56,6 +60,7 @@ class Block(NamedTuple):
     corners: Ints  # node tags, in Gmsh's order
     groups: tuple[int, ...]
     curved: bool
+    numbers: Ints  # of the elements
 
 
 class Content(NamedTuple):
@@ -64,16 +69,17 @@ class Content(NamedTuple):
     tags: Ints  # increasing
     points: Floats  # with z
     blocks: list[Block]
-    names: dict[tuple[int, int], str]  # by dimension and group number
+    names: dict[tuple[int, int], str]  # by dimension and group number; "" for a group without a name
 
 
-def read(path: Path) -> Content:
+def read(path: Path, wanted: Wanted | None = None) -> Content:
+    """The values of the views that are `wanted` go there, by the numbers of nodes and elements."""
     require_readable(path)
-    raw = on_disk(path).read_bytes().removeprefix(codecs.BOM_UTF8)
+    raw = contents(on_disk(path)).removeprefix(codecs.BOM_UTF8)
     try:
         if b"\0" in raw[:4]:
             raw = decode(raw, f"mesh.file: {path}").encode()
-        return _Reader(raw, path).content()
+        return _Reader(raw, path, wanted or Wanted()).content()
     except CaseError as error:
         raise CaseError(f"mesh.file: {path} {error}") from None
     except (ValueError, IndexError, OverflowError, struct.error):
@@ -133,8 +139,9 @@ class _Numbers:
 class _Reader:
     """Goes from section to section, so that nothing inside one is taken for a heading. Repeated sections add up."""
 
-    def __init__(self, raw: bytes, path: Path) -> None:
-        self._raw, self._path, self._at = raw, path, 0
+    def __init__(self, raw: bytes, path: Path, wanted: Wanted) -> None:
+        self._raw, self._path, self._wanted, self._at = raw, path, wanted, 0
+        self._steps: dict[str, int] = {}  # the first of each view
         self._version = ""
         self._binary: dict[str, str] = {}
         self._names: dict[tuple[int, int], str] = {}
@@ -170,7 +177,8 @@ class _Reader:
         for block in self._blocks:
             groups = block.groups or self._groups[block.dimension, block.entity]
             blocks.append(block._replace(groups=tuple(dict.fromkeys(map(abs, groups)))))
-        return Content(tags, points[first], blocks, self._names)
+        used = {(dimension, abs(number)): "" for (dimension, _), own in self._groups.items() for number in own}
+        return Content(tags, points[first], blocks, used | self._names)
 
     def _section(self, name: str) -> None:
         readers = {
@@ -193,6 +201,8 @@ class _Reader:
             self._format(self._raw[self._at : end.start()])
         elif name == "PhysicalNames":
             self._physical_names(self._raw[self._at : end.start()])
+        elif name in ("NodeData", "ElementData", "ElementNodeData") and self._wanted.arrays:
+            self._view(name, self._raw[self._at : end.start() + 1])
         self._at = end.end()
 
     def _format(self, text: bytes) -> None:
@@ -211,6 +221,25 @@ class _Reader:
                 name = decode(found[3], f"mesh.file: {self._path}", number)
                 self._names[int(found[1]), int(found[2])] = name[1:-1]
 
+    def _view(self, section: str, text: bytes) -> None:
+        """It starts with three counted lists: its name, its time, and its step, components and length."""
+        lines = io.BytesIO(text)
+        names, _, sizes = (list(islice(lines, int(lines.readline()))) for _ in range(3))
+        name = decode(names[0].strip().strip(b'"'), f"mesh.file: {self._path}") if names else ""
+        step, components, count = map(int, sizes[:3])
+        if self._steps.setdefault(name, step) != step:
+            return
+        fault = f"has {components} components. Give a view with one." if components != 1 else ""
+        if section == "ElementNodeData":
+            fault = "is ElementNodeData, which is not read. Save it as ElementData or NodeData."
+        if self._wanted.array(name, fault):
+            if self._binary:
+                rows = np.frombuffer(text, [("", self._binary["i"]), ("", self._binary["d"])], count, lines.tell())
+                numbers, values = rows["f0"], rows["f1"]
+            else:
+                numbers, values = np.array(lines.read().split(), dtype=float).reshape(count, 2).T
+            self._wanted.add(name, values, numbers.astype(np.int64), section == "NodeData")
+
     def _numbers(self) -> _Numbers:
         return _Numbers(self._raw, self._at, self._binary)
 
@@ -219,10 +248,11 @@ class _Reader:
         start, self._at = self._at, self._raw.index(b"\n", self._at) + 1
         return int(self._raw[start : self._at]), self._numbers()
 
-    def _add(self, kind: int, entity: int, nodes: Ints, groups: tuple[int, ...] = ()) -> None:
+    def _add(self, kind: int, entity: int, rows: Ints, groups: tuple[int, ...] = ()) -> None:
+        """Each row has an element's number, and then its nodes."""
         dimension, corners, count = _shape(kind)
-        if len(nodes):
-            self._blocks.append(Block(dimension, entity, nodes[:, :corners].copy(), groups, count > corners))
+        if len(rows := rows[:, : 1 + corners].copy()):
+            self._blocks.append(Block(dimension, entity, rows[:, 1:], groups, count > corners, rows[:, 0]))
 
     def _entities(self) -> _Numbers:
         numbers = self._numbers()
@@ -249,7 +279,7 @@ class _Reader:
         for _ in range(numbers.few("n", 4)[0]):
             (_, entity, kind), count = numbers.few("i", 3), numbers.one("n")
             width = 1 + _shape(kind)[2]
-            self._add(kind, entity, numbers.take("n", count * width).reshape(count, width)[:, 1:])
+            self._add(kind, entity, numbers.take("n", count * width).reshape(count, width))
         return numbers
 
     def _nodes_22(self, parametric: bool = False) -> _Numbers:
@@ -274,17 +304,19 @@ class _Reader:
         alike = 0
         for _ in range(count):
             if not self._binary:
-                _, kind, labels = numbers.few("i", 3)
+                number, kind, labels = numbers.few("i", 3)
             elif not alike:
                 kind, alike, labels = numbers.few("i", 3)
+            if labels < 0:
+                raise ValueError("negative count")
             alike -= 1
             start = 1 if self._binary else 0  # there the element's own number comes after the type
             row = numbers.few("i", start + labels + _shape(kind)[2])
             group, entity, shared_by, partition, *_ = *row[start : start + labels], 0, 0, 0, 0
             if shared_by and partition:
                 self._partitions.add(partition)
-            collected[kind, entity, group] += row[start + labels :]
+            collected[kind, entity, group] += [row[0] if self._binary else number, *row[start + labels :]]
         for (kind, entity, group), rows in collected.items():
-            nodes = np.array(rows, dtype=np.int64).reshape(-1, _shape(kind)[2])
+            nodes = np.array(rows, dtype=np.int64).reshape(-1, 1 + _shape(kind)[2])
             self._add(kind, entity, nodes, (group,) if group else ())
         return numbers

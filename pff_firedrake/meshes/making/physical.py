@@ -6,20 +6,26 @@ import numpy as np
 
 from ..arrays import Floats, Ints, written
 from ..grid import Grid
+from ..naming import EMPTY
 from .gmsh import Block, Content
 from .simplices import fan
+from .wanted import Wanted
 
 _KINDS = ("Point", "Curve", "Surface", "Volume")
 Body = list[tuple[Block, Ints]]  # the blocks of the highest dimension, each with its cells of the grid
 
 
-def add_groups(grid: Grid, content: Content, tags: Ints, body: Body) -> None:
-    """`tags` has the node of each vertex, in increasing order."""
+def add_groups(grid: Grid, content: Content, tags: Ints, body: Body, wanted: Wanted) -> tuple[tuple[str, bool], ...]:
+    """`tags` has the node of each vertex, in increasing order. Returns the grid's `unnamed_groups`."""
     for block, cells in body:
         for label in (label for number in block.groups for label in _labels(content, block.dimension, number)):
-            grid.cell_groups.setdefault(label, np.zeros(len(grid.cells), dtype=bool))[cells] = True
-    _add_parts(grid, content, tags, body)
-    _note_empty_and_ambiguous(grid, content)
+            if wanted.group(label):
+                grid.cell_groups.setdefault(label, np.zeros(len(grid.cells), dtype=bool))[cells] = True
+    _add_parts(grid, content, tags, body, wanted)
+    filled = {(block.dimension, number) for block in content.blocks for number in block.groups}
+    _note_empty_and_ambiguous(grid, content, filled, wanted)
+    names = [(label, group[0] == grid.dimension) for group in sorted(filled) for label in _labels(content, *group)]
+    return tuple(dict.fromkeys(name for name in names if not wanted.group(name[0])))
 
 
 def _labels(content: Content, dimension: int, number: int) -> list[str]:
@@ -28,7 +34,7 @@ def _labels(content: Content, dimension: int, number: int) -> list[str]:
     return [label for label in dict.fromkeys([name, str(number)]) if label]
 
 
-def _add_parts(grid: Grid, content: Content, tags: Ints, body: Body) -> None:
+def _add_parts(grid: Grid, content: Content, tags: Ints, body: Body, wanted: Wanted) -> None:
     """Groups of one name are joined. Gmsh numbers each dimension apart, so a number means the highest that has it."""
     members, highest = defaultdict(list), dict[int, int]()
     for block in sorted(content.blocks, key=lambda block: -block.dimension):
@@ -36,14 +42,15 @@ def _add_parts(grid: Grid, content: Content, tags: Ints, body: Body) -> None:
             members[block.dimension, number].append(block)
             highest.setdefault(number, block.dimension)
     for (dimension, number), blocks in members.items():
+        labels = list(filter(wanted.group, _labels(content, dimension, number)))
+        if not (labels := [label for label in labels if label != str(number) or dimension == highest[number]]):
+            continue
         pieces = [fan(block.corners).reshape(-1, 3) if dimension == 2 else block.corners for block in blocks]
         nodes = np.concatenate(pieces)
         vertices = np.searchsorted(tags, nodes).clip(max=len(tags) - 1)
         attached = (tags[vertices] == nodes).all(axis=1)
         group, found = grid.group_of(vertices[attached])
         attached[attached] = found
-        labels = _labels(content, dimension, number)
-        labels = [label for label in labels if label != str(number) or dimension == highest[number]]
         for label in labels:
             grid.groups[label] = grid.groups.get(label, group) | group
         if not attached.all():
@@ -66,14 +73,13 @@ def _not_embedded(grid: Grid, block: Block, point: Floats, body: Body) -> str:
     )
 
 
-def _note_empty_and_ambiguous(grid: Grid, content: Content) -> None:
-    filled = {(block.dimension, number) for block in content.blocks for number in block.groups}
+def _note_empty_and_ambiguous(grid: Grid, content: Content, filled: set[tuple[int, int]], wanted: Wanted) -> None:
     cause = "Give it a meshed part of the geometry."
     if not filled:
         cause = "Format 2.2 drops the groups with Mesh.SaveAll. Save it with Mesh.SaveAll = 0, or in format 4.1."
     meanings = defaultdict(list)
     for dimension, number in sorted(filled | set(content.names)):
-        for label in _labels(content, dimension, number):
+        for label in filter(wanted.group, _labels(content, dimension, number)):
             meanings[dimension < grid.dimension, label].append((dimension, number))  # for a boundary, or for a region
     for (_, label), groups in meanings.items():
         numbered = [group for group in groups if str(group[1]) == label]
@@ -83,4 +89,4 @@ def _note_empty_and_ambiguous(grid: Grid, content: Content) -> None:
             fault = f"is ambiguous: it is the number of {first} and the name of {second}. Rename the latter."
             grid.group_faults.update({(dimension, label): fault for dimension, _ in groups})
         elif filled.isdisjoint(groups):
-            grid.group_faults[groups[0][0], label] = f"has no elements in the file. {cause}"
+            grid.group_faults[groups[0][0], label] = f"{EMPTY} {cause}"

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..grid import Grid
-from ..shapes import fan_corners, inherited, signed_volumes
+from ..shapes import fan_corners, signed_volumes
 
 TIE = 1e-9  # relative; rounding must not choose between a square's diagonals, or pass a triangle without area
 _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])  # along either diagonal
@@ -37,15 +37,8 @@ def triangulated(grid: Grid, second_diagonal: Mask | None = None) -> Grid:
     """A conforming quadrilateral grid as the triangles of `halves`."""
     corners = halves(grid.corner_points, second_diagonal).reshape(-1, 3)
     parent = np.repeat(np.arange(len(grid.cells)), 2)
-    return Grid(
-        points=grid.points,
-        cells=grid.cells[parent[:, None], corners],
-        cell_groups={name: group[parent] for name, group in grid.cell_groups.items()},
-        groups={name: inherited(group[parent], 1 << corners) for name, group in grid.groups.items()},
-        group_faults=grid.group_faults,
-        ranks=grid.ranks,
-        numbers=grid.numbers,
-    )
+    cells = grid.cells[parent[:, None], corners]
+    return Grid(grid.points, cells, numbers=grid.numbers, **grid.handed_down(parent, 1 << corners))
 
 
 def fan(polygons: Ints) -> Ints:

@@ -35,7 +35,7 @@ def coarse_grid(case: Case) -> Grid:
         require_dimension(case, len(mesh.box[0]))
         return box_grid(mesh)
     if mesh.file is not None:
-        grid = read_grid(Path(mesh.file))
+        grid = read_grid(Path(mesh.file), case)
     else:
         from .adoption import describe
 

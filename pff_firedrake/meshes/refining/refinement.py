@@ -92,9 +92,6 @@ def _simplices(coarse: Grid, parent: Ints, origins: Ints) -> Grid:
     return Grid(
         np.concatenate([coarse.points, coarse.points[ends].sum(axis=1) / 2]),
         cells,
-        {name: group[parent] for name, group in coarse.cell_groups.items()},
-        {name: shapes.inherited(group[parent], origins) for name, group in coarse.groups.items()},
-        coarse.group_faults,
-        coarse.ranks,
-        np.concatenate([coarse.vertex_numbers, first_free + coarse.sharing(ends).numbers()]),
+        numbers=np.concatenate([coarse.vertex_numbers, first_free + coarse.sharing(ends).numbers()]),
+        **coarse.handed_down(parent, origins),
     )

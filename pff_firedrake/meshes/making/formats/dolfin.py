@@ -1,4 +1,4 @@
-"""Reads DOLFIN's XML. meshio decodes the mesh, but skips the markers in it and fails on those of facets beside it."""
+"""Reads DOLFIN's XML. meshio is not used: it skips the markers in it, and fails on those of facets beside it."""
 
 import gzip
 from io import BytesIO
@@ -9,39 +9,36 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from meshio.dolfin._dolfin import _read_mesh
 from numpy.typing import NDArray
 
 from ....errors import CaseError
 from ...arrays import Floats, Ints, number_rows
 from .model import Kind, Model
+from .source import ENTRY, Source
 from .tags import Tags
 
 REGIONS = ("physical_region", "facet_region")
 UNLIKELY = 0.05  # the chance below which one order of the facets does not fit the markers by accident
 
 
-def companions(path: Path) -> list[Path]:
-    return list(_beside(path).values())
+def companions(source: Source) -> list[Path]:
+    return list(_beside(source.path).values())
 
 
-def read(path: Path) -> Model:
-    if (mesh := _root(path).find("mesh")) is None:
+def read(source: Source) -> Model:
+    if (mesh := _root(source, source.path).find("mesh")) is None:
         raise CaseError("is XML, but holds no DOLFIN mesh. If it has markers alone, name the mesh that they belong to.")
     if (shape := mesh.get("celltype")) not in ("triangle", "tetrahedron"):
         raise CaseError(f"has cells of the type '{shape}'. Save it as XDMF, or with triangles or tetrahedra.")
-    bare = Element("mesh", mesh.attrib)  # meshio prints a warning for any other entry
-    for group, tag in ("vertices", "vertex"), ("cells", shape):
-        entries = mesh.findall(f"{group}/{tag}")
-        _order(entries)  # meshio would leave arbitrary numbers in the gaps
-        ElementTree.SubElement(bare, group, size=str(len(entries))).extend(entries)
-    points, [(_, nodes)], _ = _read_mesh(BytesIO(ElementTree.tostring(bare)))
-    model, cells = Model(), np.sort(nodes, axis=1)
-    model.add_points(points)
+    model, vertices, elements = Model(source), mesh.findall("vertices/vertex"), mesh.findall(f"cells/{shape}")
+    model.add_points(_columns(vertices, [*"xyz"[: 3 if int(mesh.attrib["dim"]) == 3 else 2]], float)[_order(vertices)])
+    corners = [f"v{i}" for i in range(3 if shape == "triangle" else 4)]
+    cells = np.sort(_columns(elements, corners, np.int64)[_order(elements)], axis=1)
     model.add(Kind(cells.shape[1] - 1, cells.shape[1]), cells)
 
     tags = Tags(model)
-    for name, holder in [("domains", mesh.find("domains")), *((n, _root(p)) for n, p in _beside(path).items())]:
+    others = {name: _root(source, path) for name, path in _beside(source.path).items()}
+    for name, holder in [("domains", mesh.find("domains")), *others.items()]:
         for markers in [] if holder is None else holder.iter():
             if markers.tag == "mesh_value_collection" or markers.find("entity") is not None:
                 _add_markers(model, tags, name, markers, cells)
@@ -55,10 +52,12 @@ def _beside(path: Path) -> dict[str, Path]:
     return {name: file for name, file in files if file.is_file()}
 
 
-def _root(path: Path) -> Element:
-    raw = path.read_bytes()
+def _root(source: Source, path: Path) -> Element:
+    if (raw := source.read(path)).startswith(b"\x1f\x8b"):
+        packed = gzip.GzipFile(fileobj=BytesIO(raw))
+        raw = b"".join(iter(lambda: source.unpacked(lambda most: packed.read(min(most, 2**20))), b""))
     try:
-        return ElementTree.fromstring(gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw.lstrip())
+        return source.xml(raw)
     except ElementTree.ParseError as error:
         raise ValueError(f"{path.name}: {error}") from None
 
@@ -76,6 +75,9 @@ def _order(entries: list[Element]) -> Ints:
 
 def _add_markers(model: Model, tags: Tags, name: str, markers: Element, cells: Ints) -> None:
     dimension, corners = int(markers.attrib["dim"]), cells.shape[1]
+    if not 0 <= dimension < corners:
+        raise ValueError("its markers have a dimension that the mesh lacks")
+    model.source.spend(ENTRY + 4 * cells.size)
     local = list(combinations(range(corners), dimension + 1))
     parts = cells[:, local[::-1] if dimension else local]  # UFC's order, in which facet i lies opposite vertex i
     misfit = CaseError(f"does not fit the markers of its {name}. Convert the mesh again, or remove those markers.")

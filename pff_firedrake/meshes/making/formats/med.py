@@ -1,72 +1,85 @@
-"""Reads MED 3 and 4, as SALOME and code_aster write them. meshio decodes the nodes, cells and family numbers.
+"""Reads MED 3 and 4, as SALOME and code_aster write them.
 
-It gets a copy of the bare mesh, since it fails on some fields, on families without a group and on accents in names.
+meshio is not used: it fails on some types of cell and some fields, on families without a group and on accents in names.
 """
 
-from io import BytesIO
-from pathlib import Path
+from itertools import chain
 
 import h5py
-import meshio
 import numpy as np
-from meshio.med._med import med_to_meshio_type
 
 from ....errors import CaseError
 from ...arrays import Ints
-from .model import Model, text_of
+from .model import CELLS, NODES, Model, text_of
 from .shapes import add_cells
+from .source import Source
 
-# meshio lacks these types, but reads all their nodes under the name of the linear one.
-_LINEAR = {"SE4": "SE2", "TR7": "TR3", "QU9": "QU4", "P13": "PY5", "P15": "PE6", "P18": "PE6", "H27": "HE8"}
+_TYPES = {"vertex": "PO1", "line": "SE2 SE3 SE4", "triangle": "TR3 TR6 TR7", "quad": "QU4 QU8 QU9"}
+_TYPES |= {"tetra": "TE4 T10", "pyramid": "PY5 P13", "wedge": "PE6 P15 P18", "hexahedron": "HE8 H20 H27"}
+_SHAPES = {name: shape for shape, names in _TYPES.items() for name in names.split()}
+Families = dict[int, list[str]]  # a family is all that lies in the same groups
 
 
-def read(path: Path) -> Model:
-    model = Model()
-    with h5py.File(path, "r", locking=False) as file:
-        if len(meshes := list(file.get("ENS_MAA", []))) != 1:
-            raise CaseError(f"has {len(meshes)} meshes ({', '.join(meshes) or 'none'}). Export a single one.")
-        stored = file["ENS_MAA"][meshes[0]]
-        if stored.attrs.get("TYP", 0) or stored.attrs.get("REP", 0) in (1, 2):
-            raise CaseError("has a structured mesh, or polar coordinates. Export it unstructured and Cartesian.")
-        families = _families(stored["FAS"] if "FAS" in stored else file.get(f"FAS/{meshes[0]}", {}))
-        mesh = meshio.med.read(_bare(stored if "NOE" in stored else stored[min(stored)]))
-    _add_groups(model.node_sets, families, mesh.point_data.get("point_tags", []), model.add_points(mesh.points))
-    for block, numbers in zip(mesh.cells, mesh.cell_data.get("cell_tags", []), strict=True):
-        _add_groups(model.element_sets, families, numbers, add_cells(model, block.type, block.data))
-    for name in {name for names in families.values() for name in names} - {*model.node_sets}:
-        model.element_sets.setdefault(name, [])
+def read(source: Source) -> Model:
+    model, file = Model(source), source.hdf5(source.path)
+    if len(meshes := list(file.get("ENS_MAA", []))) != 1:
+        raise CaseError(f"has {len(meshes)} meshes ({', '.join(meshes) or 'none'}). Export a single one.")
+    stored = file["ENS_MAA"][meshes[0]]
+    if stored.attrs.get("TYP", 0) or stored.attrs.get("REP", 0) in (1, 2):
+        raise CaseError("has a structured mesh, or polar coordinates. Export it unstructured and Cartesian.")
+    folder = stored["FAS"] if "FAS" in stored else file.get(f"FAS/{meshes[0]}", {})
+    of_nodes, of_cells = (_families(source, folder.get(kind, {})) for kind in ("NOEUD", "ELEME"))
+    step = stored if "NOE" in stored else stored[min(stored)]
+
+    def table(dataset: h5py.Dataset) -> np.ndarray:
+        return source.array(dataset).reshape(dataset.attrs["NBR"], -1, order="F")
+
+    places = {"NOE": model.add_points(table(step["NOE/COO"]))}
+    _add_groups(model, of_nodes, step["NOE"], places["NOE"], NODES)
+    for name, cells in step.get("MAI", {}).items():
+        if name not in _SHAPES or "NOD" not in cells:
+            raise CaseError(f"has cells of MED type {name}, which cannot be used. Mesh it with standard cells.")
+        places[f"MAI.{name}"] = elements = add_cells(model, _SHAPES[name], table(cells["NOD"]) - 1)
+        _add_groups(model, of_cells, cells, elements, model.blocks[-1].kind.dimension)
+    for name in chain(*of_nodes.values()):  # those without members too
+        model.declare(name, NODES)
+    for name in chain(*of_cells.values()):
+        if model.names.get(name, set()) <= {NODES}:
+            model.declare(name, CELLS)
+    for name, field in file.get("CHA", {}).items():
+        if source.wanted.array(name) and len(field):
+            _add_field(source, name, field[min(field)], places)
     return model
 
 
-def _bare(step: h5py.Group) -> BytesIO:
-    with h5py.File(copy := BytesIO(), "w") as file:
-        mesh = file.create_group("ENS_MAA/mesh")
-        mesh.attrs["ESP"] = step["NOE/COO"].size // step["NOE/COO"].attrs["NBR"]
-        mesh.create_group("FAS")
-        mesh.copy(step["NOE"], "NOE")
-        kinds = mesh.create_group("MAI")
-        for name, cells in step.get("MAI", {}).items():
-            if (known := _LINEAR.get(name, name)) not in med_to_meshio_type or "NOD" not in cells:
-                raise CaseError(f"has cells of MED type {name}, which cannot be used. Mesh it with standard cells.")
-            if known in kinds:
-                raise CaseError(f"has cells of MED type {name} among others of their shape. Give all the same order.")
-            kinds.copy(cells, known)
-            if "FAM" not in cells:  # meshio wants them for every type, or for none
-                kinds[known]["FAM"] = np.zeros(cells["NOD"].attrs["NBR"], int)
-    return copy
-
-
-def _families(folder: h5py.Group) -> dict[int, list[str]]:
-    """A family is all that lies in the same groups."""
+def _families(source: Source, folder: h5py.Group) -> Families:
     return {
-        int(family.attrs["NUM"]): [text_of(name) for name in np.frombuffer(family["GRO/NOM"][()].tobytes(), "S80")]
-        for kind in ("NOEUD", "ELEME")
-        for family in folder.get(kind, {}).values()
+        int(family.attrs["NUM"]): list(
+            map(text_of, dict.fromkeys(np.frombuffer(source.array(family["GRO/NOM"]).tobytes(), "S80")))
+        )
+        for family in folder.values()
         if "GRO" in family
     }
 
 
-def _add_groups(sets: dict[str, list[Ints]], families: dict[int, list[str]], numbers: Ints, members: Ints) -> None:
-    for number in np.unique(numbers).tolist():
-        for name in families.get(number, []):
-            sets[name].append(members[numbers == number])
+def _add_groups(model: Model, families: Families, holder: h5py.Group, members: Ints, dimension: int) -> None:
+    sets = model.node_sets if dimension == NODES else model.element_sets
+    if "FAM" in holder:
+        numbers = model.source.array(holder["FAM"]).reshape(len(members))
+        for number in np.intersect1d(numbers, list(families)).tolist():
+            for name in families[number]:
+                if model.declare(name, dimension):
+                    sets[name].append(members[numbers == number])
+
+
+def _add_field(source: Source, name: str, step: h5py.Group, places: dict[str, Ints]) -> None:
+    """A profile lists the nodes or cells that have a value, unless all have."""
+    for support, profiles in step.items():
+        if support not in places:
+            source.wanted.array(name, "is not given by cell or by node. Save it with one value for each.")
+            continue
+        for profile, stored in profiles.items():
+            members = places[support]
+            if profile != "MED_NO_PROFILE_INTERNAL":
+                members = members[source.array(step.file["PROFILS"][profile]["PFL"]) - 1]
+            source.wanted.add(name, source.array(stored["CO"]), members, support == "NOE")

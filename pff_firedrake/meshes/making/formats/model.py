@@ -1,5 +1,6 @@
 """What a mesh file holds, whatever its format."""
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -9,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from ....errors import CaseError
 from ...arrays import Floats, Ints
+from .source import Source
 
 HUGE = 1e50  # a larger coordinate is damage, and its powers would overflow
+NODES, SIDES, CELLS = -1, 0, 3  # in place of a set's dimension
 
 
 class Kind(NamedTuple):
@@ -43,10 +46,12 @@ class Block(NamedTuple):
 class Model:
     """Nodes and elements count from 0. A side set is a set of elements that the reader has added for its sides."""
 
-    def __init__(self) -> None:
+    def __init__(self, source: Source) -> None:
+        self.source = source
         self.points: Floats = np.empty((0, 3))
         self.blocks: list[Block] = []
-        self.count = 0  # of elements
+        self.count = self.dimension = 0  # of elements, and their highest
+        self.names: dict[str, set[int]] = {}  # of all sets, with their dimensions. Only wanted ones get members.
         self.node_sets: dict[str, list[Ints]] = defaultdict(list)
         self.element_sets: dict[str, list[Ints]] = defaultdict(list)
         # Why a name cannot be used for cells, and why not for faces, edges and vertices.
@@ -54,15 +59,21 @@ class Model:
         self.part_faults: dict[str, str] = {}
 
     @property
-    def dimension(self) -> int:
-        return max((block.kind.dimension for block in self.blocks), default=0)
-
-    @property
     def body(self) -> list[Block]:
-        dimension = self.dimension
-        return [block for block in self.blocks if block.kind.dimension == dimension]
+        return [block for block in self.blocks if block.kind.dimension == self.dimension]
+
+    def declare(self, label: str, *dimensions: int) -> bool:
+        """Note a set of the file, which may be empty, and tell whether its members are wanted."""
+        self.names.setdefault(label, set()).update(dimensions)
+        return self.source.wanted.group(label)
+
+    def dimensions(self, elements: Ints) -> set[int]:
+        """Those of a set of elements. An empty one is taken for a set of cells."""
+        return {block.kind.dimension for block, _ in self.by_block(elements)} or {CELLS}
 
     def add_points(self, points: ArrayLike) -> Ints:
+        if not 0 < np.shape(points)[1] <= 3:
+            raise ValueError("a point has more than three coordinates, or none")
         start, padded = len(self.points), np.pad(np.asarray(points, float), [(0, 0), (0, 3 - np.shape(points)[1])])
         self.points = np.concatenate([self.points, padded])
         return np.arange(start, len(self.points))
@@ -72,6 +83,8 @@ class Model:
         if len(nodes):
             if np.shape(nodes)[1] < kind.corners:
                 raise ValueError("an element has too few nodes")
+            self.source.spend(np.size(nodes) * (4 if kind.corners > 4 else 1))  # it will be split
+            self.dimension = max(self.dimension, kind.dimension)
             self.blocks.append(Block(kind, np.asarray(nodes, np.int64), self.count))
         self.count += len(nodes)
         return np.arange(self.count - len(nodes), self.count)
@@ -83,11 +96,13 @@ class Model:
 
     def by_block(self, elements: Ints) -> Iterator[tuple[Block, Ints]]:
         """The rows that some elements have in each block."""
-        elements = np.unique(elements)
-        for block in list(self.blocks):
-            start, end = np.searchsorted(elements, [block.first, block.first + len(block.nodes)])
-            if end > start:
-                yield block, elements[start:end] - block.first
+        elements = np.unique(elements[elements < self.count])
+        start = np.searchsorted(elements, 0)
+        while start < len(elements):
+            block = self.blocks[bisect(self.blocks, elements[start], key=lambda block: block.first) - 1]
+            end = np.searchsorted(elements, block.first + len(block.nodes))
+            yield block, elements[start:end] - block.first
+            start = end
 
     def refuse(self, name: str, fault: str) -> None:
         self.cell_faults[name] = self.part_faults[name] = fault

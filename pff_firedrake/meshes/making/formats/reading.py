@@ -1,5 +1,6 @@
 """Chooses the reader of a file, and words whatever stops it."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -8,7 +9,9 @@ from types import ModuleType
 
 from ....case.text import as_text, on_disk
 from ....errors import CaseError, CaseWarning
+from ..wanted import Wanted
 from .model import Model
+from .source import Source, contents
 
 # Each module has `read`, and `companions` if a mesh may lie in several files. Their errors go on from the file's name.
 _FORMATS = {
@@ -29,11 +32,11 @@ def format_of(path: Path) -> ModuleType | None:
     return None
 
 
-def read(path: Path) -> Model:
+def read(path: Path, wanted: Wanted) -> Model:
     reader = format_of(path)
     assert reader is not None
-    with _worded(path):
-        model = reader.read(on_disk(path))
+    with _opened(path, wanted) as source:
+        model = reader.read(source)
         model.require_whole()
     return model
 
@@ -41,15 +44,17 @@ def read(path: Path) -> Model:
 def files_of(path: Path) -> list[Path]:
     """The file and all others that its mesh is read from, as they are on the disk."""
     reader = format_of(path)
-    with _worded(path):
-        others = reader.companions(on_disk(path)) if reader and hasattr(reader, "companions") else []
+    with _opened(path, Wanted()) as source:
+        others = reader.companions(source) if reader and hasattr(reader, "companions") else []
     return list(dict.fromkeys([on_disk(path), *others]))
 
 
 def require_readable(path: Path) -> None:
+    file = on_disk(path)
     try:
-        with on_disk(path).open("rb") as file:
-            start = file.read(64)
+        if file.exists() and not (file.is_file() or file.is_dir()):
+            raise CaseError(f"mesh.file: {path} is a pipe or a device, which may never end. Save the mesh in a file.")
+        start = contents(file, 64)
     except OSError as error:
         raise CaseError(f"mesh.file: {path}: {error.strerror}. The path is relative to the case file.") from None
     if start.startswith(b"version https://git-lfs"):
@@ -57,16 +62,23 @@ def require_readable(path: Path) -> None:
 
 
 @contextmanager
-def _worded(path: Path) -> Iterator[None]:
+def _opened(path: Path, wanted: Wanted) -> Iterator[Source]:
     require_readable(path)
+    source = Source(on_disk(path), wanted)
     try:
-        yield
+        with source:
+            yield source
     except CaseError as error:
         raise CaseError(f"mesh.file: {path} {error}") from None
-    except CaseWarning:
+    except (CaseWarning, MemoryError):
         raise
     except Exception as error:  # XML, HDF5, netCDF and the decompressors raise errors of every kind
-        detail = as_text(" ".join(str(error).split())[:160]) or type(error).__name__
+        detail = " ".join(str(error).split())
+        if re.search("out of memory|memory allocation failed|allocate memory", detail, re.IGNORECASE):
+            raise MemoryError(f"{path}: {detail[:160]}") from None
+        if len(source.sizes) > 1:  # what an error quotes may be the text of another file
+            detail = re.sub(r"""['"&].*""", "...", detail)
+        detail = as_text(detail[:160]) or type(error).__name__
         raise CaseError(
             f"mesh.file: {path} is cut short, damaged, or not in the format that its ending stands for ({detail}). "
             "Save it again from the program that made it."
@@ -79,4 +91,6 @@ def beside(path: Path, name: str) -> Path:
     for candidate in (given, given.name):
         if (found := path.parent / on_disk(candidate)).is_file():
             return found
-    raise CaseError(f"needs the file {name.strip()}, which is missing. Put it beside {as_text(path.name)}.")
+    raise CaseError(
+        f"needs the file {name.strip()}, which is missing or no plain file. Put it beside {as_text(path.name)}."
+    )

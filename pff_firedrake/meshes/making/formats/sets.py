@@ -6,6 +6,7 @@ import numpy as np
 
 from ....errors import CaseError, warn
 from ...arrays import Ints, number_rows, written
+from ...naming import EMPTY
 from ...shapes import Parts
 from ..body import Body
 from ..simplices import distinct, fan
@@ -13,12 +14,14 @@ from .model import Model, joined
 from .spans import Spans, Unusable
 
 
-def add_sets(body: Body, model: Model, path: Path) -> None:
-    grid, spans = body.grid, Spans(model, body.axes)
+def add_sets(body: Body, model: Model, path: Path, cells: Ints, parents: Ints) -> tuple[tuple[str, bool], ...]:
+    """`cells` of the grid come from the elements `parents`. Returns the grid's `unnamed_groups`."""
+    grid, spans, wanted = body.grid, Spans(model, body.axes), model.source.wanted
     _check_elements(body, model, path)
-    cell_faults, part_faults = dict(model.cell_faults), dict(model.part_faults)
-    cells = joined([own for own, _ in body.pieces])
-    parents = joined([block.first + rows for block, (_, rows) in zip(model.body, body.pieces, strict=True)])
+    cell_faults, part_faults = (
+        {name: fault for name, fault in faults.items() if wanted.group(name)}
+        for faults in (model.cell_faults, model.part_faults)
+    )
     sides: dict[str, list[Ints]] = {}
     for name, members in model.element_sets.items():
         elements = joined(members)
@@ -29,8 +32,10 @@ def add_sets(body: Body, model: Model, path: Path) -> None:
             sides[name] = [block.corners[rows] for block, rows in lower]
     nodes = {name: joined(members) for name, members in model.node_sets.items() if len(joined(members))}
 
-    for name in {*model.element_sets, *model.node_sets} - {*grid.cell_groups, *sides, *nodes, *cell_faults}:
-        part_faults.setdefault(name, cell_faults.setdefault(name, "is empty in the file. Give it members."))
+    declared = [(name, own >= grid.dimension) for name, dimensions in model.names.items() for own in sorted(dimensions)]
+    for name, of_cells in declared:
+        if wanted.group(name) and not (name in grid.cell_groups if of_cells else name in sides or name in nodes):
+            (cell_faults if of_cells else part_faults).setdefault(name, f"{EMPTY} Give it members.")
     for name in [name for name in nodes if name in sides]:
         own, corners = nodes.pop(name), joined([rows.ravel() for rows in sides[name]])
         if not np.array_equal(np.intersect1d(own, body.nodes), np.unique(corners)) and name not in part_faults:
@@ -44,6 +49,7 @@ def add_sets(body: Body, model: Model, path: Path) -> None:
 
     for dimension, faults in (grid.dimension, cell_faults), (grid.dimension - 1, part_faults):
         grid.group_faults.update({(dimension, name): faults[name] for name in sorted(faults)})
+    return tuple(dict.fromkeys(name for name in declared if not wanted.group(name[0])))
 
 
 def _group(body: Body, model: Model, members: list[Ints]) -> Parts:

@@ -1,11 +1,11 @@
-"""Reads XDMF 2 and 3. meshio decodes the arrays and names the cells.
+"""Reads XDMF 2 and 3. meshio names the cells.
 
 Its reader of whole files takes a single grid, whereas FEniCS writes one more for each kind of marker. In a mixed
 topology it misreads vertices and refuses quadratic cells.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -16,8 +16,9 @@ from meshio.xdmf.common import xdmf_idx_to_meshio_type, xdmf_to_meshio_type
 from ....errors import CaseError
 from ...arrays import Floats, Ints
 from .dolfin import REGIONS
-from .model import Model, joined
+from .model import Model
 from .shapes import add_cells
+from .source import Source
 from .tags import Tags
 from .xdmf_items import Document
 
@@ -26,12 +27,12 @@ _NAMES = {name.lower(): known for name, known in xdmf_to_meshio_type.items() if 
 _WIDTHS = num_nodes_per_cell | {"polyvertex": 1, "polyline": 2}
 
 
-def companions(path: Path) -> list[Path]:
-    documents = _documents(path)
+def companions(source: Source) -> list[Path]:
+    documents = _documents(source)
     heavy = [
         document.file_of(item)
         for document in documents
-        for grid in _grids(document, document.root)
+        for grid in _grids(document, document.root, set())
         for tag in ("Geometry", "Topology", "Attribute")
         for holder in document.children(grid, tag)
         for item in document.children(holder, "DataItem")
@@ -39,11 +40,11 @@ def companions(path: Path) -> list[Path]:
     return [*(document.path for document in documents), *filter(None, heavy)]
 
 
-def read(path: Path) -> Model:
-    model = Model()
-    tags, known, documents = Tags(model), dict[Element, Ints](), _documents(path)
+def read(source: Source) -> Model:
+    model = Model(source)
+    tags, known, documents = Tags(model), dict[Element, Ints](), _documents(source)
     for document in documents:
-        for grid in _grids(document, document.root):
+        for grid in _grids(document, document.root, set()):
             topology = document.children(grid, "Topology")[0]
             if topology not in known:
                 known[topology] = _add_elements(model, document, topology)
@@ -63,19 +64,21 @@ def read(path: Path) -> Model:
     return model
 
 
-def _documents(path: Path) -> list[Document]:
-    others = [path.with_stem(f"{path.stem}_{name}") for name in REGIONS]
-    return [Document(file) for file in [path, *filter(Path.is_file, others)]]
+def _documents(source: Source) -> list[Document]:
+    others = [source.path.with_stem(f"{source.path.stem}_{name}") for name in REGIONS]
+    return [Document(source, file) for file in [source.path, *filter(Path.is_file, others)]]
 
 
-def _grids(document: Document, parent: Element) -> Iterator[Element]:
-    """Those with cells. Of a series in time, the first."""
+def _grids(document: Document, parent: Element, seen: set[Element]) -> Iterator[Element]:
+    """Those with cells, each once. Of a series in time, the first."""
     children = document.children(parent, "Domain") + document.children(parent, "Grid")
     for child in children[: 1 if parent.get("CollectionType") == "Temporal" else None]:
-        if child.tag == "Grid" and child.find("Grid") is None and document.children(child, "Topology"):
-            yield child
-        else:
-            yield from _grids(document, child)
+        if child not in seen:
+            seen.add(child)
+            if child.tag == "Grid" and child.find("Grid") is None and document.children(child, "Topology"):
+                yield child
+            else:
+                yield from _grids(document, child, seen)
 
 
 def _points(document: Document, geometry: Element) -> Floats:
@@ -104,26 +107,35 @@ def _add_elements(model: Model, document: Document, topology: Element) -> Ints:
         name = _NAMES.get(name, name)
         width = nodes.shape[1] if nodes.ndim == 2 and nodes.shape[1] > 1 else topology.get("NodesPerElement", 0)
         return add_cells(model, name, nodes.reshape(-1, int(width) or _WIDTHS.get(name, 1)) - base)
-    flat, at, cells = nodes.ravel().tolist(), 0, []
+    flat, at, count, alike = nodes.ravel().tolist(), 0, 0, defaultdict(list)
     while at < len(flat):
         name = _COUNTED.get(flat[at]) or xdmf_idx_to_meshio_type.get(flat[at])
         if name is None:
-            raise CaseError(f"has cells of the type {flat[at]}, which cannot be used. Mesh it with standard cells.")
+            raise CaseError(f"has a type that cannot be used in cell {count}. Mesh it with standard cells.")
         start, width = (at + 2, flat[at + 1]) if flat[at] in _COUNTED else (at + 1, _WIDTHS[name])
         if not 0 < width <= len(flat) - start:
             raise ValueError("a cell has too few nodes")
-        cells.append(((name, width), flat[start : (at := start + width)]))
-    runs = groupby(cells, key=lambda cell: cell[0])
-    return joined([add_cells(model, name, np.array([row for _, row in run]) - base) for (name, _), run in runs])
+        model.source.spend(10)
+        alike[name, width].append((count, start))
+        at, count = start + width, count + 1
+    elements = np.empty(count, dtype=np.int64)
+    for (name, width), found in alike.items():
+        positions, starts = np.transpose(found)
+        elements[positions] = add_cells(model, name, nodes.ravel()[starts[:, None] + np.arange(width)] - base)
+    return elements
 
 
 def _add_attribute(model: Model, tags: Tags, document: Document, attribute: Element, elements: Ints) -> None:
     name, centre = attribute.get("Name", ""), attribute.get("Center", "Node")
     items = document.children(attribute, "DataItem")
-    if attribute.get("AttributeType", attribute.get("Type", "Scalar")) != "Scalar" or centre == "Grid":
+    kind = attribute.get("AttributeType", attribute.get("Type", "Scalar"))
+    if centre == "Grid":
         return
-    if centre not in ("Cell", "Node") or len(items) != 1 or items[0].get("ItemType", "Uniform") != "Uniform":
+    if kind.lower() not in ("scalar", "none", ""):  # VTK and OpenGeoSys write None for arrays of every kind
+        model.source.wanted.array(name, "is no scalar. Give an array of single numbers.")
+    elif centre not in ("Cell", "Node") or len(items) != 1 or items[0].get("ItemType", "Uniform") != "Uniform":
         model.refuse(name, "is not a plain array on cells or nodes. Save markers on a grid of the marked cells.")
+        model.source.wanted.array(name, "is not a plain array on cells or nodes. Save it as one.")
     elif centre == "Cell":
         tags.on_elements(name, document.array(items[0]), elements)
     else:

@@ -11,28 +11,37 @@ from .....case.text import as_text
 from .....errors import CaseError, warn
 from ....arrays import Floats
 from ..model import Kind, Model
+from ..source import ENTRY, Source
 from .cards import Card, read_cards
 from .elements import KINDS
+from .keywords import GENERATORS
 from .named import Named
 from .scope import Scope
 
 # Abaqus/CAE writes a right angle as 89.9999990194245, which would tilt a plane mesh out of its plane.
 WHOLE_DEGREES = 1e-5
 ROUNDING = 1e-14  # an entry of a rotation that is this close to 0 or ±1 is that
-_GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYMMETRICMODELGENERATION", "IMPORT")
 _JOINTS = {"TIE": "*TIE", "MPC": "*MPC", "EQUATION": "*EQUATION", "CONTACTPAIR": "*CONTACT PAIR"}
 
 
-def companions(path: Path) -> list[Path]:
-    return read_cards(path)[1]
+def companions(source: Source) -> list[Path]:
+    return read_cards(source)[1]
 
 
-def read(path: Path) -> Model:
-    cards, model, name = read_cards(path)[0], Model(), as_text(path.name)
+def read(source: Source) -> Model:
+    cards, model, name = read_cards(source)[0], Model(source), as_text(source.path.name)
     if not any(card.keyword == "NODE" for card in cards):
         raise CaseError("has no *NODE, so it is not an Abaqus mesh. Write one with Job > Write Input in Abaqus/CAE.")
-    users = _user_elements(cards)
-    scopes = {label: Scope(model, own, users, partial(_placed, card)) for label, card, own in _instances(cards)}
+    if odd := [card for card in cards if card.unknown]:
+        card, more = odd[0], f" So it is with {len(odd) - 1:,} more keyword line(s)." * (len(odd) > 1)
+        warn(
+            f"mesh.file: {name} has *{card.keyword} in {card.place} with {' and '.join(card.unknown[:5])}, which is "
+            f"unknown and is ignored.{more} Correct it, or remove it."
+        )
+    users, scopes = _user_elements(cards), {}
+    for label, instance, own in _instances(cards):
+        source.spend(sum(ENTRY + 10 * len(card.lines) + sum(map(len, card.lines)) // 4 for card in own))
+        scopes[label] = Scope(model, own, users, partial(_placed, instance))
     Named(model, scopes).hand_over()
 
     if left_out := sum((scope.left_out for scope in scopes.values()), Counter[str]()):
@@ -42,8 +51,8 @@ def read(path: Path) -> Model:
         warn(f"mesh.file: {name} has elements that are left out ({listed}). Only plane and solid elements make cells.")
     if users:
         warn(f"mesh.file: the user elements of {name} ({', '.join(users)}) are read as cells with as many nodes.")
-    starts = [block.first for block in model.body]
-    if len(bodies := [label for label, scope in scopes.items() if np.isin(starts, scope.elements).any()]) > 1:
+    starts = {block.first for block in model.body}
+    if len(bodies := [label for label, scope in scopes.items() if not starts.isdisjoint(scope.starts)]) > 1:
         warn(f"mesh.file: the {len(bodies)} instances of {name} share no nodes, so nothing joins them. Merge them.")
     elif joints := [text for keyword, text in _JOINTS.items() if any(card.keyword == keyword for card in cards)]:
         warn(f"mesh.file: {name} has {' and '.join(joints)}, which is ignored. Only shared nodes join cells.")
@@ -68,7 +77,7 @@ def _instances(cards: list[Card]) -> list[tuple[str, Card | None, list[Card]]]:
     outside: list[Card] = []
     current, opened = outside, list[Card]()
     for card in cards:
-        if card.keyword in _GENERATORS:
+        if card.keyword in GENERATORS:
             fix = "Import the file into Abaqus/CAE and write it again, which lists all nodes and elements."
             raise card.error("which makes mesh by a rule, and is not read", fix)
         if card.keyword in ("PART", "INSTANCE", "ASSEMBLY"):

@@ -1,7 +1,6 @@
 """The keywords of an input file, each with its lines of data."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,8 @@ from .....case.text import as_text, decode
 from .....errors import CaseError
 from ....arrays import Floats
 from ..reading import beside
+from ..source import ENTRY, Source
+from .keywords import PARAMETERS, VALUES, keywords, meanings, plain
 
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 _WITH_INPUT = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
@@ -20,10 +21,20 @@ _WITH_INPUT = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
 
 @dataclass
 class Card:
-    keyword: str  # in capitals and without spaces, as the names of the options are
-    options: dict[str, str]
+    keyword: str  # in full, in capitals and without spaces, as the names of the options are
     place: str
+    options: dict[str, str] = field(default_factory=dict)
+    unknown: list[str] = field(default_factory=list)  # its other parameters, as a message may show them
     lines: list[str] = field(default_factory=list)
+    included: dict[str, list[str]] = field(default_factory=dict)  # all lines of the other files that its own are in
+
+    def shown(self, entry: str, quoted: str | None = None) -> str:
+        """An entry for a message. Any file can be included, so of another one's text only the place is given."""
+        for name, lines in self.included.items():
+            for number, line in enumerate(lines, 1):
+                if entry.upper() in line.upper() and entry.upper() in _fields(line.upper()):
+                    return f"an entry in line {number} of {name}"
+        return f"an entry in {' or '.join(self.included)}" if self.included else quoted or repr(entry[:80])
 
     def error(self, cause: str, fix: str) -> CaseError:
         return CaseError(f"has *{self.keyword} in {self.place}, {cause}. {fix}")
@@ -34,7 +45,7 @@ class Card:
         return self.options[name]
 
     def rows(self) -> list[list[str]]:
-        return [[entry.strip().replace('"', "") for entry in _FIELD.findall(line)] for line in self.lines]
+        return list(map(_fields, self.lines))
 
     def table(self, width: int) -> Floats:
         """The first numbers of each line. A missing one is 0."""
@@ -51,54 +62,78 @@ class Card:
         try:
             return kind(entry.lower().replace("d", "e"))
         except (ValueError, OverflowError):
-            raise self.error(f"with {entry[:40]!r} where a number belongs", "Write the number there.") from None
+            raise self.error(f"with {self.shown(entry)} where a number belongs", "Write the number there.") from None
 
 
-def read_cards(path: Path) -> tuple[list[Card], list[Path]]:
+def read_cards(source: Source) -> tuple[list[Card], list[Path]]:
     """The cards of a file and of those that it includes, and all these files."""
     cards: list[Card] = []
     files: list[Path] = []
-    for entry in _entries(path, (), files):
-        if isinstance(entry, Card):
-            cards.append(entry)
-        elif cards:
-            cards[-1].lines.append(entry)
+    _read(source, source.path, (), cards, files)
     return cards, files
 
 
-def _entries(path: Path, parents: tuple[Path, ...], files: list[Path]) -> Iterator[Card | str]:
+def _read(source: Source, path: Path, parents: tuple[Path, ...], cards: list[Card], files: list[Path]) -> None:
     name = as_text(path.name)
     if path.resolve() in parents:
         raise CaseError(f"has {name} include itself. Remove that *INCLUDE.")
     files.append(path)
-    raw = path.read_bytes()
+    raw = source.read(path)
     if b"\0" not in raw[:4]:  # comments may have any encoding
         raw = re.sub(rb"(?m)^\*\*[^\r\n]*", b"", raw)
-    lines = [line.strip() for line in decode(raw, f"mesh.file: {name}").split("\n")]
+    lines = [line.strip() for line in decode(raw, f"mesh.file: {name}", quote=not parents).split("\n")]
+    source.spend(4 * ENTRY + 10 * len(lines))
     for number, line in enumerate(lines, 1):
         if not line.startswith("*"):
-            if line:
-                yield line
+            if line and cards:
+                cards[-1].lines.append(line)
+                if parents:
+                    cards[-1].included[name] = lines
         elif not line.startswith("**"):
+            source.spend(ENTRY)
             following = number
             while line.endswith(",") and following < len(lines) and _goes_on(lines[following]):
                 line, lines[following], following = line + lines[following], "", following + 1
-            card = _card(line, f"line {number}" + (f" of {name}" if parents else ""))
+            card = _card(line, f"line {number}" + (f" of {name}" if parents else ""), quote=not parents)
             if card.keyword != "INCLUDE":
-                yield card
+                cards.append(card)
+            elif card.unknown:
+                raise card.error(f"with {card.unknown[0]}, which it does not take", "Correct it, or remove it.")
             if card.keyword == "INCLUDE" or (card.keyword in _WITH_INPUT and "INPUT" in card.options):
-                yield from _entries(_included(card, path, files[0]), (*parents, path.resolve()), files)
+                _read(source, _included(card, path, files[0]), (*parents, path.resolve()), cards, files)
+
+
+def _fields(line: str) -> list[str]:
+    return [entry.strip().replace('"', "") for entry in _FIELD.findall(line)]
 
 
 def _goes_on(line: str) -> bool:
     """Some programs end a keyword's last line with a comma too."""
-    return not line.startswith("*") and ("=" in line or line.upper().startswith(("GENERATE", "INTERNAL", "UNSORTED")))
+    first = plain(line.partition(",")[0])
+    flag = len(first) > 2 and meanings(first, ["GENERATE", "INTERNAL", "UNSORTED", "CROP"])
+    return not line.startswith("*") and bool("=" in line or flag)
 
 
-def _card(line: str, place: str) -> Card:
-    pairs = [entry.partition("=") for entry in _FIELD.findall(line)]
-    (keyword, _), *options = (("".join(key.upper().split()), value.strip().replace('"', "")) for key, _, value in pairs)
-    return Card(keyword[1:], dict(options), place)
+def _card(line: str, place: str, quote: bool) -> Card:
+    """With its words in full."""
+    (word, _, _), *options = (entry.partition("=") for entry in _FIELD.findall(line))
+
+    def only(word: str, found: list[str]) -> str:
+        if len(found) > 1:
+            short = word if quote else "a word"
+            raise CaseError(f"has {short} in {place}, which could be short for {' or '.join(found)}. Write it in full.")
+        return found[0] if found else word
+
+    card = Card(only(plain(word), keywords(plain(word)[1:])), place)
+    for key, _, value in options if card.keyword in PARAMETERS else ():
+        key, value = only(plain(key), meanings(plain(key), PARAMETERS[card.keyword])), value.strip().replace('"', "")
+        if (card.keyword, key) in VALUES:
+            value = only(plain(value), meanings(plain(value), VALUES[card.keyword, key]))
+        if key in PARAMETERS[card.keyword]:
+            card.options[key] = value
+        elif key or value:
+            card.unknown.append(f"the parameter {key[:40]}" if quote else "a parameter")
+    return card
 
 
 def _included(card: Card, path: Path, main: Path) -> Path:

@@ -26,6 +26,11 @@ _FAMILIES = {
 _OTHERS = {"STRI65": (TRIANGLE, 6), "MASS": (POINT, 1), "ROTARYI": (POINT, 1)}
 
 
+def is_beam(name: str) -> bool:
+    """After its own nodes, a beam may list one more, which orients its cross-section."""
+    return name.startswith(("B", "PIPE"))
+
+
 def kind_of(name: str) -> tuple[Kind, int] | None:
     """The kind of a type such as CPE8R and its number of nodes, or None if the type is not read."""
     if beam := re.fullmatch(r"(?:B|PIPE)[23]([123])[A-Z]*", name):

@@ -8,7 +8,7 @@ import numpy as np
 from ....arrays import Floats, Ints
 from ..model import LINE, Kind, Model, joined
 from .cards import Card
-from .elements import kind_of
+from .elements import is_beam, kind_of
 
 LEFT_OUT = -2  # in place of an element of a type that is not read
 MISSING = -1
@@ -29,8 +29,8 @@ class Labels:
         return np.where(self._labels[at] == labels, self._positions[at], MISSING)
 
     def between(self, first: int, last: int, step: int) -> Ints:
-        labels = self._labels
-        return self.find(labels[(labels >= first) & (labels <= last) & ((labels - first) % step == 0)])
+        labels = self._labels[np.searchsorted(self._labels, first) : np.searchsorted(self._labels, last, side="right")]
+        return self.find(labels[(labels - first) % step == 0])
 
 
 class Scope:
@@ -43,9 +43,9 @@ class Scope:
         self.left_out: Counter[str] = Counter()
         self.implied: list[tuple[str, str, Ints]] = []  # from NSET= on *NODE and ELSET= on *ELEMENT
         self.labels = {"NSET": self._nodes(placed)}
-        first = model.count
+        first = len(model.blocks)
         self.labels["ELSET"] = self._elements()
-        self.elements = np.arange(first, model.count)
+        self.starts = [block.first for block in model.blocks[first:]]
 
     def _nodes(self, placed: Callable[[Floats], Floats]) -> Labels:
         origin, axes, tables, named = np.zeros(3), np.eye(3), [np.empty((0, 4))], []
@@ -53,7 +53,7 @@ class Scope:
             if card.keyword == "SYSTEM":
                 origin, axes = _system(card)
             elif card.keyword == "NODE":
-                if card.options.get("SYSTEM", "R").upper() != "R":
+                if card.options.get("SYSTEM", "RECTANGULAR") != "RECTANGULAR":
                     raise card.error("with coordinates that are not Cartesian", "Give x, y and z.")
                 tables.append(table := card.table(4))
                 table[:, 1:] = origin + table[:, 1:] @ axes
@@ -65,11 +65,11 @@ class Scope:
         return nodes
 
     def _elements(self) -> Labels:
-        labels, positions = [], []
-        for card in (card for card in self.cards if card.keyword == "ELEMENT"):
+        labels, positions, cards = [], [], [card for card in self.cards if card.keyword == "ELEMENT"]
+        for card in cards:
             name = card.option("TYPE").upper()
             if known := self._users.get(name) or kind_of(name):
-                own, added = self._add(card, *known)
+                own, added = self._add(card, *known, is_beam(name))
             else:
                 starts = [now for before, now in zip(["", *card.lines], card.lines, strict=False) if before[-1:] != ","]
                 own = card.numbers([line.partition(",")[0] for line in starts], np.int64)
@@ -77,21 +77,28 @@ class Scope:
                 self.left_out[name] += len(own)
             labels.append(own)
             positions.append(added)
-            if np.isin(own, joined(labels[:-1])).any() or len(np.unique(own)) < len(own):
-                raise card.error("with an element number that is taken", "Give each element a number of its own.")
             if "ELSET" in card.options:
                 self.implied.append(("ELSET", card.option("ELSET"), added))
-        return Labels(joined(labels), joined(positions))
+        listed = joined(labels)
+        if len(again := np.delete(np.arange(len(listed)), np.unique(listed, return_index=True)[1])):
+            card = cards[np.searchsorted(np.cumsum([len(own) for own in labels]), again[0], side="right")]
+            raise card.error("with an element number that is taken", "Give each element a number of its own.")
+        return Labels(listed, joined(positions))
 
-    def _add(self, card: Card, kind: Kind, count: int) -> tuple[Ints, Ints]:
-        numbers = card.numbers(" ".join(card.lines).replace(",", " ").split(), np.int64)
-        ends = np.cumsum([len(line.replace(",", " ").split()) for line in card.lines])
+    def _add(self, card: Card, kind: Kind, count: int, beam: bool) -> tuple[Ints, Ints]:
+        lines = card.lines
+        if beam:
+            rows = (line.replace(",", " ").split() for line in lines)
+            lines = [" ".join(row[:-1] if len(row) == count + 2 else row) for row in rows]
+        numbers = card.numbers(" ".join(lines).replace(",", " ").split(), np.int64)
+        ends = np.cumsum([len(line.replace(",", " ").split()) for line in lines])
         if len(numbers) % (count + 1) or not np.isin(np.arange(count + 1, len(numbers), count + 1), ends).all():
             raise card.error(f"with an element that does not have {count} nodes", "Correct it, or its TYPE.")
         table = numbers.reshape(-1, count + 1)
         nodes = self.labels["NSET"].find(table[:, 1:])
         if (nodes == MISSING).any():
-            raise card.error(f"with node {table[:, 1:][nodes == MISSING][0]}, which no *NODE defines", "Define it.")
+            node = str(table[:, 1:][nodes == MISSING][0])
+            raise card.error(f"with {card.shown(node, f'node {node}')}, which no *NODE defines", "Define it.")
         return table[:, 0], self._model.add(kind, nodes[:, [0, 2, 1]] if (kind, count) == (LINE, 3) else nodes)
 
 
