@@ -205,6 +205,8 @@ def test_collapsed_elements(read):
     assert plane.volumes[plane.cell_groups["Tip"]].tolist() == [0.5]
     solid = read("*NODE", listed(CUBE), "*ELEMENT, TYPE=C3D8", "1, 1, 2, 3, 3, 5, 6, 7, 7")
     assert solid.volumes.tolist() == pytest.approx([1 / 6] * 3)
+    with pytest.raises(CaseError, match="corners coincide"):
+        read("*NODE", listed(CUBE), "*ELEMENT, TYPE=C3D8", listed([[1] * 8]))
 
 
 def test_user_elements_are_cells_and_cohesive_ones_are_left_out(read):

@@ -3,10 +3,12 @@
 import json
 import tomllib
 
+import gmsh
 import h5py
 import meshio
 import numpy as np
 import pytest
+from gmsh_session import running
 from helpers import pff, solve, written
 from mesh_writers import SIMPLICES, WRITERS, Bar, corners, dolfin, exodus, exodus_file, gmsh_file, listed, med
 
@@ -175,6 +177,37 @@ def test_constants_from_arrays(tmp_path, name, dimension):
     grid = check(case)
     assert [*grid.arrays] == ["young", "Slope"]
     assert_follow(case, grid)
+
+
+@pytest.mark.parametrize(("ending", "binary"), [("msh", 0), ("msh", 1), ("med", 1)])
+def test_constants_from_the_views_that_gmsh_writes(tmp_path, ending, binary):
+    path = str(tmp_path / f"views.{ending}")
+    with running():
+        gmsh.open(str(gmsh_file(bar := Bar(2), tmp_path)))
+        gmsh.option.setNumber("Mesh.Binary", binary)
+        gmsh.write(path)
+        gmsh.option.setNumber("PostProcessing.Binary", binary)
+        gmsh.option.setNumber("PostProcessing.SaveMesh", 0)
+        young = np.where(bar.regions == 5, 1.0, 4.0)
+        views = [("young", "Element", young, len(bar.facets) + 1), ("slope", "Node", linear(bar.points), 1)]
+        for name, kind, values, first in views[ending == "med" :]:  # to MED it writes one step, on nodes
+            view, numbers = gmsh.view.add(name), first + np.arange(len(values))
+            for step in range(2 if ending == "msh" else 1):
+                data = values[::-1] + step
+                gmsh.view.addHomogeneousModelData(view, step, "", f"{kind}Data", numbers[::-1], data, time=step)
+            gmsh.view.write(view, path, append=ending == "msh")
+    regions = {"material.E": "10 if x < 1 else 40"} if ending == "med" else {}
+    case = held(path, FROM_ARRAYS | regions)
+    assert_follow(case, check(case))
+
+
+def test_constants_from_the_attributes_of_exodus_blocks(tmp_path):
+    case = held(path := exodus_with_variables(Bar(2), tmp_path), FROM_ARRAYS | {"material.E": {"array": "own"}})
+    with h5py.File(path, "r+") as file:
+        for block, value in (1, 10.0), (2, 40.0):
+            file[f"attrib_name{block}"] = np.array(["other", "own"], "S33").view("S1").reshape(-1, 33)
+            file[f"attrib{block}"] = [[0, value]] * 8
+    assert_follow(case, check(case))
 
 
 def test_constants_from_dolfin_markers(tmp_path):

@@ -68,6 +68,8 @@ def body_of(
 
     # Some formats repeat an element once for each group that it is in.
     listed = np.concatenate([cells for cells, _ in pieces])
+    if not len(listed):
+        raise CaseError(f"mesh.file: {path} has only cells whose corners coincide. Mesh it again.")
     once, cell_of = number_rows(np.sort(listed, axis=1))
     grid = Grid(points, oriented(points, listed[once]))
     require_sound(grid, f"mesh.file: {path}")

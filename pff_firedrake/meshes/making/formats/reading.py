@@ -22,6 +22,8 @@ _FORMATS = {
     "med": (".med", ".rmed", ".mmed"),
     "dolfin": (".xml", ".xml.gz"),
 }
+# In the libraries' words. An "image" is one of HDF5's own small tables, which only damage makes large.
+_NO_MEMORY = re.compile("out of memory|allocate memory|memory allocation failed(?!.*image)", re.IGNORECASE)
 
 
 def format_of(path: Path) -> ModuleType | None:
@@ -74,7 +76,7 @@ def _opened(path: Path, wanted: Wanted) -> Iterator[Source]:
         raise
     except Exception as error:  # XML, HDF5, netCDF and the decompressors raise errors of every kind
         detail = " ".join(str(error).split())
-        if re.search("out of memory|memory allocation failed|allocate memory", detail, re.IGNORECASE):
+        if _NO_MEMORY.search(detail):
             raise MemoryError(f"{path}: {detail[:160]}") from None
         if len(source.sizes) > 1:  # what an error quotes may be the text of another file
             detail = re.sub(r"""['"&].*""", "...", detail)

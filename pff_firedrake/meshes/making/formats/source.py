@@ -18,7 +18,7 @@ from ..wanted import Wanted
 if TYPE_CHECKING:
     import h5py
 
-# The numbers and letters that a mesh may stand for. A tightly packed lattice has about 50 for each byte.
+# The numbers and letters that a mesh may stand for. A tightly packed lattice has about 60 for each byte.
 FREE, PER_BYTE = 250_000, 200
 ENTRY = 200  # a keyword, a set, a chunk or the like takes as long to read as this many numbers
 _REARRANGING = (2, 3, 5, 6)  # HDF5's filters shuffle, Fletcher32, N-bit and scale-offset
