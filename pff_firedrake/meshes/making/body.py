@@ -35,6 +35,11 @@ class Body(NamedTuple):
     axes: list[int]  # the file's coordinates that the grid has
     pieces: list[Piece]  # for each block, with the cells as their numbers in the grid
 
+    def origins(self, numbers: Sequence[Ints]) -> tuple[Ints, Ints]:
+        """Cells, and an element that each comes from. `numbers` are those of the elements in each block."""
+        elements = [own[rows] for own, (_, rows) in zip(numbers, self.pieces, strict=True)]
+        return np.concatenate([cells for cells, _ in self.pieces]), np.concatenate(elements)
+
 
 def body_of(
     points: Floats,
@@ -63,6 +68,8 @@ def body_of(
 
     # Some formats repeat an element once for each group that it is in.
     listed = np.concatenate([cells for cells, _ in pieces])
+    if not len(listed):
+        raise CaseError(f"mesh.file: {path} has only cells whose corners coincide. Mesh it again.")
     once, cell_of = number_rows(np.sort(listed, axis=1))
     grid = Grid(points, oriented(points, listed[once]))
     require_sound(grid, f"mesh.file: {path}")
