@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from os import PathLike
-from pathlib import Path
 from time import perf_counter
 
 from firedrake.petsc import PETSc
 
 from .adapt.levels import first_grid, next_grid
 from .case import Case
-from .case.case import at_level
+from .case.case import at_level, to_solve
+from .case.text import on_disk
+from .case.trust import make_room
 from .checks import prepare
 from .errors import CaseError, SolveError
 from .meshes.cracks import initial_phase_field
@@ -52,19 +53,21 @@ def simulate(
         raise CaseError(f"run takes a Case, not {type(case).__name__}. Write run(Case.load(...)).")
     if resume and (overwrite or output is None):
         raise CaseError("resume needs an output folder, and excludes overwrite. Give the folder, and one of the two.")
-    ranks = ranks_of(case)
+    ranks, path = ranks_of(case), None if output is None else on_disk(output)
+    confined, written = to_solve(case, path)
     report = Progress(progress and ranks.rank == 0)
     with ExitStack() as stack:
         stack.enter_context(report.running())
         with PETSc.Log.Event("pff mesh"):
-            simulation = Simulation(case, prepare(case), report)
-        if output is None:
+            simulation = Simulation(confined, prepare(case), report)
+        if path is None:
             for _ in simulation.steps():
                 pass
         else:
-            folder = Folder(Path(output), case, ranks)
+            folder = Folder(path, case, ranks)
             stack.callback(folder.close)
             simulation.state = folder.open(resume, overwrite)
+            ranks.on_first(lambda: make_room(written, path))
             _run_into(folder, simulation, case, report)
     return simulation
 

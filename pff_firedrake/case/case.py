@@ -1,8 +1,9 @@
 """The case as a whole: loading it, varying it and writing it back."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from html import escape
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, overload
 
 import tomli_w
@@ -13,6 +14,7 @@ from . import constants, reading
 from .histories import LoadHistory, restored
 from .messages import explain
 from .schema import Adapt, Boundary, Crack, Load, Material, Mesh, Output, PhaseField, Probe, Region, Section, Solver
+from .trust import Option, Origin, confined, options_of
 from .values import LOWER_CASE, Name, Positive, Whole, is_firedrake_mesh, is_python_object
 
 CASE_FORMAT = 1
@@ -39,6 +41,7 @@ class Case(Section):
     solver: Solver = Field(default_factory=Solver)
     adapt: Adapt = Field(default_factory=Adapt)
     output: Output = Field(default_factory=Output)
+    _origin: Origin = Origin()
 
     def __init__(self, /, **keys: Any) -> None:
         if keys.get("version", CASE_FORMAT) not in (CASE_FORMAT, str(CASE_FORMAT)):
@@ -68,7 +71,10 @@ class Case(Section):
 
     def replace(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with the given dotted keys changed."""
-        return type(self)(**reading.override(plain(self), overrides))
+        case = type(self)(**reading.override(plain(self), overrides))
+        kept = self._origin.untrusted.intersection(options_of(case.solver.petsc))
+        case._origin = Origin(frozenset(option for option in kept if option.key not in overrides))
+        return case
 
     def to_toml(self) -> str:
         """The case with every default filled in. A Python object appears as a description in angle brackets."""
@@ -91,12 +97,40 @@ class _SectionOrReader:
         return _read
 
 
-def _read(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
-    """Read a TOML file or a built-in case. `overrides` maps dotted keys, such as "material.nu", to values."""
-    return Case(**reading.read(source, overrides or {}))
+def _read(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None, *, trust: bool = False) -> Case:
+    """Read a TOML file or a built-in case. `overrides` maps dotted keys, such as "material.nu", to values.
+
+    Unless you `trust` the file, its PETSc options may not load code, and may write only into the output folder.
+    """
+    case = from_file(reading.read(source, overrides or {}), trust, overrides or {})
+    for option in sorted(case._origin.untrusted):
+        confined(option, Path())
+    return case
 
 
 Case.load = _SectionOrReader()
+
+
+def from_file(keys: reading.Keys, trust: bool, given: Collection[str] = ()) -> Case:
+    """A case that knows which of its PETSc options are a file's. Those at or under the keys `given` are the user's."""
+    case = Case(**keys)
+
+    def is_given(option: Option) -> bool:
+        return any(key in given for key in ("solver", "solver.petsc", f"solver.petsc.{option.table}", option.key))
+
+    if not trust:
+        case._origin = Origin(frozenset(option for option in options_of(case.solver.petsc) if not is_given(option)))
+    return case
+
+
+def to_solve(case: Case, folder: Path | None) -> tuple[Case, list[Path]]:
+    """The case with the files of its untrusted options moved into the output `folder`, and those files."""
+    tables, written = plain(case.solver.petsc), []
+    for option in sorted(case._origin.untrusted):
+        options, paths = confined(option, folder)
+        tables[option.table] = options | tables[option.table] | {option.name: options[option.name]}
+        written += paths
+    return case.replace({"solver.petsc": tables}) if written else case, written
 
 
 def plain(value: Any) -> Any:

@@ -27,6 +27,9 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the case, as in material.nu=0.49. Repeatable."),
 ]
+Trust = Annotated[
+    bool, typer.Option("--trust", help="Let the PETSc options in the case file load code and write anywhere.")
+]
 Folder = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The output folder.")]
 
 
@@ -52,11 +55,12 @@ def run(
     settings: Settings = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the output folder.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in the output folder.")] = False,
+    trust: Trust = False,
 ) -> None:
     """Solve a case, and write its tables, fields and plots."""
     folder = output or Path(f"{Path(source).stem}-results")
     with guarded(folder):
-        case = _load(source, settings)
+        case = _load(source, settings, trust)
         import_firedrake(case)
         from .. import simulation
         from .tables import print_result
@@ -74,10 +78,11 @@ def check(
         Path | None,
         typer.Option("--plot", metavar="FILE", help="Draw the mesh with its groups, supports, loads and cracks."),
     ] = None,
+    trust: Trust = False,
 ) -> None:
     """Validate a case, and say what would be run."""
     with guarded():
-        case = _load(source, settings)
+        case = _load(source, settings, trust)
         from .. import checks
         from ..checks.summary import report
 
@@ -157,14 +162,14 @@ def reproduce(
         raise typer.Exit(1)
 
 
-def _load(source: str, settings: list[str] | None) -> "Case":
+def _load(source: str, settings: list[str] | None, trust: bool) -> "Case":
     from ..case import Case
     from ..case.reading import parse_setting
     from ..case.text import as_text
 
     if not source.strip():
         raise CaseError("CASE is empty. Give a TOML file or a built-in case.")
-    return Case.load(source, dict(parse_setting(as_text(setting)) for setting in settings or []))
+    return Case.load(source, dict(parse_setting(as_text(setting)) for setting in settings or []), trust=trust)
 
 
 def main() -> None:

@@ -7,18 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from ..case import Case
+from ..case.case import from_file
 from ..case.values import as_whole
 from ..errors import CaseError
 from . import checkpoint, paraview, pieces
 from .state import Row, State
 
 
-def read(folder: Path, step: int | None, level: int | None, fields: bool = True) -> tuple[State, Case | None]:
+def read(
+    folder: Path, step: int | None, level: int | None, fields: bool = True, trust: bool = False
+) -> tuple[State, Case | None]:
     """By default the last level, and its last step. Without `fields`, the snapshot stays that of the checkpoint."""
     last, keys, _ = checkpoint.read(folder)
     case = None
     with suppress(CaseError):
-        case = Case(**keys)
+        case = from_file(keys, trust)
     rows = _until(folder, last.rows, step, level)
     if len(rows) == len(last.rows):
         return last, case

@@ -49,12 +49,15 @@ class Result:
         self.case = case
 
     @classmethod
-    def load(cls, folder: str | PathLike[str], step: int | None = None, level: int | None = None) -> "Result":
+    def load(
+        cls, folder: str | PathLike[str], step: int | None = None, level: int | None = None, *, trust: bool = False
+    ) -> "Result":
         """Read an output folder, up to a step of a level; by default the last of each. Only `fields` needs Firedrake.
 
         An earlier step comes from the ParaView files, at their resolution. `case` is None if it held Python objects.
+        Unless you `trust` the folder, `run` takes the PETSc options of that case as it takes those of a case file.
         """
-        return cls(*loading.read(on_disk(folder), step, level))
+        return cls(*loading.read(on_disk(folder), step, level, trust=trust))
 
     @cached_property
     def table(self) -> "DataFrame":
