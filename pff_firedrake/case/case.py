@@ -128,7 +128,8 @@ def to_solve(case: Case, folder: Path | None) -> tuple[Case, list[Path]]:
     tables, written = plain(case.solver.petsc), []
     for option in sorted(case._origin.untrusted):
         options, paths = confined(option, folder)
-        tables[option.table] = options | tables[option.table] | {option.name: options[option.name]}
+        table = tables[option.table]
+        table |= {name: value for name, value in options.items() if name == option.name or name not in table}
         written += paths
     return case.replace({"solver.petsc": tables}) if written else case, written
 

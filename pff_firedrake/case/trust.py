@@ -38,7 +38,7 @@ _LONGEST_PATH = 255  # MUMPS cuts a longer one short
 class Option(NamedTuple):
     table: str
     name: str
-    value: Any
+    value: str
 
     @property
     def key(self) -> str:
@@ -60,15 +60,15 @@ class Origin:
 
 def options_of(petsc: Any) -> Iterator[Option]:
     """Those in the section `solver.petsc`."""
-    return (Option(table, name, value) for table, options in petsc for name, value in options.items())
+    return (Option(table, name, str(value)) for table, options in petsc for name, value in options.items())
 
 
-def confined(option: Option, folder: Path | None) -> tuple[dict[str, Any], list[Path]]:
-    """The options that PETSc gets in place of this one, and the paths in the output `folder` that it then writes to.
+def confined(option: Option, folder: Path | None) -> tuple[dict[str, str], list[Path]]:
+    """The options to set so that this one writes only into the output `folder`, and the paths that it writes to.
 
     Raises CaseError if the option does more than that.
     """
-    name, value = option.name.lower(), str(option.value)
+    name, value = option.name.lower(), option.value
     if not _NAME.fullmatch(option.name):
         raise option.refusal("a name may hold only letters, digits and underscores", "Correct it")
     for words, cause in _REFUSED.items():
@@ -77,19 +77,20 @@ def confined(option: Option, folder: Path | None) -> tuple[dict[str, Any], list[
     if _STREAMS.search(name) and not re.fullmatch(r"[06]|-\d", value):
         raise option.refusal("this makes MUMPS write a file", "Give 6 for the terminal")
     if name.endswith(_SCRATCH):
-        path = _place(option, folder, value)
+        path = _place(option, folder and folder.absolute(), value)  # MUMPS removes its files only much later
         return {option.name: str(path)}, [path / "*"]
-    options, paths = {option.name: option.value}, []
+    if name.endswith(_OUT_OF_CORE) and value != "0":
+        if value != "1":
+            raise option.refusal("this is neither 0 nor 1", "Correct it")
+        path = _place(option, folder and folder.absolute(), "mumps")
+        return {option.name[: -len(_OUT_OF_CORE)] + _SCRATCH: str(path)}, [path / "*"]
     if ":" in value:
-        viewers = [_viewer(option, viewer, folder) for viewer in value.split(",")]
-        options[option.name], paths = ",".join(text for text, _ in viewers), [p for _, some in viewers for p in some]
-    elif not all(map(_is_word, value.lower().split(","))):
+        texts, paths = zip(*(_viewer(option, viewer, folder) for viewer in value.split(",")), strict=True)
+        return {option.name: ",".join(texts)}, [path for some in paths for path in some]
+    if not all(map(_is_word, value.lower().split(","))):
         cause = f"{value[:80]!r} may load code, open a window or a socket, or name a file"
         raise option.refusal(cause, 'Give a number, a type of PETSc\'s own, or a viewer such as "ascii:log.txt"')
-    if name.endswith(_OUT_OF_CORE) and value != "0":
-        path = _place(option, folder, "mumps")
-        options[name.removesuffix(_OUT_OF_CORE) + _SCRATCH], paths = str(path), [path / "*"]
-    return options, paths
+    return {}, []
 
 
 def make_room(paths: list[Path], folder: Path) -> None:
