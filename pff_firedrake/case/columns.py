@@ -1,14 +1,16 @@
 """Times and values from two columns of a CSV file. What could be read in two ways is refused."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Callable
 from os import PathLike
+from pathlib import Path
 
 from .numerals import MARKS, is_number, number, only_mark
 from .reading import MAX_BYTES
 from .sheets import Row, Sheet
-from .text import as_path, as_text, decode, on_disk
+from .text import as_path, as_text, decode, on_disk, read_bytes
 
 Choice = str | int | None  # a column's name, its number from 1, or the default
 
@@ -21,9 +23,9 @@ def read_columns(
     file: str | PathLike[str], time: Choice, column: Choice, decimal: str | None
 ) -> tuple[list[float], list[float]]:
     """Raises ValueError, with the file, the line, the value and the fix."""
-    source = as_text(str(file))
+    source, path = as_text(str(file)), on_disk(as_path(file))
     try:
-        sheet = Sheet.parse(_text(file, source))
+        sheet = Sheet.parse(_text(path, source), named_csv=os.path.realpath(path).lower().endswith((".csv", ".tsv")))
         first = _default_time(sheet) if time is None else _find(sheet, "time", time)
         second = _only_other(sheet, first) if column is None else _find(sheet, "column", column)
         if first == second:
@@ -33,10 +35,9 @@ def read_columns(
         raise ValueError(f"{source}{',' if str(error).startswith('line ') else ':'} {error}") from None
 
 
-def _text(file: str | PathLike[str], source: str) -> str:
+def _text(path: Path, source: str) -> str:
     try:
-        with on_disk(as_path(file)).open("rb") as stream:
-            raw = stream.read(MAX_BYTES + 1)
+        raw = read_bytes(path, MAX_BYTES + 1)
     except OSError as error:
         raise ValueError(f"{error.strerror}. Give a CSV file; in a case file, its path starts from there") from None
     if raw.startswith(_WORKBOOKS):
@@ -49,8 +50,9 @@ def _text(file: str | PathLike[str], source: str) -> str:
 
 
 def _choices(sheet: Sheet, key: str) -> str:
-    listed = [f"{i + 1} ({' '.join(' '.join(sheet.names(i)).split())[:40] or 'no name'})" for i in sheet.columns()]
-    return f"Set {key} to the name or number of one of: {', '.join(listed[:30])}"
+    names = {i + 1: " ".join(" ".join(sheet.names(i)).split())[:40] or "no name" for i in sheet.columns()[:30]}
+    listed = [f"{i} ({name})" if sheet.quotable else str(i) for i, name in names.items()]
+    return f"Set {key} to the name or number of one of: {', '.join(listed)}"
 
 
 def _bare(name: str) -> str:
@@ -112,8 +114,8 @@ def _numbers(sheet: Sheet, columns: tuple[int, int], decimal: str | None) -> tup
         time, value = (_value(sheet, row, column, mark, reason) for column in columns)
         if times and time <= times[-1]:
             raise ValueError(
-                f"line {row.line}: the times must increase, but {row.cell(columns[0])!r} follows "
-                f"{rows[i - 1].cell(columns[0])!r} in column {columns[0] + 1}. "
+                f"line {row.line}: the times must increase, but {sheet.shown(row.cell(columns[0]))} follows "
+                f"{sheet.shown(rows[i - 1].cell(columns[0]), 'a later or equal one')} in column {columns[0] + 1}. "
                 "Sort the rows, let a jump take a short time, or choose another column with time"
             )
         times.append(time)
@@ -126,7 +128,7 @@ def _decimal_mark(sheet: Sheet, columns: tuple[int, int]) -> tuple[str | None, s
     for row in sheet.rows:
         for cell in map(row.cell, columns):
             if mark := only_mark(cell):
-                return mark, f"{cell!r} in line {row.line}"
+                return mark, f"{sheet.shown(cell)} in line {row.line}"
     marks = {only_mark(cell) for row in sheet.rows for cell in row.cells} - {None}
     if sheet.separator in ", " and not any("," in row.cell(column) for row in sheet.rows for column in columns):
         marks.add(".")
@@ -139,7 +141,7 @@ def _value(sheet: Sheet, row: Row, column: int, mark: str | None, reason: str) -
     split_wrongly = sheet.separator == "," and " " in cell  # as "0,5 100" would be
     if len(readings) == 1 and not split_wrongly and (value := next(iter(readings))) is not None:
         return value
-    place = f"line {row.line}: {cell[:40]!r} in column {column + 1}"
+    place = f"line {row.line}: {sheet.shown(cell[:40])} in column {column + 1}"
     if not cell:
         raise ValueError(f"line {row.line}: column {column + 1} is empty. Fill in a number, or delete the row")
     if split_wrongly or not is_number(cell):

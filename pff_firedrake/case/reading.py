@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import CaseError, suggest
-from .text import as_path, as_text, decode, on_disk
+from .text import as_path, as_text, decode, on_disk, read_bytes
 
 Keys = dict[str, Any]  # the tables of a case file, as nested dictionaries
 
@@ -28,6 +28,8 @@ _REPLACES = {
 }
 _WITH_FILES = ("mesh", "boundary", "load")
 _FILE_DEPTH = 5  # boundary.0.traction.x.file
+# The parser's memory grows with the square of a dotted key's length.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
 _BUILTIN = Path(str(files(__package__) / "builtin"))
 
 
@@ -61,8 +63,7 @@ def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> Keys:
         if not path.is_file() and str(source).lower() in builtin_names():
             text = builtin_text(str(source))
         else:
-            with path.open("rb") as file:
-                raw = file.read(MAX_BYTES + 1)
+            raw = _from_pipe(path) if path.is_fifo() else read_bytes(path, MAX_BYTES + 1)
             if len(raw) > MAX_BYTES:
                 raise CaseError(f"{source}: larger than the limit of {MAX_BYTES:,} bytes. Give the TOML case file.")
             text = decode(raw, str(source))
@@ -72,6 +73,15 @@ def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> Keys:
     keys = override(_parse(text, str(source)), overrides)
     set_here = tuple(f"{_dotted(key)}." for key in overrides)
     return keys | {key: _located(keys[key], f"{key}.", path.parent, set_here) for key in _WITH_FILES if key in keys}
+
+
+def _from_pipe(path: Path) -> bytes:
+    """As in `pff run <(make-case)`. A pipe that nothing writes to is not waited for."""
+    with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as pipe:
+        os.set_blocking(pipe.fileno(), True)
+        if not (raw := pipe.read(MAX_BYTES + 1)):
+            raise OSError(None, "Is a pipe that nothing writes to")
+    return raw
 
 
 def _located(value: Any, key: str, folder: Path, set_here: tuple[str, ...]) -> Any:
@@ -94,6 +104,8 @@ def _located(value: Any, key: str, folder: Path, set_here: tuple[str, ...]) -> A
 
 def _parse(text: str, source: str) -> Keys:
     try:
+        if _LONG_KEY.search(text):
+            raise RecursionError
         return tomllib.loads(text)
     except RecursionError:
         raise CaseError(f"{source}: lists or tables are nested too deeply. No key nests more than five.") from None

@@ -34,9 +34,11 @@ class Sheet:
     separator: str
     headings: list[Row]  # names, and perhaps units or groups of names
     rows: list[Row]
+    quotable: bool  # whether messages may show its text
 
     @classmethod
-    def parse(cls, text: str) -> "Sheet":
+    def parse(cls, text: str, named_csv: bool) -> "Sheet":
+        """A case may name any file, so only one that is `named_csv` and has mostly rows of numbers is quoted."""
         declared = _DECLARED.match(text)
         separator = declared[1] if declared else _separator(text)
         rows = [row for row in _split(text, separator) if not (declared and "sep=" in row.cells[0].lower())]
@@ -44,9 +46,13 @@ class Sheet:
         data = [row for row in rows[start:] if not _COMMENT.match(row.cells[0])]
         if len(data) < 2:
             raise ValueError("it has no two rows with a time and a value. Give two columns of numbers, side by side")
-        sheet = cls(separator, _headings(rows[:start]), data)
+        numeric = [_has_two(row, stands_for_number) and any(map(is_number, row.cells)) for row in data[:ROWS_SAMPLED]]
+        sheet = cls(separator, _headings(rows[:start]), data, named_csv and 2 * sum(numeric) >= len(numeric))
         sheet._require_aligned(rows[start - 1] if start else None)
         return sheet
+
+    def shown(self, text: str, instead: str = "the cell") -> str:
+        return repr(text[:80]) if self.quotable else instead
 
     def names(self, column: int) -> list[str]:
         return [row.cell(column) for row in self.headings if row.cell(column)]
@@ -69,9 +75,9 @@ class Sheet:
             long = len(row.cells) > len(model.cells) and any(map(is_number, row.cells[named:]))
             if long or (len(row.cells) < named and not may_be_short):
                 raise ValueError(
-                    f"line {row.line}: {self.separator.join(row.cells)[:80]!r} has {len(row.cells)} cell(s), but line "
-                    f"{model.line} has {len(model.cells)}. Give each column one heading and one cell in every row; "
-                    "if numbers hold commas or spaces, separate the columns with semicolons"
+                    f"line {row.line}: {self.shown(self.separator.join(row.cells), 'it')} has {len(row.cells)} "
+                    f"cell(s), but line {model.line} has {len(model.cells)}. Give each column one heading and one cell "
+                    "in every row; if numbers hold commas or spaces, separate the columns with semicolons"
                 )
 
 

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import stat
 import sys
 from contextlib import suppress
 from os import PathLike
@@ -42,6 +43,20 @@ def on_disk(path: str | PathLike[str]) -> Path:
     return found
 
 
+def ordinary(path: Path) -> Path:
+    """The path of a file that ends. A pipe or a device may never answer or never stop, and is an OSError."""
+    mode = path.stat().st_mode
+    if not stat.S_ISREG(mode):
+        raise OSError(None, "Is a directory" if stat.S_ISDIR(mode) else "Is a pipe or a device")
+    return path
+
+
+def read_bytes(path: Path, most: int = sys.maxsize) -> bytes:
+    """Up to `most` bytes of an `ordinary` file, and no more than its size: some in /proc have none, and block."""
+    with ordinary(path).open("rb") as file:
+        return file.read(max(min(most, os.fstat(file.fileno()).st_size), 0))
+
+
 def decode(raw: bytes, source: str, first_line: int = 1) -> str:
     """Text from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else from Windows-1252."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -59,8 +74,9 @@ def decode(raw: bytes, source: str, first_line: int = 1) -> str:
     except UnicodeDecodeError as error:
         text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
         before = len(_LINE_END.findall(error.object[: error.start].decode("latin-1")))
-        warn(
+        letter = error.object[error.start : error.start + 1].decode("cp1252", errors="replace")
+        warn(  # without the line itself, since a case may have named any file
             f"{source}, line {first_line + before}: this is not UTF-8, so it is read as Windows-1252, which gives "
-            f"{_LINE_END.split(text)[before].strip()[:80]!r}. Other scripts are garbled by that. Save it as UTF-8."
+            f"the letter {letter!r}. Other scripts are garbled by that. Save it as UTF-8."
         )
     return _LINE_END.sub("\n", text).rstrip("\x1a")

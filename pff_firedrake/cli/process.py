@@ -99,7 +99,7 @@ def guarded(folder: Path | None = None, again: str = "--resume") -> Iterator[Non
     except SolveError as error:
         _fail(comm, 1, f"error: {error}{kept()}")
     except MemoryError:
-        _fail(comm, 1, f"error: out of memory. Use fewer adapt.levels or a coarser mesh.{kept()}")
+        _fail(comm, 1, f"error: out of memory. Use fewer adapt.levels, a coarser mesh or more memory.{kept()}")
     except Exception:
         _fail(comm, 1, f"{traceback.format_exc()}error: this was not expected. Please report it.{kept()}")
 

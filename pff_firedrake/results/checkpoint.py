@@ -4,18 +4,19 @@ The header names the parts and the length of the history that count. It is repla
 """
 
 import json
-import zipfile
+import math
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..case.text import ordinary, read_bytes
 from ..errors import CaseError, SolveError
 from ..meshes import moving
 from ..parallel import ALONE, Ranks
 from . import format1, history, parts
-from .files import remove, write_text
+from .files import reading, remove, require_held, write_text
 from .history import History, Record
 from .names import FORMAT_1, HEADER, HISTORY, PART, has_checkpoint
 from .state import Row, Snapshot, State
@@ -23,6 +24,8 @@ from .state import Row, Snapshot, State
 CHECKPOINT_FORMAT = 2
 
 Header = dict[str, Any]
+
+_reading = partial(reading, fix="start again with --overwrite")
 
 
 def rows(folder: Path) -> list[Row]:
@@ -38,7 +41,7 @@ def read(folder: Path, ranks: Ranks = ALONE) -> tuple[State, dict[str, Any], str
             return _read(folder, header, ranks)
         except CaseError:
             tried, header = header, ranks.on_first(lambda: _header(folder))
-            if header == tried:  # else a run has stored another step meanwhile, and has removed these parts
+            if str(header) == str(tried):  # else a run has stored another step meanwhile, and has removed these parts
                 raise
 
 
@@ -54,16 +57,37 @@ def _read(folder: Path, header: Header | None, ranks: Ranks) -> tuple[State, dic
         with ranks.together():
             for part, cells in parts.shares(layout, ranks).items():
                 with _reading(path := folder / PART.format(header["generation"], part)):
+                    _require_plain(path)
                     pieces.append(parts.read(path, cells, layout))
         snapshot, indicators = parts.assemble(pieces, layout, ranks)
     return State(record.rows, snapshot, indicators, settled, record.openings), record.keys, record.mesh_digest
+
+
+def _require_plain(path: Path) -> None:
+    """HDF5 lets a small file state arrays of any size, and keep their values in any other file."""
+    import h5py
+
+    with ordinary(path).open("rb") as raw, h5py.File(raw, "r") as file:
+        stated = 0
+        for name in file:
+            if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+                raise ValueError("it holds a link")
+            array = file[name]
+            filters = array.id.get_create_plist().get_nfilters() - array.fletcher32 - array.shuffle
+            if array.is_virtual or array.external or array.dtype.kind not in "biuf":
+                raise ValueError("it holds more than numbers")
+            if filters > (array.compression == "gzip"):
+                raise ValueError("it is packed in a way that has no bound")
+            sizes = (math.prod(max(length, 1) for length in shape) for shape in (array.shape, array.chunks or ()))
+            stated += max(sizes) * array.dtype.itemsize
+    require_held(stated, path)
 
 
 def _header(folder: Path) -> Header | None:
     """None for format 1."""
     path = folder / HEADER
     try:
-        text = path.read_bytes()
+        text = read_bytes(path)
     except OSError as error:
         if isinstance(error, FileNotFoundError | NotADirectoryError) and has_checkpoint(folder):
             return None
@@ -87,17 +111,6 @@ def _checksum(header: Header) -> int:
 def _record(folder: Path, header: Header | None) -> Record:
     with _reading(path := folder / (FORMAT_1 if header is None else HISTORY)):
         return format1.record(path) if header is None else history.read(path, **header["history"])
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile) as error:
-        if isinstance(error, PermissionError):
-            raise CaseError(f"{path}: you may not read this file. Ask its owner for access.") from None
-        cause = "missing" if isinstance(error, FileNotFoundError) else "damaged"
-        raise CaseError(f"{path} is {cause}. Restore it from a copy, or start again with --overwrite.") from None
 
 
 class Writer:

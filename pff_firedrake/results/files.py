@@ -1,14 +1,42 @@
-"""Writing so that neither a kill nor a full disk spoils what was there."""
+"""Writing so that neither a kill nor a full disk spoils what was there, and reading what may be anything."""
 
 import csv
+import errno
 import io
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import SolveError
+from ..errors import CaseError, SolveError
 from .state import Row
+
+_NO_MEMORY = re.compile(r"out of memory|memory allocation failed|(unable to|can't) allocate memory")  # XML's, HDF5's
+_BREAK = re.compile(r"[;\t\r\n]")  # where some spreadsheet starts a new cell
+_FORMULA = re.compile(r"""(?<=[;\t\r\n])(?=[ "]*[-+=@])""")
+
+
+@contextmanager
+def reading(path: Path, fix: str) -> Iterator[None]:
+    """Turns whatever a parser makes of a stored file into a CaseError. A lack of memory is not the file's fault."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        if getattr(error, "errno", None) == errno.ENOMEM or _NO_MEMORY.search(str(error)):
+            raise MemoryError(f"while reading {path}") from None
+        if isinstance(error, PermissionError):
+            raise CaseError(f"{path}: you may not read this file. Ask its owner for access.") from None
+        cause = "missing" if isinstance(error, FileNotFoundError) else "damaged"
+        raise CaseError(f"{path} is {cause}. Restore it from a copy, or {fix}.") from None
+
+
+def require_held(stated: int, path: Path) -> None:
+    """Before arrays of `stated` bytes are made for a file's content. No deflated data is 1,100 times its file."""
+    if stated > 1100 * path.stat().st_size:
+        raise ValueError("the file cannot hold what it states")
 
 
 @contextmanager
@@ -25,6 +53,7 @@ def _writing(path: Path) -> Iterator[None]:
 def _whole_or_gone(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(exist_ok=True)
+        path.unlink(missing_ok=True)  # in a folder from elsewhere it may be a link or a pipe
         yield path
         with path.open("rb") as file:
             os.fsync(file.fileno())
@@ -67,11 +96,19 @@ def columns_of(rows: list[Row]) -> list[str]:
 
 def csv_lines(rows: list[Row], columns: list[str], heading: bool = True) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, columns, lineterminator="\n")
     if heading:
-        writer.writeheader()
-    writer.writerows(rows)
+        text.write(",".join(map(_heading, columns)) + "\n")
+    csv.DictWriter(text, columns, lineterminator="\n").writerows(rows)
     return text.getvalue()
+
+
+def _heading(name: str) -> str:
+    """In quotes, if a spreadsheet might split it. One that splits at semicolons does so even within these quotes, so an
+    apostrophe goes before what would then be a formula.
+    """
+    if not (_BREAK.search(name) or "," in name or '"' in name):
+        return name
+    return '"{}"'.format(_FORMULA.sub("'", name).replace('"', '""'))
 
 
 def write_csv(path: Path, rows: list[Row]) -> None:

@@ -21,6 +21,7 @@ from .state import State
 from .tables import Tables
 
 RESULTS_FORMAT = 1
+LOCK = "checkpoint.lock"
 
 _PLOTS = ("fields.png", "mesh.png", "opening.png", "curve.png", "energy.png", "crack.png", "crack.gif")
 # What --overwrite removes, in this order. Anything else in the folder is the user's.
@@ -101,13 +102,21 @@ class Folder:
         write_text(self._path / "versions.json", json.dumps(_versions(), indent=2) + "\n")
 
     def _claim(self) -> None:
+        """NFS passes `flock` on to its server only for a file that is open for writing.
+
+        The lock ends with the process. The file stays: were it removed, two runs could each lock one of that name.
+        """
         try:
             self._path.mkdir(parents=True, exist_ok=True)
-            self._lock = os.open(self._path, os.O_RDONLY)
         except OSError as error:
             raise CaseError(f"-o {self._path}: cannot make this folder ({error.strerror}). Choose another.") from None
         if not os.access(self._path, os.W_OK):
             raise CaseError(f"-o {self._path}: you may not write to this folder. Choose another.")
+        try:
+            self._lock = os.open(self._path / LOCK, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW | os.O_NONBLOCK, 0o666)
+        except OSError as error:
+            fix = "If no run is using the folder, remove that file; or choose another -o"
+            raise CaseError(f"cannot open {self._path / LOCK} ({error.strerror}). {fix}.") from None
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..case.reading import Keys
+from ..case.text import read_bytes
 from .files import Growing
 from .state import Row, State
 
@@ -19,9 +20,8 @@ class Record(NamedTuple):
 
 def read(path: Path, size: int, crc32: int) -> Record:
     """What the first `size` bytes say. Any others belong to a step that was not stored in full."""
-    with path.open("rb") as file:
-        text = file.read(size)
-    if zlib.crc32(text) != crc32:
+    text = read_bytes(path, size)
+    if len(text) != size or zlib.crc32(text) != crc32:
         raise ValueError("the checksum differs")
     entries = json.loads(b"[" + b",".join(text.splitlines()) + b"]")
     latest = {name: value for entry in entries for name, value in entry.items()}

@@ -1,19 +1,27 @@
 """Reads ParaView files back. A piece is a VTU file: a whole step, or one rank's part of it."""
 
 import re
+from base64 import b64decode
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+from xml.etree import ElementTree
 
 import numpy as np
 
-from ..errors import CaseError
+from ..case.text import read_bytes
 from ..meshes import moving, shapes
 from ..meshes.arrays import ByCell, Floats
 from ..parallel import ALONE
+from .files import reading
 from .state import Snapshot
 
 if TYPE_CHECKING:
     from meshio import Mesh
+
+_FIX = "remove the files of this step and choose another"
+_TYPES = {name: name.lower() for name in ("Float64", "Int8", "Int32", "Int64", "UInt8")}
+_COMPONENTS = {"Points": (3,), "u": (3,), "stress": (6,)}
+_CELLS = {5: ("triangle", 3), 9: ("quad", 4), 10: ("tetra", 4)}  # by VTK's number, with their corners
 
 
 def joined(paths: list[Path]) -> Snapshot:
@@ -30,34 +38,36 @@ def listed_in(path: Path) -> list[Path]:
     """The pieces of a VTU or PVTU file."""
     if path.suffix == ".vtu":
         return [path]
-    try:
-        text = path.read_text(encoding="utf-8")
+    with reading(path, _FIX):
+        text = read_bytes(path).decode()
         if "</VTKFile>" not in text:
             raise ValueError("it is cut short")
-        return [path.with_name(name) for name in re.findall(r'Source="(.*?)"', text)]
-    except (OSError, ValueError) as error:
-        raise _unreadable(path, error) from None
+        return [path.with_name(name) for name in dict.fromkeys(re.findall(r'Source="(.*?)"', text))]
 
 
 def read(path: Path) -> "Mesh":
+    """Only what a run writes: base64, not compressed. meshio would unpack anything, and believe the sizes it states."""
     import meshio
 
-    try:
-        mesh = meshio.vtu.read(path)
-        if not ({"u", "phi", "contact"} <= set(mesh.point_data) and {"p", "indicator"} <= set(mesh.cell_data)):
-            raise ValueError("fields are missing")
-    except MemoryError:
-        raise
-    except Exception as error:  # meshio has no one error for a bad file
-        raise _unreadable(path, error) from None
-    return mesh
+    def arrays(section: str, count: str | None) -> dict[str, Any]:
+        found = {}
+        for array in piece.iterfind(f"{section}/DataArray"):
+            name, raw = array.attrib["Name"], b64decode(array.text or "")
+            if int.from_bytes(raw[:4], "little") != (len(raw) - 4) % 2**32:
+                raise ValueError("an array is cut short")
+            values = np.frombuffer(raw, _TYPES[array.attrib["type"]], offset=4).copy()
+            found[name] = values.reshape(int(piece.attrib[count]), *_COMPONENTS.get(name, ())) if count else values
+        return found
 
-
-def _unreadable(path: Path, error: Exception) -> CaseError:
-    return CaseError(
-        f"{path}: {error.strerror if isinstance(error, OSError) else 'it is damaged'}. "
-        "Restore it from a copy, or remove the files of this step and choose another."
-    )
+    with reading(path, _FIX):
+        (piece,) = ElementTree.fromstring(read_bytes(path)).iter("Piece")
+        points, cells = arrays("Points", "NumberOfPoints")["Points"], arrays("Cells", None)
+        at_points, by_cell = arrays("PointData", "NumberOfPoints"), arrays("CellData", "NumberOfCells")
+        kind, corners = _CELLS[cells["types"][0]]
+        vertices = cells["connectivity"].reshape(len(by_cell["p"]), corners)
+        if not ({"u", "phi", "contact"} <= set(at_points) and "indicator" in by_cell and vertices.max() < len(points)):
+            raise ValueError("fields or points are missing")
+        return meshio.Mesh(points, [(kind, vertices)], at_points, {name: [values] for name, values in by_cell.items()})
 
 
 def _cargo(mesh: "Mesh", first: int) -> ByCell:

@@ -1,3 +1,5 @@
+import os
+import threading
 import tomllib
 import warnings
 
@@ -101,3 +103,23 @@ def test_any_value_gives_a_case_or_a_message(key, value):
         assert str(error).startswith(key.split(".")[0])
     else:
         assert Case(**storable(case)) == case
+
+
+def test_a_pipe_is_read_only_if_something_writes_to_it(tmp_path):
+    os.mkfifo(tmp_path / "case.toml")
+    for path in (tmp_path / "case.toml", "/dev/zero"):
+        with pytest.raises(CaseError, match="Is a pipe"):
+            Case.load(path)
+    reader, writer = os.pipe()
+    os.write(writer, TEXT.encode())
+    closing = threading.Timer(0.05, os.close, [writer])
+    closing.start()
+    assert Case.load(f"/dev/fd/{reader}") == CLEAN
+    os.close(reader)
+
+
+@pytest.mark.parametrize("part", ["a", '"a\\""', " 'a.b' "])
+def test_a_very_long_key_is_not_parsed(tmp_path, part):
+    (tmp_path / "case.toml").write_text(".".join([part] * 2000) + " = 1")
+    with pytest.raises(CaseError, match="nested too deeply"):
+        Case.load(tmp_path / "case.toml")

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -127,3 +129,31 @@ def test_any_text_gives_a_table_or_a_message(tmp_path_factory, text):
         read(tmp_path_factory.getbasetemp(), text)
     except CaseError as error:
         assert "pump.csv" in str(error)
+
+
+@pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("keys.txt", b"user secret\n1 2\n3 secret\n"),
+        ("keys.txt", b"secret,secret,secret\n1,2,3\n4,5,6\n"),
+        ("log", b"2024-01-01 12:00 secret\n2024-01-02 12:00 secret and more\n"),
+        ("keys.csv", b"user,secret\n1secret,2secret\n3secret,4secret\n"),
+        ("keys.csv", b"1,2\nsecret,a\nsecret,b\n"),
+        ("keys.txt", b"secret \xfc\n"),
+    ],
+)
+def test_another_kind_of_file_is_not_quoted(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    (tmp_path / "link.csv").symlink_to(name)
+    for file in (name, "link.csv"):
+        with pytest.raises(CaseError if content.isascii() else CaseWarning) as raised:
+            CASE.replace({"load.pressure": {"file": tmp_path / file}})
+        assert "secret" not in str(raised.value)
+
+
+def test_a_pipe_or_a_device_is_no_table(tmp_path):
+    os.mkfifo(tmp_path / "pump.csv")
+    for file in (tmp_path / "pump.csv", "/dev/zero"):
+        with pytest.raises(CaseError, match="a pipe or a device"):
+            CASE.replace({"load.pressure": {"file": file}})

@@ -122,7 +122,7 @@ def test_a_step_that_cannot_be_had_is_explained(tmp_path):
         (out, "1", None, "has no step '1'"),
         (out, None, 2, "has no level 2. Give a whole number from 0 to 1"),
         (out, 3, 0, "step 3 of level 0 has no file"),
-        (out, 1, 1, r"step-0001\.vtu: it is damaged"),
+        (out, 1, 1, r"step-0001\.vtu is damaged"),
         (bare, 2, 1, "output.fields = false"),
     ]:
         with pytest.raises(CaseError, match=text):
