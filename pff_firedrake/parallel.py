@@ -1,5 +1,8 @@
 """The MPI ranks that share a run. One rank alone needs no MPI."""
 
+import operator
+import os
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -11,6 +14,12 @@ from .errors import CaseError, SolveError
 
 T = TypeVar("T")
 Comm = Any  # an mpi4py communicator; that package need not be installed
+
+LARGE = 2**30  # bytes. MPI counts in 32 bits, so mpi4py's plain collectives fail once a rank sends or gets 2 GiB.
+
+# Scotch, which orders for MUMPS and deals out the cells, would start a thread for each core on every rank, and its
+# result would differ from run to run.
+os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
 
 
 class Ranks:
@@ -35,16 +44,19 @@ class Ranks:
 
     def each(self, value: T) -> list[T]:
         """The values of all ranks."""
-        return [value] if self.size == 1 else self.comm.allgather(value)
+        if self.size == 1:
+            return [value]
+        values = self.comm.allgather(value if self._is_small(value) else ...)
+        return self._unlimited.allgather(value) if any(each is ... for each in values) else values
 
     def sum(self, value: Any) -> Any:
-        return value if self.size == 1 else self.comm.allreduce(value)
+        return self._reduce(value, operator.add)
 
     def max(self, value: Any) -> Any:
-        return value if self.size == 1 else self.comm.allreduce(value, np.maximum)
+        return self._reduce(value, np.maximum)
 
     def min(self, value: Any) -> Any:
-        return value if self.size == 1 else self.comm.allreduce(value, np.minimum)
+        return self._reduce(value, np.minimum)
 
     def any(self, mask: Any) -> bool:
         return bool(self.sum(int(np.any(mask))))
@@ -81,7 +93,10 @@ class Ranks:
 
     def exchange(self, parcels: list[T]) -> list[T]:
         """Send a parcel to each rank, and get one from each."""
-        return parcels if self.size == 1 else self.comm.alltoall(parcels)
+        if self.size == 1:
+            return parcels
+        got = self.comm.alltoall(parcels if all(map(self._is_small, parcels)) else [...] * self.size)
+        return self._unlimited.alltoall(parcels) if any(parcel is ... for parcel in got) else got
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -100,7 +115,28 @@ class Ranks:
         """Call `action` on the first rank. Every rank gets its result, or its error."""
         with self.together():
             result = action() if self.rank == 0 else None
-        return result if self.size == 1 else self.comm.bcast(result)  # type: ignore[return-value]
+        return result if self.size == 1 else self._unlimited.bcast(result)  # type: ignore[return-value]
+
+    @property
+    def _unlimited(self) -> Comm:
+        """For messages of any size. It gathers pair by pair, which is too slow for the many small ones."""
+        from mpi4py.util import pkl5
+
+        return pkl5.Intracomm(self.comm)
+
+    def _is_small(self, value: object) -> bool:
+        """Whether one such value from each rank fits a plain collective. Its arrays are measured, and not copied."""
+        arrays: list[pickle.PickleBuffer] = []
+        size = len(pickle.dumps(value, 5, buffer_callback=arrays.append))
+        return (size + sum(memoryview(array).nbytes for array in arrays)) * self.size < LARGE
+
+    def _reduce(self, value: Any, operation: Callable[[Any, Any], Any]) -> Any:
+        if self.size == 1:
+            return value
+        if not (isinstance(value, np.ndarray) and (more := 8 * value.size // LARGE)):
+            return self.comm.allreduce(value, operation)
+        pieces = [self.comm.allreduce(piece, operation) for piece in np.array_split(value.ravel(), more + 1)]
+        return np.concatenate(pieces).reshape(value.shape)
 
 
 ALONE = Ranks()

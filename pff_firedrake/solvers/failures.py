@@ -1,5 +1,6 @@
 """Why PETSc failed, and what would help."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -12,6 +13,7 @@ BAD_OPTION = (56, 62, 63, 75, 86, 92)
 _NO_MEMORY, _ZERO_PIVOTS, _INDEX_OVERFLOW = 55, (71, 81), 84
 # MUMPS's INFOG(1).
 _MUMPS_NO_MEMORY, _MUMPS_WORKSPACE = (-5, -7, -13, -19), (-8, -9, -11, -14, -15, -17, -20)
+_CHOLMOD_NO_MEMORY, _CHOLMOD_OVERFLOW = -2, -3  # its status, which PETSc gives only in words
 
 SINGULAR = (
     "the stiffness matrix is singular to rounding, most likely since a piece has broken loose and only κ holds it. "
@@ -30,10 +32,12 @@ def cause(error: BaseException) -> str:
 
 def from_error(error: PETSc.Error) -> SolveError:
     text = cause(error)
-    if error.ierr == _NO_MEMORY or "out of memory" in str(error).lower():
+    status = int(found[1]) if (found := re.search(r"CHOLMOD .* status (-\d+)", str(error))) else 0
+    if error.ierr == _NO_MEMORY or status == _CHOLMOD_NO_MEMORY or "out of memory" in str(error).lower():
         return Hopeless(f"PETSc ran out of memory. {_MEMORY}")
-    if error.ierr == _INDEX_OVERFLOW or "too large" in text.lower():
-        return Hopeless("a matrix or its factor is too large for 32-bit indices. Use more ranks, or a coarser mesh.")
+    if error.ierr == _INDEX_OVERFLOW or status == _CHOLMOD_OVERFLOW or "too large" in text.lower():
+        fix = 'Use more ranks, a coarser mesh or solver.linear = "iterative".'
+        return Hopeless(f"a matrix or its factor is too large for 32-bit indices. {fix}")
     if error.ierr in _ZERO_PIVOTS or "positive definite" in str(error):
         return Breakdown(SINGULAR)
     return Breakdown(f"PETSc failed: {text}.")

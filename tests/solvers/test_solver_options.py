@@ -9,6 +9,7 @@ from mpi4py import MPI
 from pff_firedrake import CaseError, CaseWarning, SolveError
 from pff_firedrake.solvers import eigenvalues
 from pff_firedrake.solvers.correction import Correction
+from pff_firedrake.solvers.preconditioners import Preconditioner
 from pff_firedrake.solvers.stall import WINDOW, Stall
 
 pytestmark = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")
@@ -108,3 +109,18 @@ def test_an_iteration_that_swings_is_given_up_and_a_running_crack_is_not():
     with pytest.raises(SolveError, match="swings"):
         for k in range(2 * WINDOW):
             swinging.watch(np.full(100, k % 2), 1.0)
+
+
+@pytest.mark.parametrize(("status", "cause"), [(-2, "ran out of memory"), (-3, "too large for 32-bit")])
+def test_a_factor_that_is_too_large_for_cholmod_is_not_tried_by_lu(status, cause, monkeypatch):
+    class TooLarge(PETSc.Error):
+        def __str__(self):
+            return f"error code 76\n[0] CHOLMOD analysis failed using internal ordering with status {status}"
+
+    def fail(*arguments):
+        monkeypatch.undo()
+        raise TooLarge(76)
+
+    monkeypatch.setattr(Preconditioner, "set_up", fail)
+    with pytest.raises(SolveError, match=f'{cause}.*"iterative"'):
+        tcv({})
