@@ -15,6 +15,7 @@ from .piecewise import Knots, Numbers, floor, remainder
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 64
+MAX_FLOORS = 32  # of floor and % in space. In a form each is 25 sines, and hundreds would take hours to compile.
 RTOL, ATOL = 1e-9, 1e-14  # of == and !=
 
 Operations = Mapping[str, Callable[..., Any]]
@@ -88,7 +89,9 @@ class Expression:
         try:
             with warnings.catch_warnings(action="ignore"):
                 syntax = ast.parse(" ".join(text.lower().replace("−", "-").split()), mode="eval")
-            return cls(text, parser.node(syntax.body, 0), frozenset(parser.used))
+            if _floors(tree := parser.node(syntax.body, 0)) > MAX_FLOORS:
+                raise ValueError(f"floor and % act on x, y or z more than {MAX_FLOORS} times. Use fewer, or interp")
+            return cls(text, tree, frozenset(parser.used))
         except SyntaxError as error:
             if "too many nested" in error.msg:
                 raise ValueError(f"in {shown}: {_TOO_DEEP}") from None
@@ -141,6 +144,12 @@ def _variables(node: Node) -> frozenset[str]:
     if isinstance(node, tuple):
         return frozenset().union(*map(_variables, node[1:]))
     return frozenset([node] if isinstance(node, str) else [])
+
+
+def _floors(node: Node) -> int:
+    if not isinstance(node, tuple):
+        return 0
+    return (node[0] in ("floor", "%") and _variables(node) != {"t"}) + sum(map(_floors, node[1:]))
 
 
 def _apply(operation: str, *operands: Node) -> Node:

@@ -54,6 +54,7 @@ def test_any_text_is_a_formula_or_a_value_error(text):
         ("[x for x in (1, 2)]", "only numbers"),
         ("x + " * 3000 + "x", "limit is 10,000"),
         ("sin(" * 100 + "x" + ")" * 100, "limit is 64"),
+        ("floor(x % 2) + " * 17 + "t", "more than 32 times"),
     ],
     ids=lambda text: text[:12],
 )
@@ -64,6 +65,7 @@ def test_refusals_give_the_fix(text, advice):
 
 def test_a_long_sum_is_not_deep():
     assert value("+".join(["x"] * 900)) == pytest.approx(270)
+    assert value("+".join(["t % 3"] * 900)) == 1800
 
 
 def test_a_huge_power_costs_nothing():
