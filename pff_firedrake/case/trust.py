@@ -66,7 +66,7 @@ def options_of(petsc: Any) -> Iterator[Option]:
 def confined(option: Option, folder: Path | None) -> tuple[dict[str, str], list[Path]]:
     """The options to set so that this one writes only into the output `folder`, and the paths that it writes to.
 
-    Raises CaseError if the option does more than that.
+    A path ends in * where MUMPS names the files itself. Raises CaseError if the option does more than that.
     """
     name, value = option.name.lower(), option.value
     if not _NAME.fullmatch(option.name):
