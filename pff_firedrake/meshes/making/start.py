@@ -15,7 +15,9 @@ from ..grid import Grid
 from ..refining.refinement import Refinement
 from .box import box_grid
 from .files import read_grid
+from .hanging import made_whole
 from .simplices import triangulated
+from .skin import Skin
 
 TOUCHING = 1e-12  # of the mesh's extent; a cell that misses a rule's box by less touches it
 
@@ -41,9 +43,10 @@ def coarse_grid(case: Case) -> Grid:
 
         grid = describe(mesh.firedrake)
     require_dimension(case, grid.dimension)
+    if grid.shape.is_simplex and mesh.cells == "quadrilateral":
+        raise CaseError("mesh.cells: the mesh has triangles. Remove the key, or mesh with Mesh.RecombineAll = 1.")
+    grid = _joined(grid, "mesh.firedrake" if mesh.file is None else "mesh.file")
     if grid.shape.is_simplex:
-        if mesh.cells == "quadrilateral":
-            raise CaseError("mesh.cells: the mesh has triangles. Remove the key, or mesh with Mesh.RecombineAll = 1.")
         return grid
     adapts = case.adapt.levels > 1 or case.adapt.min_size is not None
     if mesh.cells != "triangle":
@@ -52,6 +55,16 @@ def coarse_grid(case: Case) -> Grid:
         message = "mesh: its quadrilaterals are split into triangles, since only those and boxes can be refined."
         warn(f'{message} Set mesh.cells = "triangle" to say that this is meant.')
     return triangulated(grid)
+
+
+def _joined(grid: Grid, key: str) -> Grid:
+    """The grid made whole at its hanging nodes if it is plane, with a warning of the joints that stay open."""
+    from .joints import warn_of_open_joints  # SciPy's trees are slow to import, and a box needs none
+
+    skin = Skin.of(grid)
+    whole = made_whole(grid, skin, key)
+    warn_of_open_joints(whole, skin if whole is grid else Skin.of(whole), key)
+    return whole
 
 
 def selected_by(rule: RefineRule, grid: Grid) -> Mask:

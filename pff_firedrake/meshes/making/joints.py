@@ -1,0 +1,150 @@
+"""Warns where parts of a mesh touch but are not joined. It cannot refuse them, since a slit may look the same."""
+
+from itertools import chain, combinations, product
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from ...errors import warn
+from ..arrays import Floats, Ints, Mask, find_rows, number_rows, written
+from ..grid import Grid
+from ..shapes import Shape, unpacked, vector_areas
+from .skin import Skin, first_of
+
+TOUCHING = 1e-3  # of a facet's width; a wider gap is open, however the coordinates were rounded
+MATCHING = 0.01  # of a facet's width; nodes that are closer face each other
+DOUBLED = 1e-10  # of the largest coordinate; nodes that are closer are in the very same place
+OPPOSED = -0.8  # two facets face each other if the cosine between their normals is below this
+BOWED = 0.12  # of its length; a node on a curve through an edge's ends is at most this far from its middle
+BATCH = 1000  # facets whose neighbours are held at once
+MOST_NAMES = 8
+
+_UNMATCHED = (
+    "cells touch but their nodes do not match, {}. They are not joined there, and part as at a slit. Unless that is "
+    "meant, mesh the parts together and without hanging nodes; in Gmsh, use BooleanFragments."
+)
+_PARTED = (
+    "doubled nodes cut right through the mesh, {}. The two sides touch but are not joined. Unless that is meant, merge "
+    "their nodes; in Gmsh, use BooleanFragments or Coherence Mesh."
+)
+
+
+def warn_of_open_joints(grid: Grid, skin: Skin, key: str) -> None:
+    """A slit whose faces match and meet at a tip is passed in silence. Collective."""
+    pairs, normals, widths = _touching(skin, grid.shape)
+    unmatched, parted = np.zeros((2, len(skin.facets)), dtype=bool)
+    if len(pairs):
+        # By pair, and by a corner of either facet.
+        one, other = np.broadcast_arrays(skin.facets[pairs[:, 0], :, None], skin.facets[pairs[:, 1], None, :])
+        gaps = np.linalg.norm(skin.points[one] - skin.points[other], axis=-1)
+        facing = gaps <= MATCHING * widths[pairs].min(axis=1)[:, None, None]
+        nodes = skin.facets[pairs].reshape(len(pairs), -1)
+        matched, doubled = (np.isin(nodes, [one[m], other[m]]) for m in (facing, facing & (one != other)))
+        unmatched[pairs[~matched.all(axis=1) | ~doubled.any(axis=1)]] = True
+        exact = ((one != other) & (gaps <= DOUBLED * abs(skin.points).max())).any(axis=(1, 2))
+        parted[pairs[_cut_through(skin, pairs, exact)]] = True
+    unmatched |= _bowed(skin, normals, skin.facets[unmatched])
+    for facets, message in (unmatched, _UNMATCHED), (parted & ~unmatched, _PARTED):
+        if facets.any():
+            warn(f"{key}: {message.format(_where(grid, skin, facets))}")
+
+
+def _outward(corners: Floats, centres: Floats) -> Floats:
+    """The normals times the sizes of facets, away from the `centres` of their cells."""
+    areas = vector_areas(corners)
+    return areas * np.sign(np.einsum("...i,...i->...", areas, corners[..., 0, :] - centres))[..., None]
+
+
+def _touching(skin: Skin, shape: Shape) -> tuple[Ints, Floats, Floats]:
+    """The pairs of facets that lie on each other, and the normal and the width of each facet.
+
+    A probe just off one of them lies in the other's cell. So overlaps count too, as along a curve that is meshed twice.
+    """
+    corners, cells, dimension = skin.points[skin.facets], skin.points[skin.cells], shape.dimension
+    middles, areas = corners.mean(axis=1), _outward(corners, cells.mean(axis=1))
+    radii, sizes = np.linalg.norm(corners - middles[:, None], axis=2).max(axis=1), np.linalg.norm(areas, axis=1)
+    normals, widths = areas / sizes[:, None], sizes / radii ** (dimension - 2)
+    off = normals * np.minimum(skin.rounding, TOUCHING * widths)[:, None]
+    probes, pairs = (2 * corners + middles[:, None]) / 3 + off[:, None], [np.empty((0, 2), dtype=np.int64)]
+    for axis, sign in product(range(dimension), (-1, 1)):  # by direction, so that no facet finds its neighbours
+        own = np.flatnonzero((abs(normals).argmax(axis=1) == axis) & (sign * normals[:, axis] > 0))
+        tree = KDTree(probes[own].reshape(-1, dimension), balanced_tree=False)
+        hosts = np.flatnonzero(sign * normals[:, axis] < OPPOSED / 4)
+        hosts = hosts[tree.query(middles[hosts], distance_upper_bound=radii.max())[0] < radii[hosts]]
+        for some in np.split(hosts, range(BATCH, len(hosts), BATCH)):
+            found = tree.query_ball_point(middles[some], radii[some], return_sorted=False)
+            probe = np.fromiter(chain.from_iterable(found), dtype=np.int64)
+            host = np.arange(len(some)).repeat([len(near) for near in found])
+            walls = cells[some][:, shape.facets]
+            outward = _outward(walls, cells[some].mean(axis=1, keepdims=True))
+            inside = (np.einsum("pwi,pwi->pw", outward[host], tree.data[probe, None] - walls[host, :, 0]) <= 0).all(1)
+            pairs.append(np.column_stack([own[probe // dimension], some[host]])[inside])
+    both = np.unique(np.sort(np.concatenate(pairs), axis=1), axis=0)
+    return both[normals[both].prod(axis=1).sum(axis=1) < OPPOSED], normals, widths
+
+
+def _bowed(skin: Skin, normals: Floats, known: Ints) -> Mask:
+    """The facets at a node that hangs beside the middle of an edge, as where a curved or warped cell was refined.
+
+    It leaves a gap, in which no facets touch. Nodes that are `known` are not looked at.
+    """
+    scaled = (skin.points - skin.points.min(axis=0)) / (DOUBLED * abs(skin.points).max())
+    once, place = number_rows(np.column_stack([np.unique(x, return_inverse=True)[1] for x in scaled.round().T]))
+    facets, cells, known = (once[place[nodes]] for nodes in (skin.facets, skin.cells, known))  # doubles are one node
+    listed = np.sort(facets[:, list(combinations(range(facets.shape[1]), 2))], axis=2).reshape(-1, 2)
+    once, edge_of = number_rows(listed)
+    edges, nodes = listed[once], np.unique(listed)
+    first, second = skin.points[edges.T]
+    gap, nearest = KDTree(skin.points[nodes], balanced_tree=False).query((first + second) / 2)
+    loops = np.sort(np.column_stack([edges, nodes[nearest]])[gap < BOWED * np.linalg.norm(second - first, axis=1)])
+    loops = loops[~np.isin(loops, known).all(axis=1)]
+    near = np.sort(cells[np.isin(cells, loops).sum(axis=1) > 2])
+    loops = loops[find_rows(loops, near[:, list(combinations(range(near.shape[1]), 3))].reshape(-1, 3)) < 0]
+    sides = find_rows(loops[:, [0, 1, 0, 2, 1, 2]].reshape(-1, 2), edges).reshape(-1, 3)
+    sides, edge_of, facing = sides[(sides >= 0).all(axis=1)], edge_of.reshape(len(facets), -1), np.zeros_like(first)
+    np.add.at(facing, edge_of, normals[:, None] / (facets.shape[1] - 1))
+    level = np.linalg.norm(facing[sides].mean(axis=1), axis=1) > -OPPOSED  # slivers in a smooth surface
+    return np.logical_or.reduce(np.isin(edge_of, sides[~level]), axis=1)
+
+
+def _cut_through(skin: Skin, pairs: Ints, exact: Mask) -> Mask:
+    """The pairs between separate bodies, and those in a patch that has `exact` doubles but no tip."""
+    facets, corners = skin.facets, skin.facets.shape[1]
+    bodies = _connected(facets, len(skin.points))[facets[pairs, 0]]
+    patch = _connected(facets[pairs].reshape(len(pairs), -1), len(skin.points))[facets[pairs[:, 0], 0]]
+    # At a tip the two facets have an end, or in 3D an edge, in common that no third one has.
+    ends = np.sort(facets)[:, list(combinations(range(corners), corners - 1))]
+    _, end_of = number_rows(ends.reshape(-1, corners - 1))
+    one, other = end_of.reshape(facets.shape)[pairs.T]
+    tip = ((one[:, :, None] == other[:, None, :]).any(axis=2) & (np.bincount(end_of)[one] == 2)).any(axis=1)
+    return (bodies[:, 0] != bodies[:, 1]) | (np.isin(patch, patch[exact]) & ~np.isin(patch, patch[tip]))
+
+
+def _connected(rows: Ints, count: int) -> Ints:
+    """A number for each vertex, which is the same for those that the rows link."""
+    links = np.ones(rows.size), (rows.ravel(), rows[:, 0].repeat(rows.shape[1]))
+    return connected_components(sparse.coo_array(links, shape=(count, count)), directed=False)[1]
+
+
+def _where(grid: Grid, skin: Skin, facets: Mask) -> str:
+    """Their place and their groups, in words. A group that has a name is not also given by its number."""
+    corners, ranks = skin.points[skin.facets[facets]], grid.ranks
+    own = facets[ranks.before(len(skin.here[0])) :][: len(skin.here[0])]
+    cell, facet = (column[own] for column in skin.here)
+    on = {
+        name: unpacked(group[cell], grid.shape.facets)[range(len(cell)), facet] for name, group in grid.groups.items()
+    }
+    names = []
+    for groups, met in (grid.cell_groups, {name: g[cell] for name, g in grid.cell_groups.items()}), (grid.groups, on):
+        found = [name for name in groups if ranks.any(met[name])]
+        named = [groups[name] for name in found if not name.isdigit()]
+        names += [n for n in found if not (n.isdigit() and any(np.array_equal(groups[n], g) for g in named))]
+    listed = [f"'{name}'" for name in dict.fromkeys(names)]
+    listed[MOST_NAMES:] = ["…"] * (len(listed) > MOST_NAMES)
+    return (
+        f"on {len(corners):,} {'edges' if grid.dimension == 2 else 'faces'} between "
+        f"{written(corners.min(axis=(0, 1)))} and {written(corners.max(axis=(0, 1)))}, one at "
+        f"{first_of(corners.mean(axis=1))}{' (groups ' + ', '.join(listed) + ')' if listed else ''}"
+    )
