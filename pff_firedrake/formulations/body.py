@@ -13,7 +13,7 @@ from ..meshes.grid import Grid
 from ..meshes.regions import Materials
 from ..physics.geometry import Axisymmetric, Expr, Geometry
 from ..physics.hyperelastic import Hyperelastic
-from ..physics.materials import LINEAR_IN_INVARIANTS, MATERIALS, RANGES, Model, parameters_of
+from ..physics.materials import LIMITS, LINEAR_IN_INVARIANTS, MATERIALS, RANGES, Model, parameters_of
 from ..physics.solid import Solid, moduli, sheet_lame
 from ..physics.splits import SPLITS, in_a_sheet, no_split
 from .compatibility import is_finite
@@ -27,10 +27,20 @@ def model_parameters(materials: Materials) -> list[tuple[Model, Mask, dict[str, 
     """Each hyperelastic model, its cells, and its parameters there."""
 
     def parameters(model: Model, cells: Mask) -> dict[str, Floats]:
-        return {
-            name: materials.parameter(name, cells, default, RANGES.get((model, name)))
-            for name, default in parameters_of(model).items()
-        }
+        found: dict[str, Floats] = {}
+        for name, default in parameters_of(model).items():
+            values = materials.parameter(name, cells, default, RANGES.get((model, name)))
+            if (model, name) in LIMITS:
+                limit_of, fails, words = LIMITS[model, name]
+                limits = limit_of(moduli(*materials.elastic())[0], **found)
+                if (limit := materials._grid.ranks.first(limits[fails(values, limits)])) is not None:
+                    refuse(name, default, fails(values, limits) & (limits == limit), words.format(limit))
+            found[name] = values
+        return found
+
+    def refuse(name: str, default: float | None, cells: Mask, rule: str) -> None:
+        """In the name of the table that gives the parameter in these cells."""
+        materials.parameter(name, cells, default, (lambda _: ~cells, rule))
 
     found = [(model, cells) for name, cells in materials.models().items() if (model := MATERIALS[name])]
     return [(model, cells, parameters(model, cells)) for model, cells in found]

@@ -14,15 +14,22 @@ from scipy.optimize import brentq
 
 from pff_firedrake import Case, CaseError, Result, SolveError, register_material
 from pff_firedrake.checks import check
+from pff_firedrake.formulations.body import model_parameters
 from pff_firedrake.meshes.regions import Materials
+from pff_firedrake.physics.materials import MATERIALS
 
 slow = pytest.mark.slow
 
 
-@register_material("yeoh")
-def yeoh(F, mu, c2=0.1):
+@register_material("quadratic")
+def quadratic(F, mu, c2=0.1):
     stretch = ufl.inner(F, F) - 3
     return mu / 2 * stretch + c2 * stretch**2
+
+
+def chains(i1, links=4):
+    """The inverse Langevin function's series over its argument, which is the chains' stretch over their limit."""
+    return np.polyval([126117 / 67375, 1539 / 875, 297 / 175, 9 / 5, 3], i1 / (3 * links))
 
 
 # The parameters, and the derivatives of W by I₁ and I₂ at μ = 1.
@@ -30,7 +37,9 @@ MODELS = {
     "neo-hookean": ({}, lambda i1: (0.5, 0)),
     "mooney-rivlin": ({"beta": 0.25}, lambda i1: (0.375, 0.125)),
     "gent": ({"Jm": 12}, lambda i1: (0.5 / (1 - (i1 - 3) / 12), 0)),
-    "yeoh": ({}, lambda i1: (0.5 + 0.2 * (i1 - 3), 0)),
+    "quadratic": ({}, lambda i1: (0.5 + 0.2 * (i1 - 3), 0)),
+    "arruda-boyce": ({"lambda_m": 2}, lambda i1: (0.5 * chains(i1) / chains(3), 0)),
+    "yeoh": ({"C2": -0.02, "C3": 0.003}, lambda i1: (0.5 - 0.04 * (i1 - 3) + 0.009 * (i1 - 3) ** 2, 0)),
 }
 ROLLERS = [{"on": "left", "displacement": {"x": 0}}, {"on": "bottom", "displacement": {"y": 0}}]
 PULLED = [*ROLLERS, {"on": "top", "displacement": {"y": "t"}}]
@@ -117,6 +126,8 @@ def test_uniaxial_biaxial_and_shear_deformation(model, geometry):
         pytest.param("mooney-rivlin", {"formulation": "primal", "phase_field.split": "volumetric"}, marks=slow),
         pytest.param("gent", {"formulation": "primal", "geometry": "plane-stress"}, marks=slow),
         pytest.param("gent", {"phase_field.split": "volumetric", "phase_field.compressible_crack": True}, marks=slow),
+        pytest.param("arruda-boyce", {"formulation": "primal", "geometry": "plane-stress"}, marks=slow),
+        pytest.param("yeoh", {"phase_field.split": "volumetric"}, marks=slow),
     ],
 )
 def test_a_small_load_gives_the_linear_result_and_a_rotation_no_energy(model, changes):
@@ -132,14 +143,62 @@ def test_a_small_load_gives_the_linear_result_and_a_rotation_no_energy(model, ch
 
 
 @slow
-@pytest.mark.parametrize("model", ["neo-hookean", "gent"])
+@pytest.mark.parametrize("model", ["neo-hookean", "gent", "arruda-boyce", "yeoh"])
 def test_a_compressible_sheet_is_a_rod_under_uniaxial_stress(model):
     changes = {"formulation": "primal", "material.nu": 0.3}
     sheet, rod = (solve(block(model, changes | {"geometry": name})).table for name in ("plane-stress", "axisymmetric"))
     assert sheet.reaction_top_y.item() == pytest.approx(rod.reaction_top_y.item() / math.pi, rel=1e-5)
-    if model == "neo-hookean":  # W = μ/2 (I₁ − 3) − μ ln J + λ/2 (J − 1)², with λ = 1.5
-        side = brentq(lambda s: s - 1 / s + 3 * s * (2 * s * s - 1), 0.1, 1)
-        assert sheet.reaction_top_y.item() == pytest.approx(1.5 + 1.5 * side**2 * (2 * side**2 - 1))
+
+    def stress(stretch, side):
+        """Of W₀ − μ ln J − λ₀(J − 1 − ln J) + λ/2 (J − 1)², with λ = 1.5."""
+        J, slope = 2 * side**2, lambda i1: MODELS[model][1](i1)[0]
+        own = 4 * (slope(3 + 1e-4) - slope(3 - 1e-4)) / 2e-4
+        return 2 * stretch * slope(4 + 2 * side**2) + (-1 - own * (J - 1) + 1.5 * J * (J - 1)) / stretch
+
+    assert sheet.reaction_top_y.item() == pytest.approx(stress(2, brentq(lambda side: stress(side, side), 0.1, 1)))
+
+
+def energies(model, stretches, **parameters):
+    """For each row of principal stretches, at μ = 1."""
+    return np.array([MATERIALS[model](ufl.as_matrix(np.diag(row).tolist()), 1, **parameters)(()) for row in stretches])
+
+
+@pytest.mark.parametrize(
+    ("model", "parameters"),
+    [
+        ("arruda-boyce", {"lambda_m": 1.1}),
+        ("arruda-boyce", {"lambda_m": 1000.0}),
+        ("yeoh", {"C2": 0.1249}),
+        ("yeoh", {"C2": -0.05, "C3": 0.006}),
+    ],
+)
+def test_the_energy_has_the_shear_modulus_and_rises_for_any_stretch(model, parameters):
+    check(block(model, {"material.parameters": parameters}))
+    rest, sheared = energies(model, [[1.0, 1, 1], [math.exp(1e-4), math.exp(-1e-4), 1]], **parameters)
+    assert (rest, sheared) == pytest.approx((0, 2e-8), rel=1e-5, abs=1e-15)
+    swollen = energies(model, np.outer([*np.linspace(0.01, 2, 40), 10, 1e3, 1e9], [1, 1, 1]), **parameters)
+    assert np.isfinite(swollen).all() and (np.diff(swollen) > 0).all()
+
+
+@pytest.mark.parametrize("C2", [-0.002, -0.05, -0.5])
+def test_yeoh_is_refused_just_where_a_force_would_fall(C2):
+    with pytest.raises(CaseError, match=r"material\.parameters\.C3: must be at least .* unstable") as refusal:
+        check(block("yeoh", {"material.parameters": {"C2": C2}}))
+    least, s = float(str(refusal.value).split()[5]), np.geomspace(1, 30, 5000)
+    check(block("yeoh", {"material.parameters": {"C2": C2, "C3": 1.001 * least}}))
+    for share in 0.99, 1.001:
+        rising = []
+        for free, third in (s**-0.5, s**-0.5), (s**-2, s), (1 / s, 1):
+            x = s**2 + free**2 + third**2 - 3
+            rising.append((np.diff((s - free**2 / s) * (0.5 + 2 * C2 * x + 3 * share * least * x**2)) > 0).all())
+        assert all(rising) == (share > 1)
+
+
+def test_a_users_model_replaces_a_built_in_one_with_its_limits(monkeypatch):
+    monkeypatch.setattr(MATERIALS, "_entries", dict(MATERIALS._entries))
+    own = register_material("yeoh")(lambda F, mu, C2: quadratic(F, mu, C2))
+    case = block("yeoh", {"material.parameters": {"C2": -1}})
+    assert model_parameters(Materials(case, check(case)))[0][0] is own
 
 
 @slow
@@ -222,6 +281,11 @@ def test_a_body_that_is_pushed_through_itself_says_so():
         ("gent", {"material.parameters": {}}, "'gent' needs Jm"),
         ("gent", {"material.parameters.jm": 3}, "Did you mean 'Jm'"),
         ("gent", {"material.parameters.Jm": -1}, r"material\.parameters\.Jm: must be above"),
+        ("arruda-boyce", {"material.parameters.lambda_m": 1}, r"material\.parameters\.lambda_m: must be 1\.1"),
+        ("yeoh", {"material.parameters.C2": 0.2}, r"material\.parameters\.C2: must be below mu / 8 = 0\.125"),
+        ("yeoh", {"material.parameters": {"C2": 0.1, "C3": -1e-9}}, "C3: must be at least 0 "),
+        ("yeoh", {"region": [{"where": "x > 0.5", "parameters": {"C3": 0}}]}, r"region\.0\.parameters\.C3: must"),
+        ("yeoh", {"region": [{"where": "x > 0.5", "mu": 0.1}]}, r"C3: must be at least .* at x = 0\.[68]"),
         ("linear", {"region": [{"where": "x > 0.5", "model": "neo-hookean"}]}, r"region\.0\.model: .*cannot share"),
         ("neo-hookean", {"formulation": "robust-rt"}, "does not work at finite strain: its reconstruction"),
         ("neo-hookean", {"phase_field.split": "spectral"}, "is for small strains"),
