@@ -160,6 +160,7 @@ def test_a_strip_with_hanging_nodes_carries_its_whole_force(tmp_path, changes):
         ([0, 0.2, 0.5, 0.8, 1], [0, 0.2, 0.4, 0.6, 0.8, 1], (0.2, 0.8), [UNMATCHED]),
         (even(0, 1, 4), even(0, 1, 4), (0, 2), [PARTED]),
         (even(0, 1, 2), even(0, 1, 3), (0, 2), [UNMATCHED]),
+        (even(0, 1, 2), [0, 0.5, 0.7, 1], (0, 2), [UNMATCHED]),
     ],
 )
 def test_slits_stay_open(tmp_path, triangles, left, right, slit, expected):

@@ -44,7 +44,7 @@ def warn_of_open_joints(grid: Grid, skin: Skin, key: str) -> None:
         matched, doubled = (np.isin(nodes, [one[m], other[m]]) for m in (facing, facing & (one != other)))
         unmatched[pairs[~matched.all(axis=1) | ~doubled.any(axis=1)]] = True
         exact = ((one != other) & (gaps <= DOUBLED * abs(skin.points).max())).any(axis=(1, 2))
-        parted[pairs[_cut_through(skin, pairs, exact)]] = True
+        parted[pairs[_cut_through(skin, pairs, exact, unmatched[pairs[:, 0]] | unmatched[pairs[:, 1]])]] = True
     unmatched |= _bowed(skin, normals, skin.facets[unmatched])
     for facets, message in (unmatched, _UNMATCHED), (parted & ~unmatched, _PARTED):
         if facets.any():
@@ -109,8 +109,11 @@ def _bowed(skin: Skin, normals: Floats, known: Ints) -> Mask:
     return np.logical_or.reduce(np.isin(edge_of, sides[~level]), axis=1)
 
 
-def _cut_through(skin: Skin, pairs: Ints, exact: Mask) -> Mask:
-    """The pairs between separate bodies, and those in a patch that has `exact` doubles but no tip."""
+def _cut_through(skin: Skin, pairs: Ints, exact: Mask, unmatched: Mask) -> Mask:
+    """The pairs between separate bodies, or in a patch that has `exact` doubles but no tip.
+
+    A patch with `unmatched` pairs has its warning already.
+    """
     facets, corners = skin.facets, skin.facets.shape[1]
     bodies = _connected(facets, len(skin.points))[facets[pairs, 0]]
     patch = _connected(facets[pairs].reshape(len(pairs), -1), len(skin.points))[facets[pairs[:, 0], 0]]
@@ -119,7 +122,8 @@ def _cut_through(skin: Skin, pairs: Ints, exact: Mask) -> Mask:
     _, end_of = number_rows(ends.reshape(-1, corners - 1))
     one, other = end_of.reshape(facets.shape)[pairs.T]
     tip = ((one[:, :, None] == other[:, None, :]).any(axis=2) & (np.bincount(end_of)[one] == 2)).any(axis=1)
-    return (bodies[:, 0] != bodies[:, 1]) | (np.isin(patch, patch[exact]) & ~np.isin(patch, patch[tip]))
+    tipless = np.isin(patch, patch[exact]) & ~np.isin(patch, patch[tip])
+    return ((bodies[:, 0] != bodies[:, 1]) | tipless) & ~np.isin(patch, patch[unmatched])
 
 
 def _connected(rows: Ints, count: int) -> Ints:
