@@ -81,7 +81,7 @@ def _read(source: Source, path: Path, parents: tuple[Path, ...], cards: list[Car
     raw = source.read(path)
     if b"\0" not in raw[:4]:  # comments may have any encoding
         raw = re.sub(rb"(?m)^\*\*[^\r\n]*", b"", raw)
-    lines = [line.strip() for line in decode(raw, f"mesh.file: {name}", quote=not parents).split("\n")]
+    lines = [line.strip() for line in decode(raw, f"mesh.file: {name}").split("\n")]
     source.spend(4 * ENTRY + 10 * len(lines))
     for number, line in enumerate(lines, 1):
         if not line.startswith("*"):
