@@ -122,8 +122,16 @@ class Stepper:
         try:
             self._solve(time)
         except SolveError as error:
-            if not cuts or isinstance(error, Hopeless) or not self.problem.coefficients.vary_in_time:
+            if isinstance(error, Hopeless) or not self.problem.coefficients.vary_in_time:
                 raise
+            if not cuts:
+                tried = self._case.solver.max_cuts
+                advice = (
+                    f"Halving the step {tried} time(s) has not helped."
+                    if tried
+                    else "solver.max_cuts = 0 allows no smaller step."
+                )
+                raise SolveError(f"{error} {advice}") from None
         else:
             return
         middle = (self._time + time) / 2

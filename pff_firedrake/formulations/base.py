@@ -54,6 +54,10 @@ class Formulation(ABC):
         """`energy`, and whatever else the body stores that does not drive the crack."""
         return self.energy(e, p, phi)
 
+    def _pressure_stiffening(self, e: Expr, p: Expr, phi: Expr) -> Expr | None:
+        """The most that the energy's curvature in φ gains if p may follow φ, where that is too much to neglect."""
+        return None
+
     @property
     def symmetric(self) -> bool:
         """Whether the matrix is symmetric, as it is when both equations come from the energy."""

@@ -46,6 +46,13 @@ class FiniteStrain(Formulation):
             return self.energy(e, p, phi)
         return self._degraded(e, phi, 0) + self._volumetric(e, p, phi) + self._closure(e, phi)
 
+    def _pressure_stiffening(self, e: Expr, p: Expr, phi: Expr) -> Expr | None:
+        """(a′(J − 1) − c′p)²/c, which is at most 4 (√(p (J − 1)) + p/√μ)² where a (J − 1) = c p."""
+        if p is None or not self.solid.compressible_crack:
+            return None
+        p = positive_part(p) if self.solid.closes else abs(p)
+        return 4 * p * (ufl.sqrt(abs(dilatation(e))) + ufl.sqrt(p / self.solid.mu)) ** 2
+
     def _degraded(self, e: Expr, phi: Expr, lame: Expr) -> Expr:
         """φ² ψ⁺ + ψ⁻ + κ(1 − φ²) μ/2 ∇u:∇u. What κ holds is convex, and never turns a crack's inside out."""
         solid = self.solid

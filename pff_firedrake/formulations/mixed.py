@@ -65,6 +65,10 @@ class Mixed(Formulation):
         lost = (1 - self.solid.degradation(phi)) * self._parts(p)[1] * ufl.tr(e) / 2
         return self.energy(e, p, phi) - lost + self._closure(e, phi)
 
+    def _pressure_stiffening(self, e: Expr, p: Expr, phi: Expr) -> Expr | None:
+        """g (c′p)²/c, which is at most 4 φ² p²/μ."""
+        return 4 * (phi * self._parts(p)[0]) ** 2 / self.solid.mu if self.solid.compressible_crack else None
+
     @property
     def symmetric(self) -> bool:
         return self.solid.compressible_crack or self.solid.closes

@@ -11,6 +11,7 @@ from .loads import Loads
 from .motion import Motion
 
 LOAD_DEGREE = 7  # of the quadrature for loads that vary in space
+HALF_DAMPED = 1e-3  # the damping at which the tangent gets half of what a stress may take from it
 
 
 class Forms:
@@ -87,26 +88,29 @@ class Forms:
         return (ufl.diff(self.local_energy(phi), phi) * test + diffusion) * self.dx
 
     def proximal_weights(self) -> ufl.Form | None:
-        import os
-        a, b = fd.Constant(float(os.environ.get("PA", 2 / 3))), fd.Constant(float(os.environ.get("PB", 1 / 3)))
-        if self._p is None or not self._formulation.solid.compressible_crack:
+        """The lumped w of a term w (φ − φ_last)²/2, which keeps a solve for φ at fixed p from overshooting.
+
+        At fixed p the energy has the curvature H in φ, and once p has followed it has up to H + B. With this w a pass
+        overshoots by at most a half, and H + w is positive. The term is zero in a converged step.
+        """
+        phi, crack = ufl.variable(self._phi), self._crack
+        if (B := self._formulation._pressure_stiffening(self.strain, self._p, self._phi)) is None:
             return None
-        phi, p = ufl.variable(self._phi), abs(self._p)
-        if self._geometry.finite:
-            B = 4 * p * (fd.sqrt(abs(self._geometry.dilatation(self.u))) + fd.sqrt(p / self._mu)) ** 2
-        else:
-            B = 4 * phi**2 * p * p / self._mu
-        H = ufl.diff(ufl.diff(self.local_energy(phi), phi), phi) + self._crack.toughness / self._crack.length
-        return fd.max_value(a * B - b * H, 0) * _test(self._phi) * self.dx
+        H = ufl.diff(ufl.diff(self.local_energy(phi), phi), phi) + crack.toughness / crack.length
+        return fd.max_value(2 * B - H, 0) / 3 * _test(self._phi) * self.dx
 
     def damping_stiffness(self) -> ufl.Form:
-        import os
-        gradient, phi, mu = self._geometry.gradient, self._phi, self._mu
-        stress, F = self.stress(), gradient(self.u) + fd.Identity(gradient(self.u).ufl_shape[0])
-        excess = fd.max_value(fd.sqrt(fd.inner(stress, stress) / fd.inner(F, F)) - phi**2 * mu, 0)
-        s0, s1 = fd.Constant(float(os.environ.get("S0", 1e-3))), fd.Constant(float(os.environ.get("S1", 1)))
-        stiffness = self.damping * ((1 - phi**2 + self.damping) * mu + s1 * excess / (self.damping + s0))
-        return stiffness * fd.inner(gradient(fd.TrialFunction(self.u.function_space())), gradient(_test(self.u))) * self.dx
+        """What `damping` adds to the tangent at finite strain, as a multiple of the Laplacian.
+
+        A stress P can make the tangent indefinite by about |P|/|F|, so that is added early, where it passes the shear
+        stiffness. Broken material gets the share `damping` of μ, and sound material the square of that share.
+        """
+        gradient, stress, damping, intact = self._geometry.gradient, self.stress(), self.damping, self._phi**2
+        F = gradient(self.u) + fd.Identity(stress.ufl_shape[0])
+        excess = fd.max_value(fd.sqrt(fd.inner(stress, stress) / fd.inner(F, F)) - intact * self._mu, 0)
+        stiffness = damping * ((1 - intact + damping) * self._mu + excess / (damping + HALF_DAMPED))
+        trial = fd.TrialFunction(self.u.function_space())
+        return stiffness * fd.inner(gradient(trial), gradient(_test(self.u))) * self.dx
 
     def convex_phase_field_hessian(self) -> ufl.Form:
         """The second derivative, with the sign of its local part made positive, so that Newton's steps go downhill."""

@@ -47,7 +47,7 @@ class Block:
 
     def times(self, values: Floats) -> Floats:
         """The form's own action, on all nodes."""
-        return _product(self.full, values)
+        return product(self.full, values)
 
     def _support(self, matrix: PETSc.Mat) -> None:
         if any(self._sides):
@@ -71,14 +71,14 @@ class Stiffness(Block):
     def times(self, values: Floats) -> Floats:
         forces = super().times(values)
         if self._rows is not None and self._reduced:
-            forces[self._near] += _product(self._columns, (values * self._fixed)[self._held])
-            forces[self._held] = _product(self._rows, values[self._near])
+            forces[self._near] += product(self._columns, (values * self._fixed)[self._held])
+            forces[self._held] = product(self._rows, values[self._near])
         return forces
 
     def _support(self, matrix: PETSc.Mat) -> None:
         if matrix is self.full:
             if self._rows is None:  # a NaN spreads to all that the pattern couples it with
-                self._near = np.isnan(_product(matrix, np.where(self._held, np.nan, 0)))
+                self._near = np.isnan(product(matrix, np.where(self._held, np.nan, 0)))
             held, near = self._index(self._held), self._index(self._near)
             self._rows, self._columns = matrix.createSubMatrix(held, near), matrix.createSubMatrix(near, held)
         hold(matrix, self._fixed, self._diagonal)
@@ -96,7 +96,7 @@ def _numbers(matrix: PETSc.Mat, chosen: Mask) -> Ints:
     return (np.flatnonzero(chosen) + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
 
 
-def _product(matrix: PETSc.Mat, values: Floats) -> Floats:
+def product(matrix: PETSc.Mat, values: Floats) -> Floats:
     result = np.empty(matrix.getLocalSize()[0])
     matrix.mult(*(PETSc.Vec().createWithArray(array, comm=matrix.comm) for array in (values, result)))
     return result

@@ -6,15 +6,10 @@ from functools import partial
 from ..errors import Hopeless, NoEquilibrium, SolveError
 from ..meshes.arrays import Floats
 from ..problem import Loads
-from .failures import Breakdown
-from .newton import Balance, Diverged, Newton, Report, Unknowns
+from .newton import Balance, Newton, Report, Unknowns
 
 SHORTEST = 1 / 64  # of the whole way
 ON_THE_WAY = 1e-3  # the relative residual that is enough before the last stage
-
-
-class Stuck(SolveError):
-    """Newton's method finds no equilibrium beyond some point of the way."""
 
 
 def follow(
@@ -34,10 +29,10 @@ def follow(
     lacking, lift = equations(start, 0), supported - start.x
 
     def shifted(share: float, state: Unknowns) -> Balance:
-        internal, imbalance, scale, volume = equations(state, share)
-        if volume is not None and lacking.volume is not None:
+        balance = equations(state, share)
+        if (volume := balance.volume) is not None and lacking.volume is not None:
             volume = volume._replace(excess=volume.excess - (1 - share) * lacking.volume.excess)
-        return Balance(internal, imbalance - (1 - share) * lacking.imbalance, scale, volume)
+        return balance._replace(imbalance=balance.imbalance - (1 - share) * lacking.imbalance, volume=volume)
 
     def staged(done: float, share: float, words: str) -> None:
         report(words if share - done == 1 else f"stage from {done:.0%} to {share:.0%} of the way, {words}")
@@ -51,8 +46,6 @@ def follow(
             admissible()
         except SolveError as error:
             if (stride := (share - done) / 2) < SHORTEST or isinstance(error, Hopeless):
-                if isinstance(error, Diverged | Breakdown):
-                    raise Stuck(str(error)) from None
                 raise
             growth = 1  # not right after a failure
         else:
@@ -60,10 +53,10 @@ def follow(
     return state
 
 
-def past_limit_point(loads: Loads) -> NoEquilibrium:
+def past_limit_point(loads: Loads, evidence: str) -> NoEquilibrium:
     return NoEquilibrium(
-        f"{' and '.join(loads.given)} is past a limit point, where the body balloons or buckles: no stable "
-        f"equilibrium was found, however small the step. Lower the load, or {control(loads)} to go beyond it."
+        f"{' and '.join(loads.given)} is past a limit point, where the body balloons, buckles or tears: {evidence}. "
+        f"Lower the load, or {control(loads)} to go beyond it."
     )
 
 

@@ -57,11 +57,13 @@ class Coupling:
                 if self._overload and not lagged:
                     self._overload.check()
                 return True
-            stall.watch(image, residual)
-            if mixer is not None:
+            stall.watch(phi, residual)
+            if stall.cautious:
+                phase.values = phi + stall.share * (image - phi)
+            elif mixer is not None:
                 phase.values = mixer.next(phi, image).clip(phase.lower, phase.upper)
         raise SolveError(
             f"the staggered iteration has not converged after {settings.max_iterations} iterations: φ still changes by "
             f"{residual:.1e}, and solver.tolerance is {settings.tolerance:g}. "
-            "Raise solver.max_iterations or solver.max_cuts, or take smaller steps."
+            "Raise solver.max_iterations."
         )

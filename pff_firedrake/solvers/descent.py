@@ -13,7 +13,14 @@ SUFFICIENT = 0.01  # the share of the predicted gain in energy that a step must 
 NOISE = 1e-11  # of the energy; a smaller change means nothing
 SHORTEST = 1e-3  # of a step; below that, more damping is tried instead
 LEAST_DAMPING, MOST_DAMPING = 1e-7, 1e3
+POOR = 0.3  # a step of which less is taken needs more damping
+STILL = 1e-10  # of the solution; supports that move by less have not moved
+RUNAWAY = 30  # the growth of the loads' work within one solve from which the body is said to give way
 RAISE, LOWER = 4, 4  # the factors by which the damping follows a poor step and a whole one
+
+
+class Unbounded(Diverged):
+    """The energy falls without end, since the body gives way to its loads."""
 
 
 class Damping:
@@ -41,11 +48,12 @@ class Descent(Newton):
     ) -> None:
         super().__init__(solver, equations, presets.FINITE_NEWTON, report)
         self._energy, self._kept, self._best = energy, damping, np.inf
+        self._first_work = 0.0
         self._energy_at: tuple[Unknowns | None, float] = None, 0.0
 
     def _first_step(self, guess: Unknowns, supported: Floats) -> Unknowns:
         """The supports must be met before energies can be compared."""
-        moved = self._nodes.norm(supported - guess.x) > 1e-10 * self._nodes.norm(guess.x)
+        moved = self._nodes.norm(supported - guess.x) > STILL * self._nodes.norm(guess.x)
         return super()._first_step(guess, supported) if moved else guess
 
     def _assemble(self) -> None:
@@ -57,17 +65,17 @@ class Descent(Newton):
             used = max(self._damping, kept.least, LEAST_DAMPING)
             step = self._step(0 * start.x)
             share = self._search(start, step)
-            self._report(f"DBG share {share:.2g} damping {used:.1e}")
             if share == 1:
                 kept.least = kept.least / LOWER * (kept.least > LEAST_DAMPING)
-            elif share < 0.3:
+            elif share < POOR:
                 kept.least = used * (RAISE if share else RAISE**2)
             if share:
+                self._watch_work()
                 return Unknowns(share * step.x, share * step.pressure)
             if self._state is not start:
                 self._evaluate(start)
         kept.least = 0.0
-        raise Diverged("Newton's method for the displacement finds no step that lowers the energy.")
+        raise self._failure("no step lowers the energy")
 
     def _search(self, start: Unknowns, step: Unknowns) -> float:
         """The share of the step to take, or 0. The equations are left at the last state that was tried."""
@@ -95,6 +103,13 @@ class Descent(Newton):
             parabola = -slope * share / (2 * (gain - slope * share)) if np.isfinite(gain) else 0
             share *= np.clip(parabola, 0.25, 0.5)
         return 0.0
+
+    def _watch_work(self) -> None:
+        balance = self._balance
+        work = abs(self._nodes.dot(balance.given, self._state.x))
+        self._first_work = self._first_work or work
+        if work > RUNAWAY * self._first_work:
+            raise Unbounded("the body gives way to its loads.")
 
     def _stored(self) -> float:
         if self._energy_at[0] is not self._state:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import firedrake as fd
+import numpy as np
 from firedrake.petsc import PETSc
 
 from ..errors import NoEquilibrium
@@ -12,14 +13,13 @@ from ..problem import Problem
 from ..problem.motion import assign, joined
 from . import presets
 from .acceleration import Trend
-from .continuation import Stuck, follow, past_limit_point
+from .continuation import follow, past_limit_point
 from .deformation import Deformation
-from .descent import Damping, Descent
+from .descent import RUNAWAY, Damping, Descent, Unbounded
 from .forces import Forces
 from .linear import LinearSolver
 from .newton import Balance, Newton, Report, Unknowns, Volume, silent
 
-STILL = 1e-10  # of the solution; supports that move by less have not moved
 PROGRESS = 0.2  # while φ moves, Newton's method need only leave this share of the residual that its move has made
 ROUGHLY = 1e-3  # the tolerance for a response that is only looked at
 # The resultant that loads on a free body may have, over the sum of their sizes. A crack with a thickness has one where
@@ -154,14 +154,19 @@ class Equilibrium:
             assign(self._motion.fields, state.x)
             loads.ramp.assign(acting := ramp + share * (1 - ramp))
             in_cracks, on_walls = (forces.on_cracks(), forces.on_walls()) if finite else (cracks, walls)
-            load, volume = acting * (in_cracks + on_walls) + dead, None
+            load = given = acting * (on_walls + in_cracks * (loads.volume is None)) + dead
+            volume = None
             if loads.volume is not None:
                 loads.pressure.assign(state.pressure)
                 filled, slope = forces.fluid_volume() if finite else (nodes.dot(in_cracks, state.x), in_cracks)
-                load = state.pressure * in_cracks + acting * on_walls + dead
-                volume = Volume(filled - float(loads.volume), slope, in_cracks)
+                load, volume = (
+                    given + state.pressure * in_cracks,
+                    Volume(filled - float(loads.volume), slope, in_cracks),
+                )
             internal = forces.internal()
-            return Balance(internal, internal - load, nodes.force_norm(internal) + nodes.force_norm(load), volume)
+            return Balance(
+                internal, internal - load, nodes.force_norm(internal) + nodes.force_norm(load), volume, given
+            )
 
         start, supported = Unknowns(self._x, self.pressure), nodes.supported(self._x, supports)
         if self.deformation is None:
@@ -171,13 +176,12 @@ class Equilibrium:
         def descent(equations: Callable[[Unknowns], Balance], report: Report) -> Descent:
             return Descent(solver, equations, self._energy, self._damping, report)
 
+        # On the way, φ may be far from its solution, and heal a cell that has been folded while it was broken.
+        admissible = (lambda: None) if slack else self.deformation.require_sound
         try:
-            solution = follow(descent, equations, self.deformation.require_sound, start, supported, slack, self._report)
-        except Stuck:
-            moved = (abs(supported - start.x) > STILL * abs(start.x).max(initial=0)).any()
-            cracked = (self._phase.values != self._phase.upper).any()
-            if self._anywhere(given.any() or dead.any()) and not self._anywhere(moved or cracked):
-                raise past_limit_point(loads) from None  # only the load has changed, and it has been cut already
-            raise
+            solution = follow(descent, equations, admissible, start, supported, slack, self._report)
+        except Unbounded:
+            evidence = f"under the least further load, the energy falls while the load's work grows {RUNAWAY}-fold"
+            raise past_limit_point(loads, evidence) from None
         solver.enclosure.require_volume_kept()
         return solution

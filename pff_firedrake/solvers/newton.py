@@ -43,6 +43,7 @@ class Balance(NamedTuple):
     imbalance: Floats  # those less the loads
     scale: float  # the size of both
     volume: Volume | None
+    given: Floats  # the loads that do not yield as the body does
 
 
 class Diverged(SolveError):
@@ -59,7 +60,9 @@ class Newton:
     SNES's vector is the change at the free nodes, and then that of the cracks' pressure, all as lengths.
     """
 
-    def __init__(self, solver: LinearSolver, equations: Callable[[Unknowns], Balance], preset: presets.Options, report: Report) -> None:
+    def __init__(
+        self, solver: LinearSolver, equations: Callable[[Unknowns], Balance], preset: presets.Options, report: Report
+    ) -> None:
         self._solver, self._nodes, self._equations, self._preset = solver, solver.nodes, equations, preset
         self._error: Exception | None = None
         self._per_pressure, self._report, self.steps = 1.0, report, 0
@@ -106,10 +109,7 @@ class Newton:
             if self._error is not None:
                 raise self._error
             if snes.getConvergedReason() <= 0:
-                raise Diverged(
-                    f"Newton's method for the displacement did not converge ({failures.reason(snes)}). "
-                    "Try smaller steps, or a larger phase_field.kappa."
-                )
+                raise self._failure(failures.reason(snes))
             return self._state
         finally:
             for holder in (snes, ksp, jacobian):  # of this object, and so of the mesh
@@ -129,6 +129,13 @@ class Newton:
         """A line search asks only for the Jacobian times the last update."""
         product.array[:] = self._solved_for
 
+    def _failure(self, reason: str) -> Diverged:
+        fixes = ["snes_max_it in solver.petsc.equilibrium"] * reason.endswith("MAX_IT")
+        if self._solver.tangent.has_broken_cells:
+            fixes.append("phase_field.kappa, to 1e-4 at most")
+        advice = f" Raise {', or '.join(fixes)}." if fixes else ""
+        return Diverged(f"Newton's method for the displacement did not converge ({reason}).{advice}")
+
     def _first_step(self, guess: Unknowns, supported: Floats) -> Unknowns:
         """One whole step meets the conditions that are linear: the supports and, at small strain, the volume and the
         pressure's equation. All further steps keep them, so the line search moves along a convex energy.
@@ -144,7 +151,7 @@ class Newton:
 
     def _step(self, lift: Floats) -> Unknowns:
         """Newton's step from the last state, if the supports move by `lift`."""
-        solver, (_, imbalance, scale, volume) = self._solver, self._balance
+        solver, (_, imbalance, scale, volume, _) = self._solver, self._balance
         self.steps += 1
         self._report(f"Newton step {self.steps}" + (f", residual {self._unbalanced / scale:.1e}" if scale else ""))
         self._assemble()
@@ -157,7 +164,7 @@ class Newton:
 
     def _evaluate(self, state: Unknowns) -> Floats:
         nodes, self._state = self._nodes, state
-        self._balance = _, imbalance, _, volume = self._equations(state)
+        self._balance = _, imbalance, _, volume, _ = self._equations(state)
         excess = 0.0 if volume is None else volume.excess / self._per_pressure
         self._residual = self._packed(self._solver.right_hand_side(imbalance), excess)
         self._stiff = nodes.stiffness * nodes.norm(state.x)

@@ -25,7 +25,10 @@ WEAK = 1e-4  # of the violation; a bound that pushes less is lifted for the firs
 
 
 class Obstacle:
-    """Arrays hold this rank's values at the free nodes. A linear problem is assembled once per solve."""
+    """Arrays hold this rank's values at the free nodes. A linear problem is assembled once per solve.
+
+    The `hessian` of the last solve includes the proximal term, if the energy needs one.
+    """
 
     def __init__(self, phase: PhaseField, forms: Forms, options: presets.Options) -> None:
         self._phase, self._forms, self._ranks = phase, forms, phase.domain.grid.ranks
@@ -60,7 +63,7 @@ class Obstacle:
         self.force = -self._start_residual
         violation = self._violation(guess, self._start_residual)
         if not np.isfinite(violation):
-            raise SolveError("the energy is NaN or infinite. Check the loads, and try smaller steps.")
+            raise SolveError("the energy is NaN or infinite. Check the loads, and the units of the material.")
         if not self._ranks.any(guess != bound):
             if violation <= UNMOVED:
                 return
@@ -76,7 +79,7 @@ class Obstacle:
         self._phase.values, tuned = self._start, bool(self._options.user)
         raise SolveError(
             f"the phase-field problem did not converge ({failures.reason(snes)}). "
-            f"Try smaller steps, a mesh that resolves phase_field.length{f', or other {self._options.name}' * tuned}."
+            f"Use a mesh that resolves phase_field.length{f', or other {self._options.name}' * tuned}."
         )
 
     def _first_guess(self, bound: Floats, violation: float) -> Floats:
@@ -96,10 +99,10 @@ class Obstacle:
         snes, options = self._solvers[careful]
         self._x.array[:], self._upper.array[:] = guess, upper
         snes.setFunction(self._evaluate, self._f)
-        self._newton_matrix = self._convex_hessian if careful else self.hessian
+        self._newton_matrix = self.convex_hessian if careful else self.hessian
         if careful:
             self._phase.values = guess
-            self._assemble(self._convex_hessian)
+            self._assemble(self.convex_hessian)
         snes.setJacobian(self._linearise, self._newton_matrix.reduced)
         snes.setConvergenceTest(self._test)
         snes.setVariableBounds(self._lower, self._upper)
@@ -112,7 +115,7 @@ class Obstacle:
         return snes
 
     @cached_property
-    def _convex_hessian(self) -> ReducedMatrix:
+    def convex_hessian(self) -> ReducedMatrix:
         return ReducedMatrix(self._forms.convex_phase_field_hessian(), self._constraints, self._constraints)
 
     def _evaluate(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:

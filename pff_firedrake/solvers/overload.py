@@ -30,14 +30,14 @@ class Overload:
         """Check during the iteration, where it is enough to do so each time that the work has doubled."""
         work = abs(self._equilibrium.given_work)
         if work > 2 * self._work:
-            self.check()
+            self.check(converged=False)
         self._work = min(self._work, work)
 
-    def check(self) -> None:
+    def check(self, converged: bool = True) -> None:
         self._work = abs(self._equilibrium.given_work)
         work = self._equilibrium.respond_to_given_loads(self._response)
-        if work < 0 and self._finite:  # the body gives way to more load by going back
-            raise past_limit_point(self._loads)
+        if work < 0 and self._finite and converged:
+            raise past_limit_point(self._loads, "the equilibrium is unstable, since more load would move it back")
         if work > 0 and (share := 1 - self._without_kappa() / work) > LIMIT:
             raise NoEquilibrium(
                 f"the body can no longer carry {' and '.join(self._loads.given)}: broken material bears "

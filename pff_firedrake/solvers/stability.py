@@ -9,17 +9,20 @@ from ..physics.loads import pressure_work
 from ..problem import Problem
 from ..problem.motion import assign, joined
 from . import eigenvalues
+from .blocks import product
 from .coupling import Coupling
 from .forces import Forces
 
 GAP = 1e-9  # a node is free to break if it is this far from both of its bounds
 TOLERANCE = 1e-6  # of the eigenvalue
+DEFINITE = 1e-3  # a matrix with a smaller eigenvalue, relative to its convex neighbour, is no metric
 
 
 def smallest_eigenvalue(problem: Problem, coupling: Coupling) -> float:
     """The least λ of (K_φφ − K_φu K_uu⁻¹ K_uφ) ψ = λ K_φφ ψ on the nodes that are free to break.
 
     Negative means unstable. It is 1 if no node is free. Under a given volume, the variations keep that volume.
+    A large p can make K_φφ indefinite. On the right, its local part is then taken by its size.
     """
     motion, phase, forms, loads = problem.motion, problem.phase, problem.forms, problem.loads
     solver, hessian, ranks = coupling.equilibrium.solver, coupling.obstacle.hessian, problem.domain.grid.ranks
@@ -41,21 +44,26 @@ def smallest_eigenvalue(problem: Problem, coupling: Coupling) -> float:
         per_pressure = solver.solve(0 * unit_load, unit_load)
 
     hessian.assemble()
-    stiffness = eigenvalues.restricted(hessian.reduced, free)
+    metric = stiffness = eigenvalues.restricted(hessian.reduced, free)
+    if problem.body.solid.compressible_crack:
+        coupling.obstacle.convex_hessian.assemble()
+        convex = eigenvalues.restricted(coupling.obstacle.convex_hessian.reduced, free)
+        metric = stiffness if eigenvalues.smallest(stiffness, convex, True, DEFINITE) > DEFINITE else convex
+    shift = stiffness - metric
 
     def softening(values: Floats) -> Floats:
-        """−K_φu K_uu⁻¹ K_uφ."""
+        """−K_φu K_uu⁻¹ K_uφ, and what the metric lacks of K_φφ."""
         everywhere = np.zeros(len(free))
         everywhere[free] = values
         psi.dat.data_wo[:] = constraints.extend(everywhere)
         cracks, factor = varied.on_cracks(), 1 if loads.volume is None else float(loads.pressure)
         load = factor * cracks + varied.on_walls() + varied.dead() - varied.internal()
-        response, extra = solver.solve(0 * load, load), 0
+        response, extra = solver.solve(0 * load, load), product(shift, values)
         if loads.volume is not None:
             gain = varied.fluid_volume()[0] if finite else solver.nodes.dot(cracks, joined(motion.fields))
             pressure = solver.pressure_for(-gain, by_u, response, per_pressure)
-            response, extra = response + pressure * per_pressure, pressure * by_pressure
+            response, extra = response + pressure * per_pressure, extra + pressure * by_pressure
         assign(changes, response)
         return constraints.restrict(to_phi().dat.data_ro)[free] + extra
 
-    return 1 + eigenvalues.smallest(eigenvalues.operator(softening, stiffness), stiffness, False, TOLERANCE)
+    return 1 + eigenvalues.smallest(eigenvalues.operator(softening, metric), metric, False, TOLERANCE)

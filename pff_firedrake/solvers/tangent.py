@@ -6,7 +6,6 @@ from contextlib import contextmanager
 
 import firedrake as fd
 import numpy as np
-import ufl
 from firedrake.petsc import PETSc
 
 from ..meshes.arrays import Floats, Ints, Mask
@@ -16,6 +15,7 @@ from .blocks import Block, Stiffness
 from .nodes import Nodes
 
 FEW = 0.3  # of the cells; up to this share, taking them out and putting them in again is quicker than assembling all
+WEAK = 1e-2  # of its stiffness, what a broken cell has left
 
 
 class Tangent:
@@ -77,6 +77,11 @@ class Tangent:
             yield
         finally:
             self._kappa.assign(self._true_kappa)
+
+    @property
+    def has_broken_cells(self) -> bool:
+        """Whether a larger κ would change the matrix much. Collective."""
+        return self._grid.ranks.any(self.weakening < WEAK)
 
     def matrices(self) -> list[list[PETSc.Mat]]:
         """The blocks on the free nodes."""

@@ -25,7 +25,12 @@ def plate(changes):
     "changes",
     [
         {},
-        {"boundary": [{"on": "top", "displacement": {"y": 0.01875}}, {"on": "bottom", "displacement": {"y": -0.01875}}]},
+        {
+            "boundary": [
+                {"on": "top", "displacement": {"y": 0.01875}},
+                {"on": "bottom", "displacement": {"y": -0.01875}},
+            ]
+        },
         {"mesh.cells": "quadrilateral", "mesh.refine": [{"box": [[1, 2], [1.2, 3]], "times": 2}]},
         pytest.param({"formulation": "mixed"}, marks=slow),
         pytest.param({"formulation": "mixed", "solver.linear": "iterative"}, marks=slow),
@@ -41,7 +46,9 @@ def test_a_free_plate_is_strained_about_its_centre(changes):
 @pytest.mark.parametrize("cells", CELLS)
 @pytest.mark.parametrize("load", [{"pressure": 1e-3}, {"volume": 1e-2}])
 def test_a_free_block_with_a_crack_is_one_that_is_held_at_two_points(cells, load):
-    case = small({"mesh.cells": cells, "crack.0.points": [[-1, -0.5], [2, 1]], "load": load, "phase_field.model": "AT1"})
+    case = small(
+        {"mesh.cells": cells, "crack.0.points": [[-1, -0.5], [2, 1]], "load": load, "phase_field.model": "AT1"}
+    )
     points = [{"on": [-4, -4], "displacement": [0, 0]}, {"on": [4, -4], "displacement": {"y": 0}}]
     free, held = (solve(case.replace({"boundary": boundary})).table.iloc[-1] for boundary in ([], points))
     for name in ("pressure", "tcv", "bulk_energy"):

@@ -107,7 +107,7 @@ def test_an_iteration_that_swings_is_given_up_and_a_running_crack_is_not():
     for k in range(10 * WINDOW):
         running.watch(np.clip(np.arange(100) - k / 10, 0, 1), 0.1)
     with pytest.raises(SolveError, match="swings"):
-        for k in range(2 * WINDOW):
+        for k in range(7 * WINDOW):
             swinging.watch(np.full(100, k % 2), 1.0)
 
 

@@ -1,10 +1,9 @@
-import math
-
-import firedrake as fd
 import contextlib
 import io
+import math
 import re
 
+import firedrake as fd
 import numpy as np
 import pytest
 from helpers import CELLS, growing, imbalance, small, solve
@@ -132,7 +131,9 @@ def test_every_piece_of_a_cut_step_counts_in_the_indicators():
         cut = run(starved)
     times = sorted({1, 2, *map(float, re.findall(r"cutting the step at t = (\S+)", log.getvalue()))})
     assert len(times) > 2
-    assert cut._state.indicators == pytest.approx(solve(case.replace({"load.times": times}))._state.indicators, rel=1e-3)
+    assert cut._state.indicators == pytest.approx(
+        solve(case.replace({"load.times": times}))._state.indicators, rel=1e-3
+    )
 
 
 def test_phi_stays_within_bounds_at_five_times_the_failure_load():

@@ -5,7 +5,6 @@ import itertools
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import solve
 
 from pff_firedrake import Case
 
@@ -13,9 +12,12 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pff_firedrak
 
 LENGTH = 0.125
 MATERIALS = [
-    {"model": "neo-hookean"},
+    {"model": "yeoh", "parameters": {"C2": -0.01, "C3": 0.001}},
     {"model": "mooney-rivlin", "parameters": {"beta": 0.2}},
     {"model": "gent", "parameters": {"Jm": 40}},
+    {"model": "neo-hookean"},
+    {"model": "neo-hookean"},
+    {"model": "arruda-boyce", "parameters": {"lambda_m": 5}},
 ]
 
 
