@@ -126,11 +126,7 @@ class Stepper:
                 raise
             if not cuts:
                 tried = self._case.solver.max_cuts
-                advice = (
-                    f"Halving the step {tried} time(s) has not helped."
-                    if tried
-                    else "solver.max_cuts = 0 allows no smaller step."
-                )
+                advice = f"Halving the step {tried} time(s) has not helped." if tried else "solver.max_cuts is 0."
                 raise SolveError(f"{error} {advice}") from None
         else:
             return

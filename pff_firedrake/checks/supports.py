@@ -17,7 +17,7 @@ from ..meshes.places import Part
 from ..meshes.shapes import fan_corners, signed_volumes
 from ..physics.geometry import Axisymmetric, Geometry
 
-# The resultant of the loads, over the sum of their sizes, that is refused here. A run integrates exactly, and allows less.
+# The resultant of the loads, over the sum of their sizes, that is refused here. A run allows less.
 UNBALANCED = 0.05
 SAMPLES = 20_000  # about as many points at which a load is looked at
 

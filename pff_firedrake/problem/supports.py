@@ -118,10 +118,8 @@ class Supports:
         for conditions, dofs, inverse in self._holds:
             firsts[conditions, :dimension] += (forces[dofs] @ inverse).T @ points[dofs[:, 0] // dimension]
         directions = np.reshape([np.pad(one.direction, (0, 3 - dimension)) for one in self._conditions], (-1, 3))
-        moments = np.cross(self._ranks.sum(firsts), directions)
-        return (
-            self._by_name("moment", moments, "xyz") if dimension == 3 else self._by_name("moment", moments[:, 2:], "z")
-        )
+        axes = "xyz" if dimension == 3 else "z"
+        return self._by_name("moment", np.cross(self._ranks.sum(firsts), directions)[:, -len(axes) :], axes)
 
     def _by_name(self, kind: str, vectors: Floats, axes: str) -> dict[str, float]:
         """Columns for the named supports, from a vector for each condition."""

@@ -105,8 +105,7 @@ class Descent(Newton):
         return 0.0
 
     def _watch_work(self) -> None:
-        balance = self._balance
-        work = abs(self._nodes.dot(balance.given, self._state.x))
+        work = self._nodes.dot(abs(self._balance.given), abs(self._state.x))
         self._first_work = self._first_work or work
         if work > RUNAWAY * self._first_work:
             raise Unbounded("the body gives way to its loads.")
