@@ -1,8 +1,13 @@
 """What can go wrong, in the terms a user meets it."""
 
+import errno
+import re
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+# In the words of XML, zlib and HDF5. An "image" is one of HDF5's own small tables, which only damage makes large.
+_NO_MEMORY = re.compile("out of memory|allocate memory|memory allocation failed(?!.*image)", re.IGNORECASE)
 
 
 class CaseError(ValueError):
@@ -21,12 +26,22 @@ class NoEquilibrium(Hopeless):
     """A load that no state can carry."""
 
 
+class OutOfMemory(MemoryError):
+    """While a file is read. The message names it, and the fix."""
+
+
 class CaseWarning(UserWarning):
     """The case runs, but probably not as its author meant."""
 
 
 def warn(message: str) -> None:
     warnings.warn(message, CaseWarning, stacklevel=2)
+
+
+def lacks_memory(error: Exception) -> bool:
+    """Whether a parser failed for that reason, and not through a fault of its file."""
+    is_coded = isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM
+    return is_coded or bool(_NO_MEMORY.search(str(error)))
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -16,7 +16,7 @@ from .checks import prepare
 from .errors import CaseError, SolveError
 from .meshes.cracks import initial_phase_field
 from .meshes.grid import Grid
-from .meshes.making.start import ranks_of
+from .meshes.making.start import ranks_of, warn_if_cut_open
 from .progress import Progress
 from .results.folder import Folder
 from .results.opening import openings
@@ -59,7 +59,7 @@ def simulate(
     with ExitStack() as stack:
         stack.enter_context(report.running())
         with PETSc.Log.Event("pff mesh"):
-            simulation = Simulation(confined, prepare(case), report)
+            simulation = Simulation(confined, first := prepare(case), report)
         if path is None:
             for _ in simulation.steps():
                 pass
@@ -67,6 +67,8 @@ def simulate(
             folder = Folder(path, case, ranks)
             stack.callback(folder.close)
             simulation.state = folder.open(resume, overwrite)
+            if simulation.state is not None:
+                warn_if_cut_open(simulation.state.snapshot.grid, first)
             ranks.on_first(lambda: make_room(written, path))
             _run_into(folder, simulation, case, report)
     return simulation

@@ -36,8 +36,7 @@ TINY = 0.03  # of the mesh's extent; a smaller crack could not be seen without a
 def picture(case: Case, coarse: Grid) -> Figure:
     """The case need not be valid. What cannot be found on the mesh is listed as such."""
     if coarse.unnamed_groups:  # a group is read only if a key names it; a name and its number share an entry
-        shown = [{"where": name} for name, _ in coarse.unnamed_groups[: 2 * MOST_ENTRIES]]
-        coarse = coarse_grid(case.replace({"region": [*case.region, *shown]}))
+        coarse = coarse_grid(case, [name for name, _ in coarse.unnamed_groups[: 2 * MOST_ENTRIES]])
     grid, pending = preview(case, coarse)
     body, sheet = Body(grid), Figure()
     left, right = (Sketch(sheet.add_axes((0, 0, 1, 1)), body) for _ in range(2))

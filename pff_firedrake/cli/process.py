@@ -15,7 +15,7 @@ from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
 
-from ..errors import CaseError, CaseWarning, SolveError, warn
+from ..errors import CaseError, CaseWarning, OutOfMemory, SolveError, warn
 from ..results.names import has_checkpoint
 from .launcher import is_first_rank, launch
 
@@ -96,10 +96,10 @@ def guarded(folder: Path | None = None, again: str = "--resume") -> Iterator[Non
         yield
     except CaseError as error:
         _fail(comm, 2, f"error: {error}")
-    except SolveError as error:
+    except (SolveError, OutOfMemory) as error:
         _fail(comm, 1, f"error: {error}{kept()}")
     except MemoryError:
-        _fail(comm, 1, f"error: out of memory. Use fewer adapt.levels, a coarser mesh or more memory.{kept()}")
+        _fail(comm, 1, f"error: out of memory. Use a coarser or less refined mesh, or more memory.{kept()}")
     except Exception:
         _fail(comm, 1, f"{traceback.format_exc()}error: this was not expected. Please report it.{kept()}")
 

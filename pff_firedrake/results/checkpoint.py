@@ -14,6 +14,7 @@ from typing import Any
 from ..case.text import ordinary, read_bytes
 from ..errors import CaseError, SolveError
 from ..meshes import moving
+from ..meshes.making.formats.source import is_plain
 from ..parallel import ALONE, Ranks
 from . import format1, history, parts
 from .files import reading, remove, require_held, write_text
@@ -22,6 +23,7 @@ from .names import FORMAT_1, HEADER, HISTORY, PART, has_checkpoint
 from .state import Row, Snapshot, State
 
 CHECKPOINT_FORMAT = 2
+_FILTERS = (1, 2, 3)  # HDF5's gzip, shuffle and Fletcher32, which unpack to a bounded size
 
 Header = dict[str, Any]
 
@@ -73,11 +75,8 @@ def _require_plain(path: Path) -> None:
             if not isinstance(file.get(name, getlink=True), h5py.HardLink):
                 raise ValueError("it holds a link")
             array = file[name]
-            filters = array.id.get_create_plist().get_nfilters() - array.fletcher32 - array.shuffle
-            if array.is_virtual or array.external or array.dtype.kind not in "biuf":
-                raise ValueError("it holds more than numbers")
-            if filters > (array.compression == "gzip"):
-                raise ValueError("it is packed in a way that has no bound")
+            if not is_plain(array, _FILTERS) or array.dtype.kind not in "biuf":
+                raise ValueError("it holds more than plain numbers")
             sizes = (math.prod(max(length, 1) for length in shape) for shape in (array.shape, array.chunks or ()))
             stated += max(sizes) * array.dtype.itemsize
     require_held(stated, path)

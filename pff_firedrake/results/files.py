@@ -1,7 +1,6 @@
 """Writing so that neither a kill nor a full disk spoils what was there, and reading what may be anything."""
 
 import csv
-import errno
 import io
 import os
 import re
@@ -9,10 +8,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import CaseError, SolveError
+from ..errors import CaseError, OutOfMemory, SolveError, lacks_memory
 from .state import Row
 
-_NO_MEMORY = re.compile(r"out of memory|memory allocation failed|(unable to|can't) allocate memory")  # XML's, HDF5's
 _BREAK = re.compile(r"[;\t\r\n]")  # where some spreadsheet starts a new cell
 _FORMULA = re.compile(r"""(?<=[;\t\r\n])(?=[ "]*[-+=@])""")
 
@@ -22,11 +20,9 @@ def reading(path: Path, fix: str) -> Iterator[None]:
     """Turns whatever a parser makes of a stored file into a CaseError. A lack of memory is not the file's fault."""
     try:
         yield
-    except MemoryError:
-        raise
     except Exception as error:
-        if getattr(error, "errno", None) == errno.ENOMEM or _NO_MEMORY.search(str(error)):
-            raise MemoryError(f"while reading {path}") from None
+        if lacks_memory(error):
+            raise OutOfMemory(f"out of memory while reading {path}. Use a machine with more memory.") from None
         if isinstance(error, PermissionError):
             raise CaseError(f"{path}: you may not read this file. Ask its owner for access.") from None
         cause = "missing" if isinstance(error, FileNotFoundError) else "damaged"

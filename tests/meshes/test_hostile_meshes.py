@@ -163,6 +163,26 @@ def test_an_hdf5_array_must_be_in_its_file(tmp_path, writer, kind):
     refused(path, f"({TOO_MUCH}|other file)")
 
 
+@pytest.mark.parametrize("writer", [fenicsx, med, lambda *given: exodus(*given, hdf5=True)], ids=["xdmf", "med", "exo"])
+def test_a_link_that_the_mesh_does_not_need_is_ignored(tmp_path, writer):
+    path = writer(Bar(2), tmp_path)
+    expected = read_grid(path).corner_points
+    os.mkfifo(pipe := str(tmp_path / "pipe"))
+    with h5py.File(files_of(path)[-1], "r+") as file:
+        file["results"] = h5py.ExternalLink(pipe, "results")
+    assert np.array_equal(read_grid(path).corner_points, expected)
+
+
+@pytest.mark.parametrize("soft", [False, True])
+def test_a_link_that_is_reached_by_another_name_is_refused(tmp_path, soft):
+    path = xdmf(Bar(2), tmp_path)
+    with h5py.File(tmp_path / "bar.h5", "r+") as file:
+        for name in list(file):
+            file[f"a/{name}"] = h5py.ExternalLink("other.h5", name)
+        file["b"] = h5py.SoftLink("/a") if soft else file["a"]
+    refused(saved(path, path.read_text().replace("bar.h5:/", "bar.h5:/b/")), "other file")
+
+
 def test_a_tightly_packed_lattice_is_read(tmp_path):
     index = np.arange(201**2).reshape(201, 201)
     cells = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], axis=2).reshape(-1, 4)
@@ -198,5 +218,5 @@ def test_a_pipe_is_no_part_of_a_mesh(tmp_path):
 @pytest.mark.parametrize("error", [MemoryError(), OSError("Can't read data (memory allocation failed for chunk)")])
 def test_running_out_of_memory_is_no_damage(tmp_path, monkeypatch, name, error):
     monkeypatch.setattr(Model, "add_points", Mock(side_effect=error))
-    with pytest.raises(MemoryError):
+    with pytest.raises(MemoryError, match=r"^mesh.file: out of memory while reading .* use mesh.refine"):
         read_grid(WRITERS[name](Bar(2), tmp_path))

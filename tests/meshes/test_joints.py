@@ -75,10 +75,12 @@ def pulled(mesh):
     )
 
 
-def read(mesh, *expected):
-    """The grid, and its warnings, which must be the expected ones."""
+def read(mesh, *expected, groups=()):
+    """The grid with the `groups`, and its warnings, which must be the expected ones."""
+    case = pulled(mesh if hasattr(mesh, "comm") else {"file": mesh})
+    case = case.replace({"boundary": [{"on": name, "displacement": [0, 0]} for name in groups]})
     with warnings.catch_warnings(record=True, action="always") as caught:
-        grid = coarse_grid(pulled(mesh if hasattr(mesh, "comm") else {"file": mesh}).replace({"boundary": []}))
+        grid = coarse_grid(case)
     said = [str(one.message) for one in caught if "To avoid this" not in str(one.message)]
     assert len(said) == len(expected) and all(part in text for part, text in zip(expected, said, strict=True)), said
     return grid, *said
@@ -105,7 +107,7 @@ def framed(**keys):
 def test_hanging_nodes_are_joined_without_new_ones(tmp_path, triangles, rounding):
     points, cells, part = framed(triangles=triangles)
     points = ROUNDINGS[rounding](points)
-    grid, _ = read(saved(tmp_path, points, cells, part), f"15 {HANGING}")
+    grid, _ = read(saved(tmp_path, points, cells, part), f"15 {HANGING}", groups=["part:1"])
     side = np.linalg.norm(points[-1] - points[0]) / np.sqrt(2)
     assert np.array_equal(grid.points, points)
     assert perimeter(grid) == pytest.approx(4 * side, rel=1e-3)
@@ -138,7 +140,50 @@ def assert_groups(grid):
 
 
 def test_groups_are_kept_on_both_sides_of_the_joint(tmp_path):
-    assert_groups(read(marked(tmp_path), f"mesh.file: the mesh has 2 {HANGING} (1, 0.25)")[0])
+    said = f"mesh.file: the mesh has 2 {HANGING} (1, 0.25)"
+    assert_groups(grid := read(marked(tmp_path), said, groups=["part:2", "7", "8", "9", "pin:1"])[0])
+    assert ("part:1", True) in grid.unnamed_groups
+
+
+@pytest.mark.parametrize("triangles", [False, True])
+def test_a_node_set_keeps_the_edge_between_two_with_hanging_nodes(tmp_path, triangles):
+    blocks = block([0, 1], [0, 1, 2, 3]), block([1, 2], [0, 0.2, 0.5, 0.6, 1, 2, 2.5, 3])
+    points, cells, part = meshed(*blocks, triangles=triangles)
+    path = saved(tmp_path, points, cells, part, line=(points[:, 0] == 1).astype(int))
+    grid, _ = read(path, HANGING, groups=["line:1"])
+    ends = grid.points[grid.members(grid.groups["line:1"], 1)]
+    assert (ends[..., 0] == 1).all()
+    assert np.ptp(ends[..., 1], axis=1).sum() == pytest.approx(3)
+
+
+@pytest.mark.parametrize("triangles", [False, True])
+def test_values_on_points_are_interpolated_to_where_a_node_hangs(tmp_path, triangles):
+    points, cells, part = framed(triangles=triangles)
+    case = pulled({"file": saved(tmp_path, points, cells, part, young=1 + points @ [2, 3])})
+    with pytest.warns(CaseWarning, match=HANGING):
+        grid = coarse_grid(case.replace({"material.E": {"array": "young"}}))
+    assert grid.arrays["young"] == pytest.approx(1 + grid.corner_points @ [2, 3])
+
+
+@pytest.mark.filterwarnings(f"ignore:.*{HANGING}", "error:resume")
+def test_two_springs_from_an_array_are_joined_and_resumed(tmp_path):
+    changes = {"material.E": {"array": "part", "scale": 1000}, "boundary.1.displacement": ["2e-3 * t", 0]}
+    case = pulled({"file": saved(tmp_path, *stepped())}).replace(changes | {"output.plots": False})
+    solve(case, tmp_path / "run")
+    table = solve(case.replace({"load.steps": 2}), tmp_path / "run", resume=True).table
+    assert table.reaction_grip_x.tolist() == pytest.approx(np.array([2e-3, 4e-3]) / (1 / 1000 + 1 / 2000))
+
+
+@pytest.mark.filterwarnings(f"ignore:.*{HANGING}")
+@pytest.mark.parametrize("changes", [{}, pytest.param({"mesh.refine": [{"times": 2}]}, marks=pytest.mark.slow)])
+def test_a_run_that_was_stored_cut_open_is_resumed_with_a_warning(tmp_path, monkeypatch, changes):
+    case = pulled({"file": saved(tmp_path, *stepped(triangles=True))}).replace(changes | {"output.plots": False})
+    with monkeypatch.context() as earlier:
+        earlier.setattr("pff_firedrake.meshes.making.start._joined", lambda grid, _: grid)
+        solve(case, tmp_path / "run")
+    with pytest.warns(CaseWarning, match="hanging nodes are not joined.* longer by 2\\. "):
+        first, second = solve(case.replace({"load.steps": 2}), tmp_path / "run", resume=True).table.reaction_grip_x
+    assert second == pytest.approx(first) and first < 0.99
 
 
 @pytest.mark.parametrize("changes", [{}, pytest.param({"mesh.refine": [{"times": 1}]}, marks=pytest.mark.slow)])
@@ -256,8 +301,9 @@ def test_every_format_names_the_groups_and_the_place(tmp_path, write):
     bar.cells[bar.regions == 6] += len(bar.points) * np.isin(bar.cells[bar.regions == 6], bar.nodes["middle"])
     bar.facets[bar.markers == 3] += len(bar.points)
     bar.points = np.tile(bar.points, (2, 1))
-    _, said = read(write(bar, tmp_path), f"{PARTED} the mesh, on 16 faces between (1, 0, 0) and (1, 1, 1)")
+    grid, said = read(write(bar, tmp_path), f"{PARTED} the mesh, on 16 faces between (1, 0, 0) and (1, 1, 1)")
     assert "5'" in said or "'soft'" in said
+    assert not grid.groups and not grid.cell_groups
 
 
 def assert_adopted(ranks):
@@ -286,5 +332,5 @@ def test_the_partition_does_not_matter(tmp_path):
     whole = ranks.on_first(lambda: read_grid(marked(tmp_path)))
     count = len(whole.cells)
     for owners in np.zeros(count), whole.centres[:, 0] > 1, np.random.default_rng(0).integers(ranks.size, size=count):
-        assert_groups(_joined(whole.subset(owners == ranks.rank, ranks), "mesh"))
+        assert_groups(_joined(whole.subset(owners == ranks.rank, ranks), pulled({"file": "unread.vtu"})))
     assert solve(pulled(assert_adopted(ranks))).table.reaction_grip_x.item() == pytest.approx(1)

@@ -1,13 +1,14 @@
 """The grid of a mesh file, with its groups."""
 
 import shlex
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...case import Case
-from ...errors import CaseError
+from ...errors import CaseError, OutOfMemory
 from ..grid import Grid
 from . import gmsh, physical
 from .body import Advice, body_of
@@ -23,10 +24,10 @@ _GMSH = Advice(
 )
 
 
-def read_grid(path: Path, case: Case | None = None) -> Grid:
+def read_grid(path: Path, case: Case | None = None, also: Iterable[str] = ()) -> Grid:
     """The whole mesh, which is plane unless the file has solid cells.
 
-    It has the groups and arrays that the case names. Without a case it has all groups.
+    It has the groups and arrays that the case names, and the groups in `also`. Without a case it has all groups.
     """
     if path.suffix.lower() == ".geo":
         script, mesh = (shlex.quote(str(name)) for name in (path, path.with_suffix(".msh")))
@@ -34,7 +35,13 @@ def read_grid(path: Path, case: Case | None = None) -> Grid:
             f"mesh.file: {path} is a Gmsh script, which can run any program, so it is not run from here. If you trust "
             f"it, make the mesh with `gmsh -2 {script} -o {mesh}`, or with -3 for a solid, and name that file."
         )
-    return (_from_gmsh if reading.format_of(path) is None else _from_another)(path, Wanted(case))
+    try:
+        return (_from_gmsh if reading.format_of(path) is None else _from_another)(path, Wanted(case, also))
+    except MemoryError:
+        raise OutOfMemory(
+            f"mesh.file: out of memory while reading {path}. Every rank reads all of it, so give each more memory, "
+            "or save a coarser mesh and use mesh.refine."
+        ) from None
 
 
 def _from_gmsh(path: Path, wanted: Wanted) -> Grid:

@@ -18,11 +18,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...case.text import decode, on_disk
+from ...case.text import decode, on_disk, read_bytes
 from ...errors import CaseError
 from ..arrays import Floats, Ints
 from .formats.reading import require_readable
-from .formats.source import contents
 from .wanted import Wanted
 
 # For each shape: dimension, corners, edges, Gmsh's types of the complete elements from order 1 and of the incomplete
@@ -75,7 +74,7 @@ class Content(NamedTuple):
 def read(path: Path, wanted: Wanted | None = None) -> Content:
     """The values of the views that are `wanted` go there, by the numbers of nodes and elements."""
     require_readable(path)
-    raw = contents(on_disk(path)).removeprefix(codecs.BOM_UTF8)
+    raw = read_bytes(on_disk(path)).removeprefix(codecs.BOM_UTF8)
     try:
         if b"\0" in raw[:4]:
             raw = decode(raw, f"mesh.file: {path}").encode()

@@ -1,6 +1,5 @@
 """Joins the cells of a plane mesh where nodes hang on a neighbour's edge, as adaptive codes save them."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +51,14 @@ def made_whole(grid: Grid, skin: Skin, key: str) -> Grid:
     require_sound(whole, f"{key}: once split at its hanging nodes, the mesh")
     _share_groups(whole, nodes.number)
     return whole
+
+
+def joined_edges(grid: Grid) -> Ints:
+    """Pairs of vertices, among which are all edges that seem to be on the boundary only until `made_whole`."""
+    nodes = _hanging(Skin.of(grid))
+    ends, _, number, _ = nodes.only(np.lexsort([nodes.share, *nodes.ends.T]))
+    between = np.column_stack([number[:-1], number[1:]])[(ends[:-1] == ends[1:]).all(axis=1)]
+    return np.concatenate([ends, between, *(np.column_stack([end, number]) for end in ends.T)])
 
 
 def _hanging(skin: Skin) -> Hanging:
@@ -116,17 +123,14 @@ def _bisected(grid: Grid, nodes: Hanging) -> Children:
 
 def _grid_of(coarse: Grid, children: Children) -> Grid:
     """Here the children get all that their parents carry."""
-    parent, origins = children.parent, (children.weights > 0) @ [1, 2, 4]
+    parent, weights = children.parent, children.weights
     numbers, first, cells = np.unique(children.numbers.ravel(), True, True)
-    return replace(
-        coarse,
-        points=children.points.reshape(-1, 2)[first],
-        cells=cells.reshape(-1, 3),
-        cell_groups={name: group[parent] for name, group in coarse.cell_groups.items()},
-        groups={name: shapes.inherited(group[parent], origins) for name, group in coarse.groups.items()},
-        numbers=None if coarse.numbers is None else numbers,
-        source=None,
-    )
+    carried = coarse.handed_down(parent, (weights > 0) @ [1, 2, 4])
+    for name, values in coarse.arrays.items():
+        if values.shape[1] > 1:  # a node may hang anywhere along its edge, not only in the middle
+            carried["arrays"][name] = np.einsum("cij,cj->ci", weights, values[parent])
+    points = children.points.reshape(-1, 2)[first]
+    return Grid(points, cells.reshape(-1, 3), numbers=None if coarse.numbers is None else numbers, **carried)
 
 
 def _share_groups(grid: Grid, joined: Ints) -> None:

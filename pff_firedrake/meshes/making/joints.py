@@ -1,4 +1,4 @@
-"""Warns where parts of a mesh touch but are not joined. It cannot refuse them, since a slit may look the same."""
+"""Finds where parts of a mesh touch but are not joined. They cannot be refused, since a slit may look the same."""
 
 from itertools import chain, combinations, product
 
@@ -7,7 +7,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ...errors import warn
 from ..arrays import Floats, Ints, Mask, find_rows, number_rows, written
 from ..grid import Grid
 from ..shapes import Shape, unpacked, vector_areas
@@ -31,8 +30,8 @@ _PARTED = (
 )
 
 
-def warn_of_open_joints(grid: Grid, skin: Skin, key: str) -> None:
-    """A slit whose faces match and meet at a tip is passed in silence. Collective."""
+def open_joints(grid: Grid, skin: Skin) -> list[tuple[Mask, str]]:
+    """The skin's facets to warn of, and the words for it. A slit whose faces match and meet at a tip is not listed."""
     pairs, normals, widths = _touching(skin, grid.shape)
     unmatched, parted = np.zeros((2, len(skin.facets)), dtype=bool)
     if len(pairs):
@@ -46,9 +45,7 @@ def warn_of_open_joints(grid: Grid, skin: Skin, key: str) -> None:
         exact = ((one != other) & (gaps <= DOUBLED * abs(skin.points).max())).any(axis=(1, 2))
         parted[pairs[_cut_through(skin, pairs, exact, unmatched[pairs[:, 0]] | unmatched[pairs[:, 1]])]] = True
     unmatched |= _bowed(skin, normals, skin.facets[unmatched])
-    for facets, message in (unmatched, _UNMATCHED), (parted & ~unmatched, _PARTED):
-        if facets.any():
-            warn(f"{key}: {message.format(_where(grid, skin, facets))}")
+    return [found for found in [(unmatched, _UNMATCHED), (parted & ~unmatched, _PARTED)] if found[0].any()]
 
 
 def _outward(corners: Floats, centres: Floats) -> Floats:
@@ -132,8 +129,8 @@ def _connected(rows: Ints, count: int) -> Ints:
     return connected_components(sparse.coo_array(links, shape=(count, count)), directed=False)[1]
 
 
-def _where(grid: Grid, skin: Skin, facets: Mask) -> str:
-    """Their place and their groups, in words. A group that has a name is not also given by its number."""
+def where(grid: Grid, skin: Skin, facets: Mask) -> str:
+    """Their place and their groups, in words. A group that has a name is not also given by its number. Collective."""
     corners, ranks = skin.points[skin.facets[facets]], grid.ranks
     own = facets[ranks.before(len(skin.here[0])) :][: len(skin.here[0])]
     cell, facet = (column[own] for column in skin.here)

@@ -1,5 +1,8 @@
 """The first grid of a case: its box, file or Firedrake mesh, and the rules that refine it."""
 
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +10,7 @@ import numpy as np
 from ...case import Case
 from ...case.dimensions import require_dimension
 from ...case.schema import RefineRule
-from ...errors import CaseError, warn
+from ...errors import CaseError, CaseWarning, warn
 from ...parallel import Ranks
 from .. import cracks, moving
 from ..arrays import Mask
@@ -20,6 +23,7 @@ from .simplices import triangulated
 from .skin import Skin
 
 TOUCHING = 1e-12  # of the mesh's extent; a cell that misses a rule's box by less touches it
+MOST_GROUPS = 200  # that are read only to be named in a warning; each takes an array over all cells
 
 
 def ranks_of(case: Case) -> Ranks:
@@ -27,17 +31,18 @@ def ranks_of(case: Case) -> Ranks:
     return Ranks.world() if case.mesh.firedrake is None else Ranks(case.mesh.firedrake.comm)
 
 
-def coarse_grid(case: Case) -> Grid:
+def coarse_grid(case: Case, also: Iterable[str] = ()) -> Grid:
     """The grid before any refinement, of a kind that can be refined if the case will need that.
 
-    A box or a file is whole on every rank. A Firedrake mesh stays distributed.
+    A box or a file is whole on every rank. A Firedrake mesh stays distributed. A file's groups in `also` are read
+    although no key names them.
     """
     mesh = case.mesh
     if mesh.box is not None:
         require_dimension(case, len(mesh.box[0]))
         return box_grid(mesh)
     if mesh.file is not None:
-        grid = read_grid(Path(mesh.file), case)
+        grid = read_grid(Path(mesh.file), case, also)
     else:
         from .adoption import describe
 
@@ -45,7 +50,7 @@ def coarse_grid(case: Case) -> Grid:
     require_dimension(case, grid.dimension)
     if grid.shape.is_simplex and mesh.cells == "quadrilateral":
         raise CaseError("mesh.cells: the mesh has triangles. Remove the key, or mesh with Mesh.RecombineAll = 1.")
-    grid = _joined(grid, "mesh.firedrake" if mesh.file is None else "mesh.file")
+    grid = _joined(grid, case)
     if grid.shape.is_simplex:
         return grid
     adapts = case.adapt.levels > 1 or case.adapt.min_size is not None
@@ -57,14 +62,41 @@ def coarse_grid(case: Case) -> Grid:
     return triangulated(grid)
 
 
-def _joined(grid: Grid, key: str) -> Grid:
+def _joined(grid: Grid, case: Case) -> Grid:
     """The grid made whole at its hanging nodes if it is plane, with a warning of the joints that stay open."""
-    from .joints import warn_of_open_joints  # SciPy's trees are slow to import, and a box needs none
+    from .joints import open_joints, where  # SciPy's trees are slow to import, and a box needs none
 
-    skin = Skin.of(grid)
-    whole = made_whole(grid, skin, key)
-    warn_of_open_joints(whole, skin if whole is grid else Skin.of(whole), key)
+    key, skin = "mesh.firedrake" if case.mesh.file is None else "mesh.file", Skin.of(grid)
+    if (whole := made_whole(grid, skin, key)) is not grid:
+        skin = Skin.of(whole)
+    if joints := open_joints(whole, skin):
+        named = _with_more_groups(whole, case)
+        for facets, message in joints:
+            warn(f"{key}: {message.format(where(named, skin, facets))}")
     return whole
+
+
+def _with_more_groups(whole: Grid, case: Case) -> Grid:
+    """The same cells, read again with groups that no key names, first those of cells. They are only for a message."""
+    if case.mesh.file is not None and whole.unnamed_groups:
+        names = [name for name, _ in sorted(whole.unnamed_groups, key=lambda group: not group[1])]
+        with suppress(CaseError, MemoryError), warnings.catch_warnings(action="ignore", category=CaseWarning):
+            grid = read_grid(Path(case.mesh.file), case, names[:MOST_GROUPS])
+            return made_whole(grid, Skin.of(grid), "mesh.file")
+    return whole
+
+
+def warn_if_cut_open(stored: Grid, first: Grid) -> None:
+    """Earlier releases took hanging nodes for slits. Refinement may hide those, but keeps their length. Collective."""
+    if first.dimension != 2 or first.tree is not None:
+        return
+    old, new = (grid.ranks.sum(grid.sides.areas[grid.sides.on_boundary].sum()) for grid in (stored, first))
+    if old > new * (1 + 1e-9):
+        warn(
+            "resume: the run goes on with its stored mesh, in which hanging nodes are not joined: an earlier release "
+            f"left it cut open along them, so its boundary is longer by {old - new:.3g}. Its results, old and new, are "
+            "those of a body with these slits. To join them, start again with --overwrite or another -o."
+        )
 
 
 def selected_by(rule: RefineRule, grid: Grid) -> Mask:

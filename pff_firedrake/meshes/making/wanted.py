@@ -1,6 +1,7 @@
 """The groups and arrays of a mesh file that a case names. Of the others, a reader notes only the names."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -17,16 +18,16 @@ _NO_ARRAYS = "It has none at all. Save the values on the cells or points of a VT
 
 
 class Wanted:
-    """Without a case, all groups are wanted and no array is."""
+    """Without a case, all groups are wanted and no array is. With one, so are the groups in `also`."""
 
-    def __init__(self, case: Case | None = None) -> None:
+    def __init__(self, case: Case | None = None, also: Iterable[str] = ()) -> None:
         self._groups: set[str] | None = None
         self.arrays: dict[str, str] = {}  # a key that names each
         self._offered: dict[str, str] = {}  # the file's arrays, each with the reason why it cannot be used, if any
         self._values: dict[tuple[str, bool], list[tuple[Ints, Floats]]] = defaultdict(list)
         if case is not None:
             places = [each.where for each in case.region] + [each.on for each in case.boundary]
-            places += [crack.on for crack in case.crack if crack.on]
+            places += [crack.on for crack in case.crack if crack.on] + list(also)
             names = {place.casefold() for place in places if isinstance(place, str)}
             self._groups = names | {name.removeprefix(kind) for name in names for kind in ("nodes:", "sides:")}
             for key, name in flat(plain(case._layers())):

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.io import netcdf_file
 
+from ....case.text import read_bytes
 from ....errors import CaseError
 from ...arrays import Ints
 from .model import (
@@ -30,7 +31,7 @@ from .model import (
     joined,
     text_of,
 )
-from .source import ENTRY, Source, contents
+from .source import ENTRY, Source
 
 _STARTS = {POINT: "SPH CIR NOD", LINE: "BAR BEA TRU EDG LIN ROD", TRIANGLE: "TRI", QUADRILATERAL: "QUA SHE"}
 _STARTS |= {TETRAHEDRON: "TET", PYRAMID: "PYR", PRISM: "WED", HEXAHEDRON: "HEX"}
@@ -48,7 +49,7 @@ _Variables = Mapping[str, Any]  # those of SciPy's netCDF, or the datasets of h5
 
 
 def read(source: Source) -> Model:
-    start = contents(source.path, 4)
+    start = read_bytes(source.path, 4)
     if start == b"CDF\5":
         raise CaseError("is in netCDF's format CDF-5. Convert it with `nccopy -k nc4 OLD NEW`.")
     if not start.startswith(b"CDF"):
@@ -92,8 +93,13 @@ class _Reader:
         if source.wanted.arrays:
             self._arrays(nodes, [elements for _, elements in blocks])
 
+    def _variable(self, name: str) -> Any:
+        if isinstance(self._variables, h5py.File):
+            self._source.hdf5(self._source.path, name)
+        return self._variables[name]
+
     def _array(self, name: str, *part: slice) -> NDArray[Any]:
-        variable = self._variables[name]
+        variable = self._variable(name)
         return self._source.array(variable, part) if isinstance(variable, h5py.Dataset) else variable.data[part]
 
     def _names(self, name: str) -> list[str]:
@@ -135,7 +141,7 @@ class _Reader:
     def _block(self, name: str) -> Ints:
         if name not in self._variables:
             return joined([])
-        variable, nodes = self._variables[name], self._numbers(name)
+        variable, nodes = self._variable(name), self._numbers(name)
         given = variable.attrs["elem_type"] if isinstance(variable, h5py.Dataset) else variable.elem_type
         given = (given if isinstance(given, str) else text_of(given)).upper()
         if given[:3] not in _KINDS:

@@ -21,7 +21,8 @@ Families = dict[int, list[str]]  # a family is all that lies in the same groups
 
 
 def read(source: Source) -> Model:
-    model, file = Model(source), source.hdf5(source.path)
+    fields = ["CHA", "PROFILS"] if source.wanted.arrays else []
+    model, file = Model(source), source.hdf5(source.path, "ENS_MAA", "FAS", *fields)
     if len(meshes := list(file.get("ENS_MAA", []))) != 1:
         raise CaseError(f"has {len(meshes)} meshes ({', '.join(meshes) or 'none'}). Export a single one.")
     stored = file["ENS_MAA"][meshes[0]]
@@ -46,7 +47,7 @@ def read(source: Source) -> Model:
     for name in chain(*of_cells.values()):
         if model.names.get(name, set()) <= {NODES}:
             model.declare(name, CELLS)
-    for name, field in file.get("CHA", {}).items():
+    for name, field in file.get("CHA", {}).items() if fields else ():
         if source.wanted.array(name) and len(field):
             _add_field(source, name, field[min(field)], places)
     return model

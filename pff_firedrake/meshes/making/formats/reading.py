@@ -7,11 +7,11 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from ....case.text import as_text, on_disk
-from ....errors import CaseError, CaseWarning
+from ....case.text import as_text, on_disk, read_bytes
+from ....errors import CaseError, CaseWarning, lacks_memory
 from ..wanted import Wanted
 from .model import Model
-from .source import Source, contents
+from .source import Source
 
 # Each module has `read`, and `companions` if a mesh may lie in several files. Their errors go on from the file's name.
 _FORMATS = {
@@ -22,8 +22,6 @@ _FORMATS = {
     "med": (".med", ".rmed", ".mmed"),
     "dolfin": (".xml", ".xml.gz"),
 }
-# In the libraries' words. An "image" is one of HDF5's own small tables, which only damage makes large.
-_NO_MEMORY = re.compile("out of memory|allocate memory|memory allocation failed(?!.*image)", re.IGNORECASE)
 
 
 def format_of(path: Path) -> ModuleType | None:
@@ -52,13 +50,11 @@ def files_of(path: Path) -> list[Path]:
 
 
 def require_readable(path: Path) -> None:
-    file = on_disk(path)
     try:
-        if file.exists() and not (file.is_file() or file.is_dir()):
-            raise CaseError(f"mesh.file: {path} is a pipe or a device, which may never end. Save the mesh in a file.")
-        start = contents(file, 64)
+        start = read_bytes(on_disk(path), 64)
     except OSError as error:
-        raise CaseError(f"mesh.file: {path}: {error.strerror}. The path is relative to the case file.") from None
+        fix = "The path is relative to the case file." if error.errno else "Name the file that holds the mesh."
+        raise CaseError(f"mesh.file: {path}: {error.strerror}. {fix}") from None
     if start.startswith(b"version https://git-lfs"):
         raise CaseError(f"mesh.file: {path} only stands in for a file in Git LFS. Fetch that with `git lfs pull`.")
 
@@ -72,12 +68,12 @@ def _opened(path: Path, wanted: Wanted) -> Iterator[Source]:
             yield source
     except CaseError as error:
         raise CaseError(f"mesh.file: {path} {error}") from None
-    except (CaseWarning, MemoryError):
+    except CaseWarning:
         raise
     except Exception as error:  # XML, HDF5, netCDF and the decompressors raise errors of every kind
+        if lacks_memory(error):
+            raise MemoryError from None
         detail = " ".join(str(error).split())
-        if _NO_MEMORY.search(detail):
-            raise MemoryError(f"{path}: {detail[:160]}") from None
         if len(source.sizes) > 1:  # what an error quotes may be the text of another file
             detail = re.sub(r"""['"&].*""", "...", detail)
         detail = as_text(detail[:160]) or type(error).__name__

@@ -16,7 +16,7 @@ from .spans import Spans, Unusable
 
 def add_sets(body: Body, model: Model, path: Path, cells: Ints, parents: Ints) -> tuple[tuple[str, bool], ...]:
     """`cells` of the grid come from the elements `parents`. Returns the grid's `unnamed_groups`."""
-    grid, spans, wanted = body.grid, Spans(model, body.axes), model.source.wanted
+    grid, spans, wanted = body.grid, Spans(model, body), model.source.wanted
     _check_elements(body, model, path)
     cell_faults, part_faults = (
         {name: fault for name, fault in faults.items() if wanted.group(name)}

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Container
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from xml.parsers import expat
 
 from numpy.typing import NDArray
 
-from ....case.text import as_text
+from ....case.text import as_text, read_bytes
 from ....errors import CaseError
 from ..wanted import Wanted
 
@@ -31,7 +32,7 @@ class Source(ExitStack):
         super().__init__()
         self.path, self.wanted, self.left = path, wanted, FREE
         self.sizes: dict[Path, int] = {}  # of the files so far
-        self._opened: dict[Path, h5py.File] = {}
+        self._opened: dict[Path, tuple[h5py.File, list[list[str]]]] = {}  # each with its `_links_out`
 
     def spend(self, count: int) -> None:
         """To be called before so many numbers or letters are made."""
@@ -50,7 +51,7 @@ class Source(ExitStack):
 
     def read(self, path: Path) -> bytes:
         self.spend(ENTRY + self.size(path))
-        return contents(path)
+        return read_bytes(path)
 
     def unpacked(self, read: Callable[[int], bytes], width: int = 1) -> bytes:
         """`read` decompresses up to so many bytes. Each number or letter has `width` of them."""
@@ -66,25 +67,32 @@ class Source(ExitStack):
             parser.Parse(raw.lstrip(), True)
         return ElementTree.fromstring(raw.lstrip())
 
-    def hdf5(self, path: Path) -> "h5py.File":
-        """HDF5 gets an open file, since it would want a lock that some file systems lack."""
+    def hdf5(self, path: Path, *needed: str) -> "h5py.File":
+        """The file, from which the `needed` groups and datasets may be read.
+
+        HDF5 gets an open file, since it would want a lock that some file systems lack. It then opens no other one, but
+        looks for the target of an external link in the same file.
+        """
         import h5py
 
         if path not in self._opened:
             self.size(path)
-            file = self._opened[path] = self.enter_context(h5py.File(self.enter_context(path.open("rb")), "r"))
-            if file.id.links.visit(lambda _, link: link.type == h5py.h5l.TYPE_EXTERNAL or None, info=True):
+            file = self.enter_context(h5py.File(self.enter_context(path.open("rb")), "r"))
+            self._opened[path] = file, _links_out(file)
+        file, links = self._opened[path]
+        self.spend(len(links))
+        for name in needed:
+            steps = [step for step in name.split("/") if step not in ("", ".")]
+            if any(link[: len(steps)] == steps[: len(link)] for link in links):
                 raise CaseError(
                     f"keeps data in other files, which {as_text(path.name)} links to. These links are not followed: "
                     "copy the data in with `h5repack --merge OLD NEW`."
                 )
-        return self._opened[path]
+        return file
 
     def array(self, dataset: "h5py.Dataset", part: tuple[slice, ...] = ()) -> NDArray[Any]:
         """A dataset of HDF5, or a `part` along its first axes. It may state any size without storing a value."""
-        options = dataset.id.get_create_plist()
-        filters = [options.get_filter(i)[0] for i in range(options.get_nfilters())]
-        if dataset.is_virtual or dataset.external or sum(code not in _REARRANGING for code in filters) > 1:
+        if not is_plain(dataset):
             raise CaseError(
                 "has an HDF5 array that is virtual, stored in another file, or compressed twice, which is not read. "
                 "Save the mesh with plain arrays."
@@ -101,7 +109,22 @@ class Source(ExitStack):
         return dataset[part]
 
 
-def contents(path: Path, most: int | None = None) -> bytes:
-    """No more than the size that the file states, since some of the system's files state 0 and never end."""
-    with path.open("rb") as file:
-        return file.read(min(size := path.stat().st_size, most or size))
+def is_plain(dataset: "h5py.Dataset", only: Container[int] = range(1 << 16)) -> bool:
+    """Whether its values are in its own file, compressed once at most, and by `only` these of HDF5's filters."""
+    options = dataset.id.get_create_plist()
+    filters = [options.get_filter(i)[0] for i in range(options.get_nfilters())]
+    is_bounded = all(code in only for code in filters) and sum(code not in _REARRANGING for code in filters) <= 1
+    return is_bounded and not (dataset.is_virtual or dataset.external)
+
+
+def _links_out(file: "h5py.File") -> list[list[str]]:
+    """The paths of the external links. If there are any, also those of all links that may be a way round to them."""
+    from h5py import h5l
+
+    links: list[tuple[bytes, int, int]] = []
+    file.id.links.visit(lambda name, link: links.append((name, link.type, link.u)), info=True)
+    if all(kind != h5l.TYPE_EXTERNAL for _, kind, _ in links):
+        return []
+    names = Counter(address for _, kind, address in links if kind == h5l.TYPE_HARD)  # a group is visited by only one
+    ways = [name for name, kind, address in links if kind != h5l.TYPE_HARD or names[address] > 1]
+    return [name.decode(errors="replace").split("/") for name in ways]

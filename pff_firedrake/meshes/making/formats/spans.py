@@ -8,7 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Ints, Mask, number_rows, written
+from ...arrays import Ints, Mask, find_rows, number_rows, written
+from ..body import Body
+from ..hanging import joined_edges
 from ..simplices import FACES
 from .model import Model
 
@@ -18,10 +20,16 @@ class Unusable(Exception):
 
 
 class Spans:
-    """For the node sets of one model. `axes` are the file's coordinates that the grid has."""
+    """For the node sets of one model."""
 
-    def __init__(self, model: Model, axes: list[int]) -> None:
-        self._blocks, self._points, self._solid = model.body, model.points[:, axes], model.dimension == 3
+    def __init__(self, model: Model, body: Body) -> None:
+        self._blocks, self._points, self._solid = model.body, model.points[:, body.axes], model.dimension == 3
+        self._body = body
+
+    @cached_property
+    def _joined(self) -> Ints:
+        """In a plane, the edges at hanging nodes will be inside, although each has only one cell."""
+        return np.sort(self._body.nodes[joined_edges(self._body.grid)], axis=1)
 
     @cached_property
     def _cells(self) -> list[Ints]:
@@ -73,6 +81,8 @@ class Spans:
         for rows in _by_width([rows[chosen[rows].all(axis=1)] for rows in listed]):
             once, number = number_rows(np.sort(rows, axis=1))
             shared = np.bincount(number) > 1
+            if not self._solid:
+                shared |= find_rows(np.sort(rows[once], axis=1), self._joined) >= 0
             outer.append(rows[once[~shared]])
             inner.append(rows[once[shared]])
         return outer, inner

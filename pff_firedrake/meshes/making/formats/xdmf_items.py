@@ -80,7 +80,7 @@ class Document:
         if _is_being_written(path):
             raise CaseError(f"needs {path.name}, which another program is writing. Let that finish.")
         try:
-            if name not in (file := self._source.hdf5(path)):
+            if name not in (file := self._source.hdf5(path, name)):
                 raise ValueError(f"{path.name} has no {name}")
             return self._source.array(file[name], part)
         except (OSError, KeyError) as error:
