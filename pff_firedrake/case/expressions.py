@@ -15,7 +15,8 @@ from .piecewise import Knots, Numbers, floor, remainder
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 64
-MAX_FLOORS = 32  # of floor and % in space. In a form each is 25 sines, and hundreds would take hours to compile.
+MAX_FLOORS = 512  # of floor and % in space. In a form each is 25 sines, and so many take minutes to compile.
+MAX_STACKED = {"floor": 11, "%": 9}  # of them inside each other, before the forms' compiler recurses too deeply
 RTOL, ATOL = 1e-9, 1e-14  # of == and !=
 
 Operations = Mapping[str, Callable[..., Any]]
@@ -91,6 +92,9 @@ class Expression:
                 syntax = ast.parse(" ".join(text.lower().replace("−", "-").split()), mode="eval")
             if _floors(tree := parser.node(syntax.body, 0)) > MAX_FLOORS:
                 raise ValueError(f"floor and % act on x, y or z more than {MAX_FLOORS} times. Use fewer, or interp")
+            if _stacked(tree) > 1 + RTOL:
+                most = " or ".join(f"{count} of {name}" for name, count in MAX_STACKED.items())
+                raise ValueError(f"floor and % are nested too deeply; the limit is {most}. Use fewer, or interp")
             return cls(text, tree, frozenset(parser.used))
         except SyntaxError as error:
             if "too many nested" in error.msg:
@@ -150,6 +154,13 @@ def _floors(node: Node) -> int:
     if not isinstance(node, tuple):
         return 0
     return (node[0] in ("floor", "%") and _variables(node) != {"t"}) + sum(map(_floors, node[1:]))
+
+
+def _stacked(node: Node) -> float:
+    """The share of `MAX_STACKED` that the deepest branch takes. Parts in t alone are not compiled."""
+    if not isinstance(node, tuple) or _variables(node) == {"t"}:
+        return 0.0
+    return 1 / MAX_STACKED.get(node[0], math.inf) + max(map(_stacked, node[1:]))
 
 
 def _apply(operation: str, *operands: Node) -> Node:

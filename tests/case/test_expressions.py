@@ -54,13 +54,23 @@ def test_any_text_is_a_formula_or_a_value_error(text):
         ("[x for x in (1, 2)]", "only numbers"),
         ("x + " * 3000 + "x", "limit is 10,000"),
         ("sin(" * 100 + "x" + ")" * 100, "limit is 64"),
-        ("floor(x % 2) + " * 17 + "t", "more than 32 times"),
+        ("floor(x % 2) + " * 257 + "t", "more than 512 times"),
+        ("x" + "%2" * 10, "limit is 11 of floor or 9 of %"),
+        ("floor(" * 12 + "x" + ")" * 12, "limit is 11 of floor"),
+        ("y" + "%2" * 4000, "limit is 64"),
     ],
     ids=lambda text: text[:12],
 )
 def test_refusals_give_the_fix(text, advice):
     with pytest.raises(ValueError, match=advice):
         Expression.parse(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["x" + "%2" * 9, "floor(" * 11 + "x" + ")" * 11, "t" + "%2" * 60, "x%2+" * 512 + "1"], ids=len
+)
+def test_floors_up_to_the_limits(text):
+    assert np.isfinite(Expression.parse(text).at(np.ones((1, 2)))).all()
 
 
 def test_a_long_sum_is_not_deep():
