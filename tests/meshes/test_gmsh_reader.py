@@ -312,7 +312,7 @@ def test_files_from_a_text_editor(tmp_path, encoding):
 def test_only_the_name_that_is_not_utf_8_is_read_as_windows_1252(tmp_path):
     path = by_hand(tmp_path, SQUARE, HALVES, ['2 9 "板"', '2 8 "côté"'])
     path.write_bytes(path.read_bytes().replace("côté".encode(), "côté".encode("cp1252")))
-    with pytest.warns(CaseWarning, match=r"own\.msh, line 7: .*côté.*Save it as UTF-8"):
+    with pytest.warns(CaseWarning, match=r"own\.msh, line 7: .*'ô'.*Save it as UTF-8"):
         assert read(path).names == {(2, 9): "板", (2, 8): "côté"}
 
 
