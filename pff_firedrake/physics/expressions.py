@@ -32,7 +32,8 @@ def _floor(a: Expr) -> Expr:
     """
     angle = math.pi * (a + slack(a))
     weights = [*(2.0**k for k in range(FLOOR_BITS)), -(2.0**FLOOR_BITS)]
-    return sum(ufl.conditional(ufl.lt(ufl.sin(angle / abs(weight)), 0), weight, 0.0) for weight in weights)
+    digits = [ufl.conditional(ufl.lt(ufl.sin(angle / abs(weight)), 0), weight, 0.0) for weight in weights]
+    return sum(sum(digits[k : k + 5]) for k in range(0, len(digits), 5))  # UFL recurses through a long sum
 
 
 def _remainder(a: Expr, b: Expr) -> Expr:

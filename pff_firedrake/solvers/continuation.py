@@ -42,7 +42,8 @@ def follow(
         share = min(done + stride, 1)
         try:
             method = newton(partial(shifted, share), partial(staged, done, share))
-            reached = method.solve(state, state.x + (share - done) * lift, slack if share == 1 else ON_THE_WAY)
+            tolerance = slack if share == 1 else ON_THE_WAY
+            reached = method.solve(state, state.x + (share - done) * lift, tolerance, loose=slack > 0)
             admissible()
         except SolveError as error:
             if (stride := (share - done) / 2) < SHORTEST or isinstance(error, Hopeless):

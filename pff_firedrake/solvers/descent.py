@@ -12,10 +12,10 @@ from .newton import Balance, Diverged, Newton, Report, Unknowns
 SUFFICIENT = 0.01  # the share of the predicted gain in energy that a step must bring
 NOISE = 1e-11  # of the energy; a smaller change means nothing
 SHORTEST = 1e-3  # of a step; below that, more damping is tried instead
-LEAST_DAMPING, MOST_DAMPING = 1e-7, 1e3
+LEAST_DAMPING, SLIGHT, MOST_DAMPING = 1e-7, 1e-2, 1e3
 POOR = 0.3  # a step of which less is taken needs more damping
 STILL = 1e-10  # of the solution; supports that move by less have not moved
-RUNAWAY = 30  # the growth of the loads' work within one solve from which the body is said to give way
+RUNAWAY = 4  # a body gives way if the loads' work gets this many times what a whole step had foreseen
 RAISE, LOWER = 4, 4  # the factors by which the damping follows a poor step and a whole one
 
 
@@ -48,7 +48,7 @@ class Descent(Newton):
     ) -> None:
         super().__init__(solver, equations, presets.FINITE_NEWTON, report)
         self._energy, self._kept, self._best = energy, damping, np.inf
-        self._first_work = 0.0
+        self._foreseen = 0.0  # the work of the loads after the first step that was hardly damped
         self._energy_at: tuple[Unknowns | None, float] = None, 0.0
 
     def _first_step(self, guess: Unknowns, supported: Floats) -> Unknowns:
@@ -70,7 +70,10 @@ class Descent(Newton):
             elif share < POOR:
                 kept.least = used * (RAISE if share else RAISE**2)
             if share:
-                self._watch_work()
+                if 0 < RUNAWAY * self._foreseen < self._work(self._state.x):
+                    raise Unbounded("the body gives way to its loads.")
+                if not self._foreseen and used < SLIGHT:
+                    self._foreseen = max(self._work(start.x), self._work(start.x + step.x))
                 return Unknowns(share * step.x, share * step.pressure)
             if self._state is not start:
                 self._evaluate(start)
@@ -104,11 +107,9 @@ class Descent(Newton):
             share *= np.clip(parabola, 0.25, 0.5)
         return 0.0
 
-    def _watch_work(self) -> None:
-        work = self._nodes.dot(abs(self._balance.given), abs(self._state.x))
-        self._first_work = self._first_work or work
-        if work > RUNAWAY * self._first_work:
-            raise Unbounded("the body gives way to its loads.")
+    def _work(self, x: Floats) -> float:
+        """That of the given loads, with no term cancelling another."""
+        return self._nodes.dot(abs(self._balance.given), abs(x))
 
     def _stored(self) -> float:
         if self._energy_at[0] is not self._state:

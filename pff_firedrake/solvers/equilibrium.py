@@ -20,7 +20,6 @@ from .forces import Forces
 from .linear import LinearSolver
 from .newton import Balance, Newton, Report, Unknowns, Volume, silent
 
-PROGRESS = 0.2  # while φ moves, Newton's method need only leave this share of the residual that its move has made
 ROUGHLY = 1e-3  # the tolerance for a response that is only looked at
 # The resultant that loads on a free body may have, over the sum of their sizes. A crack with a thickness has one where
 # it reaches the boundary or its pressure varies.
@@ -171,7 +170,7 @@ class Equilibrium:
         start, supported = Unknowns(self._x, self.pressure), nodes.supported(self._x, supports)
         if self.deformation is None:
             newton = Newton(solver, equations, presets.NEWTON, self._report)
-            return newton.solve(start, supported, slack, PROGRESS * bool(slack))
+            return newton.solve(start, supported, slack, loose=slack > 0)
 
         def descent(equations: Callable[[Unknowns], Balance], report: Report) -> Descent:
             return Descent(solver, equations, self._energy, self._damping, report)

@@ -14,6 +14,7 @@ from .linear import LinearSolver
 ROUNDING = 1e-14  # of the forces that the stiffest material would need for the displacement; no residual is smaller
 SAME = 1e-15  # states that differ by this share are one, but for rounding
 STEP_TOLERANCE = 1e-5  # of the linear solve in each step
+PROGRESS = 0.2  # while φ moves, Newton's method need only leave this share of the residual that its move has made
 MOST_DAMPING = 0.1
 
 Report = Callable[[str], None]  # gets a few words on how far a solve has come
@@ -67,14 +68,14 @@ class Newton:
         self._error: Exception | None = None
         self._per_pressure, self._report, self.steps = 1.0, report, 0
 
-    def solve(self, guess: Unknowns, supported: Floats, slack: float, enough: float = 0.0) -> Unknowns:
+    def solve(self, guess: Unknowns, supported: Floats, slack: float, loose: bool) -> Unknowns:
         """`supported` is the guess with the supports' values.
 
-        `slack` loosens `snes_rtol`. It is also `enough` to come down to that share of the guess's residual.
+        `slack` loosens `snes_rtol`. In a `loose` pass it is also enough to leave a fifth of the guess's residual.
         """
         nodes, table, self._slack = self._nodes, self._solver.options, slack
         self._evaluate(guess)
-        self._enough = enough * self._unbalanced
+        self._enough = PROGRESS * loose * self._unbalanced
         if (volume := self._balance.volume) is not None:
             self._per_pressure = nodes.force_norm(volume.load) / nodes.stiffness or 1.0
             self._residual = self._packed(self._residual[:-1], volume.excess / self._per_pressure)

@@ -38,9 +38,9 @@ PLANE_REFUSALS = [
     ({"boundary.0.on": ["top", "left"]}, "boundary.0.on: a list stands for a point.*repeat the table"),
     ({"boundary.0.on": "x > 9"}, "selects nothing"),
     ({"boundary.0.on": [0.1, 0.2]}, "no vertex at"),
-    ({"boundary": []}, "nothing holds the body: it is free to move in x and y"),
-    ({"boundary.0.displacement": {"y": 0}}, "free to move in x"),
-    ({"boundary.0.on": [4, 4]}, "free to rotate"),
+    ({"boundary": [], "load.body_force": [0, 1]}, "nothing holds the body: it is free to move in x and y"),
+    ({"boundary.0.displacement": {"y": 0}, "load.body_force": [1, 0]}, "free to move in x"),
+    ({"boundary.0.on": [4, 4], "load.body_force": [0, 1]}, "free to rotate"),
     ({"boundary": [{"on": [4, 4], "traction": [1, 0]}]}, "traction needs edges"),
     ({"load.pressure": "sqrt(x)"}, "load.pressure: .*NaN"),
     ({"load.pressure": "log(2 - t)"}, "t = 2"),
@@ -56,10 +56,13 @@ PLANE_REFUSALS = [
 ]
 SOLID_REFUSALS = [
     ({"boundary": []}, "free to move in x, y and z"),
-    ({"boundary.0.displacement": {"x": 0, "y": 0}}, r"free to move in z\."),
-    ({"boundary.0.on": [0, 0, 0]}, r"free to rotate\."),
+    ({"boundary.0.displacement": {"x": 0, "y": 0}}, "free to move in z, and its loads do not balance"),
+    ({"boundary.0.on": [0, 0, 0]}, "free to rotate, and"),
     ({"boundary.0.on": "x == 0 and z == 0"}, r"rotate about an axis along \(0, 1, 0\)"),
-    ({"boundary.0.on": "x == y and y == z"}, r"rotate about an axis along \(0.577, 0.577, 0.577\)"),
+    (
+        {"boundary.0.on": "x == y and y == z", "load.body_force": [0, 0, "x"]},
+        r"rotate about an axis along \(0.577, 0.577, 0.577\)",
+    ),
     ({"boundary": [{"on": "x == 0 and z == 0", "traction": [1, 0, 0]}]}, "traction needs faces"),
     ({"boundary": [{"on": "z == 1", "traction": [1, 0, 0]}]}, "traction needs faces"),
     ({"load.body_force": [0, 0, "sqrt(z - 1)"]}, "load.body_force: .*NaN.* z = "),
@@ -144,7 +147,7 @@ def test_a_rank_without_cells_takes_part():
     grid = prepare(one)
     assert sorted(grid.ranks.each(len(grid.cells))) == [0, 1]
     with pytest.raises(CaseError, match="free to rotate"):
-        prepare(one.replace({"boundary.0.on": [4, 4]}))
+        prepare(one.replace({"boundary.0.on": [4, 4], "load.body_force": [0, 1]}))
     with pytest.warns(CaseWarning, match="cannot open"):
         prepare(one.replace(RUBBER))
 

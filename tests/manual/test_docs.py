@@ -32,7 +32,11 @@ def test_every_key_and_built_in_case_is_documented():
 
 def test_every_column_is_documented():
     columns = solve(small({"probe": [{"name": "a", "at": [0, 1]}]})).table.columns.str.removeprefix("probe_a_")
-    assert [name for name in columns if f"`{name}`" not in page("results.md") and "reaction" not in name] == []
+    assert [
+        name
+        for name in columns
+        if f"`{name}`" not in page("results.md") and not name.startswith(("reaction_", "moment_"))
+    ] == []
 
 
 def test_the_example_case_runs():

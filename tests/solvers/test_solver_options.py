@@ -1,12 +1,14 @@
 """Each PETSc option works or is explained, and the advice after a failure fits its cause."""
 
+import re
+
 import numpy as np
 import pytest
 from firedrake.petsc import PETSc
 from helpers import small, solve
 from mpi4py import MPI
 
-from pff_firedrake import CaseError, CaseWarning, SolveError
+from pff_firedrake import CaseError, CaseWarning, SolveError, run
 from pff_firedrake.solvers import eigenvalues
 from pff_firedrake.solvers.correction import Correction
 from pff_firedrake.solvers.preconditioners import Preconditioner
@@ -124,3 +126,25 @@ def test_a_factor_that_is_too_large_for_cholmod_is_not_tried_by_lu(status, cause
     monkeypatch.setattr(Preconditioner, "set_up", fail)
     with pytest.raises(SolveError, match=f'{cause}.*"iterative"'):
         tcv({})
+
+
+def test_a_swinging_iteration_gets_cautious_before_it_is_given_up():
+    """φ ← 1.5 − 2φ, within its bounds, has a fixed point that only a shorter step finds."""
+    stall, phi = Stall(MPI.COMM_SELF), np.zeros(1)
+    for _ in range(4 * WINDOW):
+        image = (1.5 - 2 * phi).clip(0, 1)
+        if abs(image - phi).max() < 1e-9:
+            break
+        stall.watch(phi, abs(image - phi).max())
+        phi = phi + (stall.share if stall.cautious else 1) * (image - phi)
+    assert phi == pytest.approx(0.5)
+
+
+@pytest.mark.slow
+def test_a_log_shows_newtons_steps_and_a_failure_names_no_physical_cause(monkeypatch, capsys):
+    monkeypatch.setattr("pff_firedrake.progress.LOG_INTERVAL", 0)
+    rubber = {"material.model": "neo-hookean", "load.pressure": "0.1 * t", "solver.max_cuts": 0}
+    with pytest.raises(SolveError, match=r"Newton's method .* Raise snes_max_it") as failure:
+        run(small(rubber | {"solver.petsc.equilibrium": {"snes_max_it": 1}}))
+    assert "limit point" not in str(failure.value)
+    assert re.search(r"stage from 0% to 50% of the way, Newton step 1, residual", capsys.readouterr().err)

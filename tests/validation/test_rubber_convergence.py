@@ -5,8 +5,11 @@ import itertools
 import firedrake as fd
 import numpy as np
 import pytest
+from helpers import solve
+from scipy.special import iv
 
 from pff_firedrake import Case
+from pff_firedrake.reference.rubber import sharp_volume
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pff_firedrake.CaseWarning")]
 

@@ -102,7 +102,7 @@ def test_an_at1_bar_breaks_at_its_critical_stress(split):
     first = {"none": -0.9, "volumetric": -1.2, "spectral": -3}[split]
     steps = solve(cube("primal", changes | {"load.times": [first, 0.999, 1.1], "solver.stability": True})).table
     assert steps.reaction_front_z.tolist() == pytest.approx([0.06 * first, 0.05994, 0.06 / 1.1**3], rel=1e-4)
-    assert steps.stability[2] == pytest.approx(1 - 12 * 1.21 / (3 * 1.21 + 1.5 * np.pi**2), abs=0.3)
+    assert steps.stability[2] == pytest.approx(1 - 12 * 1.21 / (3 * 1.21 + 1.5 * np.pi**2), abs=0.02)
 
 
 @slow
