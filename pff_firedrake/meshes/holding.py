@@ -47,7 +47,7 @@ def free_motions(grid: Grid, held: list[tuple[Floats, Floats]], axisymmetric: bo
         held = [*held, (grid.box, np.array([1.0, 0.0]))]
     count = len(rigid_motions(grid, grid.box))
     moved = np.concatenate([np.zeros((count, count)), *((rigid_motions(grid, at) @ along).T for at, along in held)])
-    _, levers, motions = np.linalg.svd(grid.ranks.joined(np.linalg.qr(moved, mode="r")))
+    _, levers, motions = np.linalg.svd(grid.ranks.joined(np.asarray(np.linalg.qr(moved, mode="r"))))
     return motions[levers <= NO_LEVER * np.sqrt(grid.ranks.sum(len(moved)))]
 
 

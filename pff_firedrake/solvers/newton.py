@@ -66,6 +66,8 @@ class Newton:
     ) -> None:
         self._solver, self._nodes, self._equations, self._preset = solver, solver.nodes, equations, preset
         self._error: Exception | None = None
+        self._residual: Floats  # at the last state that was evaluated, and so is the size of its forces
+        self._unbalanced: float
         self._per_pressure, self._report, self.steps = 1.0, report, 0
 
     def solve(self, guess: Unknowns, supported: Floats, slack: float, loose: bool) -> Unknowns:
