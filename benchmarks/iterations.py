@@ -8,8 +8,8 @@ from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
 from pff_firedrake.meshes.cracks import initial_phase_field
 from pff_firedrake.problem import Problem
-from pff_firedrake.solvers.coupling import Coupling
-from pff_firedrake.solvers.runaway import Runaway
+from pff_firedrake.solvers.diagnostics.limit_loads import Runaway
+from pff_firedrake.solvers.staggered import Coupling
 
 WORK = [("primal", 0.2), ("mixed", 0.2), ("mixed", 0.5)]
 

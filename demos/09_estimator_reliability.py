@@ -20,7 +20,7 @@ from pff_firedrake.adapt.marking import doerfler
 from pff_firedrake.meshes.making.start import coarse_grid
 from pff_firedrake.meshes.refining.refinement import Refinement
 from pff_firedrake.problem import Problem
-from pff_firedrake.solvers.obstacle import Obstacle
+from pff_firedrake.solvers.nonlinear.obstacle import Obstacle
 
 
 def exact(x, length):

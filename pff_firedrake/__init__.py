@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .physics.cracks import register_crack_model
     from .physics.materials import register_material
     from .physics.splits import register_split
-    from .results.result import Result
+    from .result import Result
     from .simulation import run
 
 __all__ = [
@@ -48,7 +48,7 @@ _HOMES = {
     "physics.cracks": ["register_crack_model"],
     "physics.materials": ["register_material"],
     "physics.splits": ["register_split"],
-    "results.result": ["Result"],
+    "result": ["Result"],
     "simulation": ["run"],
 }
 

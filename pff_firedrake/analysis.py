@@ -14,8 +14,8 @@ from .meshes.arrays import Floats
 from .meshes.bridge.constraints import Constraints, ReducedMatrix
 from .meshes.making.start import apply_rules, coarse_grid, ranks_of
 from .problem import Problem
-from .results.result import Result
-from .solvers import eigenvalues
+from .result import Result
+from .solvers.diagnostics import eigenvalues
 
 UNTESTED = 1e-12  # a constant pressure with a smaller β² is one that no displacement tests
 INF_SUP_TOLERANCE, ELLIPTICITY_TOLERANCE = 1e-8, 1e-6  # of the eigenvalues
@@ -30,18 +30,18 @@ def inf_sup_constant(case: Case) -> float:
     if not any(boundary.displacement for boundary in case.boundary):
         case = case.replace({"boundary": [{"displacement": [0] * grid.dimension}]})
     problem = Problem(case, grid)
-    if problem.motion.p is None:
+    if problem.mechanics.p is None:
         raise CaseError(f"formulation: '{case.formulation}' has no pressure, so no inf-sup constant. Use a mixed one.")
-    velocities, pressures = (field.function_space() for field in problem.motion.fields)
+    velocities, pressures = (field.function_space() for field in problem.mechanics.fields)
     u, v, p, q = (*_arguments(velocities), *_arguments(pressures))
-    (on_u, on_p), gradient = problem.motion.constraints, problem.body.geometry.gradient
+    (on_u, on_p), gradient = problem.mechanics.constraints, problem.body.geometry.gradient
     laplacian = _matrix(fd.inner(gradient(u), gradient(v)) * problem.forms.dx, on_u, on_u)
     divergence, mass = (
         _matrix(fd.tr(gradient(u)) * q * problem.forms.dx, on_p, on_u),
         _matrix(p * q * problem.forms.dx, on_p, on_p),
     )
 
-    movable = ~problem.motion.supports.fixed
+    movable = ~problem.mechanics.supports.fixed
     inverse = eigenvalues.factorise(PETSc.KSP().create(problem.domain.comm))
     inverse.setOperators(eigenvalues.restricted(laplacian, movable))
     (force, pressure), (load, response) = divergence.createVecs(), inverse.getOperators()[0].createVecs()
@@ -57,7 +57,7 @@ def inf_sup_constant(case: Case) -> float:
         return pressure.array_r
 
     volume = fd.assemble(fd.Constant(1) * problem.forms.dx)
-    one = problem.motion.p.interpolate(fd.Constant(1)).dat.data_ro[on_p.free]
+    one = problem.mechanics.p.interpolate(fd.Constant(1)).dat.data_ro[on_p.free]
     mean = on_p.restrict(fd.assemble(q * problem.forms.dx).dat.data_ro) / math.sqrt(volume)
     undetermined = problem.domain.comm.allreduce(one @ schur(one)) < UNTESTED * volume
 
@@ -81,7 +81,7 @@ def ellipticity_constant(result: Result) -> float:
     problem.start(row["time"], snapshot.phi, snapshot.phi)
     if problem.loads.volume is not None:
         problem.loads.pressure.assign(row["pressure"])
-    problem.motion.restore(snapshot.samples)
+    problem.mechanics.restore(snapshot.samples)
 
     solid, crack, constraints = problem.body.solid, problem.body.crack, problem.phase.constraints
     phi, psi = _arguments(problem.domain.vertex_space)

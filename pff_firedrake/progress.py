@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.status import Status
 from rich.text import Text
 
-from .results.state import Row
+from .measuring.snapshot import Row
 
 if TYPE_CHECKING:
     from IPython.display import DisplayHandle

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 
 from .case.schema import Load
-from .results.state import Row
+from .measuring.snapshot import Row
 
 AIM = 0.7  # of the growth that `load.jump` allows, so that few steps are taken back
 SHORTEST = 1 / 500  # of the time so far, unless `load.shortest_step` is given

@@ -10,23 +10,23 @@ from firedrake.petsc import PETSc
 from .adapt.levels import first_grid, next_grid
 from .case import Case
 from .case.case import at_level, to_solve
-from .case.text import on_disk
-from .case.trust import make_room
+from .case.encodings import on_disk
+from .case.petsc_options import make_room
 from .checks import prepare
 from .errors import CaseError, SolveError
+from .measuring.opening import openings
+from .measuring.probes import Probes
+from .measuring.snapshot import Row, State
 from .meshes.cracks import initial_phase_field
 from .meshes.grid import Grid
 from .meshes.making.start import ranks_of, warn_if_cut_open
+from .plotting.sections import plot_data
 from .progress import Progress
-from .results.folder import Folder
-from .results.opening import openings
-from .results.portrait import portrait
-from .results.probes import Probes
-from .results.result import Result, Solved
-from .results.state import Row, State
+from .result import Result, Solved
 from .schedule import Schedule
-from .solvers.runaway import watch_lagged_steps
+from .solvers.diagnostics.limit_loads import watch_lagged_steps
 from .stepping import Stepper
+from .storage.folder import Folder
 
 
 def run(
@@ -79,7 +79,7 @@ def _run_into(folder: Folder, simulation: "Simulation", case: Case, report: Prog
         if simulation.state is not None and case.output.plots:
             report.doing("drawing the plots")
             with PETSc.Log.Event("pff plots"):
-                folder.draw(simulation.state, portrait(simulation.state.snapshot, case))
+                folder.draw(simulation.state, plot_data(simulation.state.snapshot, case))
 
     try:
         for state, changed in simulation.steps():
@@ -151,7 +151,7 @@ class Simulation:
                 watch_lagged_steps(stepper.problem, self._pressurised, measured)
         except SolveError as error:
             raise SolveError(f"level {row['level']}, step {row['step']} (t = {row['time']:g}): {error}") from None
-        self.solved = Solved(stepper.problem.domain, stepper.problem.motion.u, stepper.problem.motion.p)
+        self.solved = Solved(stepper.problem.domain, stepper.problem.mechanics.u, stepper.problem.mechanics.p)
         if self._pressurised is None and measured["pressure"] > 0:
             self._pressurised = measured
         rows = self._rows

@@ -7,20 +7,20 @@ from functools import partial
 import numpy as np
 from firedrake.petsc import PETSc
 
-from .adapt import following
+from .adapt import crack_tracking
 from .case import Case
 from .checks.size import cost_of
+from .discretisation import Discretisation
 from .errors import Hopeless, NoEquilibrium, SolveError
+from .measuring.snapshot import Row, Snapshot
+from .memory import MemoryBudget
 from .meshes.arrays import Floats
 from .meshes.grid import Grid
-from .meshes.limits import Room
-from .meshes.refining import samples
+from .meshes.refining import transfer
 from .meshes.refining.refinement import Refinement
 from .problem import Problem
 from .progress import Progress
-from .results.state import Row, Snapshot
-from .solvers.runaway import Runaway
-from .stage import Stage
+from .solvers.diagnostics.limit_loads import Runaway
 
 SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not followed by another solve
 NOISE = 1e-6  # a relative gain in crack energy that is no growth
@@ -148,12 +148,12 @@ class Stepper:
             phi = self._stage.phi
             if (finer := self._follow(phi, converged)) is None:
                 break
-            self._accepted, guess = (finer.grid.at_vertices(finer.cargo[name]) for name in ("accepted", "guess"))
-            self.indicators = np.array([finer.cargo["of_phi"], finer.cargo["of_u"]])
+            self._accepted, guess = (finer.grid.at_vertices(finer.cell_data[name]) for name in ("accepted", "guess"))
+            self.indicators = np.array([finer.cell_data["of_phi"], finer.cell_data["of_u"]])
             pressure = self._stage.coupling.equilibrium.pressure
             self._build(finer.grid)
-            if "samples" in finer.cargo:
-                carried = samples.from_cargo(finer.cargo, finer.grid.shape)
+            if "samples" in finer.cell_data:
+                carried = transfer.from_cell_data(finer.cell_data, finer.grid.shape)
                 if self._equilibrium:
                     carried, last = np.split(carried, 2, axis=2)
                     self._equilibrium = last, self._equilibrium[1]
@@ -174,7 +174,7 @@ class Stepper:
         watch()
         if self._case.adapt.min_size is None:
             return True
-        return not len(following.stray_points(self._case, self._stage.grid, self._stage.phi))
+        return not len(crack_tracking.stray_points(self._case, self._stage.grid, self._stage.phi))
 
     @PETSc.Log.EventDecorator("pff mesh")
     def _follow(self, phi: Floats, converged: bool) -> Refinement | None:
@@ -183,16 +183,16 @@ class Stepper:
         if case.adapt.min_size is None:
             return None
         guess = self._accepted if case.solver.coupling == "lagged" else phi
-        cargo = {"accepted": self._accepted[grid.cells], "guess": guess[grid.cells]}
+        cell_data = {"accepted": self._accepted[grid.cells], "guess": guess[grid.cells]}
         if not self._stage.coupling.equilibrium.solver.tangent.linear:  # Newton's method goes on from these
             states = [self._stage.quantities.samples()[0], *(self._equilibrium or ())[:1]]
-            cargo |= samples.as_cargo(np.dstack(states), grid.shape)
-        start = Refinement(grid, cargo | {"of_phi": self.indicators[0], "of_u": self.indicators[1]})
+            cell_data |= transfer.as_cell_data(np.dstack(states), grid.shape)
+        start = Refinement(grid, cell_data | {"of_phi": self.indicators[0], "of_u": self.indicators[1]})
         if not converged:
-            return following.refine_around(case, start, following.stray_points(case, grid, phi)).balanced()
+            return crack_tracking.refine_around(case, start, crack_tracking.stray_points(case, grid, phi)).balanced()
         toughness = self.problem.body.toughness * self.problem.body.geometry.weight(grid.centres.T)
         energy = abs(self._stage.quantities.bulk_energy())
-        finer = following.refine_inaccurate(case, start, self._latest, toughness, energy)
+        finer = crack_tracking.refine_inaccurate(case, start, self._latest, toughness, energy)
         return None if finer.grid is grid else finer.balanced()
 
     @PETSc.Log.EventDecorator("pff setup")
@@ -204,8 +204,8 @@ class Stepper:
             self._dropped = 0
             release_memory(grid)
         cost, fix = cost_of(self._case, grid.shape, grid.box), "Use fewer adapt.levels or a larger adapt.min_size"
-        Room.of(grid.ranks).require(cost, grid.count, "adapt", fix)
-        self._stage = Stage(self._case, grid, self._said, self._progress.detail)
+        MemoryBudget.of(grid.ranks).require(cost, grid.count, "adapt", fix)
+        self._stage = Discretisation(self._case, grid, self._said, self._progress.detail)
         self._progress.doing(f"solving on {grid.count:,} cells")
 
 

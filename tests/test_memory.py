@@ -12,9 +12,9 @@ from pff_firedrake.checks import prepare
 from pff_firedrake.meshes.cracks import initial_phase_field
 from pff_firedrake.parallel import Ranks
 from pff_firedrake.progress import Progress
-from pff_firedrake.results.folder import Folder
 from pff_firedrake.simulation import Simulation
 from pff_firedrake.stepping import Stepper
+from pff_firedrake.storage.folder import Folder
 
 pytestmark = pytest.mark.slow
 

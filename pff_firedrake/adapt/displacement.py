@@ -17,13 +17,13 @@ class DisplacementIndicator:
     """
 
     def __init__(self, problem: Problem) -> None:
-        body, motion, forms, phi = problem.body, problem.motion, problem.forms, problem.phase.phi
-        domain, solid, dim, sides = body.domain, body.solid, len(motion.u), body.domain.grid.sides
-        self._body, self._phi, self._degree = body, phi, motion.u.ufl_element().embedded_subdegree
+        body, mechanics, forms, phi = problem.body, problem.mechanics, problem.forms, problem.phase.phi
+        domain, solid, dim, sides = body.domain, body.solid, len(mechanics.u), body.domain.grid.sides
+        self._body, self._phi, self._degree = body, phi, mechanics.u.ufl_element().embedded_subdegree
         geometry, stress = body.geometry, in_mesh(forms.stress(), dim)
         unbalanced = geometry.divergence(forms.stress()) + problem.loads.per_volume()
         misfit = 0
-        if motion.p is not None:
+        if mechanics.p is not None:
             misfit = forms.constraint() ** 2
             weighted = body.formulation.symmetric or geometry.finite  # whether the constraint has the factor g(φ)
             misfit = 2 * solid.mu * misfit * solid.degradation(phi) ** (-1 if weighted else 1)
@@ -34,7 +34,7 @@ class DisplacementIndicator:
         entries = sorted(set(place.values()))
         self._sample = domain.sampler(fd.as_vector([stress[entry] for entry in entries]))
         self._rows = [[entries.index(place[i, j]) for j in range(dim)] for i in range(dim)]
-        held, loaded = motion.supports.held_facets, problem.loads.facets
+        held, loaded = mechanics.supports.held_facets, problem.loads.facets
         self._free = [sides.total((along | loaded)[sides.cell, sides.facet].astype(float)) == 0 for along in held]
         self._traction_misfit = None
         if (traction := problem.loads.per_area()) is not None:  # it may have no value away from its facets

@@ -11,7 +11,7 @@ from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
 from ..problem import Body, Forms, PhaseField
 from . import contact
-from .patches import Patches
+from .contact import Patches
 
 
 @dataclass(frozen=True)

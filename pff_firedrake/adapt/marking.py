@@ -10,7 +10,7 @@ import numpy as np
 from ..case import Case
 from ..case.schema import RefineRule
 from ..errors import CaseError
-from ..meshes import moving
+from ..meshes import partition
 from ..meshes.arrays import Floats, Mask
 from ..meshes.grid import Grid
 from ..meshes.making.start import selected_by
@@ -32,11 +32,11 @@ def register_marking(name: str) -> Callable[[Marking], Marking]:
     def add(marking: Marking) -> Marking:
         def on_the_whole_mesh(indicator: Floats, grid: Grid, case: Case) -> Mask:
             numbers = grid.ranks.before(len(indicator)) + np.arange(len(indicator))
-            whole, cargo = moving.gathered(grid, {"indicator": indicator, "number": numbers})
-            marked = np.asarray(marking(cargo["indicator"], whole, case), dtype=bool)
-            if marked.shape not in ((), cargo["number"].shape):
+            whole, cell_data = partition.gathered(grid, {"indicator": indicator, "number": numbers})
+            marked = np.asarray(marking(cell_data["indicator"], whole, case), dtype=bool)
+            if marked.shape not in ((), cell_data["number"].shape):
                 raise CaseError(f"adapt.marking: '{name}' returns the shape {marked.shape}. Return a boolean a cell.")
-            return np.isin(numbers, cargo["number"][marked])
+            return np.isin(numbers, cell_data["number"][marked])
 
         MARKINGS.register(name)(on_the_whole_mesh)
         return marking

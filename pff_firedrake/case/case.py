@@ -10,11 +10,11 @@ import tomli_w
 from pydantic import Field, ValidationError
 
 from ..errors import CaseError
-from . import constants, reading
+from . import elastic_constants, reading
 from .histories import LoadHistory, restored
 from .messages import explain
+from .petsc_options import Option, Origin, confined, options_of
 from .schema import Adapt, Boundary, Crack, Load, Material, Mesh, Output, PhaseField, Probe, Region, Section, Solver
-from .trust import Option, Origin, confined, options_of
 from .values import LOWER_CASE, Name, Positive, Whole, is_firedrake_mesh, is_python_object
 
 CASE_FORMAT = 1
@@ -58,7 +58,7 @@ class Case(Section):
         if again := [i for i, name in enumerate(names) if name in names[:i]]:
             raise CaseError(f"probe.{again[0]}.name: an earlier probe is called '{names[again[0]]}' too. Rename one.")
         for table, layer in self._layers().items():
-            given = list(map(constants.key_of, layer._constants()))
+            given = list(map(elastic_constants.key_of, layer._constants()))
             fix = "Give two of E, nu, mu, lambda and K."
             if len(given) > 2:
                 raise CaseError(f"{table}.{given[-1]}: {', '.join(given)} are more than a solid has. {fix}")
@@ -137,7 +137,7 @@ def to_solve(case: Case, folder: Path | None) -> tuple[Case, list[Path]]:
 def plain(value: Any) -> Any:
     """Sections as dictionaries and lists, without the keys that are not set."""
     if isinstance(value, Section | dict):
-        spelt = constants.key_of if isinstance(value, Section) else str
+        spelt = elastic_constants.key_of if isinstance(value, Section) else str
         return {spelt(key): plain(item) for key, item in dict(value).items() if item is not None}
     if isinstance(value, tuple):
         return [plain(item) for item in value]

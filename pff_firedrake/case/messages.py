@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from ..errors import suggest
-from .constants import key_of
+from .elastic_constants import key_of
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails

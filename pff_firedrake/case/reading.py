@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import CaseError, suggest
-from .text import as_path, as_text, decode, on_disk, read_bytes
+from .encodings import as_path, as_text, decode, on_disk, read_bytes
 
 Keys = dict[str, Any]  # the tables of a case file, as nested dictionaries
 

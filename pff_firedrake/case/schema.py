@@ -18,12 +18,12 @@ from pydantic import (
     model_validator,
 )
 
-from . import constants
-from .text import as_text
-from .times import MAX_STEPS, spelt_out
+from . import elastic_constants
+from .encodings import as_text
 from .values import (
     BY_COMPONENT,
     LOWER_CASE,
+    MAX_STEPS,
     POSITIVE,
     Box,
     Coefficient,
@@ -40,6 +40,7 @@ from .values import (
     between,
     by_axis,
     is_firedrake_mesh,
+    spelt_out,
     within,
 )
 
@@ -134,7 +135,7 @@ class Layer(Section):
         return {"lame" if key == "lambda" else key: keys[key] for key in keys} if isinstance(keys, dict) else keys
 
     def _constants(self) -> dict[str, Coefficient]:
-        return {name: value for name in constants.NAMES if (value := getattr(self, name)) is not None}
+        return {name: value for name in elastic_constants.NAMES if (value := getattr(self, name)) is not None}
 
 
 class Material(Layer):

@@ -8,21 +8,19 @@ from ..adapt.marking import MARKINGS
 from ..case import Case
 from ..case.case import residual_stiffness
 from ..errors import CaseError, warn
-from ..formulations.body import AXIS, model_parameters
 from ..formulations.compatibility import require_compatible
+from ..formulations.material_regions import Materials
+from ..formulations.selection import AXIS, model_parameters
+from ..measuring.probes import Probes
+from ..memory import MemoryBudget
 from ..meshes.grid import Grid
-from ..meshes.limits import Room
 from ..meshes.making.start import apply_rules, coarse_grid, ranks_of
-from ..meshes.regions import Materials
 from ..parallel import ALONE, Ranks
 from ..physics.cracks import CRACK_MODELS
-from ..results.probes import Probes
-from .confinement import check_confinement
 from .cracks import check_cracks
-from .histories import check_histories
-from .loads import check_loads
-from .preview import preview
-from .size import check_box, check_size
+from .initial_stress import check_confinement
+from .loads import check_histories, check_loads
+from .size import check_box, check_size, preview
 
 
 def check(case: Case) -> Grid:
@@ -54,7 +52,7 @@ def _coarse(case: Case, ranks: Ranks) -> Grid:
             "used. Give a positive value to choose it yourself."
         )
     check_histories(case)
-    room = Room.of(ranks)
+    room = MemoryBudget.of(ranks)
     check_box(case, room)
     with ranks.together() if case.mesh.firedrake is None else nullcontext():  # nodes differ in files and memory
         coarse = coarse_grid(case)

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..case import Case
 from ..errors import CaseError, warn
+from ..formulations.material_regions import Materials
 from ..meshes.arrays import Floats, Ints
 from ..meshes.cracks import SLACK, Band, bands
 from ..meshes.grid import Grid
-from ..meshes.marked import Marked
+from ..meshes.marked_cracks import Marked
 from ..meshes.places import Part
-from ..meshes.regions import Materials
-from .meeting import along_polyline, on_surface
+from .crack_placement import along_polyline, on_surface
 
 SHUT = 0.49  # the Poisson ratio above which a crack cannot open
 

@@ -1,15 +1,20 @@
-"""Loads must be finite, act where they can, and be held by supports. Collective."""
+"""Loads must be finite, act where they can, and be held by supports. Collective.
+
+A table should cover the times of all steps.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..case import Case, Expression
+from ..case.case import flat, plain
+from ..case.histories import LoadHistory
 from ..case.values import Coefficient, Place, by_axis
 from ..errors import CaseError, suggest, warn
 from ..meshes.arrays import Floats, Mask
+from ..meshes.dirichlet import held_directions
 from ..meshes.grid import Grid
-from ..meshes.holding import held_directions
 from ..meshes.places import NothingThere, Part, find_part, values_at
 from .supports import require_held
 
@@ -94,3 +99,25 @@ def _require_outer_facets(grid: Grid, part: Part, on: Place, key: str, force: st
         f"{key}: a {force} needs {facets} of the boundary, and {on!r} is {lesser} or lies inside. "
         "Spread the force over a small piece of the boundary, or prescribe a displacement."
     )
+
+
+ROUNDING = 1e-9  # of a table's span; a step this far beyond it is at its end
+
+
+def check_histories(case: Case) -> None:
+    schedule = case.load.schedule()
+    for key, value in flat(plain(case)):
+        entries = {f"{key}.{i}": entry for i, entry in enumerate(value)} if isinstance(value, list) else {key: value}
+        for name, entry in entries.items():
+            if isinstance(entry, LoadHistory):
+                _warn_if_short(name, entry, schedule[0], schedule[-1])
+
+
+def _warn_if_short(key: str, history: LoadHistory, first: float, last: float) -> None:
+    start, end = history.knots.x[0], history.knots.x[-1]
+    rounding = ROUNDING * (end - start)
+    if first < start - rounding or last > end + rounding:
+        warn(
+            f"{key}: the table runs from t = {start:.10g} to {end:.10g}, but the steps from {first:.10g} to "
+            f"{last:.10g}. Beyond its ends the value stays constant. Extend the table, or change the steps."
+        )

@@ -1,4 +1,7 @@
-"""How large a case's mesh will get, from a low estimate that allocates nothing. Refuses what cannot fit."""
+"""How large a case's mesh will get, from a low estimate that allocates nothing. Refuses what cannot fit.
+
+The mesh after `mesh.refine`, as far as it can be had quickly and without Firedrake.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,33 +9,35 @@ from itertools import product
 
 import numpy as np
 
-from ..adapt.following import MARGIN
+from ..adapt.crack_tracking import MARGIN
 from ..case import Case
 from ..case.case import at_level
 from ..case.schema import RefineRule
 from ..formulations import FORMULATIONS
+from ..memory import ITERATIVE_COSTS, Cost, MemoryBudget, direct_cost
 from ..meshes.arrays import Floats
 from ..meshes.cracks import Band, Slab, bands
 from ..meshes.grid import Grid
-from ..meshes.limits import ITERATIVE_COSTS, Cost, Room, direct_cost
 from ..meshes.making.box import box_cells
-from ..meshes.marked import Marked
-from ..meshes.shapes import TETRAHEDRON, Shape
-from ..solvers.choice import prescribed
+from ..meshes.making.start import coarse_grid, selected_by
+from ..meshes.marked_cracks import Marked
+from ..meshes.refining.refinement import Refinement
+from ..meshes.shapes import TETRAHEDRON, TRIANGLE, Shape
+from ..solvers.linear.choice import prescribed
 
 FOLLOWED = 2 * MARGIN  # the width, in ε, of the layer that `adapt.min_size` makes fine
 LONGEST = 10  # in extents of the mesh; a longer crack lies mostly outside it, and gets that message instead
 SAMPLES = 16  # along each axis of a disc or polygon
 
 
-def check_box(case: Case, room: Room) -> None:
+def check_box(case: Case, room: MemoryBudget) -> None:
     """Refuse a box that is too fine to solve on, before every rank makes the whole of it."""
     if case.mesh.box is not None:
         shape, cells = box_cells(case.mesh)
         room.require(cost_of(case, shape, np.array(case.mesh.box)), cells, "mesh.size", "Use a larger size")
 
 
-def check_size(case: Case, coarse: Grid, room: Room) -> None:
+def check_size(case: Case, coarse: Grid, room: MemoryBudget) -> None:
     cost = cost_of(case, coarse.shape, coarse.box)
     for cells, key, fix in stages(case, coarse):
         room.require(cost, cells, key, fix)
@@ -102,3 +107,22 @@ def _layer(band: Band | Slab | Marked, thickness: float, grid: Grid) -> float:
     points = band.centre + (low + (high - low) * shares) @ band.axes
     inside = (band.frame(points)[0] == 0) & ((points >= grid.box[0]) & (points <= grid.box[1])).all(axis=1)
     return float(inside.mean() * (high - low).prod())
+
+
+MOST_CELLS = 300_000  # a round that would give more is left to the run, so that a check stays quick
+
+
+def preview(case: Case, coarse: Grid) -> tuple[Grid, int]:
+    """A grid, and how many rounds of refinement it lacks.
+
+    Refining triangles takes Firedrake, so a box of them is looked at as rectangles, and any other mesh as it is.
+    """
+    rounds, grid = [rule for rule in case.mesh.refine for _ in range(rule.times)], coarse
+    if rounds and grid.shape is TRIANGLE and case.mesh.box is not None:
+        grid = coarse_grid(case.replace({"mesh.cells": "quadrilateral"}))
+    while rounds and grid.shape is not TRIANGLE:
+        marked = selected_by(rounds[0], grid)
+        if grid.count + grid.ranks.sum(int(marked.sum())) * (2**grid.dimension - 1) > MOST_CELLS:
+            break
+        grid, rounds = Refinement(grid).split(marked).grid, rounds[1:]
+    return grid, len(rounds)

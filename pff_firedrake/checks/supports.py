@@ -11,8 +11,8 @@ from ..case import Case, Expression
 from ..case.values import Coefficient, by_axis
 from ..errors import CaseError
 from ..meshes.arrays import Floats, Ints, Mask, written
+from ..meshes.dirichlet import NO_LEVER, PARALLEL, free_motions, rigid_motions
 from ..meshes.grid import Grid
-from ..meshes.holding import NO_LEVER, PARALLEL, free_motions, rigid_motions
 from ..meshes.places import Part
 from ..meshes.shapes import fan_corners, signed_volumes
 from ..physics.geometry import Axisymmetric, Geometry

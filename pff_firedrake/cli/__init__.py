@@ -7,9 +7,7 @@ import typer
 
 from .. import __version__
 from ..errors import CaseError
-from .launcher import is_first_rank
-from .process import guarded, import_firedrake
-from .streams import print_anything
+from .process import guarded, import_firedrake, is_first_rank, print_anything
 
 if TYPE_CHECKING:
     from ..case import Case
@@ -87,7 +85,7 @@ def check(
         from ..checks.summary import report
 
         if image and is_first_rank():
-            from .pictures import check_and_draw
+            from ..plotting.image_files import check_and_draw
 
             coarse = check_and_draw(case, image)
         else:
@@ -114,13 +112,13 @@ def plot(
 ) -> None:
     """Draw a stored run again, or overlay the curves of several."""
     with guarded():
-        from ..results import album
+        from ..plotting import image_files
 
         if is_first_rank():
             if len(folders) == 1:
-                paths = album.redraw(folders[0], step, level, output)
+                paths = image_files.redraw(folders[0], step, level, output)
             else:
-                paths = album.compare(folders, step, level, output or Path("comparison"))
+                paths = image_files.compare(folders, step, level, output or Path("comparison"))
             print(*(f"Drew {path}" for path in paths), sep="\n")
 
 
@@ -152,7 +150,7 @@ def reproduce(
 
         series = select(examples or [], levels)
         import_firedrake()
-        from ..reproduction import recompute
+        from .reproduction import recompute
         from .tables import print_comparison
 
         rows = recompute(series, output)
@@ -164,8 +162,8 @@ def reproduce(
 
 def _load(source: str, settings: list[str] | None, trust: bool) -> "Case":
     from ..case import Case
+    from ..case.encodings import as_text
     from ..case.reading import parse_setting
-    from ..case.text import as_text
 
     if not source.strip():
         raise CaseError("CASE is empty. Give a TOML file or a built-in case.")

@@ -1,7 +1,14 @@
-"""How the command starts and ends: warnings, signals, exit status, and one message for all MPI ranks."""
+"""This process's place among those that mpiexec or srun has started, known before MPI is.
 
+Output that no locale can refuse.
+
+How the command starts and ends: warnings, signals, exit status, and one message for all MPI ranks.
+"""
+
+import codecs
 import ctypes
 import gc
+import io
 import os
 import signal
 import sys
@@ -13,11 +20,59 @@ from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from types import FrameType
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 from ..errors import CaseError, CaseWarning, OutOfMemory, SolveError, warn
-from ..results.names import has_checkpoint
-from .launcher import is_first_rank, launch
+from ..storage import has_checkpoint
+
+
+class Launch(NamedTuple):
+    rank: int
+    size: int
+    with_mpi: bool  # whether the launcher shows that it will connect the ranks
+
+
+def launch() -> Launch | None:
+    """None for a lone process."""
+    rank = _number("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
+    size = _number("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+    if rank is not None:
+        return Launch(rank, size or 1, with_mpi=True)
+    # A batch script has SLURM_PROCID and SLURM_NTASKS too, but only srun makes a step with tasks.
+    if size is not None or any(name.startswith("PMI") for name in os.environ):
+        return Launch(_number("SLURM_PROCID") or 0, size or 1, with_mpi=False)
+    return None
+
+
+def is_first_rank() -> bool:
+    """Whether this process speaks. Once it solves, MPI decides: a task that is left alone speaks for itself."""
+    if world := getattr(sys.modules.get("firedrake"), "COMM_WORLD", None):
+        return world.rank == 0
+    started = launch()
+    return started is None or started.rank == 0
+
+
+def _number(*names: str) -> int | None:
+    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), None)
+
+
+_SPELT = {"ε": "eps", "κ": "kappa", "ν": "nu", "φ": "phi", "→": "->", "−": "-", "×": "x", "…": "..."}
+
+
+def print_anything() -> None:
+    """What the locale lacks is spelt out or escaped. A file name goes out as the bytes that it came as."""
+    codecs.register_error("pff-spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="pff-spell")
+
+
+def _spell(error: UnicodeError) -> tuple[bytes, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    handler = "surrogateescape" if "\udc80" <= character <= "\udcff" else "backslashreplace"
+    return _SPELT.get(character, character).encode("ascii", handler), error.start + 1
+
 
 if TYPE_CHECKING:
     from ..case import Case

@@ -7,8 +7,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ..results.extrapolation import extrapolate
-from ..results.state import Row, last_of_each_level
+from ..measuring.extrapolation import extrapolate
+from ..measuring.snapshot import Row, last_of_each_level
 
 _LEVEL_COLUMNS = {
     "level": "d",

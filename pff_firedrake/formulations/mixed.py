@@ -35,7 +35,7 @@ class Mixed(Formulation):
     def spaces(self, mesh: "MeshGeometry") -> Spaces:
         import firedrake as fd
 
-        from ..meshes.bridge.elements import stable_quadratic
+        from ..meshes.bridge.domain import stable_quadratic
 
         cell = mesh.ufl_cell()
         pressure = fd.FunctionSpace(mesh, "DG" if cell.is_simplex else "DPC", 1)

@@ -1,6 +1,6 @@
 """Names for the arrays that describe a mesh, and numbering their rows."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,17 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 ByCell = dict[str, NDArray[Any]]  # arrays whose first axis is the cell
+
+
+class CellValues(NamedTuple):
+    """A field as an array that can be split, moved and stored with its cells.
+
+    The axes of `values` are the cell, the node, and then those of the field's own shape. A cell has one node if the
+    field is constant in it, its corners if that is linear, and `Shape.nodes` if it is quadratic.
+    """
+
+    values: NDArray[Any]
+    continuous: bool
 
 
 def number_rows(rows: Ints) -> tuple[Ints, Ints]:

@@ -10,7 +10,7 @@ from ..case import Case, Crack
 from ..case.case import half_width
 from .arrays import Floats, Mask
 from .grid import Grid
-from .marked import Marked
+from .marked_cracks import Marked
 from .shapes import signed_volumes
 
 SLACK = 1 + 1e-9  # a point on the rim is inside, in any units

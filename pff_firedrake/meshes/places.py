@@ -12,7 +12,7 @@ from . import shapes
 from .arrays import Floats, Mask
 from .cracks import in_cracks
 from .grid import Grid
-from .naming import choices, find_group, refuse_empty
+from .groups import choices, find_group, refuse_empty
 
 _BOX_SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 _NO_GROUPS = "It has none at all. Define sets or physical groups; in Gmsh's format 2.2, Mesh.SaveAll = 1 drops them."

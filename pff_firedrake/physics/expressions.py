@@ -6,8 +6,7 @@ from collections.abc import Callable
 
 import ufl
 
-from ..case.expressions import ATOL, RTOL, UNARY, Operations
-from ..case.piecewise import ROUNDING, Knots, slack
+from ..case.expressions import ATOL, ROUNDING, RTOL, UNARY, Knots, Operations, slack
 from .geometry import Expr
 
 FLOOR_BITS = 24  # floor is right from −2²⁴ to 2²⁴

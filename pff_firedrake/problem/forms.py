@@ -5,10 +5,10 @@ import ufl
 
 from ..physics.geometry import Expr, Measure, in_mesh, with_third
 from ..physics.loads import crack_volume, pressure_work
-from ..physics.prestress import Prestress
+from ..physics.solid import Prestress
 from .body import Body
+from .fields import MechanicalFields
 from .loads import Loads
-from .motion import Motion
 
 LOAD_DEGREE = 7  # of the quadrature for loads that vary in space
 HALF_DAMPED = 1e-3  # the damping at which the tangent gets half of what a stress may take from it
@@ -17,13 +17,15 @@ HALF_DAMPED = 1e-3  # the damping at which the tangent gets half of what a stres
 class Forms:
     """UFL in the current u, p and φ. The measures carry the geometry's weight; `dx_load` is for the loads."""
 
-    def __init__(self, body: Body, motion: Motion, phi: fd.Function, loads: Loads, initial_stress: Expr | None) -> None:
+    def __init__(
+        self, body: Body, mechanics: MechanicalFields, phi: fd.Function, loads: Loads, initial_stress: Expr | None
+    ) -> None:
         self._formulation, self._crack, self._geometry, self._loads = body.formulation, body.crack, body.geometry, loads
-        self.u, self._p, self._phi, self._mu = motion.u, motion.p, phi, body.solid.mu
+        self.u, self._p, self._phi, self._mu = mechanics.u, mechanics.p, phi, body.solid.mu
         self.finite = body.geometry.finite
         self.damping = fd.Constant(0.0)  # at finite strain, a stiffness relative to μ that only the tangent has
 
-        self.strain, self.prestress = body.geometry.strain(motion.u), None
+        self.strain, self.prestress = body.geometry.strain(mechanics.u), None
         if initial_stress is not None:
             if not body.is_sheet and self.strain.ufl_shape == (2, 2):
                 self.strain = with_third(self.strain, 0)
@@ -31,7 +33,7 @@ class Forms:
             self.strain += self.prestress.strain
 
         # Exact for g(φ) e(u):e(v) on affine cells.
-        mesh, order = body.domain.mesh, motion.u.ufl_element().embedded_superdegree
+        mesh, order = body.domain.mesh, mechanics.u.ufl_element().embedded_superdegree
         degree = 2 * order + (0 if body.domain.grid.shape.is_simplex else 2) + body.geometry.weight_degree
         varying = loads.body_force is not None or not isinstance(loads.pressure, fd.Constant)
         weight = body.geometry.weight(fd.SpatialCoordinate(mesh))

@@ -7,7 +7,7 @@ from ..meshes.arrays import Floats, Mask
 from ..meshes.bridge.assembly import assembler
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import Domain
-from ..meshes.holding import rigid_motions
+from ..meshes.dirichlet import rigid_motions
 from ..physics.geometry import Measure
 
 

@@ -7,13 +7,13 @@ import firedrake as fd
 import numpy as np
 
 from ..case import Case
-from ..formulations.body import AXIS
+from ..formulations.selection import AXIS
 from ..meshes import shapes
 from ..meshes.arrays import Floats, Ints
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import Domain
+from ..meshes.dirichlet import PARALLEL, free_motions, held_directions
 from ..meshes.grid import Grid
-from ..meshes.holding import PARALLEL, free_motions, held_directions
 from ..meshes.places import find_part
 from ..physics.geometry import Expr, Measure
 from .coefficients import Coefficients
@@ -33,7 +33,7 @@ class _Condition(NamedTuple):
 
 
 class _Hold(NamedTuple):
-    """Nodes under the same conditions."""
+    """DegreesOfFreedom under the same conditions."""
 
     conditions: list[int]
     dofs: Ints  # by node and condition

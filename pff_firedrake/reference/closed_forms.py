@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..case import Case
-from ..case.constants import young_and_poisson
+from ..case.elastic_constants import young_and_poisson
 from . import Values
 
 ROUNDING = 1e-9  # of a crack's size; closer coordinates are the same

@@ -1,7 +1,13 @@
-"""A `[solver.petsc.*]` table, merged over a preset."""
+"""A `[solver.petsc.*]` table, merged over a preset.
 
+Keeps CHOLMOD to the one thread that a rank has asked for.
+"""
+
+import ctypes
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 
 import petsctools
 from firedrake.petsc import PETSc
@@ -76,3 +82,11 @@ class OptionTable:
                 fix = f"It may lack a prefix, as in {' or '.join(prefix + name for prefix in prefixes)}."
             warn(f"{self.name}.{name}: no solver has used this option. {fix}")
         self._unused = set()
+
+
+@cache
+def keep_to_one() -> None:
+    """It starts four in each small loop, whatever OMP_NUM_THREADS says, which doubles a small factorisation's time."""
+    if os.environ.get("OMP_NUM_THREADS") == "1":
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL("libgomp.so.1", mode=os.RTLD_NOLOAD).omp_set_max_active_levels(0)

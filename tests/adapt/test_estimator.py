@@ -11,7 +11,7 @@ from pff_firedrake.adapt.estimator import Estimator
 from pff_firedrake.meshes.making.start import apply_rules, coarse_grid
 from pff_firedrake.parallel import ALONE
 from pff_firedrake.problem import Problem
-from pff_firedrake.solvers.obstacle import Obstacle
+from pff_firedrake.solvers.nonlinear.obstacle import Obstacle
 
 GC, EPS, KAPPA, PRESSURE, STRETCH = 2.0, 0.7, 1e-8, 0.5, 0.3
 DRIVE = (1 - KAPPA) * 2 * STRETCH**2  # (1 − κ) σ:e for u = (STRETCH x, 0), μ = 1, λ = 0
@@ -127,7 +127,7 @@ def test_each_part_matches_a_plain_evaluation(cells):
     bound = grid.basis @ np.where(x + 0.6 * y + sum(0.3 * height - 2.5 for height in z) < -1, 0.1, 1.0)
     problem = Problem(case, grid)
     problem.start(1.0, bound, bound)
-    problem.motion.u.interpolate(
+    problem.mechanics.u.interpolate(
         fd.as_vector([STRETCH * fd.SpatialCoordinate(problem.domain.mesh)[0], 0, *[0] * len(z)])
     )
     obstacle = Obstacle(problem.phase, problem.forms, {})

@@ -9,7 +9,7 @@ from pff_firedrake import Case, CaseError, CaseWarning
 from pff_firedrake.case import builtin_text
 from pff_firedrake.case.case import flat, storable
 from pff_firedrake.case.reading import parse_setting
-from pff_firedrake.checks.histories import check_histories
+from pff_firedrake.checks.loads import check_histories
 
 CASE = Case.load("sneddon-1a")
 RAMP = {"times": [0, 2, 4], "values": [0, 6, 2]}

@@ -11,7 +11,7 @@ from pff_firedrake.checks import check, prepare
 from pff_firedrake.checks.summary import summary
 from pff_firedrake.checks.supports import pieces
 from pff_firedrake.meshes.making.start import coarse_grid
-from pff_firedrake.meshes.moving import spread
+from pff_firedrake.meshes.partition import spread
 from pff_firedrake.parallel import Ranks
 
 DISC = {"centre": [0, 0, 0], "normal": [0, 0, 1], "radius": 1}

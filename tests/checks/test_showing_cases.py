@@ -10,12 +10,11 @@ from helpers import execute, written
 from matplotlib.quiver import Quiver
 
 from pff_firedrake import Case
-from pff_firedrake.checks.outlines import Body
-from pff_firedrake.checks.picture import picture
-from pff_firedrake.checks.spelling import spelt
-from pff_firedrake.checks.summary import tables
+from pff_firedrake.checks.summary import spelt, tables
 from pff_firedrake.meshes.making.start import coarse_grid
 from pff_firedrake.meshes.shapes import packed
+from pff_firedrake.plotting.case_picture import picture
+from pff_firedrake.plotting.mesh_sketch import Body
 
 
 def specimen(dimension):

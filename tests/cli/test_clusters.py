@@ -7,8 +7,7 @@ from specimens import block
 from pff_firedrake import CaseError
 from pff_firedrake.checks import prepare
 from pff_firedrake.checks.size import check_size
-from pff_firedrake.meshes.limits import Room, require_room
-from pff_firedrake.meshes.machine import memory
+from pff_firedrake.memory import MemoryBudget, memory, require_room
 from pff_firedrake.meshes.making.start import coarse_grid
 from pff_firedrake.parallel import Ranks
 
@@ -89,7 +88,7 @@ def require_fit(room, times, changes=None):
 
 
 def test_the_fill_of_a_direct_solver_counts():
-    room = Room(16e9)
+    room = MemoryBudget(16e9)
     require_fit(room, 4)
     with pytest.raises(CaseError, match=r'16\.0 GB of memory here\. .*or set solver\.linear = "iterative"'):
         require_fit(room, 4, {"solver.linear": "direct"})
@@ -97,17 +96,17 @@ def test_the_fill_of_a_direct_solver_counts():
 
 def test_indices_have_32_bits():
     with pytest.raises(CaseError, match=r"matrix entries.*32-bit.*run on 8 ranks or more"):
-        require_fit(Room(1e18, ranks=7), 6)
-    require_fit(Room(1e18, ranks=8), 6)
+        require_fit(MemoryBudget(1e18, ranks=7), 6)
+    require_fit(MemoryBudget(1e18, ranks=8), 6)
     with pytest.raises(CaseError, match=r"unknowns.*32-bit"):
-        require_fit(Room(1e18, ranks=10_000), 8)
+        require_fit(MemoryBudget(1e18, ranks=10_000), 8)
 
 
 @pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_ranks_on_one_node_share_its_memory_and_its_refusal(monkeypatch):
     ranks = Ranks.world()
-    assert Room.of(ranks) == Room(memory(), ranks=2, nodes=1)
+    assert MemoryBudget.of(ranks) == MemoryBudget(memory(), ranks=2, nodes=1)
     grid = prepare(block())
     if ranks.rank == 0:
         monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")

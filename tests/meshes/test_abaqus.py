@@ -7,7 +7,7 @@ import pytest
 from mesh_writers import Bar, corners, listed
 
 from pff_firedrake import CaseError, CaseWarning
-from pff_firedrake.meshes.making.files import read_grid
+from pff_firedrake.meshes.formats.files import read_grid
 from pff_firedrake.meshes.places import find_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore:mesh.file.*To avoid this")

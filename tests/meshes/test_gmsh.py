@@ -9,8 +9,8 @@ from helpers import solve
 from specimens import middles
 
 from pff_firedrake import Case, CaseError, CaseWarning
-from pff_firedrake.meshes.making.adoption import describe
-from pff_firedrake.meshes.making.files import read_grid
+from pff_firedrake.meshes.formats.files import read_grid
+from pff_firedrake.meshes.making.firedrake_meshes import describe
 from pff_firedrake.parallel import Ranks
 
 

@@ -12,8 +12,8 @@ import pytest
 from gmsh_session import choose, running
 
 from pff_firedrake import CaseError, CaseWarning
-from pff_firedrake.meshes.making.files import read_grid
-from pff_firedrake.meshes.making.gmsh import TYPES, read
+from pff_firedrake.meshes.formats.files import read_grid
+from pff_firedrake.meshes.formats.readers.gmsh import TYPES, read
 from pff_firedrake.meshes.making.simplices import triangulated
 from pff_firedrake.meshes.places import find_cells, find_part
 

@@ -70,8 +70,8 @@ def test_refinement_carries_fields_and_groups_exactly(cells):
     refinement = refinement.balanced()
     fine, side = refinement.grid, 8 ** (coarse.dimension - 1)
 
-    assert refinement.cargo["field"] == pytest.approx(kinked(fine), abs=1e-14)
-    assert fine.ranks.sum(refinement.cargo["amount"].sum()) == pytest.approx(8 * side)
+    assert refinement.cell_data["field"] == pytest.approx(kinked(fine), abs=1e-14)
+    assert fine.ranks.sum(refinement.cell_data["amount"].sum()) == pytest.approx(8 * side)
     assert fine.ranks.least(fine.sizes) == pytest.approx(coarse.sizes[0] / 8)
     assert boundary_size(fine) == pytest.approx(2 * fine.dimension * side)  # so there is no gap inside
     assert group_size(fine, "left") == pytest.approx(side)

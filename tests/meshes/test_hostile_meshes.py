@@ -17,9 +17,9 @@ import pytest
 from mesh_writers import WRITERS, Bar, corners, dolfin, exodus, fenicsx, listed, med, xdmf
 
 from pff_firedrake import CaseError
-from pff_firedrake.meshes.making.files import read_grid
-from pff_firedrake.meshes.making.formats.model import Model
-from pff_firedrake.meshes.making.formats.reading import files_of
+from pff_firedrake.meshes.formats.files import read_grid
+from pff_firedrake.meshes.formats.model import Model
+from pff_firedrake.meshes.formats.reading import files_of
 
 TOO_MUCH = "far more data"
 PLATE = f"*NODE\n{listed([(0, 0), (1, 0), (1, 1), (0, 1)])}\n*ELEMENT, TYPE=CPE4\n1, 1, 2, 3, 4\n"

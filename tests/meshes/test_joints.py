@@ -11,10 +11,9 @@ from mesh_writers import WRITERS, Bar, gmsh_file
 from specimens import middles
 
 from pff_firedrake import Case, CaseWarning
-from pff_firedrake.meshes.making.files import read_grid
-from pff_firedrake.meshes.making.hanging import _bisected, _hanging
+from pff_firedrake.meshes.formats.files import read_grid
+from pff_firedrake.meshes.making.hanging_nodes import Skin, _bisected, _hanging
 from pff_firedrake.meshes.making.simplices import AROUND
-from pff_firedrake.meshes.making.skin import Skin
 from pff_firedrake.meshes.making.start import _joined, coarse_grid
 from pff_firedrake.meshes.shapes import unpacked
 from pff_firedrake.parallel import Ranks

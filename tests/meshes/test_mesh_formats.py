@@ -18,9 +18,9 @@ from helpers import solve
 from mesh_writers import WRITERS, Bar, corners, dolfin, exodus_file, fenicsx, gmsh_file, med, xdmf, xdmf_in_two
 
 from pff_firedrake import Case, CaseError, CaseWarning
-from pff_firedrake.meshes.making.files import read_grid
+from pff_firedrake.meshes.formats.files import read_grid
 from pff_firedrake.meshes.places import find_cells
-from pff_firedrake.results.resuming import mesh_digest
+from pff_firedrake.storage.resuming import mesh_digest
 
 pytestmark = pytest.mark.filterwarnings("ignore:mesh.file.*To avoid this")
 each_format = pytest.mark.parametrize("name", WRITERS)

@@ -14,12 +14,12 @@ from mesh_writers import SIMPLICES, WRITERS, Bar, corners, dolfin, exodus, exodu
 
 from pff_firedrake import Case, CaseError
 from pff_firedrake.checks import check
-from pff_firedrake.checks.picture import picture
 from pff_firedrake.checks.summary import report
+from pff_firedrake.formulations.material_regions import Materials
 from pff_firedrake.meshes.making.start import coarse_grid
 from pff_firedrake.meshes.refining.refinement import Refinement
-from pff_firedrake.meshes.regions import Materials
-from pff_firedrake.results import checkpoint
+from pff_firedrake.plotting.case_picture import picture
+from pff_firedrake.storage import checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore:mesh.file.*To avoid this", "ignore:phase_field.length")
 SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]

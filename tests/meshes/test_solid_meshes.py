@@ -11,8 +11,8 @@ from helpers import solve
 from specimens import block, middles
 
 from pff_firedrake import CaseError, CaseWarning
-from pff_firedrake.meshes.making.adoption import describe
-from pff_firedrake.meshes.making.files import read_grid
+from pff_firedrake.meshes.formats.files import read_grid
+from pff_firedrake.meshes.making.firedrake_meshes import describe
 from pff_firedrake.parallel import Ranks
 
 pytestmark = pytest.mark.filterwarnings("ignore:mesh.*To avoid this")

@@ -14,8 +14,8 @@ from scipy.optimize import brentq
 
 from pff_firedrake import Case, CaseError, Result, SolveError, register_material
 from pff_firedrake.checks import check
-from pff_firedrake.formulations.body import model_parameters
-from pff_firedrake.meshes.regions import Materials
+from pff_firedrake.formulations.material_regions import Materials
+from pff_firedrake.formulations.selection import model_parameters
 from pff_firedrake.physics.materials import MATERIALS
 
 slow = pytest.mark.slow

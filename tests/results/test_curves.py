@@ -5,9 +5,9 @@ import pytest
 from test_opening import case_of
 
 from pff_firedrake import CaseWarning
-from pff_firedrake.results import plots
-from pff_firedrake.results.curves import Run
-from pff_firedrake.results.response import response
+from pff_firedrake.plotting import figures
+from pff_firedrake.plotting.curves import Run
+from pff_firedrake.plotting.load_curve import response
 
 PLATE = case_of([[0, 0], [2, 2]], {"points": [[0, 1], [1, 1]]}).replace({"load": {}})
 TIMES = np.arange(1.0, 6)
@@ -27,7 +27,7 @@ def loaded(more=None, **condition):
 
 
 def axes_of(name, *runs):
-    return plots.overlay(name, [Run(rows, [], case, np.eye(2), *label) for rows, case, *label in runs]).axes[0]
+    return figures.overlay(name, [Run(rows, [], case, np.eye(2), *label) for rows, case, *label in runs]).axes[0]
 
 
 @pytest.mark.parametrize("normal", [(0.6, 0.8), (0.6, -0.8)])
@@ -67,7 +67,7 @@ def test_a_confined_wall_moves_through_its_place_of_rest():
 
 def test_the_opening_of_an_edge_crack_ends_at_its_mouth():
     openings = [{"level": 0, "crack": 0, "position": x, "x": x, "y": 1, "opening": x >= 0} for x in (-0.5, 0, 0.5)]
-    figure = plots.overlay("opening", [Run(rows_of(), openings, None, np.array([[0, 0], [2, 2]]))])
+    figure = figures.overlay("opening", [Run(rows_of(), openings, None, np.array([[0, 0], [2, 2]]))])
     assert figure.axes[0].lines[0].get_xydata().tolist() == [[0, 1], [0.5, 1]]
 
 

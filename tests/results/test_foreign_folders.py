@@ -19,9 +19,9 @@ from test_storage import CASE, store, whole_grid
 
 from pff_firedrake import CaseError, Result
 from pff_firedrake.parallel import ALONE
-from pff_firedrake.results import checkpoint, parts, pieces
-from pff_firedrake.results.files import csv_lines
-from pff_firedrake.results.folder import LOCK, Folder
+from pff_firedrake.storage import checkpoint, checkpoint_parts, paraview
+from pff_firedrake.storage.files import csv_lines
+from pff_firedrake.storage.folder import LOCK, Folder
 
 GRID, PART, STEP = whole_grid("triangle", 1), "checkpoint/part-2-0.h5", "fields/level-0-step-0001.vtu"
 
@@ -81,7 +81,7 @@ def test_so_does_format_1(tmp_path, shape):
 
 
 def test_a_paraview_file_is_read_as_meshio_does_but_not_unpacked(out):
-    ours, theirs = pieces.read(out / STEP), meshio.read(out / STEP)
+    ours, theirs = paraview.read(out / STEP), meshio.read(out / STEP)
     for part in ("points", "cells_dict", "point_data", "cell_data"):
         np.testing.assert_equal(getattr(ours, part), getattr(theirs, part))
     meshio.vtu.write(out / STEP, theirs, compression="lzma")
@@ -92,9 +92,13 @@ def test_a_paraview_file_is_read_as_meshio_does_but_not_unpacked(out):
 @pytest.mark.parametrize(
     ("module", "name", "error"),
     [
-        (parts, "read", MemoryError()),
-        (parts, "read", OSError(errno.ENOMEM, "Cannot allocate memory")),
-        (parts, "read", OSError("Can't synchronously read data (memory allocation failed for raw data chunk)")),
+        (checkpoint_parts, "read", MemoryError()),
+        (checkpoint_parts, "read", OSError(errno.ENOMEM, "Cannot allocate memory")),
+        (
+            checkpoint_parts,
+            "read",
+            OSError("Can't synchronously read data (memory allocation failed for raw data chunk)"),
+        ),
         (ElementTree, "fromstring", ElementTree.ParseError("out of memory: line 1, column 0")),
     ],
 )

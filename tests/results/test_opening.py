@@ -5,13 +5,13 @@ import pytest
 from helpers import solve
 
 from pff_firedrake import Case
+from pff_firedrake.measuring.opening import openings
+from pff_firedrake.measuring.snapshot import Snapshot
 from pff_firedrake.meshes.cracks import Band
 from pff_firedrake.meshes.making.box import box_grid
 from pff_firedrake.meshes.shapes import between
 from pff_firedrake.parallel import Ranks
 from pff_firedrake.reference import closed_forms
-from pff_firedrake.results.opening import openings
-from pff_firedrake.results.state import Snapshot
 
 CUBE, OCTANT = [[-2, -2, -2], [2, 2, 2]], [[0, 0, 0], [2, 2, 2]]
 DISC = {"centre": [0, 0, 0], "normal": [0, 0, 1], "radius": 1}
@@ -201,7 +201,7 @@ def test_the_partition_does_not_matter():
         count = len(whole.grid.cells)
         for owners in (np.zeros(count), np.random.default_rng(0).integers(2, size=count)):
             own = owners == ranks.rank
-            part = Snapshot.of(whole.grid.subset(own, ranks), {name: v[own] for name, v in whole.cargo().items()})
+            part = Snapshot.of(whole.grid.subset(own, ranks), {name: v[own] for name, v in whole.cell_data().items()})
             assert next(columns(openings(case, part), "opening")) == pytest.approx(expected, rel=1e-12)
 
 

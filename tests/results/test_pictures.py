@@ -12,14 +12,15 @@ from PIL import Image, ImageSequence
 from test_opening import CUBE, DISC, OCTANT, case_of, snapshot_of
 
 from pff_firedrake import CaseError
+from pff_firedrake.measuring.opening import openings
+from pff_firedrake.measuring.snapshot import Snapshot, State
 from pff_firedrake.meshes.grid import Grid
 from pff_firedrake.meshes.shapes import between, signed_volumes, vector_areas
 from pff_firedrake.parallel import Ranks
+from pff_firedrake.plotting import animation, figures, level_sets
+from pff_firedrake.plotting.sections import plot_data
 from pff_firedrake.reference import closed_forms
-from pff_firedrake.results import animation, cutting, paraview, plots
-from pff_firedrake.results.opening import openings
-from pff_firedrake.results.portrait import portrait
-from pff_firedrake.results.state import Snapshot, State
+from pff_firedrake.storage import paraview
 
 SQUARE = case_of([[-2, -2], [2, 2]], {"points": [[-1, 0], [1, 0]]})
 INCLINED = case_of(CUBE, DISC | {"normal": [1, 0, 1]}, size=0.25)
@@ -57,8 +58,8 @@ def area(section):
 
 def test_the_surface_of_a_ball():
     case = case_of(CUBE, DISC, size=0.125)
-    snapshot = snapshot_of(case, lambda *x: np.linalg.norm(x, axis=0) * cutting.SURFACE_PHI, lambda *x: np.dstack(x))
-    surface = portrait(snapshot, case).solid.surface
+    snapshot = snapshot_of(case, lambda *x: np.linalg.norm(x, axis=0) * level_sets.SURFACE_PHI, lambda *x: np.dstack(x))
+    surface = plot_data(snapshot, case).solid.surface
     assert np.linalg.norm(surface, axis=2) == pytest.approx(1, abs=0.01)
     assert np.linalg.norm(vector_areas(surface), axis=1).sum() == pytest.approx(4 * np.pi, rel=0.01)
 
@@ -69,7 +70,7 @@ def test_the_surface_of_a_ball():
 )
 def test_slices_cover_the_body_once_along_faces_between_them_and_in_the_boundary(box, centre):
     case = case_of(box, DISC | {"centre": centre})
-    picture = portrait(penny(case), case)
+    picture = plot_data(penny(case), case)
     across, in_plane = picture.section, picture.solid.in_plane
     assert (across.place, in_plane.place) == (f"at y = {centre[1]}", f"at z = {centre[2]}")
     assert area(across) == pytest.approx(np.ptp(box) ** 2) == area(in_plane)
@@ -79,7 +80,7 @@ def test_slices_cover_the_body_once_along_faces_between_them_and_in_the_boundary
 
 @pytest.mark.parametrize("case", [INCLINED, None])
 def test_an_inclined_crack_is_found_with_or_without_its_case(case):
-    picture = portrait(penny(INCLINED), case)
+    picture = plot_data(penny(INCLINED), case)
     in_plane = picture.solid.in_plane
     assert abs(picture.solid.normal @ [1, 0, 1]) == pytest.approx(np.sqrt(2))
     assert picture.section.place == "at y = 0"
@@ -101,9 +102,9 @@ def test_the_partition_does_not_matter():
         count = len(whole.grid.cells)
         for owners in (np.zeros(count), np.random.default_rng(0).integers(2, size=count)):
             own = owners == ranks.rank
-            part = Snapshot.of(whole.grid.subset(own, ranks), {name: v[own] for name, v in whole.cargo().items()})
+            part = Snapshot.of(whole.grid.subset(own, ranks), {name: v[own] for name, v in whole.cell_data().items()})
             for known in (None, case.replace(RUBBER)):
-                assert summary(portrait(part, known)) == pytest.approx(summary(portrait(whole, known)))
+                assert summary(plot_data(part, known)) == pytest.approx(summary(plot_data(whole, known)))
 
 
 def orange_share(figure, path):
@@ -115,13 +116,13 @@ def orange_share(figure, path):
 def test_every_figure_of_a_solid_is_drawn_from_the_portrait_alone(tmp_path):
     case = case_of(OCTANT, DISC).replace({"boundary": [{"on": "z > 1.9", "name": "top", "displacement": {"z": "3*t"}}]})
     state = state_of(case, stressed(penny(case)))
-    assert plots.available(state) == ["fields", "mesh", "crack", "opening", "curve", "energy"]
-    picture, state.snapshot = portrait(state.snapshot, case), None
-    figures = {name: plots.figure(name, state, case, picture) for name in plots.NAMES if "stress_" not in name}
-    assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in figures.values())
-    assert orange_share(figures["crack"], tmp_path / "crack.png") > 0.02
-    assert figures["curve"].axes[0].lines[0].get_xydata().tolist() == [[3, 2], [6, 4]]
-    ours, sneddon = figures["opening"].axes[0].lines
+    assert figures.available(state) == ["fields", "mesh", "crack", "opening", "curve", "energy"]
+    picture, state.snapshot = plot_data(state.snapshot, case), None
+    drawn = {name: figures.figure(name, state, case, picture) for name in figures.NAMES if "stress_" not in name}
+    assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in drawn.values())
+    assert orange_share(drawn["crack"], tmp_path / "crack.png") > 0.02
+    assert drawn["curve"].axes[0].lines[0].get_xydata().tolist() == [[3, 2], [6, 4]]
+    ours, sneddon = drawn["opening"].axes[0].lines
     assert ours.get_xdata().min() == pytest.approx(0) == sneddon.get_xdata().min()
 
 
@@ -129,15 +130,15 @@ def test_every_figure_of_a_solid_is_drawn_from_the_portrait_alone(tmp_path):
 def test_a_solid_without_a_crack(tmp_path, slits):
     case = case_of(CUBE, DISC, slits=slits).replace({"crack": []})
     snapshot = snapshot_of(case, lambda x, y, z: np.ones_like(x), lambda *x: np.dstack(x))
-    state, picture = state_of(case, snapshot), portrait(snapshot, case)
+    state, picture = state_of(case, snapshot), plot_data(snapshot, case)
     assert picture.section.place == ("at z = 0" if slits else "at y = 0")
-    assert "no surface" in plots.figure("fields", state, case, picture).axes[0].get_title()
-    assert orange_share(plots.figure("crack", state, case, picture), tmp_path / "crack.png") == 0
+    assert "no surface" in figures.figure("fields", state, case, picture).axes[0].get_title()
+    assert orange_share(figures.figure("crack", state, case, picture), tmp_path / "crack.png") == 0
 
 
 def drawn(name, case, snapshot):
     """The coordinates, the values and the colour bar."""
-    image = plots.figure(name, state_of(case, snapshot), case, portrait(snapshot, case)).axes[0].collections[-1]
+    image = figures.figure(name, state_of(case, snapshot), case, plot_data(snapshot, case)).axes[0].collections[-1]
     return image._triangulation.x, image._triangulation.y, np.asarray(image.get_array()), image.colorbar
 
 
@@ -148,7 +149,7 @@ def test_stresses_are_drawn(case):
         x, y, values, bar = drawn(name, case, snapshot)
         assert values == pytest.approx(exact(x, y))
         assert (bar.extend, bar.vmax) == ("neither", pytest.approx(values.max()))
-    titles = [axes.get_title() for axes in plots.figure("fields", None, case, portrait(snapshot, case)).axes]
+    titles = [axes.get_title() for axes in figures.figure("fields", None, case, plot_data(snapshot, case)).axes]
     assert any(title.startswith("von Mises stress") for title in titles)
 
 
@@ -172,19 +173,19 @@ def test_p_leaves_broken_material_out():
 
 def test_figures_that_do_not_fit_the_dimension():
     state = state_of(SQUARE, penny(SQUARE))
-    picture = portrait(state.snapshot, SQUARE)
-    assert "crack" not in plots.available(state)
-    assert plots.figure("crack", state, SQUARE, picture).axes[0].get_title() == "phase field φ"
+    picture = plot_data(state.snapshot, SQUARE)
+    assert "crack" not in figures.available(state)
+    assert figures.figure("crack", state, SQUARE, picture).axes[0].get_title() == "phase field φ"
     with pytest.raises(CaseError, match=r"two dimensions\. Use 'u_x'"):
-        plots.figure("u_z", state, SQUARE, picture)
+        figures.figure("u_z", state, SQUARE, picture)
     with pytest.raises(CaseError, match="stored no stress"):
-        plots.figure("von_mises", state, SQUARE, picture)
+        figures.figure("von_mises", state, SQUARE, picture)
     with pytest.raises(CaseError, match="one Matplotlib Axes, not ndarray"):
-        plots.figure("phi", state, SQUARE, picture, Figure().subplots(2))
+        figures.figure("phi", state, SQUARE, picture, Figure().subplots(2))
     with pytest.raises(CaseError, match="without projection='3d'"):
-        plots.figure("phi", state, SQUARE, picture, Figure().add_subplot(projection="3d"))
+        figures.figure("phi", state, SQUARE, picture, Figure().add_subplot(projection="3d"))
     with pytest.raises(CaseError, match="with projection='3d'"):
-        plots.figure("crack", state, INCLINED, portrait(penny(INCLINED), INCLINED), Figure().add_subplot())
+        figures.figure("crack", state, INCLINED, plot_data(penny(INCLINED), INCLINED), Figure().add_subplot())
 
 
 @pytest.mark.parametrize("case", [case_of(OCTANT, DISC, size=0.25), SQUARE])
@@ -193,7 +194,7 @@ def test_the_animation_shows_the_crack_growing(tmp_path, case):
     for row in rows:
         snapshot = penny(case, radius=row["step"] / 2)
         paraview.write_step(tmp_path, row, snapshot)
-    animation.write(tmp_path, rows, portrait(snapshot, case), tmp_path / "plots" / "crack.gif")
+    animation.write(tmp_path, rows, plot_data(snapshot, case), tmp_path / "plots" / "crack.gif")
     with Image.open(tmp_path / "plots" / "crack.gif") as gif:
         greens = [np.array(frame.convert("RGB"))[..., 1] for frame in ImageSequence.Iterator(gif)]
     first, second, third = ((green < 150).sum() for green in greens)
@@ -207,11 +208,11 @@ def test_rubber_is_drawn_deformed_and_cut_off_along_a_level(cells):
     small = (case_of(CUBE, DISC) if cells == "tetrahedron" else SQUARE).replace({"mesh.cells": cells})
     snapshot = snapshot_of(
         small,
-        lambda *x: abs(x[-1]) / 0.3 * cutting.SURFACE_PHI,
+        lambda *x: abs(x[-1]) / 0.3 * level_sets.SURFACE_PHI,
         lambda *x: np.dstack([*(0 * axis for axis in x[:-1]), x[-1]]),
     )
     case = small.replace(RUBBER)
-    picture = portrait(snapshot, case)
+    picture = plot_data(snapshot, case)
     section = picture.section
     assert section.box.tolist() == [[-2, -4], [2, 4]]
     assert area(section) == pytest.approx(4 * (8 - 1.2))
@@ -221,8 +222,8 @@ def test_rubber_is_drawn_deformed_and_cut_off_along_a_level(cells):
         assert abs(picture.solid.surface[..., 2]) == pytest.approx(0.6)
         assert area(picture.solid.in_plane) == 0
     for name in ("fields", "mesh", "crack"):
-        assert plots.figure(name, state_of(case, snapshot), case, picture)._repr_png_().startswith(b"\x89PNG")
-    assert area(portrait(snapshot, small).section) == pytest.approx(16) == area(portrait(snapshot, None).section)
+        assert figures.figure(name, state_of(case, snapshot), case, picture)._repr_png_().startswith(b"\x89PNG")
+    assert area(plot_data(snapshot, small).section) == pytest.approx(16) == area(plot_data(snapshot, None).section)
 
 
 def test_no_gap_opens_at_a_hanging_vertex():
@@ -231,15 +232,15 @@ def test_no_gap_opens_at_a_hanging_vertex():
     x, y = np.moveaxis(between(grid.corner_points, np.tile(grid.shape.nodes, (3, 1))), 2, 0)
     samples = np.dstack([0.1 * x * (3 - x) * y * (2 - y), 0 * x, 0 * x])
     snapshot = Snapshot(grid, np.ones(8), samples, np.ones(3), np.zeros(8, np.int8))
-    assert area(portrait(snapshot, SQUARE.replace(RUBBER)).section) == pytest.approx(6)
+    assert area(plot_data(snapshot, SQUARE.replace(RUBBER)).section) == pytest.approx(6)
 
 
 def test_a_slit_in_rubber_moves_with_both_its_faces():
     case = case_of(CUBE, DISC, slits=[[[-2, 0, -2], [0, 0, 2]]]).replace({"crack": [], **RUBBER})
     snapshot = snapshot_of(case, lambda x, y, z: np.ones_like(x), lambda *x: np.dstack(x))
-    picture = portrait(snapshot, case)
+    picture = plot_data(snapshot, case)
     assert np.linalg.norm(vector_areas(picture.solid.slit_faces), axis=1).sum() == pytest.approx(2 * 4 * 8)
-    assert plots.figure("crack", state_of(case, snapshot), case, picture).axes[0].get_zlim() == pytest.approx((-4, 4))
+    assert figures.figure("crack", state_of(case, snapshot), case, picture).axes[0].get_zlim() == pytest.approx((-4, 4))
 
 
 @pytest.mark.parametrize("case", [case_of(OCTANT, DISC, size=0.25), SQUARE])
@@ -250,7 +251,7 @@ def test_the_animation_of_rubber_holds_its_widest_frame(tmp_path, case):
     for row, u in zip(rows, (3, 1, 0), strict=True):
         snapshot = replace(doubled, samples=u * doubled.samples)
         paraview.write_step(tmp_path, row, snapshot)
-    animation.write(tmp_path, rows, portrait(snapshot, case.replace(RUBBER)), tmp_path / "plots" / "crack.gif")
+    animation.write(tmp_path, rows, plot_data(snapshot, case.replace(RUBBER)), tmp_path / "plots" / "crack.gif")
     with Image.open(tmp_path / "plots" / "crack.gif") as gif:
         frames = [np.array(frame.convert("RGB"), dtype=int) for frame in ImageSequence.Iterator(gif)]
     first, second, third = ((np.ptp(frame, axis=2) > 30).sum() for frame in frames)
@@ -260,7 +261,7 @@ def test_the_animation_of_rubber_holds_its_widest_frame(tmp_path, case):
 def test_a_body_of_revolution_has_a_radius_and_an_axis():
     for case, labels in ((REVOLVED, ("radius", "axis")), (SQUARE, ("", ""))):
         state = state_of(case, penny(case))
-        axes = plots.figure("fields", state, case, portrait(state.snapshot, case)).axes[2]
+        axes = figures.figure("fields", state, case, plot_data(state.snapshot, case)).axes[2]
         assert axes.xaxis.get_visible() and axes.yaxis.get_visible()
         assert (axes.get_xlabel(), axes.get_ylabel()) == labels
 
@@ -295,5 +296,5 @@ def test_no_opening_is_expected_under_an_initial_stress():
 
 
 def test_a_portrait_needs_no_matplotlib():
-    code = "import sys, pff_firedrake.results.portrait; print('matplotlib' in sys.modules)"
+    code = "import sys, pff_firedrake.results.plot_data; print('matplotlib' in sys.modules)"
     assert execute([sys.executable, "-c", code]).stdout.strip() == "False"

@@ -13,7 +13,7 @@ import pytest
 from helpers import ROOT, command, growing, pff, small, solve, written
 
 from pff_firedrake import Case, CaseError, Result, SolveError
-from pff_firedrake.results import checkpoint
+from pff_firedrake.storage import checkpoint
 
 QUIET = {"output.plots": False}
 

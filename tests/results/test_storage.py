@@ -20,14 +20,14 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 from pff_firedrake import CaseError, SolveError
 from pff_firedrake.case.case import storable
 from pff_firedrake.case.schema import Mesh
-from pff_firedrake.meshes import moving, shapes
+from pff_firedrake.measuring.snapshot import Snapshot, State
+from pff_firedrake.meshes import partition, shapes
 from pff_firedrake.meshes.making.box import box_grid
 from pff_firedrake.meshes.refining import quadtree
 from pff_firedrake.parallel import ALONE, Ranks
-from pff_firedrake.results import checkpoint, paraview
-from pff_firedrake.results.folder import Folder
-from pff_firedrake.results.resuming import require_same
-from pff_firedrake.results.state import Snapshot, State
+from pff_firedrake.storage import checkpoint, paraview
+from pff_firedrake.storage.folder import Folder
+from pff_firedrake.storage.resuming import require_same
 
 KINDS = ["triangle", "quadrilateral", "tetrahedron"]
 CASE = small({"load.steps": 1000})
@@ -77,7 +77,7 @@ def assert_is(state, whole, steps):
     assert np.array_equal(state.indicators, wanted.indicators)
     for name in ("phi", "samples", "indicator", "contact"):
         np.testing.assert_array_equal(getattr(state.snapshot, name), getattr(wanted.snapshot, name), strict=True)
-    joined = moving.gathered(grid, {})[0]
+    joined = partition.gathered(grid, {})[0]
     here, there = np.lexsort(joined.centres.T), np.lexsort(whole.centres.T)
     assert np.array_equal(joined.cells[here], whole.cells[there])
     assert np.array_equal(joined.points, whole.points)
@@ -124,7 +124,7 @@ def test_any_ranks_go_on_from_any_others(tmp_path):
         whole, out = whole_grid(kind, size), base / f"{kind}-{size}"
         for steps, ranks in enumerate([world, pair, ALONE, world], 1):
             if world.rank < ranks.size and ranks.rank == world.rank:
-                store(out, moving.spread(whole, ranks, {})[0], steps)
+                store(out, partition.spread(whole, ranks, {})[0], steps)
             world.comm.Barrier()
             assert len(names(out / "checkpoint")) == 2 + world.on_first(lambda: ranks.size)  # noqa: B023
             for readers in (world, pair, ALONE):
@@ -152,7 +152,7 @@ def test_any_ranks_go_on_from_any_others(tmp_path):
 def test_a_fault_on_one_rank_is_raised_on_all(tmp_path):
     world = Ranks.world()
     out, whole = world.on_first(lambda: tmp_path), whole_grid("triangle")
-    grid, folder = moving.spread(whole, world, {})[0], Folder(out, CASE, world)
+    grid, folder = partition.spread(whole, world, {})[0], Folder(out, CASE, world)
     folder.open(False, False)
     folder.save(state_on(grid, 1), True)
     with pytest.raises(CaseError, match="in use"):

@@ -14,11 +14,12 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
 from pff_firedrake import CaseError, Result
-from pff_firedrake.meshes import moving
+from pff_firedrake.measuring.snapshot import State
+from pff_firedrake.meshes import partition
 from pff_firedrake.parallel import Ranks
-from pff_firedrake.results import album, paraview
-from pff_firedrake.results.folder import Folder
-from pff_firedrake.results.state import State
+from pff_firedrake.plotting import image_files
+from pff_firedrake.storage import paraview
+from pff_firedrake.storage.folder import Folder
 
 # The level, the step, and the factor of its fields, which is 0 where it repeats a settled step.
 STEPS = [(0, 1, 1), (0, 2, 2), (0, 3, 0), (1, 1, 3), (1, 2, 4), (1, 3, 5), (1, 4, 0)]
@@ -144,7 +145,7 @@ def test_a_folder_of_release_1_0_has_all_but_the_stress(tmp_path):
             result.fields["stress"]
         with pytest.raises(CaseError, match="stored no external_work"):
             result.plot("energy")
-    assert [path.stem for path in album.redraw(out, None, None, None)] == ["fields", "mesh", "opening", "curve"]
+    assert [path.stem for path in image_files.redraw(out, None, None, None)] == ["fields", "mesh", "opening", "curve"]
 
 
 def test_pff_plot_and_sampling_need_no_firedrake(tmp_path):
@@ -181,7 +182,7 @@ def test_ranks_sample_together_and_their_pieces_are_joined(tmp_path):
     base = world.on_first(lambda: tmp_path)
     for kind in KINDS:
         whole = whole_grid(kind)
-        grid = moving.spread(whole, world, {})[0]
+        grid = partition.spread(whole, world, {})[0]
         state = State([row_of(1)], stressed_on(grid, 2), None, False, [])
         assert_exact(line_in(Result(state, None), grid.dimension), 2)
         result = Result.load(stored(base / kind, grid), step=2, level=0)

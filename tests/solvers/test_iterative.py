@@ -10,14 +10,15 @@ from scipy import sparse
 from pff_firedrake import Case, Result, SolveError
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
+from pff_firedrake.memory import MemoryBudget
 from pff_firedrake.meshes.cracks import initial_phase_field
-from pff_firedrake.meshes.limits import Room
 from pff_firedrake.meshes.shapes import TETRAHEDRON, TRIANGLE
 from pff_firedrake.problem import Problem
-from pff_firedrake.solvers import choice, presets
-from pff_firedrake.solvers.blocks import Stiffness
-from pff_firedrake.solvers.coarsening import LinearPart
-from pff_firedrake.solvers.equilibrium import Equilibrium
+from pff_firedrake.solvers import presets
+from pff_firedrake.solvers.linear import choice
+from pff_firedrake.solvers.linear.multigrid import LinearPart
+from pff_firedrake.solvers.linear.tangent import Stiffness
+from pff_firedrake.solvers.nonlinear.equilibrium import Equilibrium
 
 pytestmark = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")
 slow = pytest.mark.slow
@@ -47,7 +48,7 @@ def solved(case):
     problem = cracked(case)
     equilibrium = Equilibrium(problem)
     equilibrium.solve()
-    return problem.motion.u.dat.data_ro, equilibrium
+    return problem.mechanics.u.dat.data_ro, equilibrium
 
 
 def assert_close(values, reference):
@@ -71,9 +72,9 @@ def test_displacements_and_reactions_are_the_direct_ones(name):
 @pytest.mark.parametrize("name", CASES)
 def test_the_coarse_matrix_is_the_galerkin_product(name):
     problem = cracked(CASES[name])
-    form = fd.derivative(problem.forms.internal_forces()[0], problem.motion.u)
-    fine = Stiffness(form, problem.motion.constraints[0], problem.motion.supports.fixed, 1.0, lean=False)
-    coarse = LinearPart(problem.motion, form, 0.0)
+    form = fd.derivative(problem.forms.internal_forces()[0], problem.mechanics.u)
+    fine = Stiffness(form, problem.mechanics.constraints[0], problem.mechanics.supports.fixed, 1.0, lean=False)
+    coarse = LinearPart(problem.mechanics, form, 0.0)
     fine.assemble(), coarse.assemble()
     product, assembled = (
         sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
@@ -124,7 +125,7 @@ def test_options_reach_the_inner_solvers(options):
 )
 def test_the_choice_goes_by_size_and_dimension(changes, shape, cells, expected):
     box = np.outer([0, 1], np.ones(shape.dimension))
-    assert choice.automatic(PENNY.replace(changes), shape, box, cells, Room(24e9)) == expected
+    assert choice.automatic(PENNY.replace(changes), shape, box, cells, MemoryBudget(24e9)) == expected
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ from helpers import small, solve
 from mpi4py import MPI
 
 from pff_firedrake import CaseError, CaseWarning, SolveError, run
-from pff_firedrake.solvers import eigenvalues
-from pff_firedrake.solvers.correction import Correction
-from pff_firedrake.solvers.preconditioners import Preconditioner
-from pff_firedrake.solvers.stall import WINDOW, Stall
+from pff_firedrake.solvers.acceleration import WINDOW, Stall
+from pff_firedrake.solvers.diagnostics import eigenvalues
+from pff_firedrake.solvers.linear.defect_correction import Correction
+from pff_firedrake.solvers.linear.preconditioners import Preconditioner
 
 pytestmark = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")
 MIXED = {"formulation": "mixed"}

@@ -8,8 +8,8 @@ from pff_firedrake import Case
 from pff_firedrake.checks import prepare
 from pff_firedrake.meshes.bridge.assembly import assembler
 from pff_firedrake.problem import Problem
-from pff_firedrake.solvers.coupling import Coupling
-from pff_firedrake.solvers.stability import smallest_eigenvalue
+from pff_firedrake.solvers.diagnostics.stability import smallest_eigenvalue
+from pff_firedrake.solvers.staggered import Coupling
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pff_firedrake.CaseWarning")]
 HELD = {"on": "bottom", "displacement": [0, 0]}

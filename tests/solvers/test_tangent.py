@@ -9,7 +9,7 @@ from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
 from pff_firedrake.meshes.bridge.assembly import CellMatrix
 from pff_firedrake.problem import Problem
-from pff_firedrake.solvers.linear import LinearSolver
+from pff_firedrake.solvers.linear.solver import LinearSolver
 
 
 @pytest.mark.parametrize("cells", CELLS)
@@ -19,7 +19,7 @@ def test_only_the_changed_cells_are_assembled_again(formulation, cells):
     grid = first_grid(case, prepare(case))
     problem, intact = Problem(case, grid), np.ones(len(grid.points))
     solver = LinearSolver(problem)
-    x = np.random.default_rng(0).random(len(solver.nodes.zeros()))
+    x = np.random.default_rng(0).random(len(solver.dofs.zeros()))
 
     def forces(phi, slack):
         problem.start(1, intact, phi)

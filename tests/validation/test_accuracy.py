@@ -4,8 +4,8 @@ import pytest
 from helpers import solve
 
 from pff_firedrake import Case
+from pff_firedrake.measuring.extrapolation import extrapolate
 from pff_firedrake.reference.closed_forms import sneddon_volume
-from pff_firedrake.results.extrapolation import extrapolate
 
 
 def test_extrapolation_is_exact_for_a_parabola_and_covers_a_cubic():

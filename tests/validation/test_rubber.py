@@ -6,8 +6,8 @@ import pytest
 from helpers import pff, solve, written
 
 from pff_firedrake import Case, Result, SolveError
+from pff_firedrake.measuring.extrapolation import extrapolate
 from pff_firedrake.reference.rubber import sharp_growth_pressure, sharp_volume
-from pff_firedrake.results.extrapolation import extrapolate
 
 slow = pytest.mark.slow
 sound = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")

@@ -6,7 +6,7 @@ import pytest
 from helpers import solve
 
 from pff_firedrake import Case
-from pff_firedrake.results.sampling import at_points
+from pff_firedrake.measuring.probes import at_points
 
 SOLIDS = [("primal", 0.3, 1), pytest.param("mixed", 0.3, 2, marks=pytest.mark.slow), ("mixed", 0.5, 2)]
 

@@ -1,4 +1,7 @@
-"""A grid's Firedrake mesh, and the way between the grid's arrays and Firedrake's functions."""
+"""A grid's Firedrake mesh, and the way between the grid's arrays and Firedrake's functions.
+
+Finite elements, and where their nodes lie.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -8,14 +11,15 @@ import numpy as np
 import ufl
 from finat.point_set import PointSet
 from finat.quadrature import QuadratureRule
+from finat.ufl import FiniteElementBase
 from firedrake.petsc import PETSc
 
 from .. import shapes
 from ..arrays import Floats, Ints, Mask, find_rows
 from ..grid import Grid
-from . import compiler
+from ..shapes import corner_sets
+from . import assembly
 from .assembly import assembler
-from .elements import node_parts, sample_element
 from .plex import mesh_of
 
 
@@ -23,7 +27,7 @@ class Domain:
     """Arrays that go in or come out are this rank's, in the grid's order. All methods are collective."""
 
     def __init__(self, grid: Grid) -> None:
-        compiler.settle()
+        assembly.settle()
         self.grid = grid
         self.mesh, self._cells, corners = mesh_of(grid) if grid.source is None else _adopted(grid)
         self.comm = self.mesh.comm
@@ -178,3 +182,27 @@ def _adopted(grid: Grid) -> tuple[fd.MeshGeometry, Ints, Ints]:
     numbers = node_numbers(space)[space.cell_node_map().values]
     corners = find_rows(numbers.reshape(-1, 1), grid.vertex_numbers[:, None]).reshape(numbers.shape)
     return grid.source, np.arange(len(grid.cells)), corners
+
+
+def stable_quadratic(cell: ufl.Cell) -> FiniteElementBase:
+    """Q2, or P2 with the bubbles that a discontinuous P1 pressure needs; all with a nodal basis."""
+    element, dimension = fd.FiniteElement("CG", cell, 2), cell.topological_dimension
+    if not cell.is_simplex:
+        return element
+    on_faces = [fd.FiniteElement("FB", cell, 3)] if dimension == 3 else []
+    return fd.NodalEnrichedElement(element, *on_faces, fd.FiniteElement("B", cell, dimension + 1))
+
+
+def sample_element(cell: ufl.Cell) -> FiniteElementBase:
+    """The one whose nodes are `Shape.nodes`."""
+    return stable_quadratic(cell) if cell.topological_dimension == 2 else fd.FiniteElement("CG", cell, 2)
+
+
+def node_parts(space: fd.FunctionSpace, corners: fd.FunctionSpace) -> Ints:
+    """For each node of a cell, the part that it lies inside, as a set of the nodes of the P1 or Q1 space `corners`."""
+    element, closures = space.finat_element, corners.finat_element.entity_closure_dofs()
+    parts = np.zeros(element.space_dimension(), dtype=np.int64)
+    for dimension, entities in element.entity_dofs().items():
+        for entity, nodes in entities.items():
+            parts[nodes] = corner_sets(np.array(closures[dimension][entity]))
+    return parts

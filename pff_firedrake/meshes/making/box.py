@@ -8,9 +8,9 @@ import numpy as np
 
 from ...case.schema import Mesh
 from ...errors import CaseError
+from ...memory import require_cells
 from ..arrays import Floats, Ints, Mask
 from ..grid import Grid
-from ..limits import require_cells
 from ..places import box_sides
 from ..refining.quadtree import rectangles
 from ..shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Shape, oriented

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from ..arrays import Floats, Ints, Mask, find_rows, number_rows, written
 from ..grid import Grid
 from ..shapes import Shape, unpacked, vector_areas
-from .skin import Skin, first_of
+from .hanging_nodes import Skin, first_of
 
 TOUCHING = 1e-3  # of a facet's width; a wider gap is open, however the coordinates were rounded
 MATCHING = 0.01  # of a facet's width; nodes that are closer face each other
@@ -85,7 +85,7 @@ def _touching(skin: Skin, shape: Shape) -> tuple[Ints, Floats, Floats]:
 def _bowed(skin: Skin, normals: Floats, known: Ints) -> Mask:
     """The facets at a node that hangs beside the middle of an edge, as where a curved or warped cell was refined.
 
-    It leaves a gap, in which no facets touch. Nodes that are `known` are not looked at.
+    It leaves a gap, in which no facets touch. DegreesOfFreedom that are `known` are not looked at.
     """
     scaled = (skin.points - skin.points.min(axis=0)) / (DOUBLED * abs(skin.points).max())
     once, place = number_rows(np.column_stack([np.unique(x, return_inverse=True)[1] for x in scaled.round().T]))

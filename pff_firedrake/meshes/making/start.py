@@ -12,15 +12,14 @@ from ...case.dimensions import require_dimension
 from ...case.schema import RefineRule
 from ...errors import CaseError, CaseWarning, warn
 from ...parallel import Ranks
-from .. import cracks, moving
+from .. import cracks, partition
 from ..arrays import Mask
+from ..formats.files import read_grid
 from ..grid import Grid
 from ..refining.refinement import Refinement
 from .box import box_grid
-from .files import read_grid
-from .hanging import made_whole
+from .hanging_nodes import Skin, made_whole
 from .simplices import triangulated
-from .skin import Skin
 
 TOUCHING = 1e-12  # of the mesh's extent; a cell that misses a rule's box by less touches it
 MOST_GROUPS = 200  # that are read only to be named in a warning; each takes an array over all cells
@@ -44,7 +43,7 @@ def coarse_grid(case: Case, also: Iterable[str] = ()) -> Grid:
     if mesh.file is not None:
         grid = read_grid(Path(mesh.file), case, also)
     else:
-        from .adoption import describe
+        from .firedrake_meshes import describe
 
         grid = describe(mesh.firedrake)
     require_dimension(case, grid.dimension)
@@ -109,7 +108,7 @@ def selected_by(rule: RefineRule, grid: Grid) -> Mask:
 
 def apply_rules(case: Case, coarse: Grid, ranks: Ranks) -> Grid:
     """Give each rank its part, and refine as `mesh.refine` says."""
-    refinement = Refinement(coarse if case.mesh.firedrake is not None else moving.spread(coarse, ranks, {})[0])
+    refinement = Refinement(coarse if case.mesh.firedrake is not None else partition.spread(coarse, ranks, {})[0])
     for rule in case.mesh.refine:
         for _ in range(rule.times):
             refinement = refinement.split(selected_by(rule, refinement.grid))

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .. import moving, shapes
+from ...memory import require_room
+from .. import partition, shapes
 from ..arrays import ByCell, Ints, Mask, number_rows
 from ..grid import Grid
-from ..limits import require_room
 from . import quadtree, tetrahedra, triangles
 
 # Between the rounds of one refinement, cells are moved only to keep a rank from holding much of a large mesh.
@@ -16,19 +16,19 @@ LOPSIDED, LARGE = 1.5, 20_000
 # A bisection takes a tetrahedron to 0.79 of its size, so these goals are met after three, and at once.
 HALVED, KEPT = 0.55, 1.1
 REACHED = 1.000001  # a size that is enough but for rounding is enough
-_GOAL, _MARKED = "goal", "marked"  # cargo that travels only within one refinement
+_GOAL, _MARKED = "goal", "marked"  # cell_data that travels only within one refinement
 
 
 @dataclass(frozen=True)
 class Refinement:
-    """A grid and its cargo, of which there are three kinds.
+    """A grid and its cell_data, of which there are three kinds.
 
     Values by cell and corner are a P1 or Q1 field, and stay the very same field. Values by cell are amounts, and are
     split equally among a cell's children. Values with a single corner are copied. All methods are collective.
     """
 
     grid: Grid
-    cargo: ByCell = field(default_factory=dict)
+    cell_data: ByCell = field(default_factory=dict)
 
     def split(self, marked: Mask, enough: float = 0) -> "Refinement":
         """Halve the size of the marked cells, and split as many others as a valid mesh needs.
@@ -40,10 +40,10 @@ class Refinement:
         # The goal is a size, so it goes along as a field that is constant in the cell.
         sizes = (np.where(marked, HALVED, KEPT) * self.grid.sizes).clip(min=REACHED * enough)
         goal = np.repeat(sizes, 4).reshape(-1, 4)
-        refinement = replace(self, cargo=self.cargo | {_GOAL: goal})
+        refinement = replace(self, cell_data=self.cell_data | {_GOAL: goal})
         for _ in range(3):
-            refinement = refinement._once(refinement.grid.sizes > refinement.cargo[_GOAL][:, 0])
-        return replace(refinement, cargo={name: refinement.cargo[name] for name in self.cargo})
+            refinement = refinement._once(refinement.grid.sizes > refinement.cell_data[_GOAL][:, 0])
+        return replace(refinement, cell_data={name: refinement.cell_data[name] for name in self.cell_data})
 
     def split_while(self, too_coarse: Callable[[Grid], Mask]) -> "Refinement":
         """Go on splitting until `too_coarse` marks nothing."""
@@ -52,9 +52,13 @@ class Refinement:
             refinement = finer
         return refinement
 
-    def balanced(self, imbalance: float = moving.IMBALANCE) -> "Refinement":
+    def balanced(self, imbalance: float = partition.IMBALANCE) -> "Refinement":
         """To be called last. A user's mesh that has not been refined stays as it is."""
-        return self if self.grid.source is not None else Refinement(*moving.balanced(self.grid, self.cargo, imbalance))
+        return (
+            self
+            if self.grid.source is not None
+            else Refinement(*partition.balanced(self.grid, self.cell_data, imbalance))
+        )
 
     def _once(self, marked: Mask) -> "Refinement":
         grid, ranks = self.grid, self.grid.ranks
@@ -62,18 +66,18 @@ class Refinement:
             return self
         require_room(grid, grid.count + count * (1 if grid.shape is shapes.TETRAHEDRON else 3))
         if grid.shape is shapes.QUADRILATERAL:
-            whole, cargo = moving.gathered(grid, self.cargo | {_MARKED: marked})
-            fine, parent, origins = quadtree.split(whole, cargo.pop(_MARKED))
-            return Refinement(*moving.spread(fine, ranks, _handed_down(cargo, parent, origins)))
+            whole, cell_data = partition.gathered(grid, self.cell_data | {_MARKED: marked})
+            fine, parent, origins = quadtree.split(whole, cell_data.pop(_MARKED))
+            return Refinement(*partition.spread(fine, ranks, _handed_down(cell_data, parent, origins)))
         parent, origins = (triangles.split if grid.shape is shapes.TRIANGLE else tetrahedra.bisect)(grid, marked)
-        finer = Refinement(_simplices(grid, parent, origins), _handed_down(self.cargo, parent, origins))
+        finer = Refinement(_simplices(grid, parent, origins), _handed_down(self.cell_data, parent, origins))
         return finer.balanced(LOPSIDED) if finer.grid.count > LARGE else finer
 
 
-def _handed_down(cargo: ByCell, parent: Ints, origins: Ints) -> ByCell:
+def _handed_down(cell_data: ByCell, parent: Ints, origins: Ints) -> ByCell:
     children = np.bincount(parent)[parent]
     new, result = children > 1, {}
-    for name, values in cargo.items():
+    for name, values in cell_data.items():
         result[name] = values[parent] / children if values.ndim == 1 else values[parent]
         if values.ndim > 1 and values.shape[1] > 1:
             result[name][new] = shapes.between(result[name][new], origins[new])

@@ -1,0 +1,124 @@
+"""The solid that a case describes, on one mesh.
+
+The formulation that a case gets for its geometry and its material.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import TYPE_CHECKING
+
+import numpy as np
+import ufl
+
+from ..case import Case
+from ..case.case import residual_stiffness
+from ..meshes.arrays import Floats, Mask
+from ..meshes.grid import Grid
+from ..physics.geometry import Axisymmetric, Expr, Geometry
+from ..physics.hyperelastic import Hyperelastic
+from ..physics.materials import LIMITS, LINEAR_IN_INVARIANTS, MATERIALS, RANGES, Model, parameters_of
+from ..physics.solid import Solid, moduli, sheet_lame
+from ..physics.splits import SPLITS, in_a_sheet, no_split
+from .base import FORMULATIONS, Formulation, Spaces
+from .compatibility import is_finite
+from .finite import FiniteStrain
+from .material_regions import Materials
+from .mixed import Mixed
+from .primal import Primal
+from .robust import RobustBDM, RobustRT
+
+AXIS = 1e-12  # of the mesh's extent; a smaller radius is on the axis
+RIGID = 1e9  # λ/μ of a sheet at ν = 0.5, whose thickness makes up for it
+HARMLESS = 1e3  # each parameter of a model, outside its cells
+
+
+def model_parameters(materials: Materials) -> list[tuple[Model, Mask, dict[str, Floats]]]:
+    """Each hyperelastic model, its cells, and its parameters there."""
+
+    def parameters(model: Model, cells: Mask) -> dict[str, Floats]:
+        found: dict[str, Floats] = {}
+        for name, default in parameters_of(model).items():
+            values = materials.parameter(name, cells, default, RANGES.get((model, name)))
+            if (model, name) in LIMITS:
+                limit_of, fails, words = LIMITS[model, name]
+                limits = limit_of(moduli(*materials.elastic())[0], **found)
+                if (limit := materials._grid.ranks.first(limits[fails(values, limits)])) is not None:
+                    refuse(name, default, fails(values, limits) & (limits == limit), words.format(limit))
+            found[name] = values
+        return found
+
+    def refuse(name: str, default: float | None, cells: Mask, rule: str) -> None:
+        """In the name of the table that gives the parameter in these cells."""
+        materials.parameter(name, cells, default, (lambda _: ~cells, rule))
+
+    found = [(model, cells) for name, cells in materials.models().items() if (model := MATERIALS[name])]
+    return [(model, cells, parameters(model, cells)) for model, cells in found]
+
+
+def solid_of(
+    case: Case, grid: Grid, materials: Materials, field: Callable[[Floats], Expr], constant: Callable[[float], Expr]
+) -> Solid:
+    """`field` makes UFL of values by cell, and `constant` of a number."""
+    (E, nu), split = materials.elastic(), SPLITS[case.phase_field.split]
+    mu, lame, compliance = moduli(E, nu)
+    finite, sheet, closes = is_finite(case), case.geometry == "plane-stress", split is not no_split
+    shear, rubber = field(mu), None
+    if finite:
+        models = model_parameters(materials)
+        settled = all(
+            model in LINEAR_IN_INVARIANTS or not grid.ranks.any(nu[cells] < 0.5) for model, cells, _ in models
+        )
+        rubber = Hyperelastic(_by_region(models, shear, field), constant(1.0), closes, sheet, settled)
+        split, lame = rubber.split, np.where(sheet & (nu == 0.5), RIGID * mu, lame)
+    elif sheet:
+        lame, compliance = sheet_lame(mu, nu)
+        split = in_a_sheet(split) if closes else split
+    geometry = Geometry(finite, 1 if case.thickness is None else constant(case.thickness))
+    if case.geometry == "axisymmetric":
+        geometry = Axisymmetric(finite, axis=constant(AXIS * grid.extent))
+    kappa, compressible, bulk = constant(residual_stiffness(case)), case.phase_field.compressible_crack, field(lame)
+
+    def thinning(strain: Expr) -> Expr:
+        return rubber.thinning(strain, bulk) if rubber else 0
+
+    return Solid(shear, bulk, field(compliance), kappa, split, compressible, closes, geometry, thinning)
+
+
+def _by_region(
+    models: list[tuple[Model, Mask, dict[str, Floats]]], mu: Expr, field: Callable[[Floats], Expr]
+) -> Callable[[Expr], Expr]:
+    """Outside its cells a model is evaluated and dropped, so there its parameters only have to be harmless."""
+    terms = []
+    for model, cells, parameters in models:
+        inside = field(cells.astype(float))
+        fields = {name: field(np.where(cells, values, HARMLESS)) for name, values in parameters.items()}
+        terms.append((model, inside, fields))
+
+    def energy(F: Expr) -> Expr:
+        (_, first), *others = ((inside, model(F, mu, **parameters)) for model, inside, parameters in terms)
+        return reduce(lambda rest, term: ufl.conditional(ufl.gt(term[0], 0), term[1], rest), others, first)
+
+    return energy
+
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
+
+
+class _WithoutPressure(Primal):
+    """A sheet does not lock. Where its energy needs the strain through the thickness, it needs no pressure."""
+
+    def __init__(self, solid: Solid, elements: Formulation) -> None:
+        super().__init__(solid)
+        self._elements = elements
+
+    def spaces(self, mesh: "MeshGeometry") -> Spaces:
+        return self._elements.spaces(mesh)[0], None
+
+
+def formulation_of(case: Case, solid: Solid) -> Formulation:
+    formulation = FORMULATIONS[case.formulation](solid)
+    ours = type(formulation) in (Mixed, RobustRT, RobustBDM)
+    if case.geometry == "plane-stress" and (solid.geometry.finite or (solid.closes and ours)):
+        formulation = _WithoutPressure(solid, formulation)
+    return FiniteStrain(solid, formulation) if solid.geometry.finite else formulation

@@ -1,0 +1,123 @@
+"""Reads an Abaqus input file.
+
+meshio is not used: it keeps only the last *NODE block, and ignores instances, *SURFACE and NSET= on *NODE. It also
+drops the numbers of nodes and elements, so the sets that it lacks could not be added.
+
+The parts of an input file, each put where its instances lie.
+"""
+
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from .....case.encodings import as_text
+from .....errors import CaseError, warn
+from ....arrays import Floats
+from ...model import Kind, Model
+from ...source import ENTRY, Source
+from .cards import GENERATORS, Card, read_cards
+from .elements import KINDS, Scope
+from .sets import Named
+
+# Abaqus/CAE writes a right angle as 89.9999990194245, which would tilt a plane mesh out of its plane.
+WHOLE_DEGREES = 1e-5
+ROUNDING = 1e-14  # an entry of a rotation that is this close to 0 or ±1 is that
+_JOINTS = {"TIE": "*TIE", "MPC": "*MPC", "EQUATION": "*EQUATION", "CONTACTPAIR": "*CONTACT PAIR"}
+
+
+def companions(source: Source) -> list[Path]:
+    return read_cards(source)[1]
+
+
+def read(source: Source) -> Model:
+    cards, model, name = read_cards(source)[0], Model(source), as_text(source.path.name)
+    if not any(card.keyword == "NODE" for card in cards):
+        raise CaseError("has no *NODE, so it is not an Abaqus mesh. Write one with Job > Write Input in Abaqus/CAE.")
+    if odd := [card for card in cards if card.unknown]:
+        card, more = odd[0], f" So it is with {len(odd) - 1:,} more keyword line(s)." * (len(odd) > 1)
+        warn(
+            f"mesh.file: {name} has *{card.keyword} in {card.place} with {' and '.join(card.unknown[:5])}, which is "
+            f"unknown and is ignored.{more} Correct it, or remove it."
+        )
+    users, scopes = _user_elements(cards), {}
+    for label, instance, own in _instances(cards):
+        source.spend(sum(ENTRY + 10 * len(card.lines) + sum(map(len, card.lines)) // 4 for card in own))
+        scopes[label] = Scope(model, own, users, partial(_placed, instance))
+    Named(model, scopes).hand_over()
+
+    if left_out := sum((scope.left_out for scope in scopes.values()), Counter[str]()):
+        listed = ", ".join(f"{count:,} {kind}" for kind, count in left_out.items())
+        if model.dimension < 2:
+            raise CaseError(f"has no cells, only elements that are not read ({listed}). Use CPS, CPE, CAX or C3D.")
+        warn(f"mesh.file: {name} has elements that are left out ({listed}). Only plane and solid elements make cells.")
+    if users:
+        warn(f"mesh.file: the user elements of {name} ({', '.join(users)}) are read as cells with as many nodes.")
+    starts = {block.first for block in model.body}
+    if len(bodies := [label for label, scope in scopes.items() if not starts.isdisjoint(scope.starts)]) > 1:
+        warn(f"mesh.file: the {len(bodies)} instances of {name} share no nodes, so nothing joins them. Merge them.")
+    elif joints := [text for keyword, text in _JOINTS.items() if any(card.keyword == keyword for card in cards)]:
+        warn(f"mesh.file: {name} has {' and '.join(joints)}, which is ignored. Only shared nodes join cells.")
+    return model
+
+
+def _user_elements(cards: list[Card]) -> dict[str, tuple[Kind, int]]:
+    """Phase-field codes lay their own elements over ordinary ones, or have no others."""
+    users = {}
+    for card in cards:
+        if card.keyword == "USERELEMENT":
+            dimension, count = card.numbers([card.options.get("COORDINATES", "0"), card.option("NODES")], int).tolist()
+            if (dimension, count) in KINDS and dimension > 1:
+                users[card.option("TYPE").upper()] = KINDS[dimension, count], count
+    return users
+
+
+def _instances(cards: list[Card]) -> list[tuple[str, Card | None, list[Card]]]:
+    """The name, *INSTANCE and cards of each. What lies outside them comes last, without a name."""
+    parts: dict[str, tuple[str, list[Card]]] = {}
+    instances: list[tuple[str, Card | None, list[Card]]] = []
+    outside: list[Card] = []
+    current, opened = outside, list[Card]()
+    for card in cards:
+        if card.keyword in GENERATORS:
+            fix = "Import the file into Abaqus/CAE and write it again, which lists all nodes and elements."
+            raise card.error("which makes mesh by a rule, and is not read", fix)
+        if card.keyword in ("PART", "INSTANCE", "ASSEMBLY"):
+            opened.append(card)
+        elif opened and card.keyword == f"END{opened[-1].keyword}":
+            current, opened = outside, opened[:-1]
+        if card.keyword == "PART":
+            name = card.options.get("NAME", "")
+            parts[name.upper()] = name, (current := [])
+        elif card.keyword == "INSTANCE":
+            if card.option("PART").upper() not in parts:
+                raise card.error(f"of the part {card.option('PART')}, which is not defined before it", "Define it.")
+            if card.option("NAME").upper() in (name.upper() for name, _, _ in instances):
+                raise card.error("with a name that is taken", "Rename it.")
+            instances.append((card.option("NAME"), card, current := list(parts[card.option("PART").upper()][1])))
+        else:
+            current.append(card)
+    if opened:
+        raise opened[-1].error(f"without *END {opened[-1].keyword}", "The file may be cut short; write it again.")
+    if not instances and len(parts) == 1:
+        return [("", None, [*next(iter(parts.values()))[1], *outside])]
+    return [*(instances or [(name, None, own) for name, own in parts.values()]), ("", None, outside)]
+
+
+def _placed(instance: Card | None, points: Floats) -> Floats:
+    """Moved by the first line, and then turned about the axis through two points by the degrees in the second."""
+    if instance is None or not instance.lines:
+        return points
+    table = instance.table(7)
+    points = points + table[0, :3]
+    if len(table) == 1 or not (angle := table[1, 6]):
+        return points
+    start, axis = table[1, :3], table[1, 3:6] - table[1, :3]
+    if not axis.any():
+        raise instance.error("with an axis of length 0", "Give two different points.")
+    angle = round(angle) if abs(angle - round(angle)) < WHOLE_DEGREES else angle
+    turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * angle, degrees=True).as_matrix()
+    turn = np.where(abs(turn - turn.round()) < ROUNDING, turn.round(), turn)
+    return start + (points - start) @ turn.T

@@ -1,0 +1,191 @@
+"""The faces, edges and corners that a set of nodes stands for.
+
+They are those of the file's own elements, so it does not matter how these are split.
+
+The sets of a model as the groups of a grid, and why some cannot be used.
+"""
+
+from collections import defaultdict
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import CaseError, warn
+from ..arrays import Ints, Mask, find_rows, number_rows, written
+from ..groups import EMPTY
+from ..making.hanging_nodes import joined_edges
+from ..making.simplices import FACES, distinct, fan
+from ..shapes import Parts
+from .cells import Body
+from .model import Model, joined
+
+
+class Unusable(Exception):
+    """Why a set is no group. It goes on from the name of the set."""
+
+
+class Spans:
+    """For the node sets of one model."""
+
+    def __init__(self, model: Model, body: Body) -> None:
+        self._blocks, self._points, self._solid = model.body, model.points[:, body.axes], model.dimension == 3
+        self._body = body
+
+    @cached_property
+    def _joined(self) -> Ints:
+        """In a plane, the edges at hanging nodes will be inside, although each has only one cell."""
+        return np.sort(self._body.nodes[joined_edges(self._body.grid)], axis=1)
+
+    @cached_property
+    def _cells(self) -> list[Ints]:
+        """By kind, and each once."""
+        cells = _by_width([block.corners for block in self._blocks])
+        return [rows[number_rows(np.sort(rows, axis=1))[0]] for rows in cells]
+
+    def of(self, nodes: Ints) -> list[Ints]:
+        """The boundary facets that have only these nodes; then, to reach the others, inner facets, and edges."""
+        given = self._marked([nodes])
+        chosen = given & self._marked(self._cells)
+        self._require_on_cells(given, chosen)
+        near = [rows[chosen[rows].any(axis=1)] for rows in self._cells]
+        outer, inner = self._facets(near, chosen)
+        left = chosen & ~self._marked(outer)
+        found = [np.flatnonzero(chosen)[:, None], *outer]
+        if self._fills_cells(near, chosen, left):
+            found += inner
+        else:
+            found += [rows[left[rows].any(axis=1)] for rows in inner]
+        if self._solid:
+            left = chosen & ~self._marked(found[1:])
+            edges = [_edges(cells[:, face]) for cells in near for face in FACES[cells.shape[1]]]
+            found += [rows[chosen[rows].all(axis=1) & left[rows].any(axis=1)] for rows in edges]
+        return found
+
+    def _marked(self, arrays: list[Ints]) -> Mask:
+        marked = np.zeros(len(self._points), dtype=bool)
+        for nodes in arrays:
+            marked[nodes] = True
+        return marked
+
+    def _require_on_cells(self, given: Mask, chosen: Mask) -> None:
+        """A node in the middle of an edge or a face is there for its corners."""
+        between = [block.nodes[chosen[block.corners].sum(axis=1) > 1] for block in self._blocks if block.curved]
+        if (stray := given & ~chosen & ~self._marked(between)).any():
+            raise Unusable(
+                f"has a node at {written(self._points[stray.argmax()])} that is no corner of a cell, as a reference "
+                "point or a node in the middle of an edge is not. Use a set of the body's vertices."
+            )
+
+    def _facets(self, cells: list[Ints], chosen: Mask) -> tuple[list[Ints], list[Ints]]:
+        """Those on the boundary, and those inside."""
+        if self._solid:
+            listed = [rows[:, face] for rows in cells for face in FACES[rows.shape[1]]]
+        else:
+            listed = [_edges(rows) for rows in cells]
+        outer, inner = [], []
+        for rows in _by_width([rows[chosen[rows].all(axis=1)] for rows in listed]):
+            once, number = number_rows(np.sort(rows, axis=1))
+            shared = np.bincount(number) > 1
+            if not self._solid:
+                shared |= find_rows(np.sort(rows[once], axis=1), self._joined) >= 0
+            outer.append(rows[once[~shared]])
+            inner.append(rows[once[shared]])
+        return outer, inner
+
+    def _fills_cells(self, near: list[Ints], chosen: Mask, left: Mask) -> bool:
+        """Whether the set is a piece of the body. `left` are its nodes that no boundary facet accounts for."""
+        if np.array_equal(chosen, self._marked(self._cells)):
+            return True
+        in_full = left & self._marked([rows[chosen[rows].all(axis=1)] for rows in near])
+        if not in_full.any():
+            return False
+        surrounded = in_full & ~self._marked([rows[~chosen[rows].all(axis=1)] for rows in near])
+        if surrounded.any() or np.array_equal(in_full, left):
+            return True
+        what = "surface" if self._solid else "line"
+        raise Unusable(
+            f"is a set of nodes that has all corners of a cell at {written(self._points[in_full.argmax()])}, so more "
+            f"than one {what} runs through them. Save it as a set of sides, or of {what} elements."
+        )
+
+
+def _edges(polygons: Ints) -> Ints:
+    return np.column_stack([polygons.ravel(), np.roll(polygons, -1, axis=1).ravel()])
+
+
+def _by_width(arrays: list[Ints]) -> list[Ints]:
+    alike = defaultdict(list)
+    for rows in arrays:
+        alike[rows.shape[1]].append(rows)
+    return [np.concatenate(rows) for rows in alike.values()]
+
+
+def add_sets(body: Body, model: Model, path: Path, cells: Ints, parents: Ints) -> tuple[tuple[str, bool], ...]:
+    """`cells` of the grid come from the elements `parents`. Returns the grid's `unnamed_groups`."""
+    grid, spans, wanted = body.grid, Spans(model, body), model.source.wanted
+    _check_elements(body, model, path)
+    cell_faults, part_faults = (
+        {name: fault for name, fault in faults.items() if wanted.group(name)}
+        for faults in (model.cell_faults, model.part_faults)
+    )
+    sides: dict[str, list[Ints]] = {}
+    for name, members in model.element_sets.items():
+        elements = joined(members)
+        if len(chosen := cells[np.isin(parents, elements)]) and name not in cell_faults:
+            grid.cell_groups[name] = np.bincount(chosen, minlength=len(grid.cells)) > 0
+        lower = [(block, rows) for block, rows in model.by_block(elements) if block.kind.dimension < grid.dimension]
+        if lower:
+            sides[name] = [block.corners[rows] for block, rows in lower]
+    nodes = {name: joined(members) for name, members in model.node_sets.items() if len(joined(members))}
+
+    declared = [(name, own >= grid.dimension) for name, dimensions in model.names.items() for own in sorted(dimensions)]
+    for name, of_cells in declared:
+        if wanted.group(name) and not (name in grid.cell_groups if of_cells else name in sides or name in nodes):
+            (cell_faults if of_cells else part_faults).setdefault(name, f"{EMPTY} Give it members.")
+    for name in [name for name in nodes if name in sides]:
+        own, corners = nodes.pop(name), joined([rows.ravel() for rows in sides[name]])
+        if not np.array_equal(np.intersect1d(own, body.nodes), np.unique(corners)) and name not in part_faults:
+            nodes[f"nodes:{name}"], sides[f"sides:{name}"] = own, sides[name]
+            part_faults[name] = f"is a set of nodes and a different set of sides. Say 'nodes:{name}' or 'sides:{name}'."
+    for name in [name for name in [*sides, *nodes] if name not in part_faults]:
+        try:
+            grid.groups[name] = _group(body, model, sides[name] if name in sides else spans.of(nodes[name]))
+        except Unusable as fault:
+            part_faults[name] = str(fault)
+
+    for dimension, faults in (grid.dimension, cell_faults), (grid.dimension - 1, part_faults):
+        grid.group_faults.update({(dimension, name): faults[name] for name in sorted(faults)})
+    return tuple(dict.fromkeys(name for name in declared if not wanted.group(name[0])))
+
+
+def _group(body: Body, model: Model, members: list[Ints]) -> Parts:
+    """From the nodes of faces, edges and corners."""
+    group = np.zeros(len(body.grid.cells), dtype=np.uint16)
+    for width in {rows.shape[1] for rows in members if len(rows)}:
+        nodes = np.concatenate([rows for rows in members if rows.shape[1] == width])
+        nodes = fan(nodes).reshape(-1, 3) if width == 4 else nodes
+        nodes = nodes[distinct(nodes)]
+        attached = np.isin(nodes, body.nodes).all(axis=1)
+        if attached.all():
+            parts, attached = body.grid.group_of(np.searchsorted(body.nodes, nodes))
+            group |= parts
+        if not attached.all():
+            point = model.points[nodes[attached.argmin()]].mean(axis=0)[body.axes]
+            raise Unusable(
+                f"has an element at {written(point)} that is no face, edge or corner of a cell. Mesh it together with "
+                "the body, so that they share their nodes."
+            )
+    return group
+
+
+def _check_elements(body: Body, model: Model, path: Path) -> None:
+    corners = [block.corners[number_rows(np.sort(block.corners, axis=1))[0]] for block in model.body]
+    if sum(map(len, corners)) > 2 and sum(rows.size for rows in corners) == len(body.nodes):
+        raise CaseError(
+            f"mesh.file: {path} gives each cell nodes of its own, so the cells are not joined. Merge the nodes, as "
+            "ParaView's filter Clean to Grid does."
+        )
+    lower = [block.corners for block in model.blocks if 0 < block.kind.dimension < model.dimension]
+    if loose := sum(int((~np.isin(rows, body.nodes).all(axis=1)).sum()) for rows in lower):
+        warn(f"mesh.file: {path.name} has {loose:,} line or surface elements off the body, which are left out.")

@@ -1,0 +1,112 @@
+"""The figures of a run, by name."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..case import Case
+from ..errors import CaseError, suggest
+from ..measuring import stress
+from ..measuring.snapshot import State
+from ..meshes.arrays import Floats
+from ..storage.loading import no_stress
+from . import curves, drawing
+from .level_sets import SURFACE_PHI
+from .perspective import View
+from .sections import PlotData, Section, Solid
+
+NAMES = ("fields", "mesh", "crack", *curves.NAMES, "stress", *drawing.TITLES)
+
+
+def available(state: State) -> list[str]:
+    """The figures that go into the output folder."""
+    solid, steps = state.snapshot.grid.dimension == 3, any(row["step"] > 1 for row in state.rows)
+    names = ["fields", "mesh", *["crack"] * solid, *["opening"] * bool(state.openings), *["curve"] * steps]
+    return names + ["energy"] * (steps and curves.has_work(state.rows))
+
+
+def figure(name: str, state: State, case: Case | None, portrait: PlotData, axes: Axes | None = None) -> Figure:
+    """Not collective: all fields come from the portrait."""
+    section, solid = portrait.section, portrait.solid
+    _require(name, section, portrait.box.shape[1])
+    if name == "fields":
+        if axes is not None:
+            raise CaseError(
+                "the plot 'fields' has several panels. To draw on given axes, name one field, such as 'phi'."
+            )
+        return _fields(section, solid)
+    if not isinstance(axes, Axes | None):
+        raise CaseError(
+            f"plot: axes must be one Matplotlib Axes, not {type(axes).__name__}. "
+            "Pass one of those that plt.subplots returns, as in axes[0]."
+        )
+    in_space = name == "crack" and solid is not None
+    if axes is not None and (axes.name == "3d") != in_space:
+        wanted, fix = ("three", "with") if in_space else ("two", "without")
+        raise CaseError(f"the plot '{name}' needs axes in {wanted} dimensions. Make them {fix} projection='3d'.")
+    if solid and in_space:
+        axes = axes or drawing.Figure((6.4, 5.6)).add_axes((0.02, 0.02, 0.96, 0.91), projection="3d")
+        _surface(axes, solid)
+        return axes.figure
+    if name in curves.NAMES:
+        return overlay(name, [curves.Run(state.rows, state.openings, case, portrait.box)], axes)
+    window = drawing.around_cracks(section, 0.3 if name in ("mesh", "crack") else 0.75)
+    axes = axes or _axes(1 + 4.8 * drawing.aspect(window))
+    if name == "mesh":
+        drawing.draw_mesh(axes, portrait, window)
+    else:
+        drawing.draw_field(axes, section, {"crack": "phi", "stress": "von_mises"}.get(name, name), window)
+    return axes.figure
+
+
+def overlay(name: str, runs: list[curves.Run], axes: Axes | None = None) -> Figure:
+    """One of the `curves`, for any number of runs."""
+    axes = axes or _axes(4)
+    curves.draw(axes, name, runs)
+    return axes.figure
+
+
+def _require(name: str, section: Section, dimension: int) -> None:
+    if name not in NAMES:
+        raise CaseError(f"there is no plot '{name}'. {suggest(name, NAMES)}")
+    if dimension == 2 and name in ("u_z", "stress_yz", "stress_xz"):
+        fix = "'u_x', 'u_y' or 'u'" if name == "u_z" else "'stress_xy'"
+        raise CaseError(f"there is no plot '{name}', since the mesh has two dimensions. Use {fix}.")
+    if name in ("stress", *stress.names(dimension)) and not section.has_stress:
+        raise no_stress(name)
+
+
+def _axes(height: float) -> Axes:
+    return drawing.Figure((6.4, height)).add_axes((0.12, 0.55 / height, 0.75, 1 - 1 / height))
+
+
+def _fields(section: Section, solid: Solid | None) -> Figure:
+    """A solid has its surface and φ in the crack's plane on top, and below them the slice across the crack."""
+    window, room = drawing.around_cracks(section, 0.75), drawing.label_room(section)
+    across = [f"u_{axis}" for axis in (section.labels if solid else "xy")]
+    rows = [["phi", "p"], across, *[["von_mises", "max_principal"]] * section.has_stress]
+    if section.has_stress and drawing.aspect(window) > 0.55:
+        rows = [["phi", "von_mises", "max_principal"], ["p", *across]]
+    panel = (2.7 if len(rows[0]) == 3 else 3.5) * np.array([1, drawing.aspect(window)])
+    pitch, start, top = panel + np.array([0.95, 0.5]), np.array([0.6, 0.4]) + room, 3.9 if solid else 0
+    size = start + pitch * [len(rows[0]), len(rows)] + [0, top]
+    sheet = drawing.Figure(tuple(size))
+
+    def add(corner: Floats | list[float], sides: Floats | list[float], **kind: str) -> Axes:
+        return sheet.add_axes((*(corner / size), *(sides / size)), **kind)
+
+    if solid:
+        _surface(add([size[0] / 4 - 2, size[1] - top], [4.2, top - 0.45], projection="3d"), solid)
+        in_plane = add([0.75 * size[0] - 1.7, size[1] - top + 0.55], [2.9, 2.9])
+        drawing.draw_field(in_plane, solid.in_plane, "phi", drawing.around_cracks(solid.in_plane, 0.3))
+    for row, names in enumerate(rows, start=1):
+        for column, name in enumerate(names):
+            drawing.draw_field(axes := add(start + pitch * [column, len(rows) - row], panel), section, name, window)
+            axes.xaxis.set_visible(row == len(rows))  # ticks take more time than anything else in a small figure
+            axes.yaxis.set_visible(column == 0)
+    return sheet
+
+
+def _surface(axes: Axes, solid: Solid) -> None:
+    title = f"crack surface, φ = {SURFACE_PHI}" if len(solid.surface) else f"no surface with φ = {SURFACE_PHI}"
+    View(axes, solid).draw(solid.surface, solid.slit_faces, title)

@@ -1,0 +1,191 @@
+"""All that the pictures need of a snapshot, gathered so that one rank alone can draw them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..case import Case
+from ..measuring import stress
+from ..measuring.snapshot import Snapshot
+from ..meshes.arrays import Floats, Ints, Mask, number_rows
+from ..meshes.cracks import Slab
+from ..meshes.grid import Grid
+from ..meshes.shapes import vector_areas
+from . import level_sets
+
+BROKEN_PHI = 0.5  # the pictures close in on what is below this
+NEAR_AXIS = 0.98  # the cosine from which a crack's normal is taken to be an axis
+CORE = 0.05  # the middle of a crack has a φ within this of the least
+SHIFT = 1e-7  # of the mesh's extent; it settles ties between vertices, whatever their order
+ON_AXIS = 1e-12  # a slice whose normal has a cosine this close to 1 with an axis is a coordinate plane
+IN_PLANE = 1e-10  # of the mesh's extent; a vertex this close to a slice is in it
+
+
+@dataclass(frozen=True)
+class Section:
+    """Fields on polygons in a plane: a whole plane mesh, or a slice of a solid one."""
+
+    corner_points: Floats
+    values: dict[str, Floats]  # by polygon and corner
+    edges: Floats  # the two ends of each
+    box: Floats  # like `Grid.box`
+    broken: Floats  # the box around the broken part; not finite if there is none
+    labels: tuple[str, str] = ("", "")  # of the axes, for a slice or a body of revolution
+    place: str = ""  # where a slice lies before it is deformed
+    deformed: bool = False  # whether the points are displaced, and the broken material is left out
+
+    @property
+    def has_stress(self) -> bool:
+        return "energy_density" in self.values
+
+    def field(self, name: str, polygons: Mask) -> Floats:
+        """By polygon and corner. What follows from the stress is computed only here, and only where it is shown."""
+        if name in self.values:
+            return self.values[name][polygons]
+        stored = [values[polygons] for key, values in self.values.items() if key.startswith(("stress_", "energy_"))]
+        return stress.scalar(name, np.stack(stored, axis=-1))
+
+
+@dataclass(frozen=True)
+class Solid:
+    """What only three dimensions have."""
+
+    surface: Floats  # the corners of its triangles
+    box: Floats  # around the body as it is drawn
+    broken: Floats
+    normal: Floats  # of the crack's plane
+    in_plane: Section
+    slits: Floats  # the lowest and the highest corner of each, before they are deformed
+    slit_faces: Floats | None = None  # like `surface`, if they are deformed
+
+
+@dataclass(frozen=True)
+class PlotData:
+    cells: int
+    box: Floats  # of the mesh, never deformed
+    section: Section  # in three dimensions, across the crack
+    solid: Solid | None = None
+
+
+def plot_data(snapshot: Snapshot, case: Case | None) -> PlotData:
+    """Collective, and the same on every rank. Of a solid mesh only a surface and two slices are gathered."""
+    grid, ranks = snapshot.grid, snapshot.grid.ranks
+    moved = grid.points + snapshot.displacement() if case and case.material.model != "linear" else None
+    if grid.dimension == 2:
+        labels = ("radius", "axis") if case and case.geometry == "axisymmetric" else ("", "")
+        return PlotData(grid.count, grid.box, replace(_whole(snapshot, moved), labels=labels))
+    surface = ranks.joined(level_sets.surface(grid.points, grid.cells, snapshot.phi))
+    slits = np.sort(np.reshape(case.mesh.slits if case else (), (-1, 2, 3)), axis=1)
+    broken = ranks.box(grid.points[snapshot.phi < BROKEN_PHI])
+    centre, normal = _crack_plane(snapshot, case, surface, slits)
+    across = _slice(snapshot, moved, *_across(centre, normal, broken, grid.box))
+    solid = Solid(surface, grid.box, broken, normal, _slice(snapshot, moved, centre, normal), slits)
+    if moved is not None:
+        solid = replace(
+            solid,
+            surface=ranks.joined(level_sets.surface(moved, grid.cells, snapshot.phi)),
+            box=ranks.box(moved),
+            broken=ranks.box(moved[snapshot.phi < BROKEN_PHI]),
+            slit_faces=ranks.joined(moved[level_sets.slit_faces(slits, grid.points, grid.cells)]),
+        )
+    return PlotData(grid.count, grid.box, across, solid)
+
+
+def _whole(snapshot: Snapshot, moved: Floats | None) -> Section:
+    grid, sides, joined = snapshot.grid, snapshot.grid.sides, snapshot.grid.ranks.joined
+    ends, points = grid.points[sides.vertices], grid.points if moved is None else moved
+    (x, y), (to_x, to_y) = (ends[:, 1] - ends[:, 0]).T, (grid.centres[sides.cell] - ends[:, 0]).T
+    edges = sides.vertices[sides.on_boundary | (x * to_y > y * to_x)]  # an inner side once, for the cell on its left
+    values = {name: joined(snapshot.at_corners(name)) for name in _names(snapshot)}
+    box, broken = grid.ranks.box(points), grid.ranks.box(points[snapshot.phi < BROKEN_PHI])
+    section = Section(joined(points[grid.cells]), values, joined(points[edges]), box, broken)
+    return section if moved is None else _unbroken(section, joined(snapshot.phi[edges]))
+
+
+def _unbroken(section: Section, phi_on_edges: Floats) -> Section:
+    """A displaced section without its broken material."""
+    by_corner = np.dstack([section.corner_points, *section.values.values()])
+    left = level_sets.unbroken_triangles(section.values["phi"], by_corner)
+    values = dict(zip(section.values, np.moveaxis(left[..., 2:], 2, 0), strict=True))
+    edges = level_sets.unbroken_edges(phi_on_edges, section.edges)
+    return replace(section, corner_points=left[..., :2], values=values, edges=edges, deformed=True)
+
+
+def _names(snapshot: Snapshot) -> list[str]:
+    """The fields that a section holds. `Section.field` works out the others."""
+    return [name for name in snapshot.names if name not in ("von_mises", "max_principal")]
+
+
+def _crack_plane(snapshot: Snapshot, case: Case | None, surface: Floats, slits: Floats) -> tuple[Floats, Floats]:
+    """A point and the normal: of the first initial crack, or else of what has broken, of a slit or of the box."""
+    grid = snapshot.grid
+    if case and case.crack and not case.crack[0].on:
+        slab = Slab.of(case.crack[0], 0)
+        return slab.centre.clip(*grid.box), slab.axes[2]
+    if not len(surface):
+        low, high = slits[0] if len(slits) else grid.box
+        return (low + high) / 2, np.eye(3)[_last_least(high - low)]
+    vectors = vector_areas(surface)
+    areas = np.linalg.norm(vectors, axis=1).clip(min=np.finfo(float).tiny)
+    normal = np.linalg.eigh((vectors.T / areas) @ vectors)[1][:, -1]
+    if abs(normal).max() > NEAR_AXIS:
+        normal = np.eye(3)[abs(normal).argmax()]
+    # The middle of a bent crack is not on it, so the nearest broken vertex stands in.
+    middle = np.average(surface.mean(axis=1), axis=0, weights=areas) + SHIFT * grid.extent * np.sqrt([2, 3, 5])
+    core = grid.points[snapshot.phi <= grid.ranks.least(snapshot.phi) + CORE]
+    return grid.ranks.best(-np.linalg.norm(core - middle, axis=1), core), normal
+
+
+def _across(centre: Floats, normal: Floats, broken: Floats, box: Floats) -> tuple[Floats, Floats]:
+    """The coordinate plane that is most nearly square to the crack. One that goes through the body is cut halfway."""
+    through = (broken[0] <= box[0]) & (broken[1] >= box[1])
+    axis = _last_least(abs(normal).round(2) - 1e-3 * through)
+    return box.mean(axis=0) if through[axis] else centre, np.eye(3)[axis]
+
+
+def _last_least(values: Floats) -> int:
+    return int(np.flatnonzero(values == values.min())[-1])
+
+
+def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Floats) -> Section:
+    """The material in a plane of the mesh. Where it has `moved`, it is seen along the normal."""
+    grid, joined = snapshot.grid, snapshot.grid.ranks.joined
+    axis = int(abs(normal).argmax())
+    if abs(normal[axis]) > 1 - ON_AXIS:
+        origin, axes = np.zeros(3), np.delete(np.eye(3), axis, axis=0)
+        first, second = (name for name in "xyz" if name != "xyz"[axis])
+        labels, place = (first, second), f"at {'xyz'[axis]} = {centre[axis] + 0:.4g}"
+    else:
+        level = np.cross([0, 0, 1], normal) / np.hypot(*normal[:2])
+        origin, axes = centre, np.array([level, np.cross(normal, level)])
+        labels, place = ("horizontally", "up the slope"), "in the crack's plane"
+
+    inward = normal if (grid.box.mean(axis=0) - centre) @ normal >= 0 else -normal  # so that the boundary has a slice
+    levels = (grid.points - centre) @ inward
+    levels[abs(levels) < IN_PLANE * grid.extent] = 0
+    chosen, flat = level_sets.crossed(levels, grid.cells), ((grid.points if moved is None else moved) - origin) @ axes.T
+    cells, part = grid.cells[chosen], _part(snapshot, chosen)
+    by_corner = np.dstack([flat[cells], *map(part.at_corners, _names(snapshot))])
+    cuts = joined(level_sets.cut(levels[cells], by_corner))
+    corners, values = cuts[..., :2], dict(zip(_names(snapshot), np.moveaxis(cuts[..., 2:], 2, 0), strict=True))
+    covered = corners.reshape(-1, 2) if len(corners) else (grid.box - origin) @ axes.T
+    box = np.array([covered.min(axis=0), covered.max(axis=0)])
+    broken = grid.ranks.box(flat[snapshot.phi < BROKEN_PHI])
+    edges = _distinct_edges(np.dstack([corners, values["phi"]]), box)
+    section = Section(corners, values, edges[..., :2], box, broken, labels, place)
+    return section if moved is None else _unbroken(section, edges[..., 2])
+
+
+def _part(snapshot: Snapshot, chosen: Ints) -> Snapshot:
+    grid = Grid(snapshot.grid.points, snapshot.grid.cells[chosen])
+    by_cell = {name: getattr(snapshot, name) for name in ("samples", "indicator", "stresses")}
+    kept = {name: values[chosen] for name, values in by_cell.items() if values is not None}
+    return replace(snapshot, grid=grid, **kept)
+
+
+def _distinct_edges(corners: Floats, box: Floats) -> Floats:
+    """`corners` holds two coordinates and then φ, and so do the ends."""
+    ends = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2, 3)
+    ends = ends[(ends[:, 0, :2] != ends[:, 1, :2]).any(axis=1)]
+    middles = ((ends[:, 0, :2] + ends[:, 1, :2]) / 2 - box[0]) / np.ptp(box, axis=0).max()
+    return ends[number_rows(np.rint(2**30 * middles).astype(np.int64))[0]]

@@ -1,1 +1,0 @@
-"""Quantities, tables, fields, plots and checkpoints. All but `quantities` and `work` take plain arrays."""

@@ -1,0 +1,91 @@
+"""Notices a force, weight or pressure that the body can no longer carry.
+
+Notices a crack that a given pressure drives without end.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+
+import firedrake as fd
+import numpy as np
+import ufl
+
+from ...errors import NoEquilibrium
+from ...meshes.bridge.assembly import assembler
+from ...problem import Body, Problem
+from ..nonlinear.equilibrium import Equilibrium
+from ..nonlinear.finite_strain import control, past_limit_point
+
+LIMIT = 0.5  # a sound body has about κ times its crack's length over its width, and a broken one nearly 1
+
+
+class Overload:
+    """Let w be the response to the given loads alone. The share of their work that κ stores is 1 − a₀(w, w)/a(w, w),
+    where a is the tangent, and a₀ the same with κ = 0. Prescribed displacements and volumes have no part in it.
+    """
+
+    def __init__(self, problem: Problem, equilibrium: Equilibrium) -> None:
+        self._equilibrium, self._loads, self._finite = equilibrium, problem.loads, problem.body.geometry.finite
+        self._response = problem.mechanics.like_fields()
+        work = ufl.action(problem.forms.internal_forces()[0], self._response[0])
+        form = sum(fd.derivative(work, *pair) for pair in zip(problem.mechanics.fields, self._response, strict=True))
+        self._without_kappa = assembler(ufl.replace(form, {problem.body.solid.kappa: fd.Constant(0.0)}))
+        self._work = np.inf
+
+    def watch(self) -> None:
+        """Check during the iteration, where it is enough to do so each time that the work has doubled."""
+        work = abs(self._equilibrium.given_work)
+        if work > 2 * self._work:
+            self.check(converged=False)
+        self._work = min(self._work, work)
+
+    def check(self, converged: bool = True) -> None:
+        self._work = abs(self._equilibrium.given_work)
+        work = self._equilibrium.respond_to_given_loads(self._response)
+        if work < 0 and self._finite and converged:
+            raise past_limit_point(self._loads, "the equilibrium is unstable, since more load would move it back")
+        if work > 0 and (share := 1 - self._without_kappa() / work) > LIMIT:
+            raise NoEquilibrium(
+                f"the body can no longer carry {' and '.join(self._loads.given)}: broken material bears "
+                f"{min(share, 1):.0%} of it, through phase_field.kappa alone, so there is no equilibrium. "
+                f"Lower the load, support the loose piece, or {control(self._loads)} to follow the failure."
+            )
+
+
+WORK_GROWTH = 2.5
+
+
+class Runaway:
+    """Watches the iterations at one load.
+
+    The crack runs away if the pressure's work has grown `WORK_GROWTH`-fold, the crack has grown by more than 2ε, and
+    the pressure has paid for at least half of the new crack.
+    """
+
+    def __init__(self) -> None:
+        self._start: tuple[float, float] | None = None
+
+    def watch(self, body: Body, work: float, crack_energy: Callable[[], float]) -> None:
+        if self._start is None:
+            self._start = work, crack_energy()
+        first_work, first_energy = self._start
+        if work > WORK_GROWTH * first_work > 0:
+            growth = crack_energy() - first_energy
+            width = 2 * float(body.crack.length)
+            least = width ** (body.domain.grid.dimension - 1) * body.geometry.weight([width / (2 * math.pi)])
+            if least * body.domain.grid.ranks.least(body.toughness) < growth < work - first_work:
+                raise NoEquilibrium(
+                    "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
+                    'Prescribe the injected volume instead, as in load.volume = "0.1 * t".'
+                )
+
+
+def watch_lagged_steps(problem: Problem, earlier: Mapping[str, float], now: Mapping[str, float]) -> None:
+    """A lagged step has one iteration, so its row of results is compared with an earlier one, at the same pressure."""
+    case, pressure = problem.case, now["pressure"]
+    if case.solver.coupling != "lagged" or case.load.pressure is None:
+        return
+    if isinstance(problem.loads.pressure, fd.Constant) or pressure == earlier["pressure"]:
+        runaway = Runaway()
+        runaway.watch(problem.body, pressure**2 * earlier["tcv"] / earlier["pressure"], lambda: earlier["crack_energy"])
+        runaway.watch(problem.body, pressure * now["tcv"], lambda: now["crack_energy"])

@@ -1,0 +1,51 @@
+"""The linear solver that a case gets on a mesh. Nothing here needs Firedrake."""
+
+from typing import NamedTuple
+
+from ...case import Case
+from ...formulations import FORMULATIONS
+from ...formulations.compatibility import is_finite
+from ...memory import MemoryBudget, direct_cost
+from ...meshes.arrays import Floats
+from ...meshes.grid import Grid
+from ...meshes.shapes import Shape
+
+# The tetrahedra from which multigrid is the quicker, by whether the formulation has a pressure.
+BREAK_EVEN = {False: 200_000, True: 5_000}
+REAL_USE = 2.0  # a factorising run takes at least this times the low estimate of its memory
+
+
+class Choice(NamedTuple):
+    iterative: bool
+    may_factorise: bool = False  # if the iterative solver fails
+
+
+def choose(case: Case, grid: Grid) -> Choice:
+    """Collective, and the same on all ranks."""
+    if (given := prescribed(case)) is not None:
+        return Choice(given == "iterative")
+    return automatic(case, grid.shape, grid.box, grid.count, MemoryBudget.of(grid.ranks))
+
+
+def prescribed(case: Case) -> str | None:
+    """Options for a preconditioner were written for one solver. Unless the case names it, that is the direct one."""
+    if case.solver.linear != "auto":
+        return case.solver.linear
+    names = case.solver.petsc.equilibrium
+    return (
+        "direct"
+        if any(name == "ksp_type" or not name.startswith(("ksp_", "snes_", "correction_")) for name in names)
+        else None
+    )
+
+
+def automatic(case: Case, shape: Shape, box: Floats, cells: int, room: MemoryBudget) -> Choice:
+    pressure = FORMULATIONS[case.formulation].incompressible
+    if REAL_USE * direct_cost(shape, pressure, box).memory(cells) > room.bytes:
+        return Choice(iterative=True)
+    return Choice(shape.dimension == 3 and cells >= BREAK_EVEN[pressure] and _suits_multigrid(case), may_factorise=True)
+
+
+def _suits_multigrid(case: Case) -> bool:
+    """A rubber's tangent may be indefinite, a closed crack is a fluid, and stability solves often with one matrix."""
+    return not (is_finite(case) or case.phase_field.split != "none" or case.solver.stability)

@@ -1,0 +1,172 @@
+"""Solving with the tangent: which solver does it, and when its preconditioner is renewed."""
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from ...errors import Hopeless, SolveError
+from ...meshes.arrays import Floats
+from ...problem import Problem
+from .. import failures, options, presets
+from ..options import OptionTable
+from . import defect_correction
+from .choice import choose
+from .defect_correction import Correction, Goal, Inner
+from .degrees_of_freedom import DegreesOfFreedom
+from .multigrid import Multigrid, coarsens_in_degree
+from .preconditioners import Preconditioner, SaddlePointPreconditioner
+from .pressure_null_space import PressureNullSpace
+from .tangent import Tangent
+
+TOLERANCE = 1e-11  # of the error, relative to the solution
+ITERATIVE_TOLERANCE = 1e-9  # with multigrid, each further digit costs as much as the first
+CANCELLED = 1e-8  # of the load; at hanging nodes its parts cancel, and leave their rounding errors
+ROUNDING = 1e-15  # of the load; no smaller residual means anything, as when an initial stress is in balance
+STALE = 1.05  # a factorisation or a multigrid hierarchy is renewed once g(φ) has changed by this factor in some cell
+LOOSE, LOOSELY_STALE = 1e-9, 4  # for a looser tolerance than this, the old factor serves a Krylov solver up to that
+
+
+class LinearSolver:
+    """Vectors are those of its `nodes`, at all nodes. Assemble its `tangent` before you solve."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._mechanics, self._body, user = problem.mechanics, problem.body, problem.case.solver.petsc.equilibrium
+        mechanics, body, grid = problem.mechanics, problem.body, problem.domain.grid
+        options.keep_to_one()
+        defect_correction.require_harmless(user)
+        self.options, self._ranks = OptionTable("equilibrium", user), grid.ranks
+        self._tuned = any(not name.startswith(("snes_", defect_correction.PREFIX)) for name in user)
+        iterative, self._may_factorise = choose(problem.case, grid)
+        lean = iterative and coarsens_in_degree(mechanics, user)
+        self.dofs = dofs = DegreesOfFreedom(mechanics, body)
+        self.tangent = Tangent(problem.forms, mechanics, dofs, problem.phase.phi, body.solid.kappa, lean)
+        self.pressure_null_space = PressureNullSpace(mechanics, body, problem.forms, dofs, self.tangent)
+        # At finite strain a small rotation has energy, so the matrix with its pins is only near the operator.
+        self._approximate = body.geometry.finite and dofs.null_space.count > 0
+        self.iterations = 0  # so far
+        self._build(iterative, sturdy=False)
+
+    @property
+    def iterative(self) -> bool:
+        return self._preconditioner.iterative
+
+    def solve(self, x: Floats, load: Floats, tolerance: float = 0.0) -> Floats:
+        """The solution that has the supports' values of `x`.
+
+        An iterative solver that the case has not asked for may give way to the factorisation, and that to LU.
+        """
+        try:
+            return self._solve(x, load, max(tolerance, ITERATIVE_TOLERANCE if self.iterative else TOLERANCE))
+        except failures.Breakdown:
+            # After an error in PETSc, a solver does not factorise again.
+            if self.iterative:
+                second_try = self._may_factorise
+                self._build(iterative=not second_try, sturdy=False)
+            else:
+                second_try = not self._sturdy and not any("pc_type" in name for name in self.options.user)
+                self._build(iterative=False, sturdy=self._factorised or second_try)
+            if not second_try:
+                raise
+        return self.solve(x, load, tolerance)
+
+    def right_hand_side(self, forces: Floats) -> Floats:
+        """On the free nodes, and without the part that no solution can balance."""
+        self.pressure_null_space.balance(b := self.dofs.restrict(forces))
+        return b
+
+    def pressure_for(self, volume: float, load: Floats, x: Floats, per_pressure: Floats) -> float:
+        """The multiple of `per_pressure`, the response to `load`, that brings load·x to `volume`."""
+        compliance = self.dofs.dot(load, per_pressure)
+        if not (abs(compliance) if self._body.geometry.finite else compliance) > 0:  # a balloon's may be negative
+            raise Hopeless(
+                "the crack cannot open, so no pressure gives load.volume. "
+                "Set phase_field.compressible_crack = true, and give the solid a free boundary or a compressible layer."
+            )
+        return (volume - self.dofs.dot(load, x)) / compliance
+
+    def warn_of_unused_options(self) -> None:
+        nested = ("fieldsplit_u_", "fieldsplit_p_") * (self._ksp.pc.getType() == "fieldsplit")
+        self.options.warn_of_unused(nested, has_snes=not self.tangent.linear)
+
+    def _build(self, iterative: bool, sturdy: bool) -> None:
+        mechanics, body, dofs, forms, user = (
+            self._mechanics,
+            self._body,
+            self.dofs,
+            self.tangent.forms,
+            self.options.user,
+        )
+        multigrid = Multigrid(mechanics, forms[0][0], dofs.stiffness, user) if iterative else None
+        if mechanics.p is None:
+            self._preconditioner = Preconditioner(mechanics, body, user, multigrid, sturdy)
+        else:
+            arguments = mechanics, body, user, multigrid, sturdy
+            self._preconditioner = SaddlePointPreconditioner(*arguments, forms[1][1], dofs.scale)
+        self._ksp = PETSc.KSP().create(dofs.comm)
+        preset = (
+            presets.KRYLOV
+            | presets.prefixed(defect_correction.PREFIX, presets.CORRECTION)
+            | self._preconditioner.options
+        )
+        if iterative and self._may_factorise:
+            preset |= presets.IMPATIENT
+        self._manager = self.options.configure(self._ksp, preset)
+        self._sturdy, self._factorised = sturdy, not self.iterative and not self._tuned
+        self._operator: PETSc.Mat = None
+        self._set_up_at: Floats | None = None  # the tangent's weakening then
+
+    def _solve(self, x: Floats, load: Floats, tolerance: float) -> Floats:
+        dofs, b, change = self.dofs, self.dofs.new_vector(), self.dofs.new_vector()
+        self.pressure_null_space.inspect()
+        b.array[:] = self.right_hand_side(load - self.tangent.times(x))
+        size = dofs.force_norm(load)
+        forces = b.norm() + dofs.stiffness * dofs.norm(x) + CANCELLED * size
+        if not np.isfinite(forces):
+            raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
+        use, goal = self._prepare(tolerance), Goal(dofs.reduce(x), tolerance, forces, ROUNDING * size)
+        rounds = Correction(self._ksp, use, goal, self.pressure_null_space.project, "ksp_atol" in self.options.user)
+        with self.options.applied(self._manager):
+            converged = rounds.solve(b, change)
+        self.iterations += rounds.iterations
+        if not converged:
+            raise failures.from_solver(self._ksp, self.iterative, self._tuned)
+        return x + dofs.extend(change.array_r)
+
+    def _prepare(self, tolerance: float) -> Inner:
+        """Renew the preconditioner if it is stale, and say what it is then good for."""
+        loose, drift = self._factorised and tolerance >= LOOSE, self._drift()
+        if self.iterative:  # its smoothers work on the current matrices
+            self.tangent.matrices()
+        if drift > (LOOSELY_STALE if loose else STALE):
+            self._set_up()
+            drift = 1
+        if not self._factorised or drift > STALE or self._approximate:
+            return Inner.KRYLOV
+        if drift == 1 and self._mechanics.p is None and not self._sturdy:
+            return Inner.EXACT
+        return Inner.TRUSTED if drift == 1 and loose else Inner.UNTRIED
+
+    def _drift(self) -> float:
+        """By which factor the matrix has changed since the preconditioner was made."""
+        then, now = self._set_up_at, self.tangent.weakening
+        if then is now:
+            return 1.0
+        if then is None or not self.tangent.linear:
+            return np.inf
+        return float(np.exp(self._ranks.largest(abs(np.log(now / then)))))
+
+    def _set_up(self) -> None:
+        """A factor's own matrices must stay as they are, so its operator is the tangent's product on all nodes."""
+        blocks, comm = self.tangent.matrices(), self.dofs.comm
+        with self.tangent.as_assembled():
+            matrix = self._preconditioner.matrix(blocks)
+        if first := self._operator is None:
+            nest = blocks[0][0] if len(blocks) == 1 else PETSc.Mat().createNest(blocks, comm=comm)
+            self._operator = nest if self.iterative and not self._approximate else self.tangent.shell(nest)
+        self._ksp.setOperators(self._operator, matrix)
+        if first and len(blocks) == 2:
+            self._preconditioner.split(self._ksp.pc, nest.getNestISs()[0])
+        self._set_up_at = self.tangent.weakening
+        self._ksp.pc.setReusePreconditioner(False)
+        with self.options.applied(self._manager):
+            self._preconditioner.set_up(self._ksp)
+        self._ksp.pc.setReusePreconditioner(True)

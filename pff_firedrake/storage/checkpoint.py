@@ -1,0 +1,167 @@
+"""A run's state on the disk, to be read on any number of ranks. docs/results.md describes the format.
+
+The header names the parts and the length of the history that count. It is replaced last, and that stores the step.
+"""
+
+import json
+import math
+import zlib
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..case.encodings import ordinary, read_bytes
+from ..errors import CaseError, SolveError
+from ..measuring.snapshot import Row, Snapshot, State
+from ..meshes import partition
+from ..meshes.formats.source import is_plain
+from ..parallel import ALONE, Ranks
+from . import FORMAT_1, HEADER, HISTORY, PART, checkpoint_history, checkpoint_parts, format1, has_checkpoint
+from .checkpoint_history import History, Record
+from .files import reading, remove, require_held, write_text
+
+CHECKPOINT_FORMAT = 2
+_FILTERS = (1, 2, 3)  # HDF5's gzip, shuffle and Fletcher32, which unpack to a bounded size
+
+Header = dict[str, Any]
+
+_reading = partial(reading, fix="start again with --overwrite")
+
+
+def rows(folder: Path) -> list[Row]:
+    """The rows of results.csv, without reading a field."""
+    return _record(folder, _header(folder)).rows
+
+
+def read(folder: Path, ranks: Ranks = ALONE) -> tuple[State, dict[str, Any], str]:
+    """The state on a balanced mesh, the keys of its case, and the digest of its mesh file. Collective."""
+    header = ranks.on_first(lambda: _header(folder))
+    while True:
+        try:
+            return _read(folder, header, ranks)
+        except CaseError:
+            tried, header = header, ranks.on_first(lambda: _header(folder))
+            if str(header) == str(tried):  # else a run has stored another step meanwhile, and has removed these parts
+                raise
+
+
+def _read(folder: Path, header: Header | None, ranks: Ranks) -> tuple[State, dict[str, Any], str]:
+    record = ranks.on_first(lambda: _record(folder, header))
+    if header is None:
+        with ranks.together(), _reading(folder / FORMAT_1):
+            whole, cell_data, settled = format1.fields(folder / FORMAT_1)
+        grid, cell_data = partition.spread(whole, ranks, cell_data)
+        snapshot, indicators = Snapshot.of(grid, cell_data), cell_data["indicators"].T
+    else:
+        pieces, layout, settled = [], header["mesh"], header["settled"]
+        with ranks.together():
+            for part, cells in checkpoint_parts.shares(layout, ranks).items():
+                with _reading(path := folder / PART.format(header["generation"], part)):
+                    _require_plain(path)
+                    pieces.append(checkpoint_parts.read(path, cells, layout))
+        snapshot, indicators = checkpoint_parts.assemble(pieces, layout, ranks)
+    return State(record.rows, snapshot, indicators, settled, record.openings), record.keys, record.mesh_digest
+
+
+def _require_plain(path: Path) -> None:
+    """HDF5 lets a small file state arrays of any size, and keep their values in any other file."""
+    import h5py
+
+    with ordinary(path).open("rb") as raw, h5py.File(raw, "r") as file:
+        stated = 0
+        for name in file:
+            if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+                raise ValueError("it holds a link")
+            array = file[name]
+            if not is_plain(array, _FILTERS) or array.dtype.kind not in "biuf":
+                raise ValueError("it holds more than plain numbers")
+            sizes = (math.prod(max(length, 1) for length in shape) for shape in (array.shape, array.chunks or ()))
+            stated += max(sizes) * array.dtype.itemsize
+    require_held(stated, path)
+
+
+def _header(folder: Path) -> Header | None:
+    """None for format 1."""
+    path = folder / HEADER
+    try:
+        text = read_bytes(path)
+    except OSError as error:
+        if isinstance(error, FileNotFoundError | NotADirectoryError) and has_checkpoint(folder):
+            return None
+        raise CaseError(f"{path}: {error.strerror}. Give the output folder of a run.") from None
+    with _reading(path):
+        header = json.loads(text)
+        if header["format"] == CHECKPOINT_FORMAT and header.pop("crc32") != _checksum(header):
+            raise ValueError("the checksum differs")
+    if header["format"] != CHECKPOINT_FORMAT:
+        raise CaseError(
+            f"{path} has checkpoint format {header['format']}, and this release reads formats up to "
+            f"{CHECKPOINT_FORMAT}. Upgrade pff-firedrake."
+        )
+    return header
+
+
+def _checksum(header: Header) -> int:
+    return zlib.crc32(json.dumps(header).encode())
+
+
+def _record(folder: Path, header: Header | None) -> Record:
+    with _reading(path := folder / (FORMAT_1 if header is None else HISTORY)):
+        return format1.record(path) if header is None else checkpoint_history.read(path, **header["history"])
+
+
+class Writer:
+    """Stores the steps of one run. `keys` are those of its case. All methods are collective."""
+
+    def __init__(self, folder: Path, keys: dict[str, Any], mesh_digest: str, ranks: Ranks) -> None:
+        self._folder, self._ranks = folder, ranks
+        self._history = History(folder / HISTORY, keys, mesh_digest)
+        self._stored: Header = {"generation": 0, "mesh": None}  # of the parts that count
+        self._tidy = False
+
+    def go_on(self, state: State) -> None:
+        """Add to the checkpoint that `state` was read from."""
+        if header := self._ranks.on_first(lambda: _header(self._folder)):
+            self._stored = {name: header[name] for name in self._stored}
+            self._ranks.on_first(lambda: self._history.go_on(len(state.rows), **header["history"]))
+            self._ranks.on_first(self._sweep)
+
+    def write(self, state: State, changed: bool) -> None:
+        """Unless the fields have `changed`, the parts stay."""
+        ranks, old = self._ranks, self._stored
+        new = self._write_parts(state) if changed or old["mesh"] is None else old
+
+        def commit() -> None:
+            header = {"format": CHECKPOINT_FORMAT, **new, "settled": bool(state.settled)}
+            header["history"] = self._history.add(state)
+            write_text(self._folder / HEADER, json.dumps(header | {"crc32": _checksum(header)}) + "\n")
+
+        ranks.on_first(commit)
+        self._stored = new
+        if not self._tidy:
+            ranks.on_first(self._sweep)
+            self._tidy = True
+        elif new is not old:
+            with ranks.together():
+                remove(self._part(old, part) for part in range(ranks.rank, len(old["mesh"]["cells"]), ranks.size))
+
+    def _write_parts(self, state: State) -> Header:
+        new = {"generation": self._stored["generation"] + 1, "mesh": checkpoint_parts.describe(state.snapshot.grid)}
+        path = self._part(new, self._ranks.rank)
+        try:
+            with self._ranks.together():
+                checkpoint_parts.write(path, state)
+        except SolveError:
+            with suppress(SolveError):
+                remove([path])  # another rank may have failed, and this part would keep the disk full
+            raise
+        return new
+
+    def _part(self, header: Header, part: int) -> Path:
+        return self._folder / PART.format(header["generation"], part)
+
+    def _sweep(self) -> None:
+        """Remove what earlier runs have left, once there is a header."""
+        current = {self._part(self._stored, part) for part in range(len(self._stored["mesh"]["cells"]))}
+        remove([self._folder / FORMAT_1, *set(self._folder.glob(PART.format("*", "*"))) - current])

@@ -1,0 +1,69 @@
+"""Reads checkpoint format 1: one NumPy archive with the whole of a plane mesh."""
+
+import json
+import math
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.npyio import NpzFile
+
+from ..case.encodings import ordinary
+from ..meshes.arrays import ByCell
+from ..meshes.grid import Grid
+from ..meshes.refining.quadtree import Quadtree
+from .checkpoint_history import Record
+from .files import require_held
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[NpzFile, dict[str, Any]]]:
+    with ordinary(path).open("rb") as file, NpzFile(file, allow_pickle=False) as arrays:
+        archive: Any = arrays.zip
+        require_held(sum(_stated(archive, member) for member in archive.infolist()), path)
+        header = json.loads(arrays["header"].tobytes())
+        if header["format"] != 1:
+            raise ValueError("no other format is a NumPy archive")
+        yield arrays, header
+
+
+def _stated(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
+    """The bytes that NumPy would set aside for an array, before it reads any."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("it is packed in a way that has no bound")
+    with archive.open(member) as file:
+        if np.lib.format.read_magic(file) != (1, 0):
+            raise ValueError("it holds more than numbers")
+        shape, _, kind = np.lib.format.read_array_header_1_0(file)
+    return math.prod(max(abs(length), 1) for length in (*shape, kind.itemsize))
+
+
+def record(path: Path) -> Record:
+    with _opened(path) as (_, header):
+        return Record(header["rows"], header["openings"], header["case"], header["mesh_digest"])
+
+
+def fields(path: Path) -> tuple[Grid, ByCell, bool]:
+    """The whole grid, its cell_data, and whether the level has settled."""
+    with _opened(path) as (arrays, header):
+        cells, by_vertex = arrays["cells"], [arrays[name].shape[1:] for name in ("phi", "contact", "points")]
+        if cells.shape[1:] not in ((3,), (4,)) or by_vertex != [(), (), (2,)]:
+            raise ValueError("this is no plane mesh")
+        last = 2 * cells.shape[1]  # each corner was followed by a midpoint, and the centre came last
+        cell_data = {name: arrays[name][cells] for name in ("phi", "contact")}
+        cell_data["samples"] = arrays["samples"][:, np.r_[0:last:2, 1:last:2, last]]
+        cell_data |= {"indicator": arrays["indicator"], "indicators": arrays["indicators"].T}
+        return _grid(arrays, header["groups"]), cell_data, header["settled"]
+
+
+def _grid(arrays: NpzFile, names: dict[str, list[str]]) -> Grid:
+    if "tree_box" in arrays:
+        return Quadtree(*(arrays[f"tree_{name}"] for name in ("box", "shape", "slits", "level", "index"))).grid()
+    stored = {kind: {name: arrays[f"{kind}_{i}"] for i, name in enumerate(names[kind])} for kind in names}
+    grid = Grid(arrays["points"], arrays["cells"], stored["cell_groups"])
+    members = {name: points[:, None] for name, points in stored["point_groups"].items()} | stored["edge_groups"]
+    return replace(grid, groups={name: grid.group_of(rows)[0] for name, rows in members.items()})
