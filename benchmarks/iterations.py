@@ -18,7 +18,7 @@ def iterations(case: Case) -> tuple[int, int]:
     """The unknowns, and the iterations that solving for u from zero takes, with the smooth phase field."""
     grid = first_grid(case, prepare(case))
     problem, phi = Problem(case, grid), initial_phase_field(case, grid)
-    problem.start(1, phi, phi)
+    problem.start(1, {"phi": phi[grid.cells]}, {})
     coupling = Coupling(problem)
     coupling.obstacle.solve()
     coupling.solve(Runaway(), lambda residual: True)

@@ -5,22 +5,32 @@
 # 0.3 + x, the solution is known: it lies on the obstacle up to a point x*, and leaves it as a hyperbolic cosine.
 # So there is full contact on the left, semi-contact along x*, and a free region on the right.
 #
-# A case cannot ask for such an obstacle, so this demo uses the package's inner parts. They may change.
+# A run's obstacle is 1 in its first step, so we solve for φ + 0.7 − x. That adds a term to the energy, which the
+# estimator sees like any other.
 
 # %%
+import warnings
+
 import firedrake as fd
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from pff_firedrake import Case
-from pff_firedrake.adapt.estimator import Estimator
-from pff_firedrake.adapt.marking import doerfler
-from pff_firedrake.meshes.making.start import coarse_grid
-from pff_firedrake.meshes.refining.refinement import Refinement
-from pff_firedrake.problem import Problem
-from pff_firedrake.solvers.nonlinear.obstacle import Obstacle
+from pff_firedrake import Case, CaseWarning, register_crack_model, register_term, steps
+
+warnings.filterwarnings("ignore", "phase_field.length", CaseWarning)  # ε is meant to be small for the mesh
+shrinking = fd.Constant(1)  # each level halves ε, and this crack model undoes that
+
+
+@register_crack_model("AT2 of one length")
+def at2_of_one_length(phi):
+    return shrinking * (1 - phi) ** 2 / 2, 1 / shrinking / 2
+
+
+@register_term("shift")
+def shift(model, length):
+    model.add_energy((0.7 - model.x[0]) * (1 - model.phi) / length + length * model.phi.dx(0))
 
 
 def exact(x, length):
@@ -38,25 +48,19 @@ def study(cells, length, refinements, adaptive=False):
         formulation="primal",
         mesh={"box": [[0, 0], [1, 1]], "size": 1 / 6, "cells": cells},
         material={"E": 1, "nu": 0, "Gc": 1},
-        phase_field={"length": length},
-        adapt={"fraction": 0.7},
+        phase_field={"length": length, "model": "AT2 of one length"},
+        term=[{"name": "shift", "parameters": {"length": length}}],
+        adapt={"levels": refinements + 1, "marking": "doerfler" if adaptive else "geometric", "fraction": 0.7},
     )
-    grid, rows = coarse_grid(case), []
-    while True:
-        problem, bound = Problem(case, grid), 0.3 + grid.points[:, 0]
-        problem.start(1, bound, bound.clip(max=1))
-        obstacle = Obstacle(problem.phase, problem.forms, {})
-        obstacle.solve()
-        estimate = Estimator(problem.body, problem.phase, problem.forms)(obstacle.force)
-
-        miss, eps = problem.phase.phi - exact(fd.SpatialCoordinate(problem.domain.mesh)[0], length), fd.Constant(length)
-        error = fd.assemble((eps * fd.grad(miss) ** 2 + miss**2 / eps) * fd.dx(degree=12)) ** 0.5
-        rows.append([len(grid.points), sum(estimate.parts), error, len(set(estimate.contact))])
-        if len(rows) > refinements:
-            return pd.DataFrame(rows, columns=["nodes", "eta", "error", "states"])
-        indicator = problem.domain.cell_values(estimate.indicator)
-        marked = doerfler(indicator, grid, case) if adaptive else np.ones(len(grid.cells), dtype=bool)
-        grid = Refinement(grid).split(marked).grid
+    rows, eps = [], fd.Constant(length)
+    shrinking.assign(1)
+    for step in steps(case, progress=False):
+        phi, x = step.fields["phi"], fd.SpatialCoordinate(step.mesh)[0]
+        miss = phi - 0.7 + x - exact(x, length)
+        error = fd.assemble((eps * fd.grad(miss) ** 2 + miss**2 / eps) * step.dx(degree=12)) ** 0.5
+        rows.append([phi.function_space().dim(), step.row["eta"], error, len(set(step.fields["contact"].dat.data_ro))])
+        shrinking.assign(float(shrinking) / 2)
+    return pd.DataFrame(rows, columns=["nodes", "eta", "error", "states"])
 
 
 # %% [markdown]

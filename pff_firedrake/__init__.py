@@ -1,5 +1,8 @@
 """Phase-field fracture of pressurised cracks in nearly and fully incompressible solids, on Firedrake.
 
+The method is from S. Basava, K. Mang, M. Walloth, T. Wick and W. Wollner, "Adaptive and Pressure-Robust Discretization
+of Incompressible Pressure-Driven Phase-Field Fracture". That is "the paper" wherever the code speaks of one.
+
 The names in `__all__` are the public interface; docs/python-api.md describes them. Each is imported when first used.
 """
 
@@ -17,8 +20,11 @@ if TYPE_CHECKING:
     from .physics.cracks import register_crack_model
     from .physics.materials import register_material
     from .physics.splits import register_split
+    from .physics.terms import register_term
+    from .problem.model import Model
     from .result import Result
-    from .simulation import run
+    from .simulation import run, steps
+    from .step import Step
 
 __all__ = [
     "Case",
@@ -26,9 +32,11 @@ __all__ = [
     "CaseWarning",
     "Formulation",
     "Mixed",
+    "Model",
     "Primal",
     "Result",
     "SolveError",
+    "Step",
     "ellipticity_constant",
     "inf_sup_constant",
     "register_crack_model",
@@ -36,7 +44,9 @@ __all__ = [
     "register_marking",
     "register_material",
     "register_split",
+    "register_term",
     "run",
+    "steps",
 ]
 
 _HOMES = {
@@ -49,7 +59,10 @@ _HOMES = {
     "physics.materials": ["register_material"],
     "physics.splits": ["register_split"],
     "result": ["Result"],
-    "simulation": ["run"],
+    "physics.terms": ["register_term"],
+    "problem.model": ["Model"],
+    "simulation": ["run", "steps"],
+    "step": ["Step"],
 }
 
 

@@ -1,4 +1,4 @@
-"""The two constants on which the method's theory rests, computed with SLEPc."""
+"""The inf-sup and the ellipticity constant, on which the error bounds of Basava et al. rest, computed with SLEPc."""
 
 import math
 
@@ -25,6 +25,9 @@ def inf_sup_constant(case: Case) -> float:
     """β = inf_q sup_v (div v, q)/(‖∇v‖ ‖q‖) for the case's formulation, on its first mesh and with its supports.
 
     Without supports the whole boundary is clamped. Where that leaves the mean pressure open, q has zero mean.
+
+    Args:
+        case: One with a mixed formulation. Its loads play no part.
     """
     grid = first_grid(case, apply_rules(case, coarse_grid(case), ranks_of(case)))
     if not any(boundary.displacement for boundary in case.boundary):
@@ -32,7 +35,7 @@ def inf_sup_constant(case: Case) -> float:
     problem = Problem(case, grid)
     if problem.mechanics.p is None:
         raise CaseError(f"formulation: '{case.formulation}' has no pressure, so no inf-sup constant. Use a mixed one.")
-    velocities, pressures = (field.function_space() for field in problem.mechanics.fields)
+    velocities, pressures = (field.function_space() for field in problem.mechanics.functions)
     u, v, p, q = (*_arguments(velocities), *_arguments(pressures))
     (on_u, on_p), gradient = problem.mechanics.constraints, problem.body.geometry.gradient
     laplacian = _matrix(fd.inner(gradient(u), gradient(v)) * problem.forms.dx, on_u, on_u)
@@ -73,22 +76,23 @@ def ellipticity_constant(result: Result) -> float:
     """The smallest eigenvalue of the phase-field form a_{h,ε} in the last step, relative to the estimator's norm.
 
     The estimator's bounds hold while it is positive. With AT2 it is 1 where no pressure acts.
+
+    Args:
+        result: Of a run, or loaded from a folder.
     """
     if result.case is None:
         raise CaseError("the stored case held Python objects. Use the result that run(..., resume=True) returns.")
     row, snapshot = result._state.rows[-1], result._distributed()
     problem = Problem(at_level(result.case, row["level"]), snapshot.grid)
-    problem.start(row["time"], snapshot.phi, snapshot.phi)
-    if problem.loads.volume is not None:
-        problem.loads.pressure.assign(row["pressure"])
-    problem.mechanics.restore(snapshot.samples)
+    stored = {field.name: snapshot.fields[field.name].values for field in problem.fields}
+    problem.start(row["time"], stored, stored, row["time"])
+    problem.fluid.restore(row["pressure"])
 
-    solid, crack, constraints = problem.body.solid, problem.body.crack, problem.phase.constraints
+    crack, constraints = problem.body.crack, problem.phase.constraints
     phi, psi = _arguments(problem.domain.vertex_space)
-    released, _ = solid.split(problem.forms.strain, solid.mu, solid.lame)
-    norm = (crack.toughness / crack.length + 2 * (1 - solid.kappa) * released) * phi * psi
+    norm = (crack.toughness / crack.length + problem.forms.elastic_reaction()) * phi * psi
     norm += crack.toughness * crack.length * fd.inner(fd.grad(phi), fd.grad(psi))
-    form = fd.derivative(problem.forms.phase_field_residual(), problem.phase.phi)
+    form = fd.derivative(problem.forms.residual("phi"), problem.phase.phi)
     a, b = (_matrix(bilinear, constraints, constraints) for bilinear in (form, norm * problem.forms.dx))
     return eigenvalues.smallest(a, b, True, ELLIPTICITY_TOLERANCE)
 

@@ -1,24 +1,25 @@
-"""All that solves and measures a case on one mesh. It is dropped as a whole when the mesh changes."""
+"""A case on one mesh, with its solvers, indicators and measurements. It is dropped as a whole when the mesh changes."""
 
+import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
 from .adapt.displacement import DisplacementIndicator
 from .adapt.estimator import Estimator
 from .case import Case
-from .errors import SolveError, warn
+from .errors import CaseError, SolveError, warn
 from .measuring.quantities import Quantities
-from .measuring.snapshot import Row, Snapshot
+from .measuring.snapshot import Row, Snapshot, is_reserved
 from .measuring.work import Work
-from .meshes.arrays import Floats
+from .meshes.arrays import CellValues, Floats
 from .meshes.cracks import SLACK
 from .meshes.grid import Grid
+from .physics.cracks import BROKEN
+from .physics.terms import Role
 from .problem import Problem
 from .solvers.diagnostics.plausibility import Plausibility
 from .solvers.nonlinear.newton import Report
 from .solvers.staggered import Coupling
-
-BROKEN = 0.5  # a crack runs through a cell whose corners all have a smaller φ
 
 
 class Discretisation:
@@ -27,6 +28,8 @@ class Discretisation:
     def __init__(self, case: Case, grid: Grid, said: set[str], report: Report) -> None:
         self._case, self.grid, self._said = case, grid, said
         self.problem = problem = Problem(case, grid)
+        if taken := [field for field in problem.added if is_reserved(field.name)]:
+            raise CaseError(f"{taken[0].owner}: the results use the name '{taken[0].name}' already. Take another.")
         self.coupling, self.quantities, self.work = Coupling(problem, report), Quantities(problem), Work(problem)
         self._estimator, self._plausibility = (
             Estimator(problem.body, problem.phase, problem.forms),
@@ -70,11 +73,29 @@ class Discretisation:
         if self._case.solver.stability:
             from .solvers.diagnostics.stability import smallest_eigenvalue
 
-            row["stability"] = smallest_eigenvalue(problem, self.coupling)
+            row["stability"] = smallest_eigenvalue(problem, self.coupling.equilibrium, self.coupling.obstacle)
         row["crack_size"] = float(self.quantities.crack_size())
-        (fields, stresses), indicator = self.quantities.samples(), domain.cell_values(estimate.indicator)
-        strained_phi = domain.vertex_values(problem.phase.strained)
-        return row, Snapshot(self.grid, phi, fields, indicator, estimate.contact, stresses, strained_phi)
+        fields = self.quantities.fields() | {
+            "phi": problem.phase.by_cell(),
+            "strained_phi": CellValues(domain.reader(problem.phase.strained)(), True),
+            "contact": CellValues(estimate.contact[self.grid.cells], True),
+            "indicator": CellValues(domain.reader(estimate.indicator)(), False),
+        }
+        return row, Snapshot(self.grid, fields | {field.name: field.by_cell() for field in problem.added})
+
+    def explained(self, error: SolveError) -> SolveError:
+        """The error of a failed solve, or one that names a user's term if that is NaN or infinite."""
+        forms = self.problem.forms
+        if any(self.grid.ranks.any(~np.isfinite(field.values)) for field in self.problem.fields):
+            return error
+        for term in (term for term in forms.terms if term.role is Role.ADDED):
+            for name in term.residuals:
+                if self.grid.ranks.any(~np.isfinite(fd.assemble(forms.weak(term, name)).dat.data_ro)):
+                    return type(error)(
+                        f"{term.name}: its share of the equation for {name} is NaN or infinite. "
+                        "Guard its divisions, roots and logs, also where the fields are zero."
+                    )
+        return error
 
     def moments(self, forces: Floats) -> Row:
         """The columns of the supports' moments. Those on a body of revolution cancel."""
@@ -83,7 +104,7 @@ class Discretisation:
         return {} if self._case.geometry == "axisymmetric" else mechanics.supports.moments(forces, moved)
 
     def _warn(self, time: float, phi: Floats, forces: Floats) -> None:
-        grid, length, deformation = self.grid, self._case.phase_field.length, self.coupling.equilibrium.deformation
+        grid, length, inversion = self.grid, self._case.phase_field.length, self.coupling.equilibrium.inversion
         size = grid.ranks.largest(grid.sizes[phi[grid.cells].max(axis=1) < BROKEN])
         widths = [2 * (crack.half_width or 0) for crack in self._case.crack]
         if size > SLACK * max([length, *widths]) and "unresolved" not in self._said:
@@ -93,5 +114,5 @@ class Discretisation:
                 f"ε = {length:g} is not resolved. Set adapt.min_size = {length / 4:.3g} to let the mesh follow it."
             )
         self._plausibility.inspect(time, phi, self.problem.mechanics.supports.loaded(forces))
-        if deformation and "folded" not in self._said and deformation.warn_if_folded(time):
+        if inversion and "folded" not in self._said and inversion.warn_if_folded(time):
             self._said.add("folded")

@@ -1,7 +1,8 @@
 """Named choices that a case file selects and a user's script extends."""
 
-from collections.abc import Callable
-from typing import Generic, TypeVar
+import inspect
+from collections.abc import Callable, Collection
+from typing import Any, Generic, TypeVar
 
 from .errors import CaseError, suggest
 
@@ -33,3 +34,20 @@ class Registry(Generic[T]):
             return self._entries[name.lower()]
         except KeyError:
             raise CaseError(f"{key}: '{name}' is unknown. {suggest(name, self._entries)}") from None
+
+
+def parameters_of(function: Callable[..., Any] | None, skipped: int) -> dict[str, Any]:
+    """The names of a registered function's arguments after the first `skipped`, with their defaults or None."""
+    arguments = list(inspect.signature(function).parameters.values())[skipped:] if function else []
+    named = (one for one in arguments if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD))
+    return {one.name: None if one.default is one.empty else one.default for one in named}
+
+
+def require_parameters(
+    name: str, known: dict[str, Any], own: Collection[str], key: str, inherited: Collection[str] = ()
+) -> None:
+    """Refuse the table `key` if the choice `name` has none of its `own` parameters, or lacks one without a default."""
+    if unknown := set(own) - set(known):
+        raise CaseError(f"{key}.{min(unknown)}: '{name}' has none such. {suggest(min(unknown), known)}")
+    if missing := [one for one, default in known.items() if default is None and one not in (*own, *inherited)]:
+        raise CaseError(f"{key}: '{name}' needs {missing[0]}. Add parameters = {{ {missing[0]} = ... }}.")

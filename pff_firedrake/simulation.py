@@ -1,7 +1,9 @@
-"""The one loop: solve, measure, estimate, mark, refine."""
+"""The one loop over refinement levels and load steps, and the two ways to run it: `run` and `steps`."""
 
+from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from os import PathLike
 from time import perf_counter
 
@@ -13,6 +15,7 @@ from .case.case import at_level, to_solve
 from .case.encodings import on_disk
 from .case.petsc_options import make_room
 from .checks import prepare
+from .discretisation import Discretisation
 from .errors import CaseError, SolveError
 from .measuring.opening import openings
 from .measuring.probes import Probes
@@ -25,6 +28,7 @@ from .progress import Progress
 from .result import Result, Solved
 from .schedule import Schedule
 from .solvers.diagnostics.limit_loads import watch_lagged_steps
+from .step import Step
 from .stepping import Stepper
 from .storage.folder import Folder
 
@@ -37,20 +41,60 @@ def run(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Result:
-    """Solve a case. With `output`, each step is stored in that folder as soon as it is solved.
+    """Solve a case.
 
-    Raises CaseError for bad input, and SolveError if a step cannot be solved or stored.
+    Args:
+        case: What to solve.
+        output: A folder in which each step is stored as soon as it is solved. Without one, nothing is written.
+        resume: Go on from the checkpoint in that folder.
+        overwrite: Replace the results in that folder.
+        progress: Report each step on standard error, or in a notebook.
+
+    Raises:
+        CaseError: For bad input.
+        SolveError: If a step cannot be solved or stored. The earlier ones are in `output`.
     """
     simulation = simulate(case, output, resume, overwrite, progress)
     return Result(simulation.latest, case, simulation.solved)
+
+
+def steps(
+    case: Case,
+    output: str | PathLike[str] | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Iterator[Step]:
+    """Solve a case one step at a time, and yield each `Step` once it has been stored.
+
+    Leaving the loop ends the run in order: the plots are drawn, and the folder can be read or resumed.
+
+    Args:
+        case, output, resume, overwrite, progress: As for `run`. A resumed run yields only its new steps.
+    """
+    with _running(case, output, resume, overwrite, progress) as (simulation, solving):
+        for state in solving:
+            yield Step(state.rows[-1], state.snapshot, partial(simulation.discretisation, len(state.rows)))
 
 
 def simulate(
     case: Case, output: str | PathLike[str] | None, resume: bool, overwrite: bool, progress: bool = True
 ) -> "Simulation":
     """`run` without its `Result`, which gathers fields."""
+    with _running(case, output, resume, overwrite, progress) as (simulation, solving):
+        deque(solving, maxlen=0)
+        simulation.finish()
+    return simulation
+
+
+@contextmanager
+def _running(
+    case: Case, output: str | PathLike[str] | None, resume: bool, overwrite: bool, progress: bool
+) -> Iterator[tuple["Simulation", Iterator[State]]]:
+    """Checks the case and claims the folder. Gives the simulation, and an iterator that solves and stores its steps."""
     if not isinstance(case, Case):
-        raise CaseError(f"run takes a Case, not {type(case).__name__}. Write run(Case.load(...)).")
+        raise CaseError(f"run and steps take a Case, not {type(case).__name__}. Write run(Case.load(...)).")
     if resume and (overwrite or output is None):
         raise CaseError("resume needs an output folder, and excludes overwrite. Give the folder, and one of the two.")
     ranks, path = ranks_of(case), None if output is None else on_disk(output)
@@ -61,35 +105,34 @@ def simulate(
         with PETSc.Log.Event("pff mesh"):
             simulation = Simulation(confined, first := prepare(case), report)
         if path is None:
-            for _ in simulation.steps():
-                pass
-        else:
-            folder = Folder(path, case, ranks)
-            stack.callback(folder.close)
-            simulation.state = folder.open(resume, overwrite)
-            if simulation.state is not None:
-                warn_if_cut_open(simulation.state.snapshot.grid, first)
-            ranks.on_first(lambda: make_room(written, path))
-            _run_into(folder, simulation, case, report)
-    return simulation
+            yield simulation, (state for state, _ in simulation.steps())
+            return
+        folder = Folder(path, case, ranks)
+        stack.callback(folder.close)
+        simulation.state = folder.open(resume, overwrite)
+        if simulation.state is not None:
+            warn_if_cut_open(simulation.state.snapshot.grid, first)
+        ranks.on_first(lambda: make_room(written, path))
 
+        def storing() -> Iterator[State]:
+            for state, changed in simulation.steps():
+                with PETSc.Log.Event("pff output"):
+                    folder.save(state, changed)
+                yield state
 
-def _run_into(folder: Folder, simulation: "Simulation", case: Case, report: Progress) -> None:
-    def draw() -> None:
-        if simulation.state is not None and case.output.plots:
-            report.doing("drawing the plots")
-            with PETSc.Log.Event("pff plots"):
-                folder.draw(simulation.state, plot_data(simulation.state.snapshot, case))
+        def draw() -> None:
+            if simulation.state is not None and case.output.plots:
+                report.doing("drawing the plots")
+                with PETSc.Log.Event("pff plots"):
+                    folder.draw(simulation.state, plot_data(simulation.state.snapshot, case))
 
-    try:
-        for state, changed in simulation.steps():
-            with PETSc.Log.Event("pff output"):
-                folder.save(state, changed)
-    except SolveError:
-        with suppress(SolveError):
-            draw()
-        raise
-    draw()
+        try:
+            yield simulation, storing()
+        except (SolveError, GeneratorExit):  # the latter if a user has left the loop
+            with suppress(SolveError):
+                draw()
+            raise
+        draw()
 
 
 class Simulation:
@@ -100,6 +143,21 @@ class Simulation:
         self._probes = Probes(case, grid)
         self.state: State | None = None  # from the first step or from a checkpoint
         self.solved: Solved | None = None
+        self._stepper: Stepper | None = None  # of the level that is being solved
+
+    def finish(self) -> None:
+        """Drop the solvers. Their own functions of the last step are kept as `solved`, if it was solved in this run."""
+        if self._stepper is not None:
+            fields = (field for field in self._stepper.problem.fields if field.name != "phi")
+            self.solved = Solved(self._stepper.problem.domain, {field.name: field.function for field in fields})
+        self._stepper = None
+
+    def discretisation(self, rows: int) -> Discretisation:
+        """That of the step which made so many rows. It is set up here if that step repeats one from a checkpoint."""
+        if rows != len(self._rows):
+            raise CaseError("the run has gone on from this step, so only its row is left. Use it inside the loop.")
+        self._stepper = self._stepper or self._resumed(at_level(self._case, self._rows[-1]["level"]))
+        return self._stepper.discretisation
 
     @property
     def latest(self) -> State:
@@ -111,7 +169,7 @@ class Simulation:
         """Solve the steps that are left. After each, yield the state and whether its fields have changed."""
         first_level = self.state.rows[-1]["level"] if self.state else 0
         for level in range(first_level, self._case.adapt.levels):
-            case, stepper = at_level(self._case, level), None
+            case, self._stepper = at_level(self._case, level), None
             solved = [row for row in self._rows if row["level"] == level]
             schedule = Schedule(case.load, solved)
             self._pressurised = next((row for row in solved if row["pressure"] > 0), None)
@@ -119,8 +177,11 @@ class Simulation:
                 self._report.at(f"level {level}, {schedule.place}")
                 clock, row = perf_counter(), {"level": level, "step": schedule.steps + 1, "time": tries[0]}
                 if changed := not (schedule.steps and self.latest.settled):
-                    stepper = stepper or self._start(case, level, schedule)
-                    self.state = self._solve(stepper, row, tries, schedule.largest_energy)
+                    if self._stepper is None:
+                        self._stepper = (
+                            self._resumed(case) if schedule.steps else self._fresh(case, level, schedule.time)
+                        )
+                    self.state = self._solve(self._stepper, row, tries, schedule.largest_energy)
                 else:
                     self._rows.append(self._rows[-1] | row | {"iterations": 0})
                 self._rows[-1]["seconds"] = self._first.ranks.max(perf_counter() - clock)
@@ -132,15 +193,16 @@ class Simulation:
                     self._report.say(f"the reaction has fallen as load.stop asks, at t = {schedule.time:g}")
                 yield self.latest, changed
 
-    def _start(self, case: Case, level: int, schedule: Schedule) -> Stepper:
-        self.solved = None
-        if schedule.steps:
-            last = self.latest.snapshot
-            stepper = Stepper(case, last.grid, last.phi, schedule.time, self._report, self.latest.indicators)
-            stepper.go_on_from(last, self._rows[-1])
-            return stepper
+    def _fresh(self, case: Case, level: int, time: float) -> Stepper:
         grid = self._refine(case, level)
-        return Stepper(case, grid, initial_phase_field(case, grid), schedule.time, self._report)
+        return Stepper(case, grid, {"phi": initial_phase_field(case, grid)[grid.cells]}, time, self._report)
+
+    def _resumed(self, case: Case) -> Stepper:
+        *earlier, row = self._rows[-2:]
+        start = earlier[0]["time"] if row["step"] > 1 else min(0.0, row["time"])
+        stepper = Stepper(case, self.latest.snapshot.grid, {}, row["time"], self._report, self.latest.indicators)
+        stepper.go_on_from(self.latest.snapshot, row, row["time"] - start)
+        return stepper
 
     def _solve(self, stepper: Stepper, row: Row, tries: list[float], stored: float) -> State:
         row["time"] = tries[-1]
@@ -151,7 +213,6 @@ class Simulation:
                 watch_lagged_steps(stepper.problem, self._pressurised, measured)
         except SolveError as error:
             raise SolveError(f"level {row['level']}, step {row['step']} (t = {row['time']:g}): {error}") from None
-        self.solved = Solved(stepper.problem.domain, stepper.problem.mechanics.u, stepper.problem.mechanics.p)
         if self._pressurised is None and measured["pressure"] > 0:
             self._pressurised = measured
         rows = self._rows

@@ -1,4 +1,4 @@
-"""One level's way from step to step: it cuts steps that fail, and refines the mesh where a crack goes."""
+"""Advances one refinement level from load step to load step: cuts steps that fail, and refines where a crack goes."""
 
 import gc
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from .adapt import crack_tracking
 from .case import Case
 from .checks.size import cost_of
 from .discretisation import Discretisation
-from .errors import Hopeless, NoEquilibrium, SolveError
+from .errors import CaseError, Hopeless, NoEquilibrium, SolveError
 from .measuring.snapshot import Row, Snapshot
 from .memory import MemoryBudget
 from .meshes.arrays import Floats
@@ -19,53 +19,74 @@ from .meshes.grid import Grid
 from .meshes.refining import transfer
 from .meshes.refining.refinement import Refinement
 from .problem import Problem
+from .problem.fields import ByName, Field
 from .progress import Progress
 from .solvers.diagnostics.limit_loads import Runaway
 
 SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not followed by another solve
 NOISE = 1e-6  # a relative gain in crack energy that is no growth
 WORTH_COLLECTING, MESH_OVERHEAD = 20_000, 2_000  # in cells; a collection takes as long as setting up a small mesh
+_KINDS = ("accepted ", "iterate of ", "indicator of ")  # of the data that goes to a finer mesh
 
 
 class Stepper:
-    """Starts from the vertex values `phi` at `time`. `case` is that of the level.
+    """Solves the steps of one level. `case` is that of the level.
 
-    `indicators` has a row for φ and one for u: the squared ones of each cell, summed over the level's steps.
+    Args:
+        accepted: The fields at `time`, by cell: φ, and those of the others that have been solved for.
+        indicators: A row for φ and one for u: the squared ones of each cell, summed over the level's steps.
     """
 
     def __init__(
-        self, case: Case, grid: Grid, phi: Floats, time: float, progress: Progress, indicators: Floats | None = None
+        self,
+        case: Case,
+        grid: Grid,
+        accepted: ByName,
+        time: float,
+        progress: Progress,
+        indicators: Floats | None = None,
     ) -> None:
         self._case, self._progress, self._ranks = case, progress, grid.ranks
-        self._accepted, self._time = phi, time
+        self._accepted, self._time, self._pressure = accepted, time, 0.0
         self.indicators = np.zeros((2, len(grid.cells))) if indicators is None else indicators
         self._said: set[str] = set()  # the warnings that have been given
         self.settled = False  # whether all further steps would repeat the last one
         self._work_done: float | None = 0.0  # unknown in a run that was stored without it
         self._crack_energy: float | None = None  # of the last step, and so are the supports' forces
         self._forces: Floats | None = None
-        # At finite strain, the samples of u and p and the cracks' pressure in the last solution, to go back to.
-        self._equilibrium: tuple[Floats, float] | None = None
-        self._failed = False
+        self._failed = False  # whether u and p are those of an attempt that was given up
         self._dropped = WORTH_COLLECTING  # the cells of the meshes whose memory has not been released
         self._build(grid)
 
     @property
     def problem(self) -> Problem:
-        return self._stage.problem
+        return self.discretisation.problem
 
-    def go_on_from(self, snapshot: Snapshot, row: Row) -> None:
-        """Take up the state of a stored step. The snapshot is on this stepper's grid."""
-        problem, equilibrium = self.problem, self._stage.coupling.equilibrium
-        self._work_done, self._crack_energy = row.get("external_work"), row["crack_energy"]
-        if problem.body.geometry.finite:  # u is not found from nothing
-            self._equilibrium = snapshot.samples, row["pressure"]
-            equilibrium.guess(*self._equilibrium)
-        if self._work_done is not None and snapshot.strained_phi is not None:  # the work needs that step's reactions
-            problem.start(self._time, snapshot.phi, snapshot.strained_phi)
-            equilibrium.solve()
-            problem.start(self._time, snapshot.phi, snapshot.phi)
-            self._forces = equilibrium.support_forces()
+    def go_on_from(self, snapshot: Snapshot, row: Row, step: float) -> None:
+        """Take up the state of a stored step of that length. The snapshot is on this stepper's grid."""
+        problem, equilibrium = self.problem, self.discretisation.coupling.equilibrium
+        if missing := [field for field in problem.added if field.name not in snapshot.fields]:
+            raise CaseError(f"{missing[0].owner}: the stored run has no field '{missing[0].name}'. Start a new run.")
+        stored = {field.name: snapshot.fields[field.name].values for field in problem.fields}
+        for field in problem.added:
+            if stored[field.name].shape[1:] != field.by_cell().values.shape[1:]:
+                raise CaseError(
+                    f"{field.owner}: '{field.name}' was stored with another shape or degree. Start a new run."
+                )
+        self._accepted = {field.name: stored[field.name] for field in self._remembered()}
+        self._work_done, self._crack_energy, self._pressure = (
+            row.get("external_work"),
+            row["crack_energy"],
+            row["pressure"],
+        )
+        problem.start(self._time, self._accepted, stored, step)
+        equilibrium.restart(self._pressure)
+        if self._work_done is None or "strained_phi" not in snapshot.fields:
+            return
+        problem.phase.start(stored["phi"], snapshot.fields["strained_phi"].values)  # the work needs its reactions
+        equilibrium.solve()
+        problem.phase.start(stored["phi"], None)
+        self._forces = equilibrium.support_forces()
 
     def advance(self, *tries: float, stored: float = 0.0) -> float:
         """Solve up to the first of the times that is reached without a jump, or else up to the last, and return it.
@@ -74,40 +95,40 @@ class Stepper:
         """
         self._iterations, start = 0, self._time
         tries = tries if self.problem.coefficients.vary_in_time else tries[:1]
-        before = None if self._forces is None else self._stage.work.shares(self._forces, start, tries)
+        before = None if self._forces is None else self.discretisation.work.shares(self._forces, start, tries)
         time = next((time for time in tries[:-1] if self._is_smooth(time, stored)), tries[-1])
         if time == tries[-1]:
             self._reach(time, self._case.solver.max_cuts)
-        self._forces = self._stage.coupling.equilibrium.support_forces()
+        self._forces = self.discretisation.coupling.equilibrium.support_forces()
         if self._work_done is not None and before is None:
-            self._work_done = self._stage.work.from_rest(self._forces, time)
+            self._work_done = self.discretisation.work.from_rest(self._forces, time)
         elif self._work_done is not None and before is not None:
-            self._work_done += self._stage.work.shares(self._forces, time, [start])[start] - before[time]
+            self._work_done += self.discretisation.work.shares(self._forces, time, [start])[start] - before[time]
         return time
 
     def measure(self) -> tuple[Row, Snapshot]:
         """The last step's columns, and its fields. Call it after each step."""
         assert self._forces is not None
-        row, snapshot = self._stage.measure(self._time, self._forces)
+        row, snapshot = self.discretisation.measure(self._time, self._forces)
         row["iterations"], self._crack_energy = self._iterations, row["crack_energy"]
         return row | ({} if self._work_done is None else {"external_work": self._work_done}), snapshot
 
     def moments(self) -> Row:
         """The last step's columns for the moments of the supports."""
         assert self._forces is not None
-        return self._stage.moments(self._forces)
+        return self.discretisation.moments(self._forces)
 
     def _is_smooth(self, time: float, stored: float) -> bool:
         """Solve the step, unless it fails or the crack energy gains more than `load.jump` allows."""
         if self._crack_energy is None:  # the initial cracks take their profile without any load
-            self.problem.start(time, self._accepted, self._accepted)
-            self._stage.coupling.obstacle.solve()
-            self._crack_energy = float(self._stage.coupling.crack_energy())
+            self.problem.start(time, self._accepted, {}, time - self._time)
+            self.discretisation.coupling.obstacle.solve()
+            self._crack_energy = float(self.discretisation.coupling.crack_energy())
         before, share = self._crack_energy, self._case.load.jump or np.inf
 
         def watch() -> None:
-            growth = self._stage.coupling.crack_energy() - (1 + NOISE) * before
-            if growth > share * stored and growth > share * abs(self._stage.quantities.bulk_energy()):
+            growth = self.discretisation.coupling.crack_energy() - (1 + NOISE) * before
+            if growth > share * stored and growth > share * abs(self.discretisation.quantities.bulk_energy()):
                 raise SolveError("the crack energy jumps")
 
         try:
@@ -136,36 +157,46 @@ class Stepper:
         self._reach(time, cuts - 1)
 
     def _solve(self, time: float, watch: Callable[[], None] = lambda: None) -> None:
-        guess, runaway, self._residual = self._accepted, Runaway(), 0.0
-        finite = self.problem.body.geometry.finite
-        if self._failed and finite:
-            self._stage.coupling.equilibrium.guess(*self._equilibrium or (None, 0.0))
+        """One attempt at the step up to `time`, on as many meshes as it needs."""
+        guess, pressure, runaway, self._residual = dict[str, Floats](), self._pressure, Runaway(), 0.0
+        if self._failed and self.problem.body.geometry.finite:  # Newton's method must start near a solution
+            guess = {
+                field.name: self._accepted.get(field.name, 0 * field.by_cell().values)
+                for field in self.problem.mechanics.fields
+            }
         self._failed = True
         while True:
-            self.problem.start(time, self._accepted, guess)
-            if converged := self._stage.coupling.solve(runaway, partial(self._go_on, watch), self._residual):
-                self._latest = self._stage.estimate()
-            phi = self._stage.phi
-            if (finer := self._follow(phi, converged)) is None:
+            self.problem.start(time, self._accepted, guess, time - self._time)
+            if "u" in guess:
+                self.discretisation.coupling.equilibrium.restart(pressure)
+            try:
+                converged = self.discretisation.coupling.solve(runaway, partial(self._go_on, watch), self._residual)
+            except SolveError as error:
+                raise self.discretisation.explained(error) from None
+            if converged:
+                self._latest = self.discretisation.estimate()
+            pressure = float(self.problem.fluid.factor)
+            if (refined := self._refine(converged)) is None:
                 break
-            self._accepted, guess = (finer.grid.at_vertices(finer.cell_data[name]) for name in ("accepted", "guess"))
-            self.indicators = np.array([finer.cell_data["of_phi"], finer.cell_data["of_u"]])
-            pressure = self._stage.coupling.equilibrium.pressure
-            self._build(finer.grid)
-            if "samples" in finer.cell_data:
-                carried = transfer.from_cell_data(finer.cell_data, finer.grid.shape)
-                if self._equilibrium:
-                    carried, last = np.split(carried, 2, axis=2)
-                    self._equilibrium = last, self._equilibrium[1]
-                self._stage.coupling.equilibrium.guess(carried, pressure)
-        self._failed = False
-        if finite:
-            self._equilibrium = self._stage.quantities.samples()[0], self._stage.coupling.equilibrium.pressure
-        change = self._ranks.largest(abs(phi - self._accepted))
+            guess = refined
+        old, self._accepted = (
+            self._accepted["phi"],
+            {field.name: field.by_cell().values for field in self._remembered()},
+        )
+        change = self._ranks.largest(abs(self._accepted["phi"] - old))
         self.settled = change < SETTLED and not self.problem.coefficients.vary_in_time
         if not change:
             self._latest[0] = 0  # this φ has been counted in the step that made it
-        self._accepted, self._time, self.indicators = phi, time, self.indicators + self._latest
+        self._time, self._pressure, self.indicators, self._failed = (
+            time,
+            pressure,
+            self.indicators + self._latest,
+            False,
+        )
+
+    def _remembered(self) -> list[Field]:
+        """The fields whose last values a step needs. At finite strain, a failed step goes back to those of u and p."""
+        return [field for field in self.problem.fields if field.remembered or self.problem.body.geometry.finite]
 
     def _go_on(self, watch: Callable[[], None], residual: float) -> bool:
         """Stops the iteration once the crack has left the fine cells."""
@@ -174,38 +205,53 @@ class Stepper:
         watch()
         if self._case.adapt.min_size is None:
             return True
-        return not len(crack_tracking.stray_points(self._case, self._stage.grid, self._stage.phi))
+        return not len(crack_tracking.stray_points(self._case, self.discretisation.grid, self.discretisation.phi))
+
+    def _refine(self, converged: bool) -> ByName | None:
+        """Move to a finer mesh, if the step must go on there. Returns the iterates, by cell of that mesh."""
+        if self._case.adapt.min_size is None or (finer := self._finer_mesh(converged)) is None:
+            return None
+        fields = transfer.unpacked(finer.cell_data, finer.grid.shape)
+        self._accepted, guess, indicators = (
+            {key.removeprefix(kind): values for key, values in fields.items() if key.startswith(kind)}
+            for kind in _KINDS
+        )
+        self.indicators = np.array([indicators["phi"], indicators["u"]])
+        self._build(finer.grid)
+        return guess
 
     @PETSc.Log.EventDecorator("pff mesh")
-    def _follow(self, phi: Floats, converged: bool) -> Refinement | None:
-        """The finer mesh on which the step must go on, if there is one."""
-        case, grid = self._case, self._stage.grid
-        if case.adapt.min_size is None:
-            return None
-        guess = self._accepted if case.solver.coupling == "lagged" else phi
-        cell_data = {"accepted": self._accepted[grid.cells], "guess": guess[grid.cells]}
-        if not self._stage.coupling.equilibrium.solver.tangent.linear:  # Newton's method goes on from these
-            states = [self._stage.quantities.samples()[0], *(self._equilibrium or ())[:1]]
-            cell_data |= transfer.as_cell_data(np.dstack(states), grid.shape)
-        start = Refinement(grid, cell_data | {"of_phi": self.indicators[0], "of_u": self.indicators[1]})
+    def _finer_mesh(self, converged: bool) -> Refinement | None:
+        case, problem, grid = self._case, self.problem, self.discretisation.grid
+        fields = [] if case.solver.coupling == "lagged" else [problem.phase, *problem.added]
+        if not self.discretisation.coupling.equilibrium.solver.tangent.linear:  # Newton's method goes on from these
+            fields += problem.mechanics.fields
+        iterates = {field.name: field.by_cell().values for field in fields}
+        kinds = zip(
+            _KINDS, (self._accepted, iterates, dict(zip(("phi", "u"), self.indicators, strict=True))), strict=True
+        )
+        start = Refinement(
+            grid, transfer.packed({kind + name: some[name] for kind, some in kinds for name in some}, grid.shape)
+        )
         if not converged:
-            return crack_tracking.refine_around(case, start, crack_tracking.stray_points(case, grid, phi)).balanced()
-        toughness = self.problem.body.toughness * self.problem.body.geometry.weight(grid.centres.T)
-        energy = abs(self._stage.quantities.bulk_energy())
+            stray = crack_tracking.stray_points(case, grid, self.discretisation.phi)
+            return crack_tracking.refine_around(case, start, stray).balanced()
+        toughness = problem.body.toughness * problem.body.geometry.weight(grid.centres.T)
+        energy = abs(self.discretisation.quantities.bulk_energy())
         finer = crack_tracking.refine_inaccurate(case, start, self._latest, toughness, energy)
         return None if finer.grid is grid else finer.balanced()
 
     @PETSc.Log.EventDecorator("pff setup")
     def _build(self, grid: Grid) -> None:
         self._progress.doing(f"setting up {grid.count:,} cells")
-        self.__dict__.pop("_stage", None)
+        self.__dict__.pop("discretisation", None)
         self._dropped += max(grid.count, MESH_OVERHEAD)
         if self._dropped >= WORTH_COLLECTING:
             self._dropped = 0
             release_memory(grid)
         cost, fix = cost_of(self._case, grid.shape, grid.box), "Use fewer adapt.levels or a larger adapt.min_size"
         MemoryBudget.of(grid.ranks).require(cost, grid.count, "adapt", fix)
-        self._stage = Discretisation(self._case, grid, self._said, self._progress.detail)
+        self.discretisation = Discretisation(self._case, grid, self._said, self._progress.detail)
         self._progress.doing(f"solving on {grid.count:,} cells")
 
 

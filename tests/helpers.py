@@ -40,6 +40,12 @@ def solve(case, *args, **kwargs):
     return run(case, *args, progress=False, **kwargs)
 
 
+def start(problem, time, bound, phi):
+    """Begin a step, with the bound and the first iterate of φ by vertex."""
+    cells = problem.domain.grid.cells
+    problem.start(time, {"phi": bound[cells]}, {"phi": phi[cells]})
+
+
 def command(*arguments, ranks=1):
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     return [*launcher, sys.executable, "-m", "pff_firedrake", *map(str, arguments)]

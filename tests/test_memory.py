@@ -30,7 +30,7 @@ def test_over_50_remeshings(cells, split):
     case, used = small(changes), []
     for _ in range(60):
         grid = first_grid(case, prepare(case))
-        stepper = Stepper(case, grid, initial_phase_field(case, grid), 0, Progress(False))
+        stepper = Stepper(case, grid, {"phi": initial_phase_field(case, grid)[grid.cells]}, 0, Progress(False))
         stepper.advance(1)
         stepper.measure()
         used.append(megabytes())

@@ -7,9 +7,9 @@ from ..meshes.arrays import Floats, Mask
 from ..meshes.cracks import SLACK
 from ..meshes.grid import Grid
 from ..meshes.refining.refinement import Refinement
+from ..physics.cracks import DAMAGED
 
-CRACKED = 0.7  # a cell with a smaller φ at any corner must be fine
-MARGIN = 2.5  # and then the mesh is made fine for this many ε around it, so that the crack has room to run
+MARGIN = 2.5  # the mesh is made fine for this many ε around damage, so that the crack has room to run
 
 # A squared indicator is an energy. It is weighed against that of a crack across one of the finest cells.
 # Under a light load, that of u is weighed against the bulk energy instead, so that the stiffness is right too.
@@ -24,7 +24,7 @@ def coarse_cells(case: Case, grid: Grid) -> Mask:
 
 def stray_points(case: Case, grid: Grid, phi: Floats) -> Floats:
     """The cracked vertices of cells that are not fine yet, on all ranks."""
-    cracked = phi < CRACKED
+    cracked = phi < DAMAGED
     cells = grid.cells[coarse_cells(case, grid)]
     return grid.ranks.joined(grid.points[np.unique(cells[cracked[cells]])])
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..meshes.bridge.assembly import assembler
 from ..physics.geometry import in_mesh
+from ..physics.terms import Role
 from ..problem import Problem
 
 
@@ -19,26 +20,31 @@ class DisplacementIndicator:
     def __init__(self, problem: Problem) -> None:
         body, mechanics, forms, phi = problem.body, problem.mechanics, problem.forms, problem.phase.phi
         domain, solid, dim, sides = body.domain, body.solid, len(mechanics.u), body.domain.grid.sides
-        self._body, self._phi, self._degree = body, phi, mechanics.u.ufl_element().embedded_subdegree
-        geometry, stress = body.geometry, in_mesh(forms.stress(), dim)
-        unbalanced = geometry.divergence(forms.stress()) + problem.loads.per_volume()
-        misfit = 0
+        self._body, self._degree = body, mechanics.u.ufl_element().embedded_subdegree
+        geometry, (source, flux) = body.geometry, forms.strong("u")
+        stress, misfit = in_mesh(flux, dim), 0
+        unbalanced = geometry.divergence(flux) if source is None else geometry.divergence(flux) - source
         if mechanics.p is not None:
-            misfit = forms.constraint() ** 2
-            weighted = body.formulation.symmetric or geometry.finite  # whether the constraint has the factor g(φ)
-            misfit = 2 * solid.mu * misfit * solid.degradation(phi) ** (-1 if weighted else 1)
+            power = -1 if body.formulation._weighted_constraint else 1
+            misfit = 2 * solid.mu * forms.strong("p").source ** 2 * solid.degradation(phi) ** power
         self._integrate = domain.integrator([unbalanced**2, misfit], forms.dx)
 
         pairs = list(product(range(dim), repeat=2))
-        place = {pair: pair if geometry.finite else (min(pair), max(pair)) for pair in pairs}  # e is symmetric
+        symmetric = not (geometry.finite or forms.terms_in("u", [Role.ADDED]))
+        place = {pair: (min(pair), max(pair)) if symmetric else pair for pair in pairs}
         entries = sorted(set(place.values()))
-        self._sample = domain.sampler(fd.as_vector([stress[entry] for entry in entries]))
+        self._sample = domain.sampler(fd.as_vector([*(stress[entry] for entry in entries), solid.degradation(phi)]))
         self._rows = [[entries.index(place[i, j]) for j in range(dim)] for i in range(dim)]
-        held, loaded = mechanics.supports.held_facets, problem.loads.facets
+        held = mechanics.supports.held_facets
+        loaded = np.logical_or.reduce(
+            [held[0] & False, *(t.facets for t in forms.terms_in("u") if t.facets is not None)]
+        )
         self._free = [sides.total((along | loaded)[sides.cell, sides.facet].astype(float)) == 0 for along in held]
         self._traction_misfit = None
-        if (traction := problem.loads.per_area()) is not None:  # it may have no value away from its facets
-            gap = fd.dot(stress, fd.FacetNormal(domain.mesh)) - traction
+        if (
+            resistance := forms.strong("u", on_boundary=True).source
+        ) is not None:  # it may have no value away from its facets
+            gap = fd.dot(stress, fd.FacetNormal(domain.mesh)) + resistance
             squared = sum(domain.facet_indicator(loaded & ~held[axis]) * gap[axis] ** 2 for axis in range(dim))
             size = fd.FacetArea(domain.mesh) ** (1 / (dim - 1))
             self._traction_misfit = assembler(size * squared * fd.TestFunction(domain.cell_space) * forms.ds)
@@ -47,13 +53,12 @@ class DisplacementIndicator:
         """Squared, in DG0."""
         body, domain, degree = self._body, self._body.domain, self._degree
         grid, sides = domain.grid, domain.grid.sides
-        weakening = domain.vertex_values(self._phi)[grid.cells].max(axis=1) ** 2 + float(body.solid.kappa)
-        stiffness = 2 * body.mu * weakening
+        sampled, corners = self._sample(), grid.shape.corners
+        stress, stiffness = sampled[..., :-1], 2 * body.mu * sampled[:, :corners, -1].max(axis=1)
         unbalanced, misfit = self._integrate()
         if self._traction_misfit is not None:
             misfit += domain.cell_values(self._traction_misfit()) / degree / stiffness
 
-        stress = self._sample()
         jumps = (sides.squared_norms(sides.jump(stress[..., row])) for row in self._rows)
         squared_jump = sum(free * jump for free, jump in zip(self._free, jumps, strict=True))
         squared_jump *= body.geometry.weight(sides.middles.T)

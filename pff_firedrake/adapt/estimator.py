@@ -26,19 +26,16 @@ class Estimator:
 
     def __init__(self, body: Body, phase: PhaseField, forms: Forms) -> None:
         self._body, self._phase = body, phase
-        domain, solid, crack = body.domain, body.solid, body.crack
+        domain, crack = body.domain, body.crack
         self._grid, self._sides, self._patches = domain.grid, domain.grid.sides, Patches(domain.grid)
         self._pinned = phase.pinned_vertices  # there φ is given, and has no residual
         pinned_sides = self._pinned[self._sides.vertices].all(axis=1)
         self._side_weights = body.geometry.weight(self._sides.middles.T) * ~pinned_sides
         self._diameter = -self._patches.minimum(-domain.grid.diameters)
 
-        phi = ufl.variable(phase.phi)
-        diffusivity = crack.diffusivity(phase.phi)
-        flux = diffusivity * fd.grad(phase.phi)
-        residual = body.geometry.divergence(flux) - ufl.diff(forms.local_energy(phi), phi)
-        released, _ = solid.split(forms.strain, solid.mu, solid.lame)
-        alpha = ufl.diff(ufl.diff(crack.local(phi), phi), phi) + 2 * (1 - solid.kappa) * released
+        (source, flux), phi = forms.strong("phi"), phase.value
+        residual, diffusivity = body.geometry.divergence(flux) - source, crack.diffusivity(phase.phi)
+        alpha = ufl.diff(ufl.diff(crack.local(phi), phi), phi) + forms.elastic_reaction()
         self._sample = domain.sampler(fd.as_vector([residual, alpha, diffusivity, *flux]))
         densities = fd.as_vector([residual**2, phase.previous - phase.phi, 1])
         self._integrate = assembler(fd.inner(densities, fd.TestFunction(domain.corner_space(3))) * forms.dx)

@@ -27,7 +27,13 @@ GAIN = 0.75  # the share of its squared indicator that a cell is expected to los
 
 
 def register_marking(name: str) -> Callable[[Marking], Marking]:
-    """Decorate a function (indicator, grid, case) → boolean array to make it a value of `adapt.marking`."""
+    """Decorate a function (indicator, grid, case) → a boolean for each cell, to make it a marking strategy.
+
+    The indicator is squared, and `grid` has the cells' `centres` and `sizes`. Under MPI it gets the whole mesh.
+
+    Args:
+        name: The value of `adapt.marking` that selects it.
+    """
 
     def add(marking: Marking) -> Marking:
         def on_the_whole_mesh(indicator: Floats, grid: Grid, case: Case) -> Mask:

@@ -14,7 +14,21 @@ from . import elastic_constants, reading
 from .histories import LoadHistory, restored
 from .messages import explain
 from .petsc_options import Option, Origin, confined, options_of
-from .schema import Adapt, Boundary, Crack, Load, Material, Mesh, Output, PhaseField, Probe, Region, Section, Solver
+from .schema import (
+    Adapt,
+    Boundary,
+    Crack,
+    Load,
+    Material,
+    Mesh,
+    Output,
+    PhaseField,
+    Probe,
+    Region,
+    Section,
+    Solver,
+    Term,
+)
 from .values import LOWER_CASE, Name, Positive, Whole, is_firedrake_mesh, is_python_object
 
 CASE_FORMAT = 1
@@ -37,6 +51,7 @@ class Case(Section):
         load: "_SectionOrReader" = ...  # type: ignore[assignment]
     else:
         load: Load = Field(default_factory=Load)
+    term: tuple[Term, ...] = ()
     probe: tuple[Probe, ...] = ()
     solver: Solver = Field(default_factory=Solver)
     adapt: Adapt = Field(default_factory=Adapt)
@@ -70,7 +85,11 @@ class Case(Section):
         return {"material": self.material} | {f"region.{i}": region for i, region in enumerate(self.region)}
 
     def replace(self, overrides: Mapping[str, Any]) -> Self:
-        """A copy with the given dotted keys changed."""
+        """A changed copy.
+
+        Args:
+            overrides: Maps dotted keys, such as "material.nu" or "crack.0.half_width", to their new values.
+        """
         case = type(self)(**reading.override(plain(self), overrides))
         kept = self._origin.untrusted.intersection(options_of(case.solver.petsc))
         case._origin = Origin(frozenset(option for option in kept if option.key not in overrides))
@@ -98,9 +117,12 @@ class _SectionOrReader:
 
 
 def _read(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None, *, trust: bool = False) -> Case:
-    """Read a TOML file or a built-in case. `overrides` maps dotted keys, such as "material.nu", to values.
+    """Read a case.
 
-    Unless you `trust` the file, its PETSc options may not load code, and may write only into the output folder.
+    Args:
+        source: A TOML file, or the name of a built-in case.
+        overrides: Maps dotted keys, such as "material.nu", to values that replace those of the file.
+        trust: Whether the file's PETSc options may load code, and write outside the output folder.
     """
     case = from_file(reading.read(source, overrides or {}), trust, overrides or {})
     for option in sorted(case._origin.untrusted):

@@ -196,6 +196,12 @@ class PhaseField(Section):
     model: Name = "at2"
     split: Name = "none"
     compressible_crack: StrictBool = False
+    parameters: dict[str, Number] = Field(default_factory=dict)
+
+
+class Term(Section):
+    name: Name
+    parameters: dict[str, InSpaceAndTime] = Field(default_factory=dict)
 
 
 class Components(Section):

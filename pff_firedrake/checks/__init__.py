@@ -8,7 +8,7 @@ from ..adapt.marking import MARKINGS
 from ..case import Case
 from ..case.case import residual_stiffness
 from ..errors import CaseError, warn
-from ..formulations.compatibility import require_compatible
+from ..formulations.compatibility import require_compatible, require_registered
 from ..formulations.material_regions import Materials
 from ..formulations.selection import AXIS, model_parameters
 from ..measuring.probes import Probes
@@ -16,7 +16,6 @@ from ..memory import MemoryBudget
 from ..meshes.grid import Grid
 from ..meshes.making.start import apply_rules, coarse_grid, ranks_of
 from ..parallel import ALONE, Ranks
-from ..physics.cracks import CRACK_MODELS
 from .cracks import check_cracks
 from .initial_stress import check_confinement
 from .loads import check_histories, check_loads
@@ -44,7 +43,7 @@ def prepare(case: Case) -> Grid:
 
 
 def _coarse(case: Case, ranks: Ranks) -> Grid:
-    CRACK_MODELS[case.phase_field.model]
+    require_registered(case)
     MARKINGS[case.adapt.marking]
     if not case.phase_field.kappa:
         warn(

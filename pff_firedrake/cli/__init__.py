@@ -1,6 +1,10 @@
 """The `pff` command. Imports are late, so that help and errors come at once and without Firedrake."""
 
+import sys
+from importlib.machinery import SourceFileLoader
+from importlib.util import module_from_spec, spec_from_loader
 from pathlib import Path
+from traceback import extract_tb
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -24,6 +28,10 @@ Source = Annotated[str, typer.Argument(metavar="CASE", help="A TOML file, or a b
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the case, as in material.nu=0.49. Repeatable."),
+]
+Imports = Annotated[
+    list[Path] | None,
+    typer.Option("--import", metavar="FILE.py", help="Run this Python file first, for what it registers. Repeatable."),
 ]
 Trust = Annotated[
     bool, typer.Option("--trust", help="Let the PETSc options in the case file load code and write anywhere.")
@@ -54,12 +62,14 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the output folder.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in the output folder.")] = False,
     trust: Trust = False,
+    imports: Imports = None,
 ) -> None:
     """Solve a case, and write its tables, fields and plots."""
     folder = output or Path(f"{Path(source).stem}-results")
     with guarded(folder):
         case = _load(source, settings, trust)
         import_firedrake(case)
+        _import(imports or [])
         from .. import simulation
         from .tables import print_result
 
@@ -77,10 +87,12 @@ def check(
         typer.Option("--plot", metavar="FILE", help="Draw the mesh with its groups, supports, loads and cracks."),
     ] = None,
     trust: Trust = False,
+    imports: Imports = None,
 ) -> None:
     """Validate a case, and say what would be run."""
     with guarded():
         case = _load(source, settings, trust)
+        _import(imports or [])
         from .. import checks
         from ..checks.summary import report
 
@@ -168,6 +180,23 @@ def _load(source: str, settings: list[str] | None, trust: bool) -> "Case":
     if not source.strip():
         raise CaseError("CASE is empty. Give a TOML file or a built-in case.")
     return Case.load(source, dict(parse_setting(as_text(setting)) for setting in settings or []), trust=trust)
+
+
+def _import(files: list[Path]) -> None:
+    """Each file runs as a module, so what it guards by `__name__ == "__main__"` does not."""
+    del sys.argv[1:]  # it may import PETSc, which would take them for its own options
+    for file in files:
+        if not file.is_file():
+            raise CaseError(f"--import {file}: there is no such file. Give a Python file that registers your parts.")
+        sys.path.insert(0, str(file.parent.resolve()))
+        spec = spec_from_loader(name := f"pff_import_{file.stem}", loader := SourceFileLoader(name, str(file)))
+        assert spec is not None
+        try:
+            loader.exec_module(sys.modules.setdefault(name, module_from_spec(spec)))
+        except Exception as error:
+            lines = [frame.lineno for frame in extract_tb(error.__traceback__) if frame.filename == str(file)]
+            place = f", line {lines[-1]}" if lines else ""
+            raise CaseError(f"--import {file}{place}: {type(error).__name__}: {error}. Correct the file.") from None
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""What a formulation provides, and the registry."""
+"""The base class of formulations, which choose the finite elements and the elastic energy, and their registry."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -21,6 +21,9 @@ class Formulation(ABC):
     """A discretisation of the elastic problem: its elements and its energy.
 
     The methods take the strain `e`, the pressure `p` (None if there is no pressure space) and the phase field `phi`.
+
+    Args:
+        solid: Its coefficients, as UFL: `mu`, `lame`, `compliance` (1/λ) and `degradation(phi)`.
     """
 
     incompressible = False  # whether ν = 0.5 and `compressible_crack` are allowed
@@ -59,6 +62,11 @@ class Formulation(ABC):
         return None
 
     @property
+    def _weighted_constraint(self) -> bool:
+        """Whether `constraint` has the factor g(φ), as it has when it is the energy's derivative."""
+        return type(self).constraint is Formulation.constraint
+
+    @property
     def symmetric(self) -> bool:
         """Whether the matrix is symmetric, as it is when both equations come from the energy."""
         return type(self).stress is Formulation.stress and type(self).constraint is Formulation.constraint
@@ -72,9 +80,25 @@ class Formulation(ABC):
         return assembler(work(fd.TestFunction(space)))
 
 
+class OnElements(Formulation):
+    """An energy of the package's own on the spaces of the formulation `elements`, with or without its `pressure`."""
+
+    def __init__(self, solid: Solid, elements: Formulation, pressure: bool) -> None:
+        super().__init__(solid)
+        self._elements, self._pressure = elements, pressure
+
+    def spaces(self, mesh: "MeshGeometry") -> Spaces:
+        displacement, pressure = self._elements.spaces(mesh)
+        return displacement, pressure if self._pressure else None
+
+
 FORMULATIONS: Registry[type[Formulation]] = Registry("formulation")
 
 
 def register_formulation(name: str) -> Callable[[type[Formulation]], type[Formulation]]:
-    """Decorate a subclass of `Formulation` to make it a value of the key `formulation`."""
+    """Decorate a subclass of `Formulation` to make it available to cases.
+
+    Args:
+        name: The value of the key `formulation` that selects it.
+    """
     return FORMULATIONS.register(name)

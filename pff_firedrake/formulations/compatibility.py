@@ -1,9 +1,12 @@
 """Which geometries, models and materials go together."""
 
 from ..case import Case
-from ..errors import CaseError, suggest
-from ..physics.materials import MATERIALS, parameters_of
+from ..errors import CaseError
+from ..physics.cracks import CRACK_MODELS
+from ..physics.materials import MATERIALS
 from ..physics.splits import SPLITS, TAKE_ANY_STRAIN, no_split, volumetric
+from ..physics.terms import TERMS
+from ..registry import parameters_of, require_parameters
 from .base import FORMULATIONS
 
 
@@ -15,12 +18,8 @@ def require_compatible(case: Case, largest_nu: float) -> None:
         _require_opted_in(case)
     if is_finite(case):
         _require_finite(case)
-    if case.load.initial_stress is not None and case.geometry != "plane-stress" and not takes_any_strain(case):
-        raise CaseError(
-            f"load.initial_stress: it needs a formulation and a split that take 3 × 3 strains, and '{name}' with "
-            f"'{model.split}' do not say so. Give a class of your own geometries = (\"axisymmetric\",), and register a "
-            "split with any_geometry=True."
-        )
+    if case.load.initial_stress is not None:
+        require_added_strain(case, "load.initial_stress: it")
     if formulation.splits is not None and model.split not in formulation.splits:
         raise CaseError(
             f"phase_field.split: '{model.split}' does not work with formulation '{name}'. "
@@ -41,6 +40,30 @@ def require_compatible(case: Case, largest_nu: float) -> None:
         )
 
 
+def require_registered(case: Case) -> None:
+    """The crack model and the terms must be known, and have their parameters."""
+    model = case.phase_field
+    require_parameters(model.model, CRACK_MODELS[model.model].parameters, model.parameters, "phase_field.parameters")
+    for i, term in enumerate(case.term):
+        try:
+            function = TERMS.find(term.name, f"term.{i}.name")
+        except CaseError as error:
+            raise CaseError(f"{error} Register it in a Python file, and name that with --import.") from None
+        require_parameters(term.name, parameters_of(function, 1), term.parameters, f"term.{i}.parameters")
+
+
+def require_added_strain(case: Case, subject: str = "an added strain") -> None:
+    """Refuse a strain that is added to that of the displacement, unless the solid can take it."""
+    if is_finite(case):
+        raise CaseError(f"{subject} is for linear solids. At finite strain, apply a load in a first step.")
+    if case.geometry != "plane-stress" and not takes_any_strain(case):
+        raise CaseError(
+            f"{subject} needs a formulation and a split that take 3 × 3 strains, and '{case.formulation}' with "
+            f"'{case.phase_field.split}' do not say so. Give a class of your own geometries = (\"axisymmetric\",), and "
+            "register a split with any_geometry=True."
+        )
+
+
 def is_finite(case: Case) -> bool:
     """Whether the body is hyperelastic. Its models must be known, of one kind, and have their parameters."""
     finite = MATERIALS[case.material.model] is not None
@@ -51,16 +74,8 @@ def is_finite(case: Case) -> bool:
                 f"{table}.model: '{name}' and '{case.material.model}' cannot share a body, since only one is for "
                 'finite strain. Use "neo-hookean" for the linear one; at small strain the two agree.'
             )
-        known = parameters_of(MATERIALS[name])
-        if unknown := set(layer.parameters) - set(known):
-            raise CaseError(
-                f"{table}.parameters.{min(unknown)}: '{name}' has none such. {suggest(min(unknown), known)}"
-            )
-        given = {*layer.parameters, *case.material.parameters}
-        if missing := [key for key, default in known.items() if default is None and key not in given]:
-            raise CaseError(
-                f"{table}.parameters: '{name}' needs {missing[0]}. Add parameters = {{ {missing[0]} = ... }}."
-            )
+        known = parameters_of(MATERIALS[name], 2)
+        require_parameters(name, known, layer.parameters, f"{table}.parameters", case.material.parameters)
     return finite
 
 
@@ -93,10 +108,6 @@ def _require_finite(case: Case) -> None:
         raise CaseError(f"formulation: '{name}' does not work at finite strain: {reason}. Use \"mixed\".")
     if SPLITS[split] not in (no_split, volumetric):
         raise CaseError(f"phase_field.split: '{split}' is for small strains. Use \"volumetric\", which splits by J.")
-    if case.load.initial_stress is not None:
-        raise CaseError(
-            "load.initial_stress: it is for linear solids. At finite strain, apply the stress in a first step."
-        )
     fluids = {"load.pressure": case.load.pressure, "load.volume": case.load.volume}
     fluids |= {f"boundary.{i}.pressure": boundary.pressure for i, boundary in enumerate(case.boundary)}
     if case.geometry == "plane-stress" and (given := [key for key, value in fluids.items() if value is not None]):

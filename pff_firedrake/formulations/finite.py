@@ -1,30 +1,18 @@
 """The energies of `primal` and `mixed` at finite strain. Their methods take e = ∇u = F − I."""
 
-from typing import TYPE_CHECKING
-
 import ufl
 
 from ..physics.geometry import dilatation
-from ..physics.solid import Expr, Solid
+from ..physics.solid import Expr
 from ..physics.splits import positive_part
-from .base import Formulation, Spaces
-from .mixed import closing_compliance
-
-if TYPE_CHECKING:
-    from firedrake import MeshGeometry
+from .base import OnElements
 
 
-class FiniteStrain(Formulation):
-    """A hyperelastic energy on the spaces of the formulation `elements`, with a pressure if that has one."""
+class FiniteStrain(OnElements):
+    """A hyperelastic energy, in u alone or in u and p."""
 
     symmetric = False  # the tangent is, but it need not be positive definite
-
-    def __init__(self, solid: Solid, elements: Formulation) -> None:
-        super().__init__(solid)
-        self._elements = elements
-
-    def spaces(self, mesh: "MeshGeometry") -> Spaces:
-        return self._elements.spaces(mesh)
+    _weighted_constraint = True
 
     def energy(self, e: Expr, p: Expr, phi: Expr) -> Expr:
         """What drives the crack: `_stored_energy` without what a split keeps in compression."""
@@ -57,7 +45,9 @@ class FiniteStrain(Formulation):
         """φ² ψ⁺ + ψ⁻ + κ(1 − φ²) μ/2 ∇u:∇u. What κ holds is convex, and never turns a crack's inside out."""
         solid = self.solid
         released, kept = solid.split(e, solid.mu, lame)
-        return phi * phi * released + kept + solid.kappa * (1 - phi * phi) * solid.mu / 2 * ufl.inner(e, e)
+        return (
+            solid.intact(phi) * released + kept + solid.kappa * (1 - solid.intact(phi)) * solid.mu / 2 * ufl.inner(e, e)
+        )
 
     def _volumetric(self, e: Expr, p: Expr, phi: Expr) -> Expr:
         hold, compliance = self._weights(phi, self.solid.compliance)
@@ -66,13 +56,10 @@ class FiniteStrain(Formulation):
     def _weights(self, phi: Expr, compliance: Expr) -> tuple[Expr, Expr]:
         """a and c in a p (J − 1) − c p²/2."""
         if self.solid.compressible_crack:
-            return phi * phi, compliance + (1 - phi) * (1 - phi) / self.solid.mu
+            return self.solid.intact(phi), self.solid.softened(compliance, phi)
         return self.solid.degradation(phi), self.solid.degradation(phi) * compliance
 
     def _closure(self, e: Expr, phi: Expr) -> Expr:
-        """(λ − a²/c)/2 ⟨J − 1⟩₋², as in `Mixed`."""
-        if not self.solid.closes:
-            return 0
-        intact = closing_compliance(self.solid)
-        hold, compliance = self._weights(phi, intact)
-        return (1 / intact - hold * hold / compliance) / 2 * (dilatation(e) - positive_part(dilatation(e))) ** 2
+        """The term in p leaves the bulk stiffness a²/c."""
+        hold, compliance = self._weights(phi, self.solid.closing_compliance)
+        return self.solid.closure(dilatation(e), hold * hold / compliance)

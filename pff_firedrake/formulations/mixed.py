@@ -4,19 +4,12 @@ from typing import TYPE_CHECKING
 
 import ufl
 
-from ..physics.solid import Expr, Solid
+from ..physics.solid import Expr
 from ..physics.splits import positive_part
 from .base import Formulation, Spaces, register_formulation
 
 if TYPE_CHECKING:
     from firedrake import MeshGeometry
-
-STIFFEST = 100  # λ/μ at ν = 0.495. Beyond it, a term in div u alone would lock.
-
-
-def closing_compliance(solid: Solid) -> Expr:
-    """The 1/λ with which a closed crack resists compression."""
-    return ufl.max_value(solid.compliance, 1 / (STIFFEST * solid.mu))
 
 
 @register_formulation("mixed")
@@ -31,6 +24,7 @@ class Mixed(Formulation):
     splits = ("none", "volumetric")
     geometries = ("plane-stress", "axisymmetric")
     finite_strain = True
+    _sheets_need_no_pressure = True  # with a split; this is not inherited
 
     def spaces(self, mesh: "MeshGeometry") -> Spaces:
         import firedrake as fd
@@ -59,7 +53,7 @@ class Mixed(Formulation):
     def constraint(self, e: Expr, p: Expr, phi: Expr) -> Expr:
         """div u − c(φ) p. Times g(φ), it is the energy's derivative."""
         misfit = ufl.tr(e) - self._compliance(phi) * p
-        return self.solid.degradation(phi) * misfit if self.symmetric else misfit
+        return self.solid.degradation(phi) * misfit if self._weighted_constraint else misfit
 
     def _stored_energy(self, e: Expr, p: Expr, phi: Expr) -> Expr:
         lost = (1 - self.solid.degradation(phi)) * self._parts(p)[1] * ufl.tr(e) / 2
@@ -67,26 +61,28 @@ class Mixed(Formulation):
 
     def _pressure_stiffening(self, e: Expr, p: Expr, phi: Expr) -> Expr | None:
         """g (c′p)²/c, which is at most 4 φ² p²/μ."""
-        return 4 * (phi * self._parts(p)[0]) ** 2 / self.solid.mu if self.solid.compressible_crack else None
+        return (
+            4 * self.solid.intact(phi) * self._parts(p)[0] ** 2 / self.solid.mu
+            if self.solid.compressible_crack
+            else None
+        )
+
+    @property
+    def _weighted_constraint(self) -> bool:
+        """The paper's equation for p has no g(φ). A compressible crack and a split need an energy."""
+        return self.solid.compressible_crack or self.solid.closes
 
     @property
     def symmetric(self) -> bool:
-        return self.solid.compressible_crack or self.solid.closes
+        return self._weighted_constraint
 
     def _closure(self, e: Expr, phi: Expr) -> Expr:
-        """(λ − g(φ)/c(φ))/2 ⟨div u⟩₋², which gives back the stiffness that p has lost. Here λ is at most 100 μ."""
-        if not self.solid.closes:
-            return 0
-        intact = closing_compliance(self.solid)
-        damaged = intact + self._softening(phi)
-        return (1 / intact - self.solid.degradation(phi) / damaged) / 2 * (ufl.tr(e) - positive_part(ufl.tr(e))) ** 2
+        """The term in p leaves the bulk stiffness g(φ)/c(φ)."""
+        solid = self.solid
+        return solid.closure(ufl.tr(e), solid.degradation(phi) / solid.softened(solid.closing_compliance, phi))
 
     def _compliance(self, phi: Expr) -> Expr:
-        """c(φ) = 1/λ, plus (1 − φ)²/μ for a compressible crack."""
-        return self.solid.compliance + self._softening(phi)
-
-    def _softening(self, phi: Expr) -> Expr:
-        return (1 - phi) * (1 - phi) / self.solid.mu if self.solid.compressible_crack else 0
+        return self.solid.softened(self.solid.compliance, phi)
 
     def _shear_energy(self, e: Expr, phi: Expr) -> Expr:
         released, kept = self.solid.split(e, self.solid.mu, 0)

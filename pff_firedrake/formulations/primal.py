@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ..physics.solid import Expr
-from .base import Formulation, Spaces, register_formulation
+from .base import Formulation, OnElements, Spaces, register_formulation
 
 if TYPE_CHECKING:
     from firedrake import MeshGeometry
@@ -25,3 +25,7 @@ class Primal(Formulation):
         """g(φ) ψ⁺(e) + ψ⁻(e)."""
         released, kept = self.solid.split(e, self.solid.mu, self.solid.lame)
         return self.solid.degradation(phi) * released + kept
+
+
+class SplitSheet(OnElements, Primal):
+    """The energy of `Primal` on the displacement's space of a mixed formulation."""

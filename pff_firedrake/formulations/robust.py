@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class RobustRT(Mixed):
     """The paper's RT₁, which Firedrake numbers 2. On rectangles its divergence is Q1, so it is not robust there."""
 
-    geometries = Mixed.geometries
+    geometries, _sheets_need_no_pressure = Mixed.geometries, True
 
     def load(self, space: "FunctionSpace", work: Work) -> Assemble:
         weight = self.solid.geometry.weight(ufl.SpatialCoordinate(space.mesh()))
@@ -33,7 +33,7 @@ class RobustRT(Mixed):
 class RobustBDM(Mixed):
     """BDM₂, whose divergence is the pressure space on simplices and on parallelograms."""
 
-    geometries = Mixed.geometries
+    geometries, _sheets_need_no_pressure = Mixed.geometries, True
 
     def load(self, space: "FunctionSpace", work: Work) -> Assemble:
         weight = self.solid.geometry.weight(ufl.SpatialCoordinate(space.mesh()))

@@ -1,11 +1,7 @@
-"""The solid that a case describes, on one mesh.
-
-The formulation that a case gets for its geometry and its material.
-"""
+"""The solid, the crack model and the formulation that a case selects, on one mesh."""
 
 from collections.abc import Callable
 from functools import reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 import ufl
@@ -14,30 +10,31 @@ from ..case import Case
 from ..case.case import residual_stiffness
 from ..meshes.arrays import Floats, Mask
 from ..meshes.grid import Grid
+from ..physics.cracks import CRACK_MODELS, CrackModel
 from ..physics.geometry import Axisymmetric, Expr, Geometry
 from ..physics.hyperelastic import Hyperelastic
-from ..physics.materials import LIMITS, LINEAR_IN_INVARIANTS, MATERIALS, RANGES, Model, parameters_of
+from ..physics.materials import LIMITS, LINEAR_IN_INVARIANTS, MATERIALS, RANGES, StrainEnergy
 from ..physics.solid import Solid, moduli, sheet_lame
 from ..physics.splits import SPLITS, in_a_sheet, no_split
-from .base import FORMULATIONS, Formulation, Spaces
+from ..registry import parameters_of
+from .base import FORMULATIONS, Formulation
 from .compatibility import is_finite
 from .finite import FiniteStrain
 from .material_regions import Materials
-from .mixed import Mixed
-from .primal import Primal
-from .robust import RobustBDM, RobustRT
+from .primal import SplitSheet
 
 AXIS = 1e-12  # of the mesh's extent; a smaller radius is on the axis
 RIGID = 1e9  # λ/μ of a sheet at ν = 0.5, whose thickness makes up for it
 HARMLESS = 1e3  # each parameter of a model, outside its cells
 
 
-def model_parameters(materials: Materials) -> list[tuple[Model, Mask, dict[str, Floats]]]:
+def model_parameters(materials: Materials) -> list[tuple[StrainEnergy, Mask, dict[str, Floats]]]:
     """Each hyperelastic model, its cells, and its parameters there."""
 
-    def parameters(model: Model, cells: Mask) -> dict[str, Floats]:
+    def parameters(model: StrainEnergy, cells: Mask) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
-        for name, default in parameters_of(model).items():
+        for name, default in parameters_of(model, 2).items():
+            default = None if default is None else float(default)
             values = materials.parameter(name, cells, default, RANGES.get((model, name)))
             if (model, name) in LIMITS:
                 limit_of, fails, words = LIMITS[model, name]
@@ -55,10 +52,21 @@ def model_parameters(materials: Materials) -> list[tuple[Model, Mask, dict[str, 
     return [(model, cells, parameters(model, cells)) for model, cells in found]
 
 
+def crack_model_of(case: Case, constant: Callable[[float], Expr]) -> CrackModel:
+    """With the case's parameters, which `constant` makes UFL of."""
+    parameters = {name: constant(value) for name, value in case.phase_field.parameters.items()}
+    return CRACK_MODELS[case.phase_field.model].given(parameters)
+
+
 def solid_of(
-    case: Case, grid: Grid, materials: Materials, field: Callable[[Floats], Expr], constant: Callable[[float], Expr]
+    case: Case,
+    grid: Grid,
+    materials: Materials,
+    intact: Callable[[Expr], Expr],
+    field: Callable[[Floats], Expr],
+    constant: Callable[[float], Expr],
 ) -> Solid:
-    """`field` makes UFL of values by cell, and `constant` of a number."""
+    """`intact` is the crack model's. `field` makes UFL of values by cell, and `constant` of a number."""
     (E, nu), split = materials.elastic(), SPLITS[case.phase_field.split]
     mu, lame, compliance = moduli(E, nu)
     finite, sheet, closes = is_finite(case), case.geometry == "plane-stress", split is not no_split
@@ -81,11 +89,11 @@ def solid_of(
     def thinning(strain: Expr) -> Expr:
         return rubber.thinning(strain, bulk) if rubber else 0
 
-    return Solid(shear, bulk, field(compliance), kappa, split, compressible, closes, geometry, thinning)
+    return Solid(shear, bulk, field(compliance), kappa, split, compressible, closes, geometry, thinning, intact)
 
 
 def _by_region(
-    models: list[tuple[Model, Mask, dict[str, Floats]]], mu: Expr, field: Callable[[Floats], Expr]
+    models: list[tuple[StrainEnergy, Mask, dict[str, Floats]]], mu: Expr, field: Callable[[Floats], Expr]
 ) -> Callable[[Expr], Expr]:
     """Outside its cells a model is evaluated and dropped, so there its parameters only have to be harmless."""
     terms = []
@@ -101,24 +109,14 @@ def _by_region(
     return energy
 
 
-if TYPE_CHECKING:
-    from firedrake import MeshGeometry
-
-
-class _WithoutPressure(Primal):
-    """A sheet does not lock. Where its energy needs the strain through the thickness, it needs no pressure."""
-
-    def __init__(self, solid: Solid, elements: Formulation) -> None:
-        super().__init__(solid)
-        self._elements = elements
-
-    def spaces(self, mesh: "MeshGeometry") -> Spaces:
-        return self._elements.spaces(mesh)[0], None
-
-
 def formulation_of(case: Case, solid: Solid) -> Formulation:
-    formulation = FORMULATIONS[case.formulation](solid)
-    ours = type(formulation) in (Mixed, RobustRT, RobustBDM)
-    if case.geometry == "plane-stress" and (solid.geometry.finite or (solid.closes and ours)):
-        formulation = _WithoutPressure(solid, formulation)
-    return FiniteStrain(solid, formulation) if solid.geometry.finite else formulation
+    """At finite strain, and in a sheet with a split, another energy is put on the elements that the case has chosen.
+
+    A sheet does not lock. So where its energy needs the strain through the thickness, it does without a pressure.
+    """
+    chosen, sheet = FORMULATIONS[case.formulation](solid), case.geometry == "plane-stress"
+    if solid.geometry.finite:
+        return FiniteStrain(solid, chosen, pressure=not sheet)
+    if sheet and solid.closes and vars(type(chosen)).get("_sheets_need_no_pressure"):
+        return SplitSheet(solid, chosen, pressure=False)
+    return chosen

@@ -20,13 +20,13 @@ class Work:
     """For the problem's current state. `forces` are its out-of-balance nodal forces."""
 
     def __init__(self, problem: Problem) -> None:
-        forms, self._loads, self._supports = problem.forms, problem.loads, problem.mechanics.supports
+        forms, self._fluid, self._supports = problem.forms, problem.fluid, problem.mechanics.supports
         self._coefficients, self._ranks = problem.coefficients, problem.domain.grid.ranks
-        densities = zip(problem.loads.potentials(), (forms.dx_load, forms.ds), strict=True)
-        self._potentials = [assembler(density * measure) for density, measure in densities if density is not None]
-        self._initial: Callable[[], float] = lambda: 0.0
-        if forms.prestress is not None:
-            self._initial = assembler(forms.prestress.work(problem.body.geometry.strain(forms.u)) * forms.dx)
+        works = [term.work * forms.measure(term) for term in forms.terms if term.work is not None]
+        self._potential: Callable[[], float] = assembler(sum(works)) if works else float
+        self._initial: Callable[[], float] = float
+        if (prestress := problem.body.prestress) is not None:
+            self._initial = assembler(prestress.work(problem.body.geometry.strain(problem.mechanics.u)) * forms.dx)
 
     def shares(self, forces: Floats, time: float, others: Iterable[float]) -> dict[float, float]:
         """This state's two terms, for each time that the other end of the step may have."""
@@ -42,7 +42,5 @@ class Work:
     def _at(self, forces: Floats, time: float) -> tuple[float, float]:
         """Π and S."""
         self._coefficients.set_time(time)
-        loads = self._loads
-        injected = 0 if loads.volume is None else float(loads.pressure) * float(loads.volume)
-        supported = self._ranks.sum(float(forces @ self._supports.values())) + injected
-        return float(sum(potential() for potential in self._potentials)), supported
+        supported = self._ranks.sum(float(forces @ self._supports.values())) + self._fluid.injected_work()
+        return float(self._potential()), supported

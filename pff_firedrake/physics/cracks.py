@@ -1,20 +1,74 @@
-"""Crack energies of the form G_c (w(φ)/ε + b ε |∇φ|²)."""
+"""Crack models: the energy G_c (w(φ)/ε + bε|∇φ|²), how φ weakens the solid, and what drives it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import ufl
 
-from ..registry import Registry
+from ..registry import Registry, parameters_of
 from .geometry import Expr
 
-CrackModel = Callable[[Expr], tuple[Expr, float]]
+# Below these values of φ, material counts as ...
+DAMAGED = 0.7  # on the way to a crack, so that the mesh must be fine
+BROKEN = 0.5  # part of a crack
+OPEN = 0.25  # between the faces of a crack
+VOID = 0.1  # unable to carry a load
+
+Density = Callable[..., tuple[Expr, float]]
+
+
+def quadratic(phi: Expr) -> Expr:
+    """φ², the usual degradation."""
+    return phi * phi
+
+
+@dataclass(frozen=True)
+class CrackModel:
+    """`density` gives (w, b), and `intact` the share of the solid that φ leaves, from 0 at φ = 0 to 1 at φ = 1."""
+
+    density: Density
+    intact: Callable[..., Expr] = quadratic
+
+    @property
+    def degree(self) -> int:
+        """That of `intact` as a polynomial, for the quadrature. Any but the usual one is taken as a quartic."""
+        return 2 if self.intact is quadratic else 4
+
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        """The keys of `phase_field.parameters`, with their defaults."""
+        return parameters_of(self.density, 1) | parameters_of(self.intact, 1)
+
+    def given(self, parameters: dict[str, Expr]) -> "CrackModel":
+        """The model whose functions take φ alone."""
+
+        def bound(function: Callable[..., Expr]) -> Callable[..., Expr]:
+            own = {name: value for name, value in parameters.items() if name in parameters_of(function, 1)}
+            return partial(function, **own) if own else function
+
+        return CrackModel(bound(self.density), bound(self.intact))
+
+
 CRACK_MODELS: Registry[CrackModel] = Registry("phase_field.model")
 
 
-def register_crack_model(name: str) -> Callable[[CrackModel], CrackModel]:
-    """Decorate a function φ → (w(φ), b) to make it a value of `phase_field.model`."""
-    return CRACK_MODELS.register(name)
+def register_crack_model(name: str, *, degradation: Callable[..., Expr] = quadratic) -> Callable[[Density], Density]:
+    """Decorate a function (phi, ...) → (w, b), for the energy G_c (w/ε + bε|∇φ|²), to make it a crack model.
+
+    Further arguments, of this function and of the degradation, are the keys of `phase_field.parameters`.
+
+    Args:
+        name: The value of `phase_field.model` that selects it.
+        degradation: A function (phi, ...) for the share of the solid that is left, from 0 at φ = 0 to 1 at φ = 1. It
+            takes the place of φ² in the stiffness and in the fluid's work.
+    """
+
+    def add(density: Density) -> Density:
+        CRACK_MODELS.register(name)(CrackModel(density, degradation))
+        return density
+
+    return add
 
 
 @register_crack_model("AT2")
@@ -39,11 +93,16 @@ class CrackEnergy:
 
     def local(self, phi: Expr) -> Expr:
         """G_c w(φ)/ε."""
-        return self.toughness / self.length * self.model(phi)[0]
+        return self.toughness / self.length * self.model.density(phi)[0]
 
     def diffusivity(self, phi: Expr) -> Expr:
         """2 b G_c ε, the coefficient of ∇φ·∇ψ in the phase-field equation."""
-        return 2 * self.model(phi)[1] * self.toughness * self.length
+        return 2 * self.model.density(phi)[1] * self.toughness * self.length
 
     def density(self, phi: Expr) -> Expr:
+        """G_c (w(φ)/ε + bε|∇φ|²)."""
         return self.local(phi) + self.diffusivity(phi) / 2 * ufl.inner(ufl.grad(phi), ufl.grad(phi))
+
+    def driving_force(self, elastic_energy: Expr, phi: Expr) -> Expr:
+        """∂ψ/∂φ: what the solid gains by breaking. `phi` is a UFL variable."""
+        return ufl.diff(elastic_energy, phi)

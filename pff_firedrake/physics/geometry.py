@@ -86,6 +86,10 @@ class Measure:
     plain: ufl.Measure
     weight: Expr
 
+    def __call__(self, **options: Any) -> "Measure":
+        """With other options, such as the quadrature's `degree`."""
+        return Measure(self.plain(**options), self.weight)
+
     def __rmul__(self, density: Expr) -> ufl.Form:
         return self.weight * density * self.plain
 

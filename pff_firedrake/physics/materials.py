@@ -1,6 +1,5 @@
 """Material models. A hyperelastic one is its energy as a function of F, for deformations that keep the volume."""
 
-import inspect
 from collections.abc import Callable
 
 import numpy as np
@@ -13,28 +12,26 @@ from .geometry import Expr
 GENT_RESERVE = 0.01  # the share of its limit that is left where Gent's model stops stiffening
 CHAIN_SERIES = (1 / 2, 1 / 20, 11 / 1050, 19 / 7000, 519 / 673750)  # Arruda and Boyce's factors of I₁ to I₁⁵
 
-Model = Callable[..., Expr]
-MATERIALS: Registry[Model | None] = Registry("material.model")
+StrainEnergy = Callable[..., Expr]
+MATERIALS: Registry[StrainEnergy | None] = Registry("material.model")
 MATERIALS.register("linear")(None)
 
 
-def register_material(name: str) -> Callable[[Model], Model]:
-    """Decorate a function (F, mu, ...) → energy to make it a value of `material.model`.
+def register_material(name: str) -> Callable[[StrainEnergy], StrainEnergy]:
+    """Decorate a function (F, mu, ...) → W₀ to make it a hyperelastic material.
 
-    Its further arguments are the keys of `material.parameters`.
+    W₀ is an isotropic energy for det F = 1, with the shear modulus `mu`. F is 3 × 3, and the terms in J are added for
+    you. Further arguments of the function are the keys of `material.parameters`.
+
+    Args:
+        name: The value of `material.model` that selects it.
     """
 
-    def add(model: Model) -> Model:
+    def add(model: StrainEnergy) -> StrainEnergy:
         MATERIALS.register(name)(model)
         return model
 
     return add
-
-
-def parameters_of(model: Model | None) -> dict[str, float | None]:
-    """The names after F and mu, with their defaults."""
-    arguments = list(inspect.signature(model).parameters.values())[2:] if model else []
-    return {one.name: None if one.default is one.empty else float(one.default) for one in arguments}
 
 
 def continued_log(value: Expr, least: float) -> Expr:
@@ -102,14 +99,14 @@ LINEAR_IN_INVARIANTS = (neo_hookean, mooney_rivlin)
 
 # The values that the parameters of the built-in models may have. A model that stiffens too early, so that
 # 4 ∂²W/∂I₁² exceeds μ at rest, would release energy by collapsing once it is made compressible.
-RANGES: dict[tuple[Model, str], tuple[Callable[..., bool], str]] = {
+RANGES: dict[tuple[StrainEnergy, str], tuple[Callable[..., bool], str]] = {
     (mooney_rivlin, "beta"): (lambda beta: (beta >= 0) & (beta < 1), "0 or more, and below 1"),
     (gent, "Jm"): (lambda limit: limit > 2, "above 2"),
     (arruda_boyce, "lambda_m"): (lambda stretch: stretch >= 1.1, "1.1 or more"),
 }
 
 # Limits that depend on μ and on the parameters before: the limit, the test that fails it, and its words.
-LIMITS: dict[tuple[Model, str], tuple[Callable[..., NDArray[np.float64]], np.ufunc, str]] = {
+LIMITS: dict[tuple[StrainEnergy, str], tuple[Callable[..., NDArray[np.float64]], np.ufunc, str]] = {
     (yeoh, "C2"): (lambda mu: mu / 8, np.greater_equal, "below mu / 8 = {:g}, or compressed rubber collapses"),
     (yeoh, "C3"): (_least_C3, np.less, "at least {:g} with this mu and C2, or stretched rubber is unstable"),
 }

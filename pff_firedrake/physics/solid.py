@@ -1,7 +1,4 @@
-"""An isotropic solid, weakened by the phase field: φ = 1 is intact, φ = 0 is broken.
-
-An initial stress σ₀, as the strain e₀ that the solid has before it is displaced.
-"""
+"""An isotropic solid that the phase field weakens, its elastic constants, and its initial stress."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,10 +8,11 @@ import ufl
 from numpy.typing import NDArray
 
 from .geometry import Expr, Geometry, in_mesh
-from .splits import Split
+from .splits import Split, positive_part
 
 _Values = NDArray[np.float64]  # by cell
 LEAST_NU = 1e-17  # stands in for 0, where 1/λ would be infinite
+STIFFEST = 100  # λ/μ at ν = 0.495. Beyond it, a term in div u alone would lock.
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,7 @@ class Solid:
     closes: bool  # whether the split keeps anything
     geometry: Geometry
     thinning: Callable[[Expr], Expr]  # from the strain of a sheet at finite strain, that through its thickness
+    intact: Callable[[Expr], Expr]  # the crack model's share of the solid that φ leaves, usually φ²
 
     @property
     def poisson(self) -> Expr:
@@ -37,7 +36,22 @@ class Solid:
 
     def degradation(self, phi: Expr) -> Expr:
         """g(φ) = (1 − κ) φ² + κ."""
-        return (1 - self.kappa) * phi * phi + self.kappa
+        return (1 - self.kappa) * self.intact(phi) + self.kappa
+
+    def softened(self, compliance: Expr, phi: Expr) -> Expr:
+        """c(φ): the compliance, plus (1 − φ)²/μ for a compressible crack."""
+        return compliance + (1 - phi) * (1 - phi) / self.mu if self.compressible_crack else compliance
+
+    @property
+    def closing_compliance(self) -> Expr:
+        """The 1/λ′ with which a closed crack resists compression."""
+        return ufl.max_value(self.compliance, 1 / (STIFFEST * self.mu))
+
+    def closure(self, dilatation: Expr, left: Expr) -> Expr:
+        """(λ′ − left)/2 ⟨dilatation⟩₋². With a split, it gives back the bulk stiffness that p has not `left`."""
+        if not self.closes:
+            return 0
+        return (1 / self.closing_compliance - left) / 2 * (dilatation - positive_part(dilatation)) ** 2
 
 
 def moduli(E: _Values, nu: _Values) -> tuple[_Values, _Values, _Values]:
@@ -55,6 +69,8 @@ def sheet_lame(mu: _Values, nu: _Values) -> tuple[_Values, _Values]:
 
 @dataclass(frozen=True)
 class Prestress:
+    """An initial stress σ₀, as the strain e₀ that the solid has before it is displaced."""
+
     solid: Solid
     stress: Expr  # 3 × 3
     size: int  # of the strain: 2 in a sheet, and else 3

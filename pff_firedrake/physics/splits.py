@@ -19,9 +19,11 @@ LEAST_COSINE = -1 + 1e-12  # acos has no derivative at −1
 
 
 def register_split(name: str, *, any_geometry: bool = False) -> Callable[[Split], Split]:
-    """Decorate a function (strain, mu, lame) → (ψ⁺, ψ⁻) to make it a value of `phase_field.split`.
+    """Decorate a function (strain, mu, lame) → (ψ⁺, ψ⁻) to make it a split. Both should be convex in the strain.
 
-    With `any_geometry` it also serves plane stress and axisymmetry, where it gets a 3 × 3 strain.
+    Args:
+        name: The value of `phase_field.split` that selects it.
+        any_geometry: Whether it also serves plane stress and axisymmetry, where it gets a 3 × 3 strain.
     """
 
     def add(split: Split) -> Split:

@@ -1,7 +1,4 @@
-"""What the body is made of, on one mesh.
-
-The stress that is reported: Cauchy's, degraded, with all of its 3 × 3 components.
-"""
+"""The material of the body on one mesh, its strain, and the stress that is reported."""
 
 import firedrake as fd
 import ufl
@@ -9,11 +6,12 @@ import ufl
 from ..case import Case
 from ..formulations.compatibility import require_compatible, takes_any_strain
 from ..formulations.material_regions import Materials
-from ..formulations.selection import formulation_of, solid_of
+from ..formulations.selection import crack_model_of, formulation_of, solid_of
 from ..meshes.bridge.domain import Domain
-from ..physics.cracks import CRACK_MODELS, CrackEnergy
-from ..physics.geometry import Expr, with_third
+from ..physics.cracks import CrackEnergy
+from ..physics.geometry import Expr, in_mesh, with_third
 from ..physics.hyperelastic import LEAST_J
+from ..physics.solid import Prestress
 from .coefficients import Coefficients
 
 
@@ -21,37 +19,57 @@ class Body:
     """`solid`, `crack` and `formulation` make UFL. `mu`, `compliance` and `toughness` are arrays by cell."""
 
     def __init__(self, case: Case, domain: Domain, coefficients: Coefficients) -> None:
-        grid, model = domain.grid, case.phase_field
+        grid, self._case, self._coefficients = domain.grid, case, coefficients
         materials = Materials(case, grid, coefficients.at_centres)
         require_compatible(case, grid.ranks.largest(materials.elastic()[1]))
         self.domain, self.is_sheet = domain, case.geometry == "plane-stress"
-        self.solid = solid_of(case, grid, materials, domain.cell_field, fd.Constant)
+        model = crack_model_of(case, fd.Constant)
+        self.solid = solid_of(case, grid, materials, model.intact, domain.cell_field, fd.Constant)
         self.geometry = self.solid.geometry
         self.mu, self.compliance = domain.cell_values(self.solid.mu), domain.cell_values(self.solid.compliance)
         self.toughness = materials.toughness()
-        self.crack = CrackEnergy(
-            CRACK_MODELS[model.model], domain.cell_field(self.toughness), fd.Constant(model.length)
-        )
+        self.crack = CrackEnergy(model, domain.cell_field(self.toughness), fd.Constant(case.phase_field.length))
         self.formulation = formulation_of(case, self.solid)
+        self.prestress: Prestress | None = None
+        self.prestrained = False  # whether it has a strain where u is zero
 
+    def deform(self, u: Expr) -> None:
+        """Set the `strain`: that of the displacement u, and the one that causes the initial stress."""
+        self.strain = self.geometry.strain(u)
+        if (given := self._case.load.initial_stress) is not None:
+            rows = [[self._coefficients.scalar(entry, "load.initial_stress") for entry in row] for row in given._rows()]
+            self.prestress = Prestress(self.solid, fd.as_matrix(rows), 2 if self.is_sheet else 3)
+            self.add_strain(self.prestress.strain)
 
-def cauchy_stress(case: Case, body: Body, e: Expr, p: Expr, phi: Expr) -> Expr:
-    """At finite strain P Fᵀ/J. For it to be in equilibrium, `phi` must be the iterate for which u was solved."""
-    stress, strain = _in_space(case, body, e, p, phi)
-    if not body.geometry.finite:
-        return stress
-    F = ufl.Identity(3) + strain
-    return ufl.sym(stress * F.T) / ufl.max_value(ufl.det(F), LEAST_J)
+    def add_strain(self, strain: Expr) -> None:
+        """Add to the elastic strain. Except in a sheet, that then has all 3 × 3 components."""
+        if not self.is_sheet and self.strain.ufl_shape == (2, 2):
+            self.strain = with_third(self.strain, 0)
+        self.strain, self.prestrained = self.strain + in_mesh(strain, self.strain.ufl_shape[0]), True
 
+    def initial_energy(self, phi: Expr) -> Expr:
+        """The density from which the elastic energy is counted."""
+        return 0 if self.prestress is None else self.prestress.energy(phi)
 
-def _in_space(case: Case, body: Body, e: Expr, p: Expr, phi: Expr) -> tuple[Expr, Expr]:
-    """The formulation's stress and strain."""
-    solid, stress = body.solid, body.formulation.stress(e, p, phi)
-    if e.ufl_shape == (3, 3):
-        return stress, e
-    if body.is_sheet:
-        return with_third(stress, 0), with_third(e, solid.thinning(e))
-    across = solid.poisson * ufl.tr(stress)  # exact for a linear solid that is degraded as a whole
-    if body.geometry.finite or ((solid.closes or solid.compressible_crack) and takes_any_strain(case)):
-        across = body.formulation.stress(with_third(e, 0), p, phi)[2, 2]
-    return with_third(stress, across), with_third(e, 0)
+    def cauchy_stress(self, p: Expr, phi: Expr) -> Expr:
+        """The degraded stress with all 3 × 3 components; at finite strain P Fᵀ/J.
+
+        For it to be in equilibrium, `phi` must be the iterate for which u was solved.
+        """
+        stress, strain = self._in_space(p, phi)
+        if not self.geometry.finite:
+            return stress
+        F = ufl.Identity(3) + strain
+        return ufl.sym(stress * F.T) / ufl.max_value(ufl.det(F), LEAST_J)
+
+    def _in_space(self, p: Expr, phi: Expr) -> tuple[Expr, Expr]:
+        """The formulation's stress and strain, with their components across a plane mesh."""
+        solid, e, stress = self.solid, self.strain, self.formulation.stress(self.strain, p, phi)
+        if e.ufl_shape == (3, 3):
+            return stress, e
+        if self.is_sheet:
+            return with_third(stress, 0), with_third(e, solid.thinning(e))
+        across = solid.poisson * ufl.tr(stress)  # exact for a linear solid that is degraded as a whole
+        if self.geometry.finite or ((solid.closes or solid.compressible_crack) and takes_any_strain(self._case)):
+            across = self.formulation.stress(with_third(e, 0), p, phi)[2, 2]
+        return with_third(stress, across), with_third(e, 0)

@@ -23,7 +23,8 @@ class Coefficients:
     def __init__(self, domain: Domain) -> None:
         self._domain, self._grid = domain, domain.grid
         self._x = fd.SpatialCoordinate(domain.mesh)
-        self._time = fd.Constant(0.0)
+        self.time, self.step = fd.Constant(0.0), fd.Constant(0.0)  # at the end of the step, and its length
+        self.ramp = fd.Constant(1.0)  # the share of the given pressures that acts, on the way to an equilibrium
         self._formulas: list[tuple[str, Expression, Floats]] = []
         self._in_time: list[tuple[Expression, fd.Constant]] = []  # the parts of formulas that depend on t alone
         self.vary_in_time = False
@@ -54,7 +55,7 @@ class Coefficients:
         return self._domain.cell_values(field)
 
     def set_time(self, time: float) -> None:
-        self._time.assign(time)
+        self.time.assign(time)
         for key, formula, points in self._formulas:
             if formula.variables == {"t"}:
                 values_at(formula, self._grid.box[:1], key, ALONE, time)
@@ -66,8 +67,8 @@ class Coefficients:
     def _from_python(self, value: Coefficient, key: str) -> Expr:
         """UFL that was written for the user's mesh, on this one."""
         if not hasattr(value, "ufl_shape"):
-            value = ufl.as_ufl(value(self._x, self._time))
-            self.vary_in_time |= any(c is self._time for c in extract_type(value, fd.Constant))
+            value = ufl.as_ufl(value(self._x, self.time))
+            self.vary_in_time |= any(c is self.time for c in extract_type(value, fd.Constant))
         if value.ufl_shape != ():
             raise CaseError(f"{key}: the function returns UFL of shape {value.ufl_shape}. Return a scalar.")
         mesh = self._domain.mesh

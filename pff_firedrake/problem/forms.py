@@ -1,93 +1,129 @@
-"""The energy of a case, and the equations that follow from it."""
+"""The weak and the strong form of each field's equation, summed from the list of terms."""
+
+from collections.abc import Collection
 
 import firedrake as fd
 import ufl
 
-from ..physics.geometry import Expr, Measure, in_mesh, with_third
-from ..physics.loads import crack_volume, pressure_work
-from ..physics.solid import Prestress
+from ..physics.geometry import Expr, Measure
+from ..physics.loads import crack_volume
+from ..physics.terms import Residual, Role, Term
 from .body import Body
-from .fields import MechanicalFields
-from .loads import Loads
+from .fields import Field, MechanicalFields, PhaseField
 
 LOAD_DEGREE = 7  # of the quadrature for loads that vary in space
 HALF_DAMPED = 1e-3  # the damping at which the tangent gets half of what a stress may take from it
+INTERNAL = (Role.STORED, Role.ADDED)
 
 
 class Forms:
-    """UFL in the current u, p and φ. The measures carry the geometry's weight; `dx_load` is for the loads."""
+    """UFL in the current fields. The measures carry the geometry's weight.
+
+    Args:
+        uniform_loads: Whether the forces per volume are constant in space, and so need no finer quadrature.
+    """
 
     def __init__(
-        self, body: Body, mechanics: MechanicalFields, phi: fd.Function, loads: Loads, initial_stress: Expr | None
+        self,
+        body: Body,
+        mechanics: MechanicalFields,
+        phase: PhaseField,
+        fields: list[Field],
+        terms: list[Term],
+        uniform_loads: bool,
     ) -> None:
-        self._formulation, self._crack, self._geometry, self._loads = body.formulation, body.crack, body.geometry, loads
-        self.u, self._p, self._phi, self._mu = mechanics.u, mechanics.p, phi, body.solid.mu
-        self.finite = body.geometry.finite
+        self._body, self._mechanics, self._phase, self.terms = body, mechanics, phase, terms
+        self._fields = {field.name: field for field in fields}
         self.damping = fd.Constant(0.0)  # at finite strain, a stiffness relative to μ that only the tangent has
 
-        self.strain, self.prestress = body.geometry.strain(mechanics.u), None
-        if initial_stress is not None:
-            if not body.is_sheet and self.strain.ufl_shape == (2, 2):
-                self.strain = with_third(self.strain, 0)
-            self.prestress = Prestress(body.solid, initial_stress, self.strain.ufl_shape[0])
-            self.strain += self.prestress.strain
+        def exact_for(function: fd.Function) -> int:
+            """The degree of g(φ) ∇v:∇v on affine cells."""
+            order, quadrilaterals = function.ufl_element().embedded_superdegree, not body.domain.grid.shape.is_simplex
+            return 2 * order - 2 + body.crack.model.degree + 2 * quadrilaterals + body.geometry.weight_degree
 
-        # Exact for g(φ) e(u):e(v) on affine cells.
-        mesh, order = body.domain.mesh, mechanics.u.ufl_element().embedded_superdegree
-        degree = 2 * order + (0 if body.domain.grid.shape.is_simplex else 2) + body.geometry.weight_degree
-        varying = loads.body_force is not None or not isinstance(loads.pressure, fd.Constant)
+        mesh, degree = body.domain.mesh, exact_for(mechanics.u)
         weight = body.geometry.weight(fd.SpatialCoordinate(mesh))
         self.dx = Measure(fd.dx(mesh, degree=degree), weight)
-        self.dx_load = Measure(fd.dx(mesh, degree=max(degree, LOAD_DEGREE) if varying else degree), weight)
+        self.dx_load = Measure(fd.dx(mesh, degree=degree if uniform_loads else max(degree, LOAD_DEGREE)), weight)
+        self.dx_added = Measure(fd.dx(mesh, degree=max(exact_for(field.function) for field in fields) + 2), weight)
         self.ds = Measure(fd.ds(mesh, degree=LOAD_DEGREE), weight)
 
-    def stress(self) -> Expr:
-        """With the components that work on the geometry's gradient."""
-        stress = self._formulation.stress(self.strain, self._p, self._phi)
-        return in_mesh(stress, self._geometry.gradient(self.u).ufl_shape[0])
+    def measure(self, term: Term, name: str = "u") -> Measure:
+        """Over which a term is integrated in the equation of the field `name`."""
+        if term.facets is not None:
+            return self.ds
+        return (
+            self.dx_added
+            if term.role is Role.ADDED
+            else self.dx
+            if name != "u" or term.role is Role.STORED
+            else self.dx_load
+        )
 
-    def constraint(self) -> Expr:
-        """What the pressure's space tests to be zero."""
-        return self._formulation.constraint(self.strain, self._p, self._phi)
+    def weak(self, term: Term, name: str, test: Expr = None) -> ufl.Form:
+        """A term's share of the equation of the field `name`, without its `factor`."""
+        source, flux = term.residuals[name]
+        test = fd.TestFunction(self._fields[name].function.function_space()) if test is None else test
+        gradient = self._body.geometry.gradient if name == "u" else fd.grad
+        parts = [fd.inner(source, test)] if source is not None else []
+        parts += [fd.inner(flux, gradient(test))] if flux is not None else []
+        return sum(parts) * self.measure(term, name)
+
+    def residual(self, name: str, roles: Collection[Role] = Role) -> ufl.Form:
+        """The equation of the field `name`, as a linear form that is zero in a solution; or the part of some roles."""
+        return sum(term.factor * self.weak(term, name) for term in self.terms_in(name, roles))
+
+    def terms_in(self, name: str, roles: Collection[Role] = Role) -> list[Term]:
+        """Those of these roles that enter the equation of the field `name`."""
+        return [term for term in self.terms if name in term.residuals and term.role in roles]
+
+    def strong(self, name: str, on_boundary: bool = False) -> Residual:
+        """The sums of the sources and of the fluxes in the equation of the field `name`, in the cells or on facets."""
+        terms = [term for term in self.terms_in(name) if (term.facets is not None) == on_boundary]
+        parts = (
+            [term.factor * part for term in terms if (part := term.residuals[name][k]) is not None] for k in (0, 1)
+        )
+        return Residual(*(sum(some) if some else None for some in parts))
+
+    def internal_forces(self) -> list[ufl.Form]:
+        """For each of the mechanical fields, its equation without the loads."""
+        return [self.residual(field.name, INTERNAL) for field in self._mechanics.fields]
+
+    def tangents(self) -> list[list[ufl.Form]]:
+        """The derivative of each mechanical field's equation by each of those fields."""
+        finite = self._body.geometry.finite
+        roles = (*INTERNAL, Role.FLUID, Role.WALLS) if finite else INTERNAL  # pressures follow the faces
+        forces = [self.residual(field.name, roles) for field in self._mechanics.fields]
+        blocks = [[fd.derivative(force, function) for function in self._mechanics.functions] for force in forces]
+        if finite:
+            blocks[0][0] += self._damping_stiffness()
+        return blocks
 
     def stored_energy(self) -> Expr:
         """The density of `bulk_energy`."""
-        return self._formulation._stored_energy(self.strain, self._p, self._phi) - self._initial_energy(self._phi)
+        body, phi = self._body, self._phase.phi
+        return body.formulation._stored_energy(body.strain, self._mechanics.p, phi) - body.initial_energy(phi)
 
     def crack_energy(self) -> ufl.Form:
-        return self._crack.density(self._phi) * self.dx
+        return self._body.crack.density(self._phase.phi) * self.dx
 
     def fluid_volume(self) -> ufl.Form:
-        return crack_volume(self._geometry, self._phi**2, self.u) * self.dx
+        """What the cracks hold: ∫u·∇(φ²), or at finite strain ∫(1 − φ²)(J − 1)."""
+        body = self._body
+        return crack_volume(body.geometry, body.solid.intact(self._phase.phi), self._mechanics.u) * self.dx
 
-    def internal_forces(self) -> list[ufl.Form]:
-        """The equilibrium equation without its loads, and the pressure's equation if there is one."""
-        forms = [fd.inner(self.stress(), self._geometry.gradient(_test(self.u))) * self.dx]
-        return forms if self._p is None else [*forms, self.constraint() * _test(self._p) * self.dx]
+    def elastic_reaction(self) -> Expr:
+        """g″ψ⁺, the elastic energy's share of the reaction coefficient that weighs the estimator."""
+        solid, phi = self._body.solid, self._phase.value
+        released, _ = solid.split(self._body.strain, solid.mu, solid.lame)
+        return ufl.diff(ufl.diff(solid.degradation(phi), phi), phi) * released
 
-    def forces_of_state(self) -> list[ufl.Form]:
-        """`internal_forces`, less any load that depends on u. The tangent is their derivative."""
-        forms, loads, v = self.internal_forces(), self._loads, _test(self.u)
-        if self._geometry.finite and loads.pressurised:
-            pressure = loads.ramp * loads.pressure if loads.volume is None else loads.pressure
-            forms[0] -= fd.inner(loads.on_cracks(pressure), v) * self.dx_load
-        if self._geometry.finite and loads.wall_pressure is not None:
-            forms[0] -= fd.inner(loads.ramp * loads.on_walls(), v) * self.ds
-        return forms
-
-    def local_energy(self, phi: Expr) -> Expr:
-        """All of the energy density that depends on φ but not on its gradient."""
-        elastic = self._formulation.energy(self.strain, self._p, phi) - self._initial_energy(phi)
-        energy = elastic + self._crack.local(phi)
-        if self._loads.pressurised:
-            energy -= pressure_work(self._geometry, self._loads.pressure, phi, self.u)
-        return energy
-
-    def phase_field_residual(self) -> ufl.Form:
-        """The derivative of the energy with respect to φ."""
-        phi, test = ufl.variable(self._phi), _test(self._phi)
-        diffusion = self._crack.diffusivity(self._phi) * fd.inner(fd.grad(self._phi), fd.grad(test))
-        return (ufl.diff(self.local_energy(phi), phi) * test + diffusion) * self.dx
+    def convex_phase_field_hessian(self) -> ufl.Form:
+        """The second derivative in φ, with the sign of its local part made positive, so that steps go downhill."""
+        phi = self._phase.phi
+        trial, test = fd.TrialFunction(phi.function_space()), fd.TestFunction(phi.function_space())
+        diffusion = self._body.crack.diffusivity(phi) * fd.inner(fd.grad(trial), fd.grad(test))
+        return (abs(self._curvature()) * trial * test + diffusion) * self.dx
 
     def proximal_weights(self) -> ufl.Form | None:
         """The lumped w of a term w (φ − φ_last)²/2, which keeps a solve for φ at fixed p from overshooting.
@@ -95,35 +131,25 @@ class Forms:
         At fixed p the energy has the curvature H in φ, and once p has followed it has up to H + B. With this w a pass
         overshoots by at most a half, and H + w is positive. The term is zero in a converged step.
         """
-        phi, crack = ufl.variable(self._phi), self._crack
-        if (B := self._formulation._pressure_stiffening(self.strain, self._p, self._phi)) is None:
+        body, phi = self._body, self._phase.phi
+        if (B := body.formulation._pressure_stiffening(body.strain, self._mechanics.p, phi)) is None:
             return None
-        H = ufl.diff(ufl.diff(self.local_energy(phi), phi), phi) + crack.toughness / crack.length
-        return fd.max_value(2 * B - H, 0) / 3 * _test(self._phi) * self.dx
+        H = self._curvature() + body.crack.toughness / body.crack.length
+        return fd.max_value(2 * B - H, 0) / 3 * fd.TestFunction(phi.function_space()) * self.dx
 
-    def damping_stiffness(self) -> ufl.Form:
+    def _curvature(self) -> Expr:
+        return ufl.diff(self.strong("phi").source, self._phase.value)
+
+    def _damping_stiffness(self) -> ufl.Form:
         """What `damping` adds to the tangent at finite strain, as a multiple of the Laplacian.
 
         A stress P can make the tangent indefinite by about |P|/|F|, so that is added early, where it passes the shear
         stiffness. Broken material gets the share `damping` of μ, and sound material the square of that share.
         """
-        gradient, stress, damping, intact = self._geometry.gradient, self.stress(), self.damping, self._phi**2
-        F = gradient(self.u) + fd.Identity(stress.ufl_shape[0])
-        excess = fd.max_value(fd.sqrt(fd.inner(stress, stress) / fd.inner(F, F)) - intact * self._mu, 0)
-        stiffness = damping * ((1 - intact + damping) * self._mu + excess / (damping + HALF_DAMPED))
-        trial = fd.TrialFunction(self.u.function_space())
-        return stiffness * fd.inner(gradient(trial), gradient(_test(self.u))) * self.dx
-
-    def convex_phase_field_hessian(self) -> ufl.Form:
-        """The second derivative, with the sign of its local part made positive, so that Newton's steps go downhill."""
-        phi, trial, test = ufl.variable(self._phi), fd.TrialFunction(self._phi.function_space()), _test(self._phi)
-        curvature = abs(ufl.diff(ufl.diff(self.local_energy(phi), phi), phi))
-        diffusion = self._crack.diffusivity(self._phi) * fd.inner(fd.grad(trial), fd.grad(test))
-        return (curvature * trial * test + diffusion) * self.dx
-
-    def _initial_energy(self, phi: Expr) -> Expr:
-        return 0 if self.prestress is None else self.prestress.energy(phi)
-
-
-def _test(field: fd.Function) -> fd.Argument:
-    return fd.TestFunction(field.function_space())
+        solid, u, damping, stress = self._body.solid, self._mechanics.u, self.damping, self.strong("u").flux
+        gradient, intact = solid.geometry.gradient, solid.intact(self._phase.phi)
+        F = gradient(u) + fd.Identity(stress.ufl_shape[0])
+        excess = fd.max_value(fd.sqrt(fd.inner(stress, stress) / fd.inner(F, F)) - intact * solid.mu, 0)
+        stiffness = damping * ((1 - intact + damping) * solid.mu + excess / (damping + HALF_DAMPED))
+        trial, test = fd.TrialFunction(u.function_space()), fd.TestFunction(u.function_space())
+        return stiffness * fd.inner(gradient(trial), gradient(test)) * self.dx

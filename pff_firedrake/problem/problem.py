@@ -1,48 +1,55 @@
-"""A case on one mesh, in the parts that solvers and indicators are handed."""
+"""A case on one mesh: its fields, its data and its equations, in the parts that solvers and indicators are handed."""
 
 import firedrake as fd
 
 from ..case import Case
-from ..meshes.arrays import Floats
 from ..meshes.bridge.domain import Domain
 from ..meshes.grid import Grid
 from ..meshes.places import pinned_values
 from ..physics.geometry import Measure
 from .body import Body
 from .coefficients import Coefficients
-from .fields import MechanicalFields, PhaseField
+from .fields import ByName, MechanicalFields, PhaseField
+from .fluid import fluid_of
 from .forms import Forms
-from .loads import Loads
+from .model import Model, added_terms
+from .terms import terms_of
 
 MASS_DEGREE = 5  # of the quadrature for the mean rigid motion
 
 
 class Problem:
-    """`mechanics` and `phase` hold the unknowns, `body` and `loads` the data, and `forms` the equations."""
+    """`fields` lists all unknowns: those of `mechanics`, then `phase`, then those that users' terms have `added`."""
 
     def __init__(self, case: Case, grid: Grid) -> None:
         self.case = case
         self.domain = domain = Domain(grid)
         self.coefficients = coefficients = Coefficients(domain)
         self.body = body = Body(case, domain, coefficients)
-        self.phase = PhaseField(domain, pinned_values(case, grid))
-        weight = body.geometry.weight(fd.SpatialCoordinate(domain.mesh)) * body.solid.degradation(self.phase.phi)
+        self.phase = phase = PhaseField(domain, pinned_values(case, grid))
+        weight = body.geometry.weight(fd.SpatialCoordinate(domain.mesh)) * body.solid.degradation(phase.phi)
         mass = Measure(fd.dx(domain.mesh, degree=MASS_DEGREE), weight)
         self.mechanics = MechanicalFields(case, domain, coefficients, body.formulation.spaces(domain.mesh), mass)
-        self.loads = Loads(case, domain, coefficients, body.geometry, self.mechanics.u, self.phase.phi)
-        stress = None
-        if (given := case.load.initial_stress) is not None:
-            stress = fd.as_matrix(
-                [[coefficients.scalar(s, "load.initial_stress") for s in row] for row in given._rows()]
-            )
-        self.forms = Forms(body, self.mechanics, self.phase.phi, self.loads, stress)
+        body.deform(self.mechanics.u)
+        self.fluid = fluid = fluid_of(case, domain, coefficients)
 
-    def start(self, time: float, previous: Floats, guess: Floats) -> None:
-        """Begin a step, with the vertex values of φⁿ⁻¹ and of the first iterate."""
+        # Users' terms come first, since they may change the strain and the toughness.
+        self.added, added = added_terms(Model(case, body, self.mechanics, phase, coefficients), coefficients)
+        self.fields = [*self.mechanics.fields, phase, *self.added]
+        terms = [*terms_of(case, body, self.mechanics, phase, fluid, coefficients), *added]
+        uniform = case.load.body_force is None and isinstance(fluid.profile, fd.Constant)
+        self.forms = Forms(body, self.mechanics, phase, self.fields, terms, uniform)
+        self.given_loads = [term.name for term in terms if term.work is not None]  # which do not yield as the body does
+
+    def start(self, time: float, previous: ByName, guess: ByName, step: float = 0.0) -> None:
+        """Begin a step of that length, from the fields of the last one and from those first iterates that are given."""
         self.coefficients.set_time(time)
-        self.phase.start(previous, guess)
+        self.coefficients.step.assign(step)
+        for field in self.fields:
+            field.start(previous.get(field.name), guess.get(field.name))
 
     @property
     def dofs(self) -> int:
         """As the paper counts them: all nodes, hanging and clamped ones too, and a multiplier for each vertex."""
-        return sum(field.function_space().dim() for field in self.mechanics.fields) + 2 * self.domain.vertex_space.dim()
+        solved = [*self.mechanics.fields, self.phase, self.phase, *(one for one in self.added if one.update is None)]
+        return sum(field.function.function_space().dim() for field in solved)

@@ -119,3 +119,14 @@ OBSTACLE: Options = {
 def careful_obstacle(comm: Comm) -> Options:
     """For when the quick solver fails, as it does if the energy is not convex in φ."""
     return OBSTACLE | {"snes_max_it": 2000, "ksp_type": "preonly"} | factorisation(False, comm)
+
+
+def added_unknown(bounded: bool, atol: float, comm: Comm) -> Options:
+    """For the equation of a field that a user's term adds. Nothing is known of it, so its matrix is factorised."""
+    newton = (
+        {"snes_type": "vinewtonrsls", "snes_linesearch_type": "basic", "snes_vi_zero_tolerance": 1e-300}
+        if bounded
+        else {}
+    )
+    tests = {"snes_atol": atol, "snes_rtol": 0, "snes_stol": 1e-10, "snes_max_it": 200, "ksp_type": "preonly"}
+    return newton | tests | factorisation(False, comm)

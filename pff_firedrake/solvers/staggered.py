@@ -1,6 +1,11 @@
-"""One load step on one mesh: equilibrium and phase field in turn, once (lagged) or to convergence (staggered)."""
+"""The staggered iteration, which solves one load step on one mesh.
+
+A pass solves each subproblem in turn, with all other fields held fixed: the unknowns of users' terms, equilibrium,
+the histories, and last the phase field. The coupling "lagged" does one pass, and "staggered" repeats it to convergence.
+"""
 
 from collections.abc import Callable
+from typing import Protocol
 
 from firedrake.petsc import PETSc
 
@@ -9,6 +14,7 @@ from ..meshes.bridge.assembly import assembler
 from ..problem import Problem
 from .acceleration import Anderson, Stall
 from .diagnostics.limit_loads import Overload, Runaway
+from .nonlinear.added_fields import History, Unknown
 from .nonlinear.equilibrium import Equilibrium
 from .nonlinear.newton import Report, silent
 from .nonlinear.obstacle import Obstacle
@@ -16,25 +22,37 @@ from .nonlinear.obstacle import Obstacle
 FORCING = 1e-2  # while φ changes by δ a pass, u and φ to this times δ are enough
 
 
+class Subproblem(Protocol):
+    def solve(self, slack: float = 0.0) -> float:
+        """Solve to the relative error `slack`. Returns the change that must be within the tolerance to end a step."""
+
+
 class Coupling:
+    """Couples the subproblems of a problem. `report` is told how far a long solve has come."""
+
     def __init__(self, problem: Problem, report: Report = silent) -> None:
-        self._case, self._phase, self._body = problem.case, problem.phase, problem.body
+        self._case, self._phase, self._body, self._fluid = problem.case, problem.phase, problem.body, problem.fluid
         self.equilibrium = Equilibrium(problem, report)
         self.obstacle = Obstacle(problem.phase, problem.forms, problem.case.solver.petsc.phase_field)
+        self._for_given_phi: list[Subproblem] = [
+            *(Unknown(problem, field) for field in problem.added if field.update is None),
+            self.equilibrium,
+            *(History(problem, field) for field in problem.added if field.update is not None),
+        ]
         self.crack_energy = assembler(problem.forms.crack_energy())
-        self._overload = Overload(problem, self.equilibrium) if problem.loads.given else None
+        self._overload = Overload(problem, self.equilibrium) if problem.given_loads else None
 
     def solve(self, runaway: Runaway, go_on: Callable[[float], bool], residual: float = 0.0) -> bool:
-        """Whether the step has converged. After each iteration `go_on` gets the residual, and may stop the solve.
+        """Whether the step has converged. After each pass `go_on` gets the residual, and may stop the solve.
 
         `residual` is the last one, where the iteration goes on from another mesh.
         """
-        phase, settings, domain = self._phase, self._case.solver, self._body.domain
-        mixer = Anderson(domain.comm) if settings.acceleration == "anderson" else None
-        stall, ranks, lagged = Stall(domain.comm), domain.grid.ranks, settings.coupling == "lagged"
+        phase, settings, comm = self._phase, self._case.solver, self._body.domain.comm
+        mixer = Anderson(comm) if settings.acceleration == "anderson" else None
+        stall, ranks, lagged = Stall(comm), self._body.domain.grid.ranks, settings.coupling == "lagged"
         for _ in range(settings.max_iterations):
-            phi = phase.values
-            self.equilibrium.solve(slack := 0.0 if lagged else FORCING * residual)
+            phi, slack = phase.values, 0.0 if lagged else FORCING * residual
+            others = max(subproblem.solve(slack) for subproblem in self._for_given_phi)
             if self._overload and lagged:
                 self._overload.check()
             elif self._overload:
@@ -42,26 +60,27 @@ class Coupling:
             self.obstacle.solve(slack)
             if slack and ranks.largest(abs(phase.values - phi)) <= settings.tolerance:
                 self.obstacle.solve()  # only a tight solve may end the step
-            PETSc.garbage_cleanup(domain.comm)  # under MPI, PETSc frees its work vectors only when asked
-            if self._case.load.pressure is not None:
+            PETSc.garbage_cleanup(comm)  # under MPI, PETSc frees its work vectors only when asked
+            if self._fluid.is_given:
                 runaway.watch(self._body, self.equilibrium.pressure_work, self.crack_energy)
             image = phase.values
-            residual = ranks.largest(abs(image - phi))
-            if not go_on(residual):
+            change = ranks.largest(abs(image - phi))
+            if not go_on(residual := max(change, others)):
                 return False
             if lagged or residual <= settings.tolerance:
-                if slack:
-                    self.equilibrium.solve()
+                for subproblem in self._for_given_phi if slack else ():
+                    subproblem.solve()
                 if self._overload and not lagged:
                     self._overload.check()
                 return True
-            stall.watch(phi, residual)
+            if change > settings.tolerance:
+                stall.watch(phi, change)
             if stall.cautious:
                 phase.values = phi + stall.share * (image - phi)
             elif mixer is not None:
-                phase.values = mixer.next(phi, image).clip(phase.lower, phase.upper)
+                phase.values = mixer.next(phi, image).clip(*phase.bounds())
         raise SolveError(
-            f"the staggered iteration has not converged after {settings.max_iterations} iterations: φ still changes by "
-            f"{residual:.1e}, and solver.tolerance is {settings.tolerance:g}. "
-            "Raise solver.max_iterations."
+            f"the staggered iteration has not converged after {settings.max_iterations} iterations: "
+            f"{'φ' if change >= others else 'the field of a term'} still changes by {residual:.1e}, and "
+            f"solver.tolerance is {settings.tolerance:g}. Raise solver.max_iterations."
         )

@@ -5,7 +5,7 @@ import itertools
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import CELLS, small
+from helpers import CELLS, small, start
 
 from pff_firedrake.adapt.estimator import Estimator
 from pff_firedrake.meshes.making.start import apply_rules, coarse_grid
@@ -126,7 +126,7 @@ def test_each_part_matches_a_plain_evaluation(cells):
     x, y, *z = grid.points.T
     bound = grid.basis @ np.where(x + 0.6 * y + sum(0.3 * height - 2.5 for height in z) < -1, 0.1, 1.0)
     problem = Problem(case, grid)
-    problem.start(1.0, bound, bound)
+    start(problem, 1.0, bound, bound)
     problem.mechanics.u.interpolate(
         fd.as_vector([STRETCH * fd.SpatialCoordinate(problem.domain.mesh)[0], 0, *[0] * len(z)])
     )

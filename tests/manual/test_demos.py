@@ -10,6 +10,18 @@ from helpers import ROOT
 
 SLOW = ("growing_crack", "robustness_in_growth", "inclined_disc", "small_and_finite_strain")
 SLOW += ("adapted_mesh", "stability_constants", "estimator_reliability", "pressure_robustness", "locking")
+SLOW += ("stepping", "firedrake_solver")
+
+
+def stepping(table, stored, **rest):
+    assert table.length.iloc[-1] >= 3 > table.length.iloc[-2]
+    assert len(stored.table) == len(table) < 100
+    assert table.swelling.tolist() == pytest.approx(table.volume.tolist(), rel=0.1)
+
+
+def firedrake_solver(first_distance, distances, **rest):
+    assert first_distance > 1e-2
+    assert max(distances.values()) < 1e-6
 
 
 def first_crack(limit, sneddon, **rest):

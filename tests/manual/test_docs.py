@@ -52,6 +52,13 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_the_example_of_a_term_runs():
+    exec(*blocks(page("terms.md"), "python"), found := {})
+    concentration = solve(found["case"]).table.probe_middle_concentration
+    assert 0 < concentration[0] < concentration[2] < 0.5
+
+
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, monkeypatch):
     text = page("tutorial.md")
     monkeypatch.chdir(tmp_path)

@@ -3,7 +3,7 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import CELLS, small, solve
+from helpers import CELLS, small, solve, start
 
 from pff_firedrake import Case, CaseError, SolveError
 from pff_firedrake.adapt.levels import first_grid
@@ -45,13 +45,13 @@ def test_irreversibility_and_complementarity_in_every_step(cells):
     problem, phi, changes = Problem(case, grid), initial_phase_field(case, grid), []
     coupling = Coupling(problem)
     for time in case.load.schedule():
-        problem.start(time, phi, phi)
+        start(problem, time, phi, phi)
         coupling.solve(Runaway(), lambda residual: True)
         previous, phi = phi, problem.domain.vertex_values(problem.phase.phi)
         assert (phi >= 0).all()
         assert (phi <= previous).all()
-        force = -problem.phase.constraints.restrict(fd.assemble(problem.forms.phase_field_residual()).dat.data_ro)
-        gap = problem.phase.upper - problem.phase.values
+        force = -problem.phase.constraints.restrict(fd.assemble(problem.forms.residual("phi")).dat.data_ro)
+        gap = problem.phase.bounds()[1] - problem.phase.values
         assert force[problem.phase.values > 0].min() > -1e-7
         assert abs(force * gap).max() < 1e-9
         changes.append((previous - phi).max())

@@ -4,7 +4,7 @@ import firedrake as fd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CELLS, growing, pff, small, solve, written
+from helpers import CELLS, growing, pff, small, solve, start, written
 from scipy import sparse
 
 from pff_firedrake import Case, Result, SolveError
@@ -40,7 +40,7 @@ CASES = {cells: small(INCOMPRESSIBLE | PULLED | {"mesh.cells": cells}) for cells
 def cracked(case):
     grid = first_grid(case, prepare(case))
     problem, phi = Problem(case, grid), initial_phase_field(case, grid)
-    problem.start(1, phi, phi)
+    start(problem, 1, phi, phi)
     return problem
 
 

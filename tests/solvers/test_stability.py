@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
+from helpers import start
 
 from pff_firedrake import Case
 from pff_firedrake.checks import prepare
@@ -35,8 +36,8 @@ def test_the_eigenvalue_is_that_of_the_equations_that_are_solved(changes):
     ).replace(changes)
     grid = prepare(case)
     problem, (x, y) = Problem(case, grid), grid.points.T
-    problem.start(1, 1 + 0 * x, 0.05 + (0.8 + 0.1 * x) * (1 - y))
-    coupling, phase, residual = Coupling(problem), problem.phase, assembler(problem.forms.phase_field_residual())
+    start(problem, 1, 1 + 0 * x, 0.05 + (0.8 + 0.1 * x) * (1 - y))
+    coupling, phase, residual = Coupling(problem), problem.phase, assembler(problem.forms.residual("phi"))
     phi, step = phase.values, 1e-5
 
     def force(change):
@@ -46,6 +47,6 @@ def test_the_eigenvalue_is_that_of_the_equations_that_are_solved(changes):
 
     reduced = np.column_stack([(force(step * one) - force(-step * one)) / (2 * step) for one in np.eye(len(phi))])
     force(0)
-    found = smallest_eigenvalue(problem, coupling)
+    found = smallest_eigenvalue(problem, coupling.equilibrium, coupling.obstacle)
     fixed = coupling.obstacle.hessian.reduced[:, :]
     assert found == pytest.approx(scipy.linalg.eigvals(reduced, fixed).real.min(), abs=1e-4)

@@ -3,7 +3,7 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import CELLS, small
+from helpers import CELLS, small, start
 
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
@@ -22,7 +22,7 @@ def test_only_the_changed_cells_are_assembled_again(formulation, cells):
     x = np.random.default_rng(0).random(len(solver.dofs.zeros()))
 
     def forces(phi, slack):
-        problem.start(1, intact, phi)
+        start(problem, 1, intact, phi)
         solver.tangent.follow(slack)
         return solver.tangent.times(x)
 

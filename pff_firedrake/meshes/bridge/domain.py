@@ -1,7 +1,4 @@
-"""A grid's Firedrake mesh, and the way between the grid's arrays and Firedrake's functions.
-
-Finite elements, and where their nodes lie.
-"""
+"""The Firedrake mesh of a grid, the elements on it, and the way between arrays by cell and Firedrake's functions."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -53,6 +50,31 @@ class Domain:
 
     def vertex_values(self, field: fd.Function) -> Floats:
         return self.grid.at_vertices(field.dat.data_ro_with_halos[self._corner_nodes])
+
+    def reader(self, function: fd.Function) -> Callable[[], Floats]:
+        """Gives the function's values by cell and node: one if it is constant, corners if linear, or `Shape.nodes`."""
+        if (nodes := self._nodal_layout(function.function_space())) is not None:
+            return lambda: function.dat.data_ro_with_halos[nodes]
+        sample = self.sampler(fd.as_vector([function[index] for index in np.ndindex(function.ufl_shape)]))
+        return lambda: sample().reshape(len(self.grid.cells), len(self.grid.shape.nodes), *function.ufl_shape)
+
+    def assign(self, function: fd.Function, values: Floats) -> None:
+        """The inverse of a `reader`. A linear function also takes quadratic values, of which it keeps the corners."""
+        space = function.function_space()
+        if (nodes := self._nodal_layout(space)) is None:
+            function.interpolate(self.field_from(values, function.name(), continuous=False))
+        else:
+            owned = nodes < space.node_set.size
+            function.dat.data_wo[nodes[owned]] = values[:, : nodes.shape[1]][owned]
+
+    def _nodal_layout(self, space: fd.FunctionSpace) -> Ints | None:
+        """The nodes of each cell in the order of a `reader`, if the space has just those."""
+        element = space.ufl_element().sub_elements[0] if space.value_shape else space.ufl_element()
+        if element == self.vertex_space.ufl_element():
+            return self._corner_nodes
+        if element == self.cell_space.ufl_element():
+            return self._order[:, None]
+        return self._sample_nodes(space) if element == sample_element(self.mesh.ufl_cell()) else None
 
     def corner_values(self, field: fd.Function) -> Floats:
         """The values of a field in `corner_space`, by cell and corner."""

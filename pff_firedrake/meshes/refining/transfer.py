@@ -1,4 +1,4 @@
-"""Carries a field that is sampled at `Shape.nodes` through a refinement, as the very same polynomial."""
+"""Carries fields through a refinement as the very same polynomials, whether constant, linear or quadratic."""
 
 import math
 from itertools import product
@@ -8,15 +8,31 @@ import numpy as np
 from ..arrays import ByCell, Floats
 from ..shapes import UNIT_SQUARE, Shape, between
 
-
-def as_cell_data(samples: Floats, shape: Shape) -> ByCell:
-    """Each cell takes its ancestor's samples along, and where its own corners lie in that ancestor."""
-    return {"samples": samples[:, None], "within": np.tile(_corners(shape), (len(samples), 1, 1))}
+_QUADRATIC, _WITHIN = "quadratic ", "corners within the ancestor"
 
 
-def from_cell_data(cell_data: ByCell, shape: Shape) -> Floats:
-    nodes = np.tile(shape.nodes, (len(cell_data["within"]), 1))
-    return weights(between(cell_data["within"], nodes), shape) @ cell_data["samples"][:, 0]
+def packed(fields: ByCell, shape: Shape) -> ByCell:
+    """Values by cell and node as the data of a `Refinement`, which splits constant and linear ones by itself.
+
+    A quadratic field goes along whole. Each cell then also carries where its corners lie in its ancestor.
+    """
+    data = {}
+    for name, values in fields.items():
+        if values.ndim == 1 or values.shape[1] <= shape.corners:
+            data[name] = values
+        else:
+            data |= {_QUADRATIC + name: values[:, None], _WITHIN: np.tile(_corners(shape), (len(values), 1, 1))}
+    return data
+
+
+def unpacked(data: ByCell, shape: Shape) -> ByCell:
+    """The fields that were `packed`, on the refined cells."""
+    fields = {name: values for name, values in data.items() if not name.startswith((_QUADRATIC, _WITHIN))}
+    if _WITHIN in data:
+        shares = weights(between(data[_WITHIN], np.tile(shape.nodes, (len(data[_WITHIN]), 1))), shape)
+        for name in (name for name in data if name.startswith(_QUADRATIC)):
+            fields[name.removeprefix(_QUADRATIC)] = np.einsum("cij,cj...->ci...", shares, data[name][:, 0])
+    return fields
 
 
 def weights(points: Floats, shape: Shape) -> Floats:

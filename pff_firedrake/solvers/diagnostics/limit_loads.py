@@ -25,10 +25,10 @@ class Overload:
     """
 
     def __init__(self, problem: Problem, equilibrium: Equilibrium) -> None:
-        self._equilibrium, self._loads, self._finite = equilibrium, problem.loads, problem.body.geometry.finite
-        self._response = problem.mechanics.like_fields()
+        self._equilibrium, self._loads, self._finite = equilibrium, problem.given_loads, problem.body.geometry.finite
+        self._response = problem.mechanics.like_functions()
         work = ufl.action(problem.forms.internal_forces()[0], self._response[0])
-        form = sum(fd.derivative(work, *pair) for pair in zip(problem.mechanics.fields, self._response, strict=True))
+        form = sum(fd.derivative(work, *pair) for pair in zip(problem.mechanics.functions, self._response, strict=True))
         self._without_kappa = assembler(ufl.replace(form, {problem.body.solid.kappa: fd.Constant(0.0)}))
         self._work = np.inf
 
@@ -46,7 +46,7 @@ class Overload:
             raise past_limit_point(self._loads, "the equilibrium is unstable, since more load would move it back")
         if work > 0 and (share := 1 - self._without_kappa() / work) > LIMIT:
             raise NoEquilibrium(
-                f"the body can no longer carry {' and '.join(self._loads.given)}: broken material bears "
+                f"the body can no longer carry {' and '.join(self._loads)}: broken material bears "
                 f"{min(share, 1):.0%} of it, through phase_field.kappa alone, so there is no equilibrium. "
                 f"Lower the load, support the loose piece, or {control(self._loads)} to follow the failure."
             )
@@ -83,9 +83,9 @@ class Runaway:
 def watch_lagged_steps(problem: Problem, earlier: Mapping[str, float], now: Mapping[str, float]) -> None:
     """A lagged step has one iteration, so its row of results is compared with an earlier one, at the same pressure."""
     case, pressure = problem.case, now["pressure"]
-    if case.solver.coupling != "lagged" or case.load.pressure is None:
+    if case.solver.coupling != "lagged" or not problem.fluid.is_given:
         return
-    if isinstance(problem.loads.pressure, fd.Constant) or pressure == earlier["pressure"]:
+    if isinstance(problem.fluid.pressure, fd.Constant) or pressure == earlier["pressure"]:
         runaway = Runaway()
         runaway.watch(problem.body, pressure**2 * earlier["tcv"] / earlier["pressure"], lambda: earlier["crack_energy"])
         runaway.watch(problem.body, pressure * now["tcv"], lambda: now["crack_energy"])

@@ -9,9 +9,9 @@ from ...meshes.arrays import Floats, written
 from ...meshes.cracks import bands
 from ...meshes.dirichlet import held_directions
 from ...meshes.places import Part, find_part, pinned_values
+from ...physics.cracks import OPEN
 from ...problem import Problem
 
-BROKEN = 0.3  # a smaller φ has less than a tenth of the stiffness
 OVERLAP = 0.05  # of all the strain in broken material
 ELASTIC = 3  # broken material that is squeezed by up to this many times the body's strain does not overlap yet
 REACH = 2  # in ε; so far, a crack that the case gives damages a support by its mere presence
@@ -23,17 +23,17 @@ class Plausibility:
 
     def __init__(self, problem: Problem, said: set[str]) -> None:
         self._case, self._grid, self._said = problem.case, problem.domain.grid, said
-        body, phase, e = problem.body, problem.phase, problem.forms.strain
+        body, phase, e = problem.body, problem.phase, problem.body.strain
         self._closes = body.solid.closes
         phi = phase.previous if problem.case.solver.coupling == "lagged" else phase.phi
         # The crack's pressure compresses its faces.
-        squeezed = body.geometry.dilatation(problem.mechanics.u) + abs(problem.loads.pressure) / body.solid.mu
-        densities = [squeezed, fd.inner(e, e), phi * phi * fd.inner(e, e), phi, 1]
+        squeezed = body.geometry.dilatation(problem.mechanics.u) + abs(problem.fluid.pressure) / body.solid.mu
+        densities = [squeezed, fd.inner(e, e), body.solid.intact(phi) * fd.inner(e, e), phi, 1]
         self._integrate = problem.domain.integrator(densities, problem.forms.dx)
 
     def inspect(self, time: float, phi: Floats, loaded: set[int]) -> None:
         """`phi` is by vertex, and `loaded` numbers the boundaries whose support takes a force."""
-        if self._grid.ranks.any(phi < BROKEN):
+        if self._grid.ranks.any(phi < OPEN):
             self._look_for_overlap(time)
             self._look_at_supports(time, phi, loaded)
 
@@ -45,7 +45,7 @@ class Plausibility:
         ranks = self._grid.ranks
         *integrals, volumes = self._integrate()
         dilatation, squared, intact, phi = integrals / volumes
-        broken = volumes * (phi < BROKEN)
+        broken = volumes * (phi < OPEN)
         elastic = min(ELASTIC * np.sqrt(ranks.sum(intact @ volumes) / ranks.sum(volumes.sum())), 1)
         overlap = broken * (-dilatation - elastic).clip(min=0)
         if ranks.sum(overlap.sum()) > OVERLAP * ranks.sum(broken @ np.sqrt(squared)):
@@ -64,7 +64,7 @@ class Plausibility:
             if key in self._said or not (i in loaded or boundary._force()):
                 continue
             part = find_part(grid, boundary.on, f"{key}.on")
-            points = self._away_from_given_cracks(grid.ranks.joined(grid.points[part.vertices & (phi < BROKEN)]))
+            points = self._away_from_given_cracks(grid.ranks.joined(grid.points[part.vertices & (phi < OPEN)]))
             if len(points) and not self._is_mirror(boundary, part):
                 self._said.add(key)
                 where = written(points[0])

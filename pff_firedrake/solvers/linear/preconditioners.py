@@ -21,11 +21,17 @@ class Preconditioner:
     """For a displacement formulation: a factorisation of the matrix, or multigrid."""
 
     def __init__(
-        self, mechanics: MechanicalFields, body: Body, user: Options, multigrid: Multigrid | None, sturdy: bool
+        self,
+        mechanics: MechanicalFields,
+        body: Body,
+        user: Options,
+        multigrid: Multigrid | None,
+        sturdy: bool,
+        symmetric: bool,
     ) -> None:
         self._multigrid, self.iterative = multigrid, multigrid is not None
         self._unblocked: PETSc.Mat = None
-        self.symmetric = body.formulation.symmetric and not sturdy
+        self.symmetric = symmetric and not sturdy
         if multigrid is not None:
             self.options, self._modes = multigrid.options, multigrid.modes
         else:
@@ -77,12 +83,13 @@ class SaddlePointPreconditioner(Preconditioner):
         user: Options,
         multigrid: Multigrid | None,
         sturdy: bool,
+        symmetric: bool,
         pressure_block: ufl.Form,
         scale: float,
     ) -> None:
         self._whole = sturdy or user.get("pc_type", "fieldsplit") != "fieldsplit"
-        super().__init__(mechanics, body, user, None if self._whole else multigrid, sturdy)
-        space, domain = mechanics.fields[1].function_space(), mechanics.domain
+        super().__init__(mechanics, body, user, None if self._whole else multigrid, sturdy, symmetric)
+        space, domain = mechanics.p.function_space(), mechanics.domain
         self._cell_size = space.finat_element.space_dimension()
         self._eliminate = not (self.iterative or self._whole) and space.finat_element.is_dg()
         self._scale = scale

@@ -20,10 +20,11 @@ class PressureNullSpace:
         self, mechanics: MechanicalFields, body: Body, forms: Forms, dofs: DegreesOfFreedom, tangent: Tangent
     ) -> None:
         self._mechanics, self._forms, self._dofs, self._tangent = mechanics, forms, dofs, tangent
+        self._prestressed = body.prestress is not None
         self._geometry, self._grid = body.geometry, mechanics.domain.grid
         self._possible, self._closed = mechanics.p is not None and not self._grid.ranks.any(body.compliance), False
         if self._possible:
-            space, constraints = mechanics.fields[1].function_space(), mechanics.constraints[1]
+            space, constraints = mechanics.p.function_space(), mechanics.constraints[1]
             self._constant = fd.Function(space).interpolate(fd.Constant(1))
             self._one = self._constant.dat.data_ro[constraints.free]
             self._shares = constraints.restrict(fd.assemble(fd.TestFunction(space) * forms.dx).dat.data_ro)
@@ -40,7 +41,7 @@ class PressureNullSpace:
         felt, size = dofs.restrict(np.concatenate([force.array_r, 0 * self._constant.dat.data_ro])), divergence.norm()
         rigid = compliance.norm() * dofs.scale <= NO_COMPLIANCE * size
         self._closed = rigid and np.sqrt(dofs.dot(felt, felt)) <= NO_FORCE * size
-        if self._closed and self._forms.prestress is not None:
+        if self._closed and self._prestressed:
             warn(
                 "load.initial_stress: the body is incompressible and held all round, so its mean pressure is open and "
                 "is taken as zero. To keep that of the initial stress, apply it as a boundary.pressure on one side."

@@ -38,7 +38,7 @@ class LinearSolver:
         iterative, self._may_factorise = choose(problem.case, grid)
         lean = iterative and coarsens_in_degree(mechanics, user)
         self.dofs = dofs = DegreesOfFreedom(mechanics, body)
-        self.tangent = Tangent(problem.forms, mechanics, dofs, problem.phase.phi, body.solid.kappa, lean)
+        self.tangent = Tangent(problem, dofs, lean)
         self.pressure_null_space = PressureNullSpace(mechanics, body, problem.forms, dofs, self.tangent)
         # At finite strain a small rotation has energy, so the matrix with its pins is only near the operator.
         self._approximate = body.geometry.finite and dofs.null_space.count > 0
@@ -96,10 +96,10 @@ class LinearSolver:
             self.options.user,
         )
         multigrid = Multigrid(mechanics, forms[0][0], dofs.stiffness, user) if iterative else None
+        arguments = mechanics, body, user, multigrid, sturdy, self.tangent.symmetric
         if mechanics.p is None:
-            self._preconditioner = Preconditioner(mechanics, body, user, multigrid, sturdy)
+            self._preconditioner = Preconditioner(*arguments)
         else:
-            arguments = mechanics, body, user, multigrid, sturdy
             self._preconditioner = SaddlePointPreconditioner(*arguments, forms[1][1], dofs.scale)
         self._ksp = PETSc.KSP().create(dofs.comm)
         preset = (
@@ -150,7 +150,7 @@ class LinearSolver:
         then, now = self._set_up_at, self.tangent.weakening
         if then is now:
             return 1.0
-        if then is None or not self.tangent.linear:
+        if then is None or not self.tangent.linear or self.tangent.volatile:
             return np.inf
         return float(np.exp(self._ranks.largest(abs(np.log(now / then)))))
 

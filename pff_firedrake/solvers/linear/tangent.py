@@ -1,6 +1,6 @@
-"""The blocks of the tangent: as the solver sees them, with the supports, and as forces, without them.
+"""The tangent matrix of the equilibrium equations: [[A]], or with a pressure [[A, G], [D, C]].
 
-The tangent of the equilibrium equations: [[A]], or with a pressure [[A, G], [D, C]].
+Each block is kept as the solver sees it, with the supports, and as it gives forces, without them.
 """
 
 import weakref
@@ -15,7 +15,8 @@ from firedrake.petsc import PETSc
 from ...meshes.arrays import Floats, Ints, Mask
 from ...meshes.bridge.assembly import depends_on
 from ...meshes.bridge.constraints import Constraints, ReducedMatrix
-from ...problem import Forms, MechanicalFields
+from ...physics.terms import Role
+from ...problem import Problem
 from .degrees_of_freedom import DegreesOfFreedom
 
 
@@ -118,39 +119,45 @@ WEAK = 1e-2  # of its stiffness, what a broken cell has left
 
 
 class Tangent:
-    """The derivative of the forces. It is `linear` if it does not depend on u or p. `lean` is as for a `Stiffness`."""
+    """The derivative of each mechanical field's equation by each of those fields. `lean` is as for a `Stiffness`.
 
-    def __init__(
-        self,
-        forms: Forms,
-        mechanics: MechanicalFields,
-        dofs: DegreesOfFreedom,
-        phi: fd.Function,
-        kappa: fd.Constant,
-        lean: bool,
-    ) -> None:
-        forces, self._damping = forms.forces_of_state(), forms.damping
+    It is `linear` if it does not depend on them, and `volatile` if it may change while they and φ do not.
+    """
+
+    def __init__(self, problem: Problem, dofs: DegreesOfFreedom, lean: bool) -> None:
+        mechanics, phi, kappa = problem.mechanics, problem.phase.phi, problem.body.solid.kappa
         self._dofs, self._grid, self._phi, self._kappa = dofs, mechanics.domain.grid, phi, kappa
-        self.forms = [[fd.derivative(force, field) for field in mechanics.fields] for force in forces]
-        if forms.finite:
-            self.forms[0][0] += forms.damping_stiffness()
-        self.linear = not any(
-            depends_on(form, field) for row in self.forms for form in row for field in mechanics.fields
-        )
-        on_u, on_p, fixed = mechanics.constraints[0], mechanics.constraints[-1], mechanics.supports.fixed
-        self.blocks: list[list[MatrixBlock]] = [[Stiffness(self.forms[0][0], on_u, fixed, dofs.stiffness, lean)]]
-        if mechanics.p is not None:
-            movable = PETSc.Vec().createWithArray((~fixed).astype(float), comm=dofs.comm)
-            self.blocks[0].append(MatrixBlock(self.forms[0][1], on_u, on_p, dofs.scale, left=movable))
-            divergence = MatrixBlock(self.forms[1][0], on_p, on_u, dofs.scale, right=movable)
-            self.blocks.append([divergence, MatrixBlock(self.forms[1][1], on_p, on_p, dofs.scale**2)])
+        self.forms, self._damping = problem.forms.tangents(), problem.forms.damping
+
+        def depend(functions: list[fd.Function]) -> bool:
+            return any(depends_on(form, function) for row in self.forms for form in row for function in functions)
+
+        added = any(problem.forms.terms_in(field.name, [Role.ADDED]) for field in mechanics.fields)
+        self.symmetric = problem.body.formulation.symmetric and not added
+        self.linear = not depend(mechanics.functions)
+        self.volatile = added or depend([one for field in problem.added for one in (field.function, field.previous)])
+        fixed, constraints = mechanics.supports.fixed, mechanics.constraints
+        sides = [PETSc.Vec().createWithArray((~fixed).astype(float), comm=dofs.comm), *[None] * len(constraints)]
+        self.blocks: list[list[MatrixBlock]] = [
+            [
+                MatrixBlock(form, constraints[i], constraints[j], dofs.scales[i] * dofs.scales[j], sides[i], sides[j])
+                if i or j
+                else Stiffness(form, constraints[0], fixed, dofs.stiffness, lean)
+                for j, form in enumerate(row)
+            ]
+            for i, row in enumerate(self.forms)
+        ]
         self._pending = [block for row in self.blocks for block in row]  # at first all, and then those that vary
-        unknowns = [phi, *([] if self.linear else mechanics.fields)]
-        self._varying = [block for block in self._pending if any(depends_on(block.form, each) for each in unknowns)]
+        unknowns = [phi, *([] if self.linear else mechanics.functions)]
+        self._varying = [
+            block for block in self._pending if self.volatile or any(depends_on(block.form, each) for each in unknowns)
+        ]
         self._corners, self._lean = phi.cell_node_map().values.T.copy(), lean
         self._assembled_at: Floats | None = None  # φ
         self._exact, self._true_kappa, self._least_kappa = False, float(kappa), 0.0
-        self.weakening = np.zeros(0)  # the mean of g(φ) in each cell, as it was assembled
+        self.weakening = np.zeros(
+            0
+        )  # the mean of φ² + κ in each cell as it was assembled, by which its drift is judged
 
     def assemble(self, least_kappa: float = 0.0, damping: float = 0.0) -> None:
         """At the current fields, with a κ of at least `least_kappa`, and with that value for `Forms.damping`."""
@@ -168,7 +175,7 @@ class Tangent:
         A growing crack changes few cells. What rounding leaves of their old matrices goes in the next whole assembly.
         """
         ranks, phi, old = self._grid.ranks, self._phi.dat.data_ro, self._assembled_at
-        if old is None:
+        if old is None or self.volatile:
             self.assemble()
         elif ranks.any(changed := abs(phi - old) > slack * phi) or not (slack or self._exact):
             if slack and not self._lean and ranks.sum(len(cells := self._cells_at(changed))) <= FEW * self._grid.count:

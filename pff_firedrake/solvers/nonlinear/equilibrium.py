@@ -1,4 +1,4 @@
-"""The displacement and pressure for a given phase field."""
+"""The equilibrium equations: solves for the displacement and the pressure, with the phase field held fixed."""
 
 from collections.abc import Callable
 
@@ -9,6 +9,7 @@ from firedrake.petsc import PETSc
 from ...errors import NoEquilibrium
 from ...meshes.arrays import Floats
 from ...meshes.bridge.assembly import assembler
+from ...physics.terms import Role
 from ...problem import Problem
 from ...problem.fields import assign, joined
 from .. import presets
@@ -30,64 +31,65 @@ class Equilibrium:
 
     def __init__(self, problem: Problem, report: Report = silent) -> None:
         body, mechanics, forms = problem.body, problem.mechanics, problem.forms
-        self._mechanics, self._phase, self._loads = mechanics, problem.phase, problem.loads
-        self._ranks, self._report = problem.domain.grid.ranks, report
-        self._anywhere, self._prestressed = self._ranks.any, forms.prestress is not None
+        self._mechanics, self._phase, self._fluid = mechanics, problem.phase, problem.fluid
+        self._ranks, self._report, self._ramp = problem.domain.grid.ranks, report, problem.coefficients.ramp
+        self._anywhere, self._given_loads = self._ranks.any, problem.given_loads
+        self._extended = any(forms.terms_in(field.name, [Role.ADDED]) for field in mechanics.fields)
+        self._loads = forms.terms_in("u", set(Role) - {Role.STORED})
+        self._affine = body.prestrained or self._extended  # whether there are internal forces where u is zero
         self.solver = solver = LinearSolver(problem)
         self._dofs, self._tangent, self._finite = solver.dofs, solver.tangent, body.geometry.finite
-        self.forces = Forces(body.formulation, problem.loads, forms, solver.dofs)
-        self.deformation = InversionCheck(body, mechanics.u, problem.phase.phi, forms.dx) if self._finite else None
-        self.pressure, self._predictors = 0.0, [Predictor(solver.dofs.comm) for _ in range(2)]
+        self.forces = Forces(problem, solver.dofs)
+        self.inversion = InversionCheck(body, mechanics.u, problem.phase.phi, forms.dx) if self._finite else None
+        self._pressure, self._predictors = 0.0, [Predictor(solver.dofs.comm) for _ in range(2)]
         self._x = self._background = self._per_pressure = self._load = self._given = solver.dofs.zeros()
         self.pressure_work = self.given_work = 0.0
         if self._finite:
             self._energy, self._damping = assembler(forms.stored_energy() * forms.dx), Damping()
 
     @PETSc.Log.EventDecorator("pff equilibrium")
-    def solve(self, slack: float = 0.0) -> None:
+    def solve(self, slack: float = 0.0) -> float:
         """Set u and p, and under a given volume the crack's pressure, for the current φ and time.
 
-        It may be left with the relative error or residual `slack`.
+        It may be left with the relative error or residual `slack`. It follows from the other fields, so the change
+        that it returns is 0.
         """
-        fields, loads, forces, dofs = self._mechanics.fields, self._loads, self.forces, self._dofs
+        fields, volume, forces, dofs = self._mechanics.functions, self._fluid.volume, self.forces, self._dofs
         self._phase.strained.dat.data_wo[:] = self._phase.phi.dat.data_ro
         assign(fields, self._x)
         dofs.null_space.weigh()
         cracks, walls, dead = forces.on_cracks(), forces.on_walls(), forces.dead()
         supports, initial = self._mechanics.supports.values(), dofs.zeros()
-        self._responds = self._tangent.linear and not self._prestressed and not self._anywhere(supports)
-        empty = loads.volume is not None and not float(loads.volume)
+        self._responds = self._tangent.linear and not self._affine and not self._anywhere(supports)
+        empty = volume is not None and not float(volume)
         loaded = (cracks.any() and not empty) or walls.any() or dead.any() or supports.any()
-        if not self._prestressed and not self._anywhere(loaded):
-            self._x, self.pressure = dofs.zeros(), 0.0
+        if not self._affine and not self._anywhere(loaded):
+            self._x, self._pressure = dofs.zeros(), 0.0
         elif self._tangent.linear:
-            if self._prestressed:
+            if self._affine:
                 assign(fields, initial)
                 initial = forces.internal()
-            self._x, self.pressure = self._linear_solution(supports, cracks, walls + dead - initial, slack)
+            self._x, self._pressure = self._linear_solution(supports, cracks, walls + dead - initial, slack)
         else:
-            self._x, self.pressure = self._nonlinear_solution(supports, cracks, walls, dead, slack)
+            self._x, self._pressure = self._nonlinear_solution(supports, cracks, walls, dead, slack)
         assign(fields, self._x)
         if self._finite:
             cracks, walls = forces.on_cracks(), forces.on_walls()
 
-        self._given = walls + dead + (cracks if loads.volume is None else 0)
-        if loads.volume is not None:
-            loads.pressure.assign(self.pressure)
-            cracks = self.pressure * cracks
+        self._fluid.restore(self._pressure)
+        cracks = cracks if volume is None else self._pressure * cracks
+        self._given = walls + dead + self._fluid.is_given * cracks
         self._load = cracks + walls + dead - initial
         self.pressure_work, self.given_work = (dofs.dot(load, self._x) for load in (cracks, self._given))
         if dofs.null_space.count and not slack:
-            self._require_balance(cracks, walls + dead)
+            self._require_balance(cracks, walls + dead - forces.added())
         if self._anywhere(self._x):
             self.solver.warn_of_unused_options()
+        return 0.0
 
-    def guess(self, samples: Floats | None, pressure: float) -> None:
-        """Start from the samples of u and p, or else from rest, and from that pressure in the cracks."""
-        self._x, self.pressure = self._dofs.zeros(), pressure
-        if samples is not None:
-            self._mechanics.restore(samples)
-            self._x = joined(self._mechanics.fields)
+    def restart(self, pressure: float) -> None:
+        """Go on from the values that u and p have been given, and from that pressure in the cracks."""
+        self._x, self._pressure = joined(self._mechanics.functions), 0.0 if self._fluid.is_given else pressure
 
     def respond_to_given_loads(self, fields: list[fd.Function]) -> float:
         """Set `fields` to the tangent's response to the forces and a given pressure, and return their work on it."""
@@ -110,14 +112,14 @@ class Equilibrium:
         """Refuse loads that would accelerate the body along a motion that no support stops."""
         allowed = self._ranks.sum(UNBALANCED_IN_CRACKS * abs(cracks).sum() + UNBALANCED * abs(others).sum())
         if np.linalg.norm(self._dofs.null_space.resultant(self.support_forces())) > allowed > 0:
-            loads = " and ".join(self._loads.given + ["load.volume"] * (self._loads.volume is not None))
+            loads = " and ".join(dict.fromkeys(term.name for term in self._loads))
             raise NoEquilibrium(
                 f"the body is free to move or rotate, and the forces of {loads} do not balance"
                 f"{' on the deformed body' * self._finite}. Balance them, or add a [[boundary]] with a displacement."
             )
 
     def _linear_solution(self, supports: Floats, cracks: Floats, others: Floats, slack: float) -> Unknowns:
-        solver, volume, phi = self.solver, self._loads.volume, self._phase.phi.dat.data_ro
+        solver, volume, phi = self.solver, self._fluid.volume, self._phase.phi.dat.data_ro
         self._tangent.follow(slack)
 
         def solve(predictor: Predictor, last: Floats, supports: Floats, load: Floats) -> Floats:
@@ -140,32 +142,34 @@ class Equilibrium:
     def _nonlinear_solution(
         self, supports: Floats, cracks: Floats, walls: Floats, dead: Floats, slack: float
     ) -> Unknowns:
-        loads, forces, dofs, solver = self._loads, self.forces, self._dofs, self.solver
+        fluid, forces, dofs, solver = self._fluid, self.forces, self._dofs, self.solver
         finite, ramp = self._finite, 1.0
-        given, held = (cracks + walls, dead) if loads.volume is None else (walls, dead + self.pressure * cracks)
+        given, held = walls + fluid.is_given * cracks, dead + self._pressure * cracks
         if finite and self._anywhere(given):
             # A follower load is part of the tangent, so it starts from the multiple that the last state balances.
             carried, load = dofs.restrict(forces.internal() - held), dofs.restrict(given)
             ramp = dofs.dot(carried, load) / (dofs.dot(load, load) or 1.0)
 
         def equations(state: Unknowns, share: float = 1.0) -> Balance:
-            assign(self._mechanics.fields, state.x)
-            loads.ramp.assign(acting := ramp + share * (1 - ramp))
+            assign(self._mechanics.functions, state.x)
+            self._ramp.assign(acting := ramp + share * (1 - ramp))
             in_cracks, on_walls = (forces.on_cracks(), forces.on_walls()) if finite else (cracks, walls)
-            load = given = acting * (on_walls + in_cracks * (loads.volume is None)) + dead
+            load = given = acting * (on_walls + fluid.is_given * in_cracks) + dead
             volume = None
-            if loads.volume is not None:
-                loads.pressure.assign(state.pressure)
+            if fluid.volume is not None:
+                fluid.restore(state.pressure)
                 filled, slope = forces.fluid_volume() if finite else (dofs.dot(in_cracks, state.x), in_cracks)
                 load, volume = (
                     given + state.pressure * in_cracks,
-                    Volume(filled - float(loads.volume), slope, in_cracks),
+                    Volume(filled - float(fluid.volume), slope, in_cracks),
                 )
             internal = forces.internal()
-            return Balance(internal, internal - load, dofs.force_norm(internal) + dofs.force_norm(load), volume, given)
+            stored = internal - forces.added() if self._extended else internal
+            scale = dofs.force_norm(stored) + dofs.force_norm(load)
+            return Balance(stored, internal - load, scale, volume, given)
 
-        start, supported = Unknowns(self._x, self.pressure), dofs.supported(self._x, supports)
-        if self.deformation is None:
+        start, supported = Unknowns(self._x, self._pressure), dofs.supported(self._x, supports)
+        if self.inversion is None:
             newton = Newton(solver, equations, presets.NEWTON, self._report)
             return newton.solve(start, supported, slack, loose=slack > 0)
 
@@ -173,11 +177,11 @@ class Equilibrium:
             return Descent(solver, equations, self._energy, self._damping, report)
 
         # On the way, φ may be far from its solution, and heal a cell that has been folded while it was broken.
-        admissible = (lambda: None) if slack else self.deformation.require_sound
+        admissible = (lambda: None) if slack else self.inversion.require_sound
         try:
             solution = follow(descent, equations, admissible, start, supported, slack, self._report)
         except Unbounded:
             evidence = f"under the least further load, the energy falls while the load's work grows {RUNAWAY}-fold"
-            raise past_limit_point(loads, evidence) from None
+            raise past_limit_point(self._given_loads, evidence) from None
         solver.pressure_null_space.require_volume_kept()
         return solution

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...errors import Hopeless, NoEquilibrium, SolveError
 from ...meshes.arrays import Floats
-from ...problem import Loads
 from .. import presets
 from ..linear.solver import LinearSolver
 from .newton import Balance, Diverged, Newton, Report, Unknowns
@@ -169,13 +168,13 @@ def follow(
     return state
 
 
-def past_limit_point(loads: Loads, evidence: str) -> NoEquilibrium:
+def past_limit_point(loads: list[str], evidence: str) -> NoEquilibrium:
     return NoEquilibrium(
-        f"{' and '.join(loads.given)} is past a limit point, where the body balloons, buckles or tears: {evidence}. "
+        f"{' and '.join(loads)} is past a limit point, where the body balloons, buckles or tears: {evidence}. "
         f"Lower the load, or {control(loads)} to go beyond it."
     )
 
 
-def control(loads: Loads) -> str:
+def control(loads: list[str]) -> str:
     """What to do instead of giving the load."""
-    return "prescribe load.volume" if "load.pressure" in loads.given else "prescribe a displacement"
+    return "prescribe load.volume" if "load.pressure" in loads else "prescribe a displacement"

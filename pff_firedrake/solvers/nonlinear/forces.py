@@ -1,63 +1,71 @@
-"""The nodal forces at the current fields and time, as vectors like those of `DegreesOfFreedom`."""
+"""The nodal forces of the terms at the current fields and time, by the role that each has in the equilibrium solver."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import firedrake as fd
+import ufl
 
-from ...formulations.base import Assemble, Formulation
+from ...formulations.base import Assemble
 from ...meshes.arrays import Floats
 from ...meshes.bridge.assembly import assembler
 from ...physics.geometry import Expr
-from ...problem import Forms, Loads
+from ...physics.terms import Role, Term
+from ...problem import Problem
 from ...problem.fields import joined
 from ..linear.degrees_of_freedom import DegreesOfFreedom
 
 
 class Forces:
-    """With a `variation` (field, direction), each force is replaced by its derivative in that direction."""
+    """Vectors at all nodes. With a `variation` (field, direction), each is replaced by its derivative along that."""
 
     def __init__(
-        self,
-        formulation: Formulation,
-        loads: Loads,
-        forms: Forms,
-        dofs: DegreesOfFreedom,
-        variation: tuple[fd.Function, fd.Function] | None = None,
+        self, problem: Problem, dofs: DegreesOfFreedom, variation: tuple[fd.Function, fd.Function] | None = None
     ) -> None:
-        self._forms, self._dofs, space = forms, dofs, forms.u.function_space()
-        self._varied = varied = (lambda form: fd.derivative(form, *variation)) if variation else (lambda form: form)
-
-        def inside(force: Expr | None) -> list[Assemble]:
-            if force is None:
-                return []
-            return [formulation.load(space, lambda v: varied(fd.inner(force, v) * forms.dx_load))]
-
-        def outside(force: Expr | None) -> list[Assemble]:
-            return [] if force is None else [assembler(varied(fd.inner(force, fd.TestFunction(space)) * forms.ds))]
-
-        pressure = loads.pressure if loads.volume is None else fd.Constant(1.0)
-        self._cracks = inside(loads.on_cracks(pressure) if loads.pressurised else None)
-        self._walls = outside(None if loads.wall_pressure is None else loads.on_walls())
-        self._dead = inside(loads.body_force) + outside(loads.traction)
+        self._forms, self._dofs, self._variation, self._u = problem.forms, dofs, variation, problem.mechanics.u
+        self._names = [field.name for field in problem.mechanics.fields]
+        self._loads: dict[Role, list[Assemble]] = {}
+        for role in (Role.FLUID, Role.WALLS, Role.DEAD):
+            terms = self._forms.terms_in("u", [role])
+            inside, outside = ([term for term in terms if (term.facets is None) == side] for side in (True, False))
+            # A force per volume may act on a reconstruction of the test function.
+            self._loads[role] = (
+                [problem.body.formulation.load(self._u.function_space(), partial(self._work, inside))] if inside else []
+            )
+            self._loads[role] += [assembler(self._work(outside, None))] if outside else []
 
     def on_cracks(self) -> Floats:
-        """Under a given volume V this is for unit pressure, and at small strain the f of the constraint f·u = V."""
-        return self._sum(self._cracks)
+        """Of the fluid, without its factor. Under a given volume V, at small strain, the constraint is f·u = V."""
+        return self._sum(self._loads[Role.FLUID])
 
     def on_walls(self) -> Floats:
-        return self._sum(self._walls)
+        """Of the pressures on the boundary."""
+        return self._sum(self._loads[Role.WALLS])
 
     def dead(self) -> Floats:
         """The body force and the tractions, which do not depend on u."""
-        return self._sum(self._dead)
+        return self._sum(self._loads[Role.DEAD])
 
     def internal(self) -> Floats:
+        """Of the stress and of users' terms, and the residual of the pressure's equation."""
         return joined(force() for force in self._internal)
+
+    def added(self) -> Floats:
+        """The share of users' terms in the `internal` forces."""
+        total = self._dofs.zeros()
+        for part, force in zip(self._dofs.parts(total), self._added, strict=True):
+            part += 0 if force is None else force().dat.data_ro.ravel()
+        return total
 
     def fluid_volume(self) -> tuple[float, Floats]:
         """What the cracks hold at finite strain, and its derivative."""
         volume, slope = self._volume
         return volume(), self._sum([slope])
+
+    def _work(self, terms: list[Term], test: Expr) -> ufl.Form:
+        return self._varied(-sum(self._forms.weak(term, "u", test) for term in terms))
+
+    def _varied(self, form: ufl.Form) -> ufl.Form:
+        return form if self._variation is None else fd.derivative(form, *self._variation)
 
     def _sum(self, loads: list[Assemble]) -> Floats:
         total = self._dofs.zeros()
@@ -70,6 +78,14 @@ class Forces:
         return [assembler(self._varied(form)) for form in self._forms.internal_forces()]
 
     @cached_property
+    def _added(self) -> list[Assemble | None]:
+        forms = self._forms
+        return [
+            assembler(forms.residual(name, [Role.ADDED])) if forms.terms_in(name, [Role.ADDED]) else None
+            for name in self._names
+        ]
+
+    @cached_property
     def _volume(self) -> list[Assemble]:
         volume = self._varied(self._forms.fluid_volume())
-        return [assembler(volume), assembler(fd.derivative(volume, self._forms.u))]
+        return [assembler(volume), assembler(fd.derivative(volume, self._u))]

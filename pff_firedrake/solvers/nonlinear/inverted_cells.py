@@ -5,11 +5,11 @@ import numpy as np
 
 from ...errors import SolveError, warn
 from ...meshes.arrays import written
+from ...physics.cracks import BROKEN
 from ...physics.geometry import Measure
 from ...physics.hyperelastic import LEAST_J
 from ...problem import Body
 
-SOUND = 0.5  # the φ above which material counts
 # At the tip of a slit, a smaller share of a quadratic cell may fold over and leave the rest right.
 SHARE = 0.25
 
@@ -23,7 +23,7 @@ class InversionCheck:
         self._grid = body.domain.grid
         J = 1 + body.geometry.dilatation(u)
         least = 0 if body.is_sheet else LEAST_J  # a sheet's thickness makes up for its area
-        crushed = fd.conditional(fd.And(fd.le(J, least), fd.gt(phi, SOUND)), 1.0, 0.0)
+        crushed = fd.conditional(fd.And(fd.le(J, least), fd.gt(phi, BROKEN)), 1.0, 0.0)
         self._integrate = body.domain.integrator([crushed, 1], dx)
 
     def warn_if_folded(self, time: float) -> bool:

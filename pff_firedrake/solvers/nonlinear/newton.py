@@ -40,8 +40,8 @@ class Volume(NamedTuple):
 class Balance(NamedTuple):
     """The equations at one state."""
 
-    internal: Floats  # the forces of the stress
-    imbalance: Floats  # those less the loads
+    internal: Floats  # the forces that derive from the stored energy
+    imbalance: Floats  # all forces less the loads
     scale: float  # the size of both
     volume: Volume | None
     given: Floats  # the loads that do not yield as the body does

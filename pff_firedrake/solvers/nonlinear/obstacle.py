@@ -33,7 +33,7 @@ class Obstacle:
     def __init__(self, phase: PhaseField, forms: Forms, options: presets.Options) -> None:
         self._phase, self._forms, self._ranks = phase, forms, phase.domain.grid.ranks
         self._constraints = constraints = phase.constraints
-        residual = forms.phase_field_residual()
+        residual = forms.residual("phi")
         hessian = fd.derivative(residual, phase.phi)
         self._linear = not depends_on(hessian, phase.phi)
         self._residual = assembler(residual)
@@ -52,8 +52,7 @@ class Obstacle:
     def solve(self, slack: float = 0.0) -> None:
         """It may be left with an error in φ of about `slack`."""
         self._tolerance = max(self._strictest, SMOOTH * slack)
-        self._upper.array[:] = bound = self._phase.upper
-        self._lower.array[:] = floor = self._phase.lower
+        self._lower.array[:], self._upper.array[:] = floor, bound = self._phase.bounds()
         self._start = guess = self._phase.values
         self._start_residual = self._constraints.restrict(self._residual().dat.data_ro)
         if self._proximal_weights is not None:

@@ -1,0 +1,52 @@
+"""A term of the model: its share of each field's equation. Also the registry of the terms that users add."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from ..registry import Registry
+from .geometry import Expr
+
+TERMS: Registry[Callable[..., None]] = Registry("term.name")
+
+
+def register_term(name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Decorate a function (model, ...) to make it a value of `term.name`.
+
+    The function is called once for each mesh. It adds fields, energies and residuals to the `Model` that it is given.
+    Its further arguments are the keys of `term.parameters`, and arrive as UFL.
+
+    Args:
+        name: By which a `[[term]]` of a case selects it.
+    """
+    return TERMS.register(name)
+
+
+class Residual(NamedTuple):
+    """∫ source·q + flux:∇q for a test function q. In strong form that is source − div(flux). Either may be None."""
+
+    source: Expr = None
+    flux: Expr = None
+
+
+class Role(Enum):
+    """How the equilibrium solver treats a term's force."""
+
+    STORED = auto()  # the derivative of the stored energy
+    ADDED = auto()  # a user's, of which nothing is known
+    FLUID = auto()  # the pressure in the cracks
+    WALLS = auto()  # a pressure on the boundary, which follows it at finite strain
+    DEAD = auto()  # a load that does not depend on u
+
+
+@dataclass(frozen=True)
+class Term:
+    """Densities per volume or, with `facets`, per area of the boundary."""
+
+    name: str  # for messages; that of a load is its key in the case
+    residuals: dict[str, Residual]  # by the name of the field whose equation they enter
+    role: Role = Role.STORED
+    factor: Expr = 1  # of the residuals; a number that the solver raises or finds
+    work: Expr = None  # what a given load would do on u, if it were held constant
+    facets: Any = None  # a mask by cell and facet; the densities are zero on all others
