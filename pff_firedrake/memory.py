@@ -7,48 +7,22 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .errors import CaseError
-from .meshes.arrays import Floats
-from .meshes.grid import Grid
-from .meshes.shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Shape
 from .parallel import Ranks
-
-
-def memory(root: Path = Path("/")) -> int:
-    """The machine's memory in bytes, or the limit of the container or the Slurm job if that is lower."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), _granted_by_slurm()]
-    for path in _limit_files(root):
-        with suppress(OSError, ValueError):
-            limits.append(int(path.read_bytes()))
-    return min(limit for limit in limits if limit > 0)
-
-
-def _granted_by_slurm() -> int:
-    """The job's memory on this node, or 0 for no limit."""
-
-    def number(name: str) -> int:
-        value = os.environ.get(f"SLURM_{name}", "")
-        return int(value) if value.isdecimal() else 0
-
-    return 2**20 * (number("MEM_PER_NODE") or number("MEM_PER_CPU") * number("CPUS_ON_NODE"))
-
-
-def _limit_files(root: Path) -> Iterator[Path]:
-    """Those of this process's control group and of all above it, in versions 2 and 1."""
-    groups: dict[str, str] = {}
-    with suppress(OSError, ValueError):
-        for line in os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines():
-            _, controllers, group = line.split(":", 2)
-            groups |= dict.fromkeys(controllers.split(","), group)
-    for controller, name in ("", "memory.max"), ("memory", "memory.limit_in_bytes"):
-        own = Path(groups.get(controller, "").lstrip("/"))
-        yield from (root / "sys/fs/cgroup" / controller / folder / name for folder in (own, *own.parents))
-
 
 INDICES = 2**31  # what PETSc's 32-bit indices count to
 GRID_BYTES = 200  # by cell, to make a whole grid
+MOST_BYTES = 3  # runs take up to this many times `Cost.memory`
+
+
+class CellShape(Protocol):
+    @property
+    def name(self) -> str: ...
 
 
 class Cost(NamedTuple):
@@ -64,22 +38,24 @@ class Cost(NamedTuple):
         return cells * (self.bytes + self.factor + (self.fill and self.fill * cells ** (1 / 3)))
 
 
-MOST_BYTES = 3  # runs take up to this many times the bytes below
 # By shape, and by whether the formulation has a pressure.
 COSTS = {
-    (TRIANGLE, False): Cost(1, 14, 2_500),
-    (TRIANGLE, True): Cost(9, 144, 15_000),
-    (QUADRILATERAL, False): Cost(2, 36, 2_500),
-    (QUADRILATERAL, True): Cost(11, 256, 15_000),
-    (TETRAHEDRON, False): Cost(0.5, 22, 3_500, fill=25),
-    (TETRAHEDRON, True): Cost(17, 1_230, 30_000, factor=20_000, fill=1_400),
+    ("triangle", False): Cost(1, 14, 2_500),
+    ("triangle", True): Cost(9, 144, 15_000),
+    ("quadrilateral", False): Cost(2, 36, 2_500),
+    ("quadrilateral", True): Cost(11, 256, 15_000),
+    ("tetrahedron", False): Cost(0.5, 22, 3_500, fill=25),
+    ("tetrahedron", True): Cost(17, 1_230, 30_000, factor=20_000, fill=1_400),
 }
-ITERATIVE_COSTS = {key: cost._replace(factor=0, fill=0) for key, cost in COSTS.items()}
 
 
-def direct_cost(shape: Shape, pressure: bool, box: Floats) -> Cost:
+def iterative_cost(shape: CellShape, pressure: bool) -> Cost:
+    return COSTS[shape.name, pressure]._replace(factor=0, fill=0)
+
+
+def direct_cost(shape: CellShape, pressure: bool, box: NDArray[np.float64]) -> Cost:
     """A direct solver fills in less on a plate or a rod than on a cube."""
-    cost, sides = COSTS[shape, pressure], box[1] - box[0]
+    cost, sides = COSTS[shape.name, pressure], box[1] - box[0]
     return cost._replace(fill=cost.fill * min(1.0, 2 * float((sides.min() / sides).prod()) ** (1 / 3)))
 
 
@@ -123,16 +99,47 @@ class MemoryBudget(NamedTuple):
             )
 
 
-def require_room(grid: Grid, cells: float) -> None:
+def require_memory(shape: CellShape, ranks: Ranks, cells: float) -> None:
     """Refuse to refine `grid` to that many cells, if no formulation or solver can take them. Collective."""
-    cheapest = ITERATIVE_COSTS[grid.shape, False]
-    MemoryBudget.of(grid.ranks).require(cheapest, cells, "adapt", "Use fewer adapt.levels or a larger adapt.min_size")
+    cheapest = iterative_cost(shape, False)
+    MemoryBudget.of(ranks).require(cheapest, cells, "adapt", "Use fewer adapt.levels or a larger adapt.min_size")
 
 
-def require_cells(shape: Shape, cells: float, key: str, fix: str) -> None:
+def require_cells(shape: CellShape, cells: float, key: str, fix: str) -> None:
     """Refuse to make a whole grid that this process cannot hold. DegreesOfFreedom may differ, so use `Ranks.together`."""
-    MemoryBudget(memory()).require(Cost(COSTS[shape, False].unknowns, 0, GRID_BYTES), cells, key, fix)
+    MemoryBudget(memory()).require(Cost(COSTS[shape.name, False].unknowns, 0, GRID_BYTES), cells, key, fix)
 
 
 def gigabytes(count: float) -> str:
     return f"{count / 1e9:,.1f} GB" if count < 1e15 else f"{count / 1e9:.2g} GB"
+
+
+def memory(root: Path = Path("/")) -> int:
+    """The machine's memory in bytes, or the limit of the container or the Slurm job if that is lower."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), _granted_by_slurm()]
+    for path in _limit_files(root):
+        with suppress(OSError, ValueError):
+            limits.append(int(path.read_bytes()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def _granted_by_slurm() -> int:
+    """The job's memory on this node, or 0 for no limit."""
+
+    def number(name: str) -> int:
+        value = os.environ.get(f"SLURM_{name}", "")
+        return int(value) if value.isdecimal() else 0
+
+    return 2**20 * (number("MEM_PER_NODE") or number("MEM_PER_CPU") * number("CPUS_ON_NODE"))
+
+
+def _limit_files(root: Path) -> Iterator[Path]:
+    """Those of this process's control group and of all above it, in versions 2 and 1."""
+    groups: dict[str, str] = {}
+    with suppress(OSError, ValueError):
+        for line in os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), group)
+    for controller, name in ("", "memory.max"), ("memory", "memory.limit_in_bytes"):
+        own = Path(groups.get(controller, "").lstrip("/"))
+        yield from (root / "sys/fs/cgroup" / controller / folder / name for folder in (own, *own.parents))

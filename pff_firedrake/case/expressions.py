@@ -21,6 +21,27 @@ Numbers = Any  # a number or an array of them
 
 ROUNDING = 1e-14  # relative: what a few operations lose
 NEARLY_WHOLE = 1e-9  # absolute, for a small difference of large numbers
+MAX_LENGTH = 10_000
+MAX_NESTING = 64
+MAX_FLOORS = 512  # of floor and % in space. In a form each is 25 sines, and so many take minutes to compile.
+MAX_STACKED = {"floor": 11, "%": 9}  # of them inside each other, before the forms' compiler recurses too deeply
+RTOL, ATOL = 1e-9, 1e-14  # of == and !=
+Operations = Mapping[str, Callable[..., Any]]
+UNARY = ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "sign")
+_ARITY = dict.fromkeys(UNARY, 1) | {"floor": 1, "atan2": 2, "hypot": 2, "interp": 3, "min": None, "max": None}
+_SYMBOLS = {
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Mod: "%",
+    ast.Pow: "**",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+}
+_TOO_DEEP = f"it is nested too deeply; the limit is {MAX_NESTING} levels. Simplify it"
 
 
 @dataclass(frozen=True)
@@ -72,29 +93,7 @@ def remainder(a: Numbers, b: Numbers) -> Numbers:
     return np.where(rest * np.sign(b) < ROUNDING * abs(a), 0.0, rest)
 
 
-MAX_LENGTH = 10_000
-MAX_NESTING = 64
-MAX_FLOORS = 512  # of floor and % in space. In a form each is 25 sines, and so many take minutes to compile.
-MAX_STACKED = {"floor": 11, "%": 9}  # of them inside each other, before the forms' compiler recurses too deeply
-RTOL, ATOL = 1e-9, 1e-14  # of == and !=
-
-Operations = Mapping[str, Callable[..., Any]]
 Node = float | str | Knots | tuple[Any, ...]  # a number, a variable, the lists of interp, or (operation, operand, ...)
-
-UNARY = ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "sign")
-_ARITY = dict.fromkeys(UNARY, 1) | {"floor": 1, "atan2": 2, "hypot": 2, "interp": 3, "min": None, "max": None}
-_SYMBOLS = {
-    ast.Mult: "*",
-    ast.Div: "/",
-    ast.Mod: "%",
-    ast.Pow: "**",
-    ast.Lt: "<",
-    ast.LtE: "<=",
-    ast.Gt: ">",
-    ast.GtE: ">=",
-    ast.Eq: "==",
-    ast.NotEq: "!=",
-}
 
 
 def _comparison(test: Callable[[Numbers, Numbers], Numbers]) -> Callable[[Numbers, Numbers], Numbers]:
@@ -198,9 +197,6 @@ class Expression:
 
     def __repr__(self) -> str:
         return repr(self.text)
-
-
-_TOO_DEEP = f"it is nested too deeply; the limit is {MAX_NESTING} levels. Simplify it"
 
 
 def _variables(node: Node) -> frozenset[str]:

@@ -18,6 +18,10 @@ from .histories import KEYS, LoadHistory, read_history
 Coefficient = Any  # once it is read: a float, an Expression, UFL, or a function (x, t) that returns UFL
 
 HUGE = 1e300  # counts as infinite; comparing with it also catches NaN, and an integer that no float can hold
+LOWER_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Name = Annotated[str, LOWER_CASE]
+MAX_STEPS = 1_000_000
+_FORM = "Write a span as { to = 2, steps = 50 }; it starts at the time before it, at 0, or at a time given as from"
 
 
 def is_python_object(value: object) -> bool:
@@ -174,8 +178,6 @@ POSITIVE = within(lambda value: 0 < value < math.inf, "positive")
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, POSITIVE]
 Whole = Annotated[int, BeforeValidator(_whole)]
-LOWER_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
-Name = Annotated[str, LOWER_CASE]
 Point = Annotated[tuple[Number, ...], BeforeValidator(_vector)]
 Box = Annotated[tuple[Point, Point], AfterValidator(_corners)]
 Place = Annotated[str | tuple[float, ...], PlainValidator(_place)]  # a group, a condition, or a point
@@ -185,10 +187,6 @@ InTime = Annotated[Coefficient, PlainValidator(lambda value: _scalar(value, "t")
 InSpaceAndTime = Annotated[Coefficient, _coefficient("xyzt")]
 Vector = Annotated[tuple[InSpaceAndTime, ...], BeforeValidator(_vector)]
 BY_COMPONENT = WrapValidator(_components)
-
-
-MAX_STEPS = 1_000_000
-_FORM = "Write a span as { to = 2, steps = 50 }; it starts at the time before it, at 0, or at a time given as from"
 
 
 def spelt_out(given: Any) -> Any:

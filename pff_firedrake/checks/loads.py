@@ -19,6 +19,7 @@ from ..meshes.places import NothingThere, Part, find_part, values_at
 from .supports import require_held
 
 TIMES_TRIED = 20  # the others are checked when their step comes
+ROUNDING = 1e-9  # of a table's span; a step this far beyond it is at its end
 
 
 def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
@@ -99,9 +100,6 @@ def _require_outer_facets(grid: Grid, part: Part, on: Place, key: str, force: st
         f"{key}: a {force} needs {facets} of the boundary, and {on!r} is {lesser} or lies inside. "
         "Spread the force over a small piece of the boundary, or prescribe a displacement."
     )
-
-
-ROUNDING = 1e-9  # of a table's span; a step this far beyond it is at its end
 
 
 def check_histories(case: Case) -> None:

@@ -14,7 +14,7 @@ from ..case import Case
 from ..case.case import at_level
 from ..case.schema import RefineRule
 from ..formulations import FORMULATIONS
-from ..memory import ITERATIVE_COSTS, Cost, MemoryBudget, direct_cost
+from ..memory import Cost, MemoryBudget, direct_cost, iterative_cost
 from ..meshes.arrays import Floats
 from ..meshes.cracks import Band, Slab, bands
 from ..meshes.grid import Grid
@@ -28,28 +28,29 @@ from ..solvers.linear.choice import prescribed
 FOLLOWED = 2 * MARGIN  # the width, in ε, of the layer that `adapt.min_size` makes fine
 LONGEST = 10  # in extents of the mesh; a longer crack lies mostly outside it, and gets that message instead
 SAMPLES = 16  # along each axis of a disc or polygon
+MOST_CELLS = 300_000  # a round that would give more is left to the run, so that a check stays quick
 
 
-def check_box(case: Case, room: MemoryBudget) -> None:
+def check_box(case: Case, budget: MemoryBudget) -> None:
     """Refuse a box that is too fine to solve on, before every rank makes the whole of it."""
     if case.mesh.box is not None:
         shape, cells = box_cells(case.mesh)
-        room.require(cost_of(case, shape, np.array(case.mesh.box)), cells, "mesh.size", "Use a larger size")
+        budget.require(cost_of(case, shape, np.array(case.mesh.box)), cells, "mesh.size", "Use a larger size")
 
 
-def check_size(case: Case, coarse: Grid, room: MemoryBudget) -> None:
+def check_size(case: Case, coarse: Grid, budget: MemoryBudget) -> None:
     cost = cost_of(case, coarse.shape, coarse.box)
-    for cells, key, fix in stages(case, coarse):
-        room.require(cost, cells, key, fix)
+    for cells, key, fix in cell_counts(case, coarse):
+        budget.require(cost, cells, key, fix)
 
 
 def cost_of(case: Case, shape: Shape, box: Floats) -> Cost:
     """What a cell costs with the cheapest solver that the case allows, which is the iterative one if it may choose."""
     pressure = FORMULATIONS[case.formulation].incompressible
-    return direct_cost(shape, pressure, box) if prescribed(case) == "direct" else ITERATIVE_COSTS[shape, pressure]
+    return direct_cost(shape, pressure, box) if prescribed(case) == "direct" else iterative_cost(shape, pressure)
 
 
-def stages(case: Case, coarse: Grid) -> Iterator[tuple[float, str, str]]:
+def cell_counts(case: Case, coarse: Grid) -> Iterator[tuple[float, str, str]]:
     """The cells that each key asks for, with the key and the way to fewer. Collective."""
 
     def total(by_cell: Floats) -> float:
@@ -107,9 +108,6 @@ def _layer(band: Band | Slab | Marked, thickness: float, grid: Grid) -> float:
     points = band.centre + (low + (high - low) * shares) @ band.axes
     inside = (band.frame(points)[0] == 0) & ((points >= grid.box[0]) & (points <= grid.box[1])).all(axis=1)
     return float(inside.mean() * (high - low).prod())
-
-
-MOST_CELLS = 300_000  # a round that would give more is left to the run, so that a check stays quick
 
 
 def preview(case: Case, coarse: Grid) -> tuple[Grid, int]:

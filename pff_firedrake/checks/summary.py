@@ -16,12 +16,15 @@ from ..memory import MOST_BYTES, gigabytes, memory
 from ..meshes.grid import Grid
 from ..meshes.groups import MOST_LISTED
 from ..meshes.shapes import TETRAHEDRON
-from .size import cost_of, stages
+from .size import cell_counts, cost_of
 
 EMPTY_RUN = 0.3e9  # bytes
-GRADING = "2 to 8"  # the cells of solids that were tried, before their cracks grow, over those that `stages` counts
+GRADING = (
+    "2 to 8"  # the cells of solids that were tried, before their cracks grow, over those that `cell_counts` counts
+)
 WIDTH = 100  # of the keys on one line
 _SETTINGS = ("solver", "adapt", "output")  # their defaults are not listed
+MOST_ITEMS, MOST_CHARACTERS = 6, 100
 
 
 def report(case: Case, coarse: Grid) -> Iterator[str]:
@@ -70,7 +73,7 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
 
 
 def _estimate(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
-    cells, cost = max(cells for cells, _, _ in stages(case, coarse)), cost_of(case, coarse.shape, coarse.box)
+    cells, cost = max(cells for cells, _, _ in cell_counts(case, coarse)), cost_of(case, coarse.shape, coarse.box)
     size = f"at least {_rounded(cells)} cells and {_rounded(cells * cost.unknowns)} unknowns"
     if case.crack and coarse.shape is TETRAHEDRON:
         size += f"; grading around the cracks can make it {GRADING} times as many"
@@ -84,9 +87,6 @@ def _rounded(count: float) -> str:
     """Down, to two digits."""
     unit = 10 ** max(len(str(int(count))) - 2, 0)
     return f"{int(count) // unit * unit:,}"
-
-
-MOST_ITEMS, MOST_CHARACTERS = 6, 100
 
 
 def assignments(section: Section, only: Collection[str] | None = None) -> list[str]:

@@ -25,6 +25,14 @@ from typing import TYPE_CHECKING, NamedTuple, NoReturn
 from ..errors import CaseError, CaseWarning, OutOfMemory, SolveError, warn
 from ..storage import has_checkpoint
 
+if TYPE_CHECKING:
+    from ..case import Case
+    from ..parallel import Comm
+
+_SPELT = {"ε": "eps", "κ": "kappa", "ν": "nu", "φ": "phi", "→": "->", "−": "-", "×": "x", "…": "..."}
+PATIENCE = 5  # seconds that a failed rank waits for the others to fail too
+_SHOWN: set[str] = set()
+
 
 class Launch(NamedTuple):
     rank: int
@@ -56,9 +64,6 @@ def _number(*names: str) -> int | None:
     return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), None)
 
 
-_SPELT = {"ε": "eps", "κ": "kappa", "ν": "nu", "φ": "phi", "→": "->", "−": "-", "×": "x", "…": "..."}
-
-
 def print_anything() -> None:
     """What the locale lacks is spelt out or escaped. A file name goes out as the bytes that it came as."""
     codecs.register_error("pff-spell", _spell)
@@ -72,13 +77,6 @@ def _spell(error: UnicodeError) -> tuple[bytes, int]:
     character = error.object[error.start]
     handler = "surrogateescape" if "\udc80" <= character <= "\udcff" else "backslashreplace"
     return _SPELT.get(character, character).encode("ascii", handler), error.start + 1
-
-
-if TYPE_CHECKING:
-    from ..case import Case
-    from ..parallel import Comm
-
-PATIENCE = 5  # seconds that a failed rank waits for the others to fail too
 
 
 def import_firedrake(case: "Case | None" = None) -> None:
@@ -157,9 +155,6 @@ def guarded(folder: Path | None = None, again: str = "--resume") -> Iterator[Non
         _fail(comm, 1, f"error: out of memory. Use a coarser or less refined mesh, or more memory.{kept()}")
     except Exception:
         _fail(comm, 1, f"{traceback.format_exc()}error: this was not expected. Please report it.{kept()}")
-
-
-_SHOWN: set[str] = set()
 
 
 def _show_warning(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,14 @@ from .sides import Sides
 if TYPE_CHECKING:
     from firedrake import MeshGeometry
 
-    from .refining.quadtree import Quadtree
+
+class Tree(Protocol):
+    """What a grid's users need of the `refining.quadtree.Quadtree` whose leaves its cells are."""
+
+    def outline(self) -> dict[str, Any]: ...
+    def rows(self, leaves: Ints) -> Ints: ...
+    def split(self, marked: Mask) -> tuple["Tree", Ints]: ...
+    def grid(self) -> "Grid": ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +45,9 @@ class Grid:
     numbers: Ints | None = None  # of the vertices, over all ranks; None if they are their positions here
     # A vertex and the two ends of its coarse edge. All three are among the points, even if no cell here has them.
     hanging: Ints = field(default_factory=lambda: np.empty((0, 3), dtype=np.int64))
-    tree: "Quadtree | None" = None  # the whole of it, if the cells are leaves of one
-    leaves: Ints | None = None  # which they are; None for all
-    source: "MeshGeometry | None" = None  # the user's, if these are the cells that this rank owns of it
+    tree: Tree | None = None  # the whole quadtree, if the cells are leaves of one
+    leaves: Ints | None = None  # which of its leaves the cells are; None for all
+    source: "MeshGeometry | None" = None  # the user's Firedrake mesh, if these are its cells on this rank
     # The arrays of a mesh file that the case names: by cell and corner, or with one column if constant in each cell.
     arrays: dict[str, Floats] = field(default_factory=dict)
     unnamed_groups: tuple[tuple[str, bool], ...] = ()  # those of the file that no key names, and whether they are cells
@@ -112,13 +119,6 @@ class Grid:
     def vertices(self) -> Sharing:
         return Sharing(self.ranks, self.vertex_numbers[:, None])
 
-    def sharing(self, rows: Ints) -> Sharing:
-        """For distinct edges or faces, each given by its vertices."""
-        if self.ranks.size == 1:
-            return Sharing(self.ranks, rows)
-        candidates = np.logical_and.reduce(self.vertices.mask[rows.T])
-        return Sharing(self.ranks, np.sort(self.vertex_numbers[rows], axis=1), candidates)
-
     def edges(self) -> tuple[Ints, Ints]:
         """The two vertices of each distinct edge, and the edges of each cell."""
         a, b = (self.cells[:, end].ravel() for end in self.shape.edges.T)
@@ -128,7 +128,7 @@ class Grid:
 
     @cached_property
     def sides(self) -> Sides:
-        return Sides(self)
+        return Sides(self.shape, self.points, self.cells, self.centres, self.hanging, self.vertices)
 
     def at_vertices(self, by_corner: NDArray[Any]) -> NDArray[Any]:
         """The inverse of `values[grid.cells]`."""

@@ -44,7 +44,7 @@ def gathered(grid: Grid, cell_data: ByCell) -> tuple[Grid, ByCell]:
     if ranks.size == 1:
         return grid, cell_data
     if grid.tree is None or grid.leaves is None:
-        return _carried(grid, cell_data, ranks.joined, ALONE)
+        return _moved(grid, cell_data, ranks.joined, ALONE)
     order = np.argsort(ranks.joined(grid.leaves))
     return grid.tree.grid(), {name: ranks.joined(values)[order] for name, values in cell_data.items()}
 
@@ -86,10 +86,10 @@ def _sent(grid: Grid, cell_data: ByCell, destinations: Ints) -> tuple[Grid, ByCe
     def send(values: NDArray[Any]) -> NDArray[Any]:
         return np.concatenate(grid.ranks.exchange([values[parcel] for parcel in parcels]))
 
-    return _carried(grid, cell_data, send, grid.ranks)
+    return _moved(grid, cell_data, send, grid.ranks)
 
 
-def _carried(
+def _moved(
     grid: Grid, cell_data: ByCell, move: Callable[[NDArray[Any]], NDArray[Any]], ranks: Ranks
 ) -> tuple[Grid, ByCell]:
     def each(arrays: ByCell) -> ByCell:

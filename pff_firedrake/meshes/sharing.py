@@ -16,7 +16,7 @@ class Sharing:
     """
 
     def __init__(self, ranks: Ranks, keys: Ints, candidates: Mask | None = None) -> None:
-        self._ranks = ranks
+        self._ranks, self.keys = ranks, keys
         self.mask = np.zeros(len(keys), dtype=bool)  # what is on other ranks too
         if ranks.size == 1:
             return
@@ -30,6 +30,12 @@ class Sharing:
         self._sent = [some[kept] for some, kept in zip(sent, ranks.exchange(np.split(shared, ends)), strict=True)]
         _, self._once, self._names = np.unique(names[shared], return_index=True, return_inverse=True)
         self.mask[np.concatenate(self._sent)] = True
+
+    def of_entities(self, rows: Ints) -> "Sharing":
+        """From the sharing of vertices, that of the distinct edges or faces whose vertices are `rows`."""
+        if self._ranks.size == 1:
+            return Sharing(self._ranks, rows)
+        return Sharing(self._ranks, np.sort(self.keys[rows, 0], axis=1), np.logical_and.reduce(self.mask[rows.T]))
 
     def reduced(self, values: NDArray[Any], operation: np.ufunc = np.add) -> NDArray[Any]:
         """The values by thing, combined over the ranks that have it."""

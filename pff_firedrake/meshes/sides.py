@@ -2,16 +2,14 @@
 
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats, Mask, find_rows, number_rows
-from .shapes import vector_areas
-
-if TYPE_CHECKING:
-    from .grid import Grid
+from .arrays import Floats, Ints, Mask, find_rows, number_rows
+from .shapes import Shape, vector_areas
+from .sharing import Sharing
 
 # A quadratic on a side is held as its values at the corners and then at the midpoints of the edges.
 _MASS = {
@@ -28,19 +26,21 @@ class Sides:
     So an inner side has two rows, perhaps on two ranks. Both list its `vertices` in the same order.
     """
 
-    def __init__(self, grid: "Grid") -> None:
-        facets, numbers = grid.shape.facets, grid.vertex_numbers
-        self._shape, self._points, self._centres = grid.shape, grid.points, grid.centres
-        cell, facet = np.divmod(np.arange(len(grid.cells) * len(facets)), len(facets))
-        vertices = grid.cells[:, facets].reshape(-1, grid.dimension)
+    def __init__(
+        self, shape: Shape, points: Floats, cells: Ints, centres: Floats, hanging: Ints, shared: Sharing
+    ) -> None:
+        facets, numbers = shape.facets, shared.keys[:, 0]
+        self._shape, self._points, self._centres = shape, points, centres
+        cell, facet = np.divmod(np.arange(len(cells) * len(facets)), len(facets))
+        vertices = cells[:, facets].reshape(-1, shape.dimension)
         order = np.argsort(numbers[vertices], axis=1)
         corners, vertices = np.take_along_axis(facets[facet], order, 1), np.take_along_axis(vertices, order, 1)
 
         self._halves = self._turned = np.empty(0, dtype=np.int64)
-        if len(grid.hanging):
-            ends = grid.hanging[:, 1:]
+        if len(hanging):
+            ends = hanging[:, 1:]
             coarse = find_rows(np.take_along_axis(ends, np.argsort(numbers[ends], axis=1), 1), vertices)
-            middle, coarse = np.tile(grid.hanging[coarse >= 0, 0], 2), coarse[coarse >= 0]
+            middle, coarse = np.tile(hanging[coarse >= 0, 0], 2), coarse[coarse >= 0]
             self._halves = np.concatenate([coarse, len(cell) + np.arange(len(coarse))])
             cell, facet = np.concatenate([cell, cell[coarse]]), np.concatenate([facet, facet[coarse]])
             corners, vertices = (np.concatenate([rows, rows[coarse, ::-1]]) for rows in (corners, vertices))
@@ -50,13 +50,13 @@ class Sides:
         self.cell, self.facet, self.vertices, self._corners = cell, facet, vertices, corners.astype(np.int8)
 
         self._once, self._side = number_rows(vertices)
-        self._sharing = grid.sharing(vertices[self._once])
+        self._sharing = shared.of_entities(vertices[self._once])
         self.on_boundary: Mask = self.total(np.ones(len(cell))) == 1
-        self.boundary_facets = np.zeros((len(grid.cells), len(facets)), dtype=bool)
+        self.boundary_facets = np.zeros((len(cells), len(facets)), dtype=bool)
         self.boundary_facets[cell[self.on_boundary], facet[self.on_boundary]] = True
-        outer = np.zeros(len(grid.points), dtype=bool)
+        outer = np.zeros(len(points), dtype=bool)
         outer[vertices[self.on_boundary]] = True
-        self.boundary_vertices: Mask = grid.vertices.reduced(outer, np.logical_or)
+        self.boundary_vertices: Mask = shared.reduced(outer, np.logical_or)
 
     def total(self, values: Floats) -> Floats:
         """For each row, the sum over the rows of its side."""

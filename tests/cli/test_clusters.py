@@ -7,7 +7,7 @@ from specimens import block
 from pff_firedrake import CaseError
 from pff_firedrake.checks import prepare
 from pff_firedrake.checks.size import check_size
-from pff_firedrake.memory import MemoryBudget, memory, require_room
+from pff_firedrake.memory import MemoryBudget, memory, require_memory
 from pff_firedrake.meshes.making.start import coarse_grid
 from pff_firedrake.parallel import Ranks
 
@@ -82,16 +82,16 @@ def test_a_mesh_too_large_for_the_job_is_refused():
     assert "0.2 GB of memory" in done.stderr
 
 
-def require_fit(room, times, changes=None):
+def require_fit(budget, times, changes=None):
     case = block({"formulation": "mixed", "mesh.refine": [{"times": times}]} | (changes or {}))
-    check_size(case, coarse_grid(case), room)
+    check_size(case, coarse_grid(case), budget)
 
 
 def test_the_fill_of_a_direct_solver_counts():
-    room = MemoryBudget(16e9)
-    require_fit(room, 4)
+    budget = MemoryBudget(16e9)
+    require_fit(budget, 4)
     with pytest.raises(CaseError, match=r'16\.0 GB of memory here\. .*or set solver\.linear = "iterative"'):
-        require_fit(room, 4, {"solver.linear": "direct"})
+        require_fit(budget, 4, {"solver.linear": "direct"})
 
 
 def test_indices_have_32_bits():
@@ -110,6 +110,6 @@ def test_ranks_on_one_node_share_its_memory_and_its_refusal(monkeypatch):
     grid = prepare(block())
     if ranks.rank == 0:
         monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")
-    require_room(grid, 1e4)
+    require_memory(grid.shape, grid.ranks, 1e4)
     with pytest.raises(CaseError, match=r"^adapt: .*0\.1 GB of memory"):
-        require_room(grid, 1e6)
+        require_memory(grid.shape, grid.ranks, 1e6)

@@ -12,7 +12,7 @@ each_locale = pytest.mark.parametrize("locale", [ASCII, {"PYTHONIOENCODING": "la
 NAME = "côté 板"
 
 MESH = f"""$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 1 "{NAME}"\n$EndPhysicalNames
-$DegreesOfFreedom\n4\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\n$EndNodes
+$Nodes\n4\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\n$EndNodes
 $Elements\n3\n1 1 2 1 1 4 1\n2 2 2 2 1 1 2 3\n3 2 2 2 1 1 3 4\n$EndElements\n"""
 CASE = f"""formulation = "primal"
 mesh.file = "{NAME}.msh"

@@ -17,8 +17,8 @@ import pytest
 from mesh_writers import WRITERS, Bar, corners, dolfin, exodus, fenicsx, listed, med, xdmf
 
 from pff_firedrake import CaseError
+from pff_firedrake.meshes.formats.contents import MeshContents
 from pff_firedrake.meshes.formats.files import read_grid
-from pff_firedrake.meshes.formats.model import Model
 from pff_firedrake.meshes.formats.reading import files_of
 
 TOO_MUCH = "far more data"
@@ -217,6 +217,6 @@ def test_a_pipe_is_no_part_of_a_mesh(tmp_path):
 @pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize("error", [MemoryError(), OSError("Can't read data (memory allocation failed for chunk)")])
 def test_running_out_of_memory_is_no_damage(tmp_path, monkeypatch, name, error):
-    monkeypatch.setattr(Model, "add_points", Mock(side_effect=error))
+    monkeypatch.setattr(MeshContents, "add_points", Mock(side_effect=error))
     with pytest.raises(MemoryError, match=r"^mesh.file: out of memory while reading .* use mesh.refine"):
         read_grid(WRITERS[name](Bar(2), tmp_path))

@@ -12,7 +12,7 @@ from specimens import middles
 
 from pff_firedrake import Case, CaseWarning
 from pff_firedrake.meshes.formats.files import read_grid
-from pff_firedrake.meshes.making.hanging_nodes import Skin, _bisected, _hanging
+from pff_firedrake.meshes.making.hanging_nodes import ExteriorFacets, _bisected, _hanging
 from pff_firedrake.meshes.making.simplices import AROUND
 from pff_firedrake.meshes.making.start import _joined, coarse_grid
 from pff_firedrake.meshes.shapes import unpacked
@@ -115,7 +115,7 @@ def test_hanging_nodes_are_joined_without_new_ones(tmp_path, triangles, rounding
 
 def test_the_children_know_their_place_in_their_parents(tmp_path):
     grid = read_grid(saved(tmp_path, *framed(triangles=True)))
-    children = _bisected(grid, _hanging(Skin.of(grid)))
+    children = _bisected(grid, _hanging(ExteriorFacets.of(grid)))
     assert children.weights @ grid.corner_points[children.parent] == pytest.approx(children.points)
 
 

@@ -15,6 +15,12 @@ from typing import NamedTuple
 MARKS = {".": "point", ",": "comma"}
 
 _PLAIN = str.maketrans("−–－＋．，’\u00a0\u202f\u2009", "---+.,'   ")
+_ATTEMPT = re.compile(r"[-+(]?[.,]?\d|#\S+[!?]$|(?:#?n/?a|nan|[-+]?inf)$", re.IGNORECASE)
+SEPARATORS = "\t;|, "  # the later ones also occur inside numbers
+ROWS_SAMPLED = 500
+_DECLARED = re.compile(r'\A\s*?"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
+_COMMENT = re.compile(r"#(?:$|[\s\d])")
+_WORD = re.compile(r'"[^"]*"|(?:#[ \t]+)?[^ \t]+(?:[ \t]+[(\[][^\d)\]]+\d?[)\]])?')  # "# time (s)" is one
 
 
 def _pattern(mark: str, thousands: str) -> re.Pattern[str]:
@@ -24,7 +30,6 @@ def _pattern(mark: str, thousands: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_ATTEMPT = re.compile(r"[-+(]?[.,]?\d|#\S+[!?]$|(?:#?n/?a|nan|[-+]?inf)$", re.IGNORECASE)
 
 
 def number(cell: str, mark: str) -> float | None:
@@ -49,14 +54,6 @@ def only_mark(cell: str) -> str | None:
     """The decimal mark that the cell proves. "1,250" proves none."""
     possible = [mark for mark in MARKS if number(cell, mark) is not None]
     return possible[0] if len(possible) == 1 else None
-
-
-SEPARATORS = "\t;|, "  # the later ones also occur inside numbers
-ROWS_SAMPLED = 500
-
-_DECLARED = re.compile(r'\A\s*?"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
-_COMMENT = re.compile(r"#(?:$|[\s\d])")
-_WORD = re.compile(r'"[^"]*"|(?:#[ \t]+)?[^ \t]+(?:[ \t]+[(\[][^\d)\]]+\d?[)\]])?')  # "# time (s)" is one
 
 
 class Row(NamedTuple):
@@ -104,16 +101,16 @@ class Sheet:
 
     def _require_aligned(self, above: Row | None) -> None:
         """A separator inside a number would shift the cells after it."""
-        model = max(self.headings, key=lambda row: len(row.cells), default=self.rows[0])
-        if self.separator == "," and above and not self.headings and above.line + 1 == model.line:
+        template = max(self.headings, key=lambda row: len(row.cells), default=self.rows[0])
+        if self.separator == "," and above and not self.headings and above.line + 1 == template.line:
             digits = all(cell.lstrip("-").isdecimal() for row in self.rows for cell in row.cells)
-            model = above if digits else model  # perhaps a single column, with decimal commas
-        named = max(i + 1 for row in [model, *self.headings] for i, cell in enumerate(row.cells) if cell)
+            template = above if digits else template  # perhaps a single column, with decimal commas
+        named = max(i + 1 for row in [template, *self.headings] for i, cell in enumerate(row.cells) if cell)
         may_be_short = self.separator != " " and (self.headings or self.separator != ",")
         for row in self.rows:
             if any(re.search(rf"\n.*\d[{re.escape(self.separator)}]", cell) for cell in row.cells if "\n" in cell):
                 raise ValueError(f'line {row.line}: a quote (") takes in the rows after it. Close or remove it')
-            long = len(row.cells) > len(model.cells) and any(map(is_number, row.cells[named:]))
+            long = len(row.cells) > len(template.cells) and any(map(is_number, row.cells[named:]))
             if long or (len(row.cells) < named and not may_be_short):
                 raise ValueError(
                     f"line {row.line}: {self.shown(self.separator.join(row.cells), 'it')} has {len(row.cells)} "

@@ -19,6 +19,10 @@ from ufl.algorithms import expand_derivatives
 
 from ..arrays import Ints
 
+_DEPENDENCE: dict[tuple[str, int], bool] = {}
+# GCC 14, which Debian 13 has, crashes in this optimisation on some kernels for tetrahedra.
+WORKAROUNDS = {("GNU", 14): ("-fno-loop-unroll-and-jam",)}
+
 
 def assembler(form: ufl.Form | TensorBase) -> Callable[[], Any]:
     """A function that assembles a functional, or a linear form into the same cofunction each time."""
@@ -55,9 +59,6 @@ class CellMatrix:
         self.matrix.scale(sign)
 
 
-_DEPENDENCE: dict[tuple[str, int], bool] = {}
-
-
 def depends_on(form: ufl.Form, field: ufl.Coefficient) -> bool:
     """Whether `field` is left in the form once its derivatives are worked out. Remembered from mesh to mesh."""
     if field not in form.coefficients():
@@ -66,10 +67,6 @@ def depends_on(form: ufl.Form, field: ufl.Coefficient) -> bool:
     if key not in _DEPENDENCE:
         _DEPENDENCE[key] = field in expand_derivatives(form).coefficients()
     return _DEPENDENCE[key]
-
-
-# GCC 14, which Debian 13 has, crashes in this optimisation on some kernels for tetrahedra.
-WORKAROUNDS = {("GNU", 14): ("-fno-loop-unroll-and-jam",)}
 
 
 @cache

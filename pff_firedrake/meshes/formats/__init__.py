@@ -1,1 +1,1 @@
-"""Mesh files that are not from Gmsh. Each reader fills a `Model`, and `sets` makes groups of its sets."""
+"""Mesh files that are not from Gmsh. Each reader fills a `MeshContents`, and `sets` makes groups of its sets."""

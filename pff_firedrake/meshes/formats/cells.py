@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import CaseError, warn
 from ..arrays import Floats, Ints, number_rows
 from ..grid import Grid
-from ..making.simplices import distinct, halves, require_sound, tetrahedra
+from ..making.simplices import distinct, halves, require_valid_cells, tetrahedra
 from ..shapes import oriented
 
 PLANE = 1e-9  # of its extent; a thinner mesh is plane
@@ -19,7 +19,7 @@ _PLANES = [[0, 1], [0, 2], [1, 2]]
 Piece = tuple[Ints, Ints]  # cells, and the row of a block that each comes from
 
 
-class Advice(NamedTuple):
+class MeshingAdvice(NamedTuple):
     """How to make a better mesh, in the terms of the program that wrote it."""
 
     linear: str = "linear elements"
@@ -28,7 +28,7 @@ class Advice(NamedTuple):
     solid: str = "save its solid cells too"
 
 
-class Body(NamedTuple):
+class FileCells(NamedTuple):
     grid: Grid
     nodes: Ints  # of each vertex, in increasing order
     axes: list[int]  # the file's coordinates that the grid has
@@ -40,15 +40,15 @@ class Body(NamedTuple):
         return np.concatenate([cells for cells, _ in self.pieces]), np.concatenate(elements)
 
 
-def body_of(
+def cells_from_elements(
     points: Floats,
     blocks: Sequence[Ints],
     dimension: int,
     curved: bool,
     path: Path,
-    advice: Advice,
+    advice: MeshingAdvice,
     collapsed: bool = False,
-) -> Body:
+) -> FileCells:
     """`blocks` hold the corners of the elements. If `collapsed`, a repeated corner makes a simpler shape of one."""
     if curved:
         _warn(f"{path.name} has second- or higher-order cells; only their corners are used", advice.linear)
@@ -71,16 +71,16 @@ def body_of(
         raise CaseError(f"mesh.file: {path} has only cells whose corners coincide. Mesh it again.")
     once, cell_of = number_rows(np.sort(listed, axis=1))
     grid = Grid(points, oriented(points, listed[once]))
-    require_sound(grid, f"mesh.file: {path}")
+    require_valid_cells(grid, f"mesh.file: {path}")
     cells = np.split(cell_of, np.cumsum([len(rows) for _, rows in pieces])[:-1])
-    return Body(grid, used, axes, [(own, rows) for own, (_, rows) in zip(cells, pieces, strict=True)])
+    return FileCells(grid, used, axes, [(own, rows) for own, (_, rows) in zip(cells, pieces, strict=True)])
 
 
 def _warn(cause: str, option: str) -> None:
     warn(f"mesh.file: {cause}. To avoid this, mesh with {option}.")
 
 
-def _plane(points: Floats, path: Path, advice: Advice) -> list[int]:
+def _plane(points: Floats, path: Path, advice: MeshingAdvice) -> list[int]:
     extent = np.ptp(points, axis=0)
     for axes in _PLANES:
         if np.delete(extent, axes)[0] <= PLANE * extent.max():
@@ -103,7 +103,7 @@ def _triangles(points: Floats, block: Ints) -> Piece:
     return np.take_along_axis(block[:, None], halves(points[block]), 2).reshape(-1, 3), np.arange(len(block)).repeat(2)
 
 
-def _tetrahedra(blocks: Sequence[Ints], path: Path, advice: Advice) -> list[Piece]:
+def _tetrahedra(blocks: Sequence[Ints], path: Path, advice: MeshingAdvice) -> list[Piece]:
     if kinds := [name for corners, name in _SOLIDS.items() if any(block.shape[1] == corners for block in blocks)]:
         listed = " and ".join(filter(None, [", ".join(kinds[:-1]), kinds[-1]]))
         _warn(f"{path.name} has {listed}, which are split into tetrahedra", advice.tetrahedra)

@@ -11,12 +11,12 @@ from ...case import Case
 from ...errors import CaseError, OutOfMemory
 from ..grid import Grid
 from . import reading
-from .cells import Advice, body_of
+from .cells import MeshingAdvice, cells_from_elements
 from .readers import gmsh, gmsh_groups
 from .sets import add_sets
 from .wanted import Wanted
 
-_GMSH = Advice(
+_GMSH = MeshingAdvice(
     linear="Mesh.ElementOrder = 1",
     triangles="Mesh.RecombineAll = 0",
     tetrahedra="no Recombine",
@@ -36,7 +36,7 @@ def read_grid(path: Path, case: Case | None = None, also: Iterable[str] = ()) ->
             f"it, make the mesh with `gmsh -2 {script} -o {mesh}`, or with -3 for a solid, and name that file."
         )
     try:
-        return (_from_gmsh if reading.format_of(path) is None else _from_another)(path, Wanted(case, also))
+        return (_from_gmsh if reading.format_of(path) is None else _from_other_format)(path, Wanted(case, also))
     except MemoryError:
         raise OutOfMemory(
             f"mesh.file: out of memory while reading {path}. Every rank reads all of it, so give each more memory, "
@@ -45,28 +45,37 @@ def read_grid(path: Path, case: Case | None = None, also: Iterable[str] = ()) ->
 
 
 def _from_gmsh(path: Path, wanted: Wanted) -> Grid:
-    content = gmsh.read(path, wanted)
-    dimension = max((block.dimension for block in content.blocks), default=0)
+    contents = gmsh.read(path, wanted)
+    dimension = max((block.dimension for block in contents.blocks), default=0)
     if dimension < 2:
         raise CaseError(
             f"mesh.file: {path} has no triangles or quadrilaterals, and no solid cells. Mesh it with gmsh -2 and put "
             "the surface in a Physical Surface, or with gmsh -3 and a Physical Volume."
         )
-    blocks = [block for block in content.blocks if block.dimension == dimension]
-    corners = [np.searchsorted(content.tags, block.corners) for block in blocks]
-    body = body_of(content.points, corners, dimension, any(block.curved for block in blocks), path, _GMSH)
-    cells = [(block, own) for block, (own, _) in zip(blocks, body.pieces, strict=True)]
-    seen = content._replace(points=content.points[:, body.axes])
-    unnamed = gmsh_groups.add_groups(body.grid, seen, content.tags[body.nodes], cells, wanted)
-    wanted.carry(body.grid, path, content.tags[body.nodes], *body.origins([block.numbers for block in blocks]))
-    return replace(body.grid, unnamed_groups=unnamed)
+    blocks = [block for block in contents.blocks if block.dimension == dimension]
+    corners = [np.searchsorted(contents.tags, block.corners) for block in blocks]
+    file_cells = cells_from_elements(
+        contents.points, corners, dimension, any(block.curved for block in blocks), path, _GMSH
+    )
+    cells = [(block, own) for block, (own, _) in zip(blocks, file_cells.pieces, strict=True)]
+    seen = contents._replace(points=contents.points[:, file_cells.axes])
+    unnamed = gmsh_groups.add_groups(file_cells.grid, seen, contents.tags[file_cells.nodes], cells, wanted)
+    wanted.carry(
+        file_cells.grid, path, contents.tags[file_cells.nodes], *file_cells.origins([block.numbers for block in blocks])
+    )
+    return replace(file_cells.grid, unnamed_groups=unnamed)
 
 
-def _from_another(path: Path, wanted: Wanted) -> Grid:
-    model = reading.read(path, wanted)
-    corners, curved = [block.corners for block in model.body], any(block.curved for block in model.body)
-    body = body_of(model.points, corners, model.dimension, curved, path, Advice(), collapsed=True)
-    origins = body.origins([block.first + np.arange(len(block.nodes)) for block in model.body])
-    unnamed = add_sets(body, model, path, *origins)
-    wanted.carry(body.grid, path, body.nodes, *origins)
-    return replace(body.grid, unnamed_groups=unnamed)
+def _from_other_format(path: Path, wanted: Wanted) -> Grid:
+    contents = reading.read(path, wanted)
+    corners, curved = (
+        [block.corners for block in contents.cell_blocks],
+        any(block.curved for block in contents.cell_blocks),
+    )
+    file_cells = cells_from_elements(
+        contents.points, corners, contents.dimension, curved, path, MeshingAdvice(), collapsed=True
+    )
+    origins = file_cells.origins([block.first + np.arange(len(block.nodes)) for block in contents.cell_blocks])
+    unnamed = add_sets(file_cells, contents, path, *origins)
+    wanted.carry(file_cells.grid, path, file_cells.nodes, *origins)
+    return replace(file_cells.grid, unnamed_groups=unnamed)

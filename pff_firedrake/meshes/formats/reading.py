@@ -9,7 +9,7 @@ from types import ModuleType
 
 from ...case.encodings import as_text, on_disk, read_bytes
 from ...errors import CaseError, CaseWarning, lacks_memory
-from .model import Model
+from .contents import MeshContents
 from .source import Source
 from .wanted import Wanted
 
@@ -32,13 +32,13 @@ def format_of(path: Path) -> ModuleType | None:
     return None
 
 
-def read(path: Path, wanted: Wanted) -> Model:
+def read(path: Path, wanted: Wanted) -> MeshContents:
     reader = format_of(path)
     assert reader is not None
     with _opened(path, wanted) as source:
-        model = reader.read(source)
-        model.require_whole()
-    return model
+        contents = reader.read(source)
+        contents.validate()
+    return contents
 
 
 def files_of(path: Path) -> list[Path]:
@@ -81,14 +81,3 @@ def _opened(path: Path, wanted: Wanted) -> Iterator[Source]:
             f"mesh.file: {path} is cut short, damaged, or not in the format that its ending stands for ({detail}). "
             "Save it again from the program that made it."
         ) from None
-
-
-def beside(path: Path, name: str) -> Path:
-    """A file that `path` refers to. If that was on another machine, a file of its name in the same folder will do."""
-    given = Path(name.strip().replace("\\", "/"))
-    for candidate in (given, given.name):
-        if (found := path.parent / on_disk(candidate)).is_file():
-            return found
-    raise CaseError(
-        f"needs the file {name.strip()}, which is missing or no plain file. Put it beside {as_text(path.name)}."
-    )

@@ -17,25 +17,29 @@ from ..groups import EMPTY
 from ..making.hanging_nodes import joined_edges
 from ..making.simplices import FACES, distinct, fan
 from ..shapes import Parts
-from .cells import Body
-from .model import Model, joined
+from .cells import FileCells
+from .contents import MeshContents, joined
 
 
-class Unusable(Exception):
+class UnusableSet(Exception):
     """Why a set is no group. It goes on from the name of the set."""
 
 
-class Spans:
+class NodeSetFacets:
     """For the node sets of one model."""
 
-    def __init__(self, model: Model, body: Body) -> None:
-        self._blocks, self._points, self._solid = model.body, model.points[:, body.axes], model.dimension == 3
-        self._body = body
+    def __init__(self, contents: MeshContents, file_cells: FileCells) -> None:
+        self._blocks, self._points, self._solid = (
+            contents.cell_blocks,
+            contents.points[:, file_cells.axes],
+            contents.dimension == 3,
+        )
+        self._file_cells = file_cells
 
     @cached_property
     def _joined(self) -> Ints:
         """In a plane, the edges at hanging nodes will be inside, although each has only one cell."""
-        return np.sort(self._body.nodes[joined_edges(self._body.grid)], axis=1)
+        return np.sort(self._file_cells.nodes[joined_edges(self._file_cells.grid)], axis=1)
 
     @cached_property
     def _cells(self) -> list[Ints]:
@@ -72,7 +76,7 @@ class Spans:
         """A node in the middle of an edge or a face is there for its corners."""
         between = [block.nodes[chosen[block.corners].sum(axis=1) > 1] for block in self._blocks if block.curved]
         if (stray := given & ~chosen & ~self._marked(between)).any():
-            raise Unusable(
+            raise UnusableSet(
                 f"has a node at {written(self._points[stray.argmax()])} that is no corner of a cell, as a reference "
                 "point or a node in the middle of an edge is not. Use a set of the body's vertices."
             )
@@ -104,7 +108,7 @@ class Spans:
         if surrounded.any() or np.array_equal(in_full, left):
             return True
         what = "surface" if self._solid else "line"
-        raise Unusable(
+        raise UnusableSet(
             f"is a set of nodes that has all corners of a cell at {written(self._points[in_full.argmax()])}, so more "
             f"than one {what} runs through them. Save it as a set of sides, or of {what} elements."
         )
@@ -121,37 +125,43 @@ def _by_width(arrays: list[Ints]) -> list[Ints]:
     return [np.concatenate(rows) for rows in alike.values()]
 
 
-def add_sets(body: Body, model: Model, path: Path, cells: Ints, parents: Ints) -> tuple[tuple[str, bool], ...]:
+def add_sets(
+    file_cells: FileCells, contents: MeshContents, path: Path, cells: Ints, parents: Ints
+) -> tuple[tuple[str, bool], ...]:
     """`cells` of the grid come from the elements `parents`. Returns the grid's `unnamed_groups`."""
-    grid, spans, wanted = body.grid, Spans(model, body), model.source.wanted
-    _check_elements(body, model, path)
+    grid, node_sets, wanted = file_cells.grid, NodeSetFacets(contents, file_cells), contents.source.wanted
+    _check_elements(file_cells, contents, path)
     cell_faults, part_faults = (
         {name: fault for name, fault in faults.items() if wanted.group(name)}
-        for faults in (model.cell_faults, model.part_faults)
+        for faults in (contents.cell_faults, contents.part_faults)
     )
     sides: dict[str, list[Ints]] = {}
-    for name, members in model.element_sets.items():
+    for name, members in contents.element_sets.items():
         elements = joined(members)
         if len(chosen := cells[np.isin(parents, elements)]) and name not in cell_faults:
             grid.cell_groups[name] = np.bincount(chosen, minlength=len(grid.cells)) > 0
-        lower = [(block, rows) for block, rows in model.by_block(elements) if block.kind.dimension < grid.dimension]
+        lower = [(block, rows) for block, rows in contents.by_block(elements) if block.kind.dimension < grid.dimension]
         if lower:
             sides[name] = [block.corners[rows] for block, rows in lower]
-    nodes = {name: joined(members) for name, members in model.node_sets.items() if len(joined(members))}
+    nodes = {name: joined(members) for name, members in contents.node_sets.items() if len(joined(members))}
 
-    declared = [(name, own >= grid.dimension) for name, dimensions in model.names.items() for own in sorted(dimensions)]
+    declared = [
+        (name, own >= grid.dimension) for name, dimensions in contents.names.items() for own in sorted(dimensions)
+    ]
     for name, of_cells in declared:
         if wanted.group(name) and not (name in grid.cell_groups if of_cells else name in sides or name in nodes):
             (cell_faults if of_cells else part_faults).setdefault(name, f"{EMPTY} Give it members.")
     for name in [name for name in nodes if name in sides]:
         own, corners = nodes.pop(name), joined([rows.ravel() for rows in sides[name]])
-        if not np.array_equal(np.intersect1d(own, body.nodes), np.unique(corners)) and name not in part_faults:
+        if not np.array_equal(np.intersect1d(own, file_cells.nodes), np.unique(corners)) and name not in part_faults:
             nodes[f"nodes:{name}"], sides[f"sides:{name}"] = own, sides[name]
             part_faults[name] = f"is a set of nodes and a different set of sides. Say 'nodes:{name}' or 'sides:{name}'."
     for name in [name for name in [*sides, *nodes] if name not in part_faults]:
         try:
-            grid.groups[name] = _group(body, model, sides[name] if name in sides else spans.of(nodes[name]))
-        except Unusable as fault:
+            grid.groups[name] = _group(
+                file_cells, contents, sides[name] if name in sides else node_sets.of(nodes[name])
+            )
+        except UnusableSet as fault:
             part_faults[name] = str(fault)
 
     for dimension, faults in (grid.dimension, cell_faults), (grid.dimension - 1, part_faults):
@@ -159,33 +169,33 @@ def add_sets(body: Body, model: Model, path: Path, cells: Ints, parents: Ints) -
     return tuple(dict.fromkeys(name for name in declared if not wanted.group(name[0])))
 
 
-def _group(body: Body, model: Model, members: list[Ints]) -> Parts:
+def _group(file_cells: FileCells, contents: MeshContents, members: list[Ints]) -> Parts:
     """From the nodes of faces, edges and corners."""
-    group = np.zeros(len(body.grid.cells), dtype=np.uint16)
+    group = np.zeros(len(file_cells.grid.cells), dtype=np.uint16)
     for width in {rows.shape[1] for rows in members if len(rows)}:
         nodes = np.concatenate([rows for rows in members if rows.shape[1] == width])
         nodes = fan(nodes).reshape(-1, 3) if width == 4 else nodes
         nodes = nodes[distinct(nodes)]
-        attached = np.isin(nodes, body.nodes).all(axis=1)
+        attached = np.isin(nodes, file_cells.nodes).all(axis=1)
         if attached.all():
-            parts, attached = body.grid.group_of(np.searchsorted(body.nodes, nodes))
+            parts, attached = file_cells.grid.group_of(np.searchsorted(file_cells.nodes, nodes))
             group |= parts
         if not attached.all():
-            point = model.points[nodes[attached.argmin()]].mean(axis=0)[body.axes]
-            raise Unusable(
+            point = contents.points[nodes[attached.argmin()]].mean(axis=0)[file_cells.axes]
+            raise UnusableSet(
                 f"has an element at {written(point)} that is no face, edge or corner of a cell. Mesh it together with "
                 "the body, so that they share their nodes."
             )
     return group
 
 
-def _check_elements(body: Body, model: Model, path: Path) -> None:
-    corners = [block.corners[number_rows(np.sort(block.corners, axis=1))[0]] for block in model.body]
-    if sum(map(len, corners)) > 2 and sum(rows.size for rows in corners) == len(body.nodes):
+def _check_elements(file_cells: FileCells, contents: MeshContents, path: Path) -> None:
+    corners = [block.corners[number_rows(np.sort(block.corners, axis=1))[0]] for block in contents.cell_blocks]
+    if sum(map(len, corners)) > 2 and sum(rows.size for rows in corners) == len(file_cells.nodes):
         raise CaseError(
             f"mesh.file: {path} gives each cell nodes of its own, so the cells are not joined. Merge the nodes, as "
             "ParaView's filter Clean to Grid does."
         )
-    lower = [block.corners for block in model.blocks if 0 < block.kind.dimension < model.dimension]
-    if loose := sum(int((~np.isin(rows, body.nodes).all(axis=1)).sum()) for rows in lower):
+    lower = [block.corners for block in contents.blocks if 0 < block.kind.dimension < contents.dimension]
+    if loose := sum(int((~np.isin(rows, file_cells.nodes).all(axis=1)).sum()) for rows in lower):
         warn(f"mesh.file: {path.name} has {loose:,} line or surface elements off the body, which are left out.")

@@ -12,7 +12,7 @@ from xml.parsers import expat
 
 from numpy.typing import NDArray
 
-from ...case.encodings import as_text, read_bytes
+from ...case.encodings import as_text, on_disk, read_bytes
 from ...errors import CaseError
 from .wanted import Wanted
 
@@ -107,6 +107,17 @@ class Source(ExitStack):
             chunks = math.prod(min(len(own), own[-1] // size - own[0] // size + 1) for own, size in spans)
             self.spend(chunks * (ENTRY + math.prod(dataset.chunks) * width // 64))
         return dataset[part]
+
+
+def beside(path: Path, name: str) -> Path:
+    """A file that `path` refers to. If that was on another machine, a file of its name in the same folder will do."""
+    given = Path(name.strip().replace("\\", "/"))
+    for candidate in (given, given.name):
+        if (found := path.parent / on_disk(candidate)).is_file():
+            return found
+    raise CaseError(
+        f"needs the file {name.strip()}, which is missing or no plain file. Put it beside {as_text(path.name)}."
+    )
 
 
 def is_plain(dataset: "h5py.Dataset", only: Container[int] = range(1 << 16)) -> bool:

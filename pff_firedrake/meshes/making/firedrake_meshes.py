@@ -11,7 +11,7 @@ from ...parallel import Ranks
 from ..arrays import Ints, Mask
 from ..grid import Grid
 from ..shapes import oriented
-from .simplices import AROUND, fan, require_sound, tetrahedra
+from .simplices import AROUND, fan, require_valid_cells, tetrahedra
 
 
 def describe(mesh: fd.MeshGeometry) -> Grid:
@@ -31,7 +31,7 @@ def describe(mesh: fd.MeshGeometry) -> Grid:
         cells, parent = tetrahedra(cells)
     grid = Grid(points, oriented(points, cells), ranks=ranks, numbers=numbers, source=None if split else mesh)
     if split:
-        require_sound(grid, "mesh.firedrake: once split, the mesh")
+        require_valid_cells(grid, "mesh.firedrake: once split, the mesh")
 
     # A cell's closure lists PETSc's numbers of its vertices, edges and faces in the element's order, and of itself.
     entities, plex = space.finat_element.entity_closure_dofs(), mesh.topology_dm

@@ -12,13 +12,14 @@ from ...errors import warn
 from .. import shapes
 from ..arrays import Floats, Ints, Mask, find_rows, number_rows, written
 from ..grid import Grid
-from .simplices import require_sound, triangulated
+from .simplices import require_valid_cells, triangulated
 
 DIGITS = 2e-5  # of the largest coordinate; rounding to six digits moves two points by less than this together
 DECIMALS = 2e-6  # likewise for six decimals, in the mesh's units
+OFF_EDGE = 1e-3, 0.1  # of an edge's length; the allowance for rounding across it is kept between these
 
 
-class Skin(NamedTuple):
+class ExteriorFacets(NamedTuple):
     """Those of all ranks, in their order. In a plane, each edge has its cell on the left."""
 
     points: Floats  # of the facets' cells
@@ -28,12 +29,12 @@ class Skin(NamedTuple):
     here: tuple[Ints, Ints]  # for this rank's facets: the grid's cell, and which of its facets it is
 
     @classmethod
-    def of(cls, grid: Grid) -> "Skin":
+    def of(cls, grid: Grid) -> "ExteriorFacets":
         """Collective."""
         rows = np.sort(grid.cells[:, grid.shape.facets].reshape(-1, grid.dimension), axis=1)
         once, same = number_rows(rows)
         single = np.sort(once[np.bincount(same) == 1])
-        cell, facet = np.divmod(single[~grid.sharing(rows[single]).mask], len(grid.shape.facets))
+        cell, facet = np.divmod(single[~grid.vertices.of_entities(rows[single]).mask], len(grid.shape.facets))
         joined, corners = grid.ranks.joined, grid.cells[cell]
         numbers, first, cells = np.unique(joined(grid.vertex_numbers[corners.ravel()]), True, True)
         cells = cells.reshape(-1, grid.shape.corners)
@@ -52,10 +53,7 @@ def first_of(points: Floats) -> str:
     return written(points[np.lexsort(points.T[::-1])[0]])
 
 
-OFF_EDGE = 1e-3, 0.1  # of an edge's length; the allowance for rounding across it is kept between these
-
-
-class Hanging(NamedTuple):
+class HangingNodes(NamedTuple):
     """A row for each hanging node. Vertices go by their numbers over all ranks."""
 
     ends: Ints  # of the edge that it hangs on, as that edge's cell goes round
@@ -63,8 +61,8 @@ class Hanging(NamedTuple):
     number: Ints
     point: Floats
 
-    def only(self, rows: Ints | Mask) -> "Hanging":
-        return Hanging._make(column[rows] for column in self)
+    def only(self, rows: Ints | Mask) -> "HangingNodes":
+        return HangingNodes._make(column[rows] for column in self)
 
 
 class Children(NamedTuple):
@@ -76,9 +74,9 @@ class Children(NamedTuple):
     points: Floats  # by child and corner
 
 
-def made_whole(grid: Grid, skin: Skin, key: str) -> Grid:
+def made_conforming(grid: Grid, exterior: ExteriorFacets, key: str) -> Grid:
     """Triangles on the same vertices, none of which hangs; or the grid itself if none does. Collective."""
-    if grid.dimension != 2 or not len((nodes := _hanging(skin)).number):
+    if grid.dimension != 2 or not len((nodes := _hanging(exterior)).number):
         return grid
     warn(
         f"{key}: the mesh has {len(nodes.number):,} hanging nodes, one at {first_of(nodes.point)}. To join the cells "
@@ -86,28 +84,28 @@ def made_whole(grid: Grid, skin: Skin, key: str) -> Grid:
         "meant, give each of its faces a node of its own between the tips."
     )
     coarse = grid if grid.shape.is_simplex else triangulated(grid)
-    whole = _grid_of(coarse, _bisected(coarse, nodes))
-    require_sound(whole, f"{key}: once split at its hanging nodes, the mesh")
-    _share_groups(whole, nodes.number)
-    return whole
+    conforming = _grid_of(coarse, _bisected(coarse, nodes))
+    require_valid_cells(conforming, f"{key}: once split at its hanging nodes, the mesh")
+    _share_groups(conforming, nodes.number)
+    return conforming
 
 
 def joined_edges(grid: Grid) -> Ints:
-    """Pairs of vertices, among which are all edges that seem to be on the boundary only until `made_whole`."""
-    nodes = _hanging(Skin.of(grid))
+    """Pairs of vertices, among which are all edges that seem to be on the boundary only until `made_conforming`."""
+    nodes = _hanging(ExteriorFacets.of(grid))
     ends, _, number, _ = nodes.only(np.lexsort([nodes.share, *nodes.ends.T]))
     between = np.column_stack([number[:-1], number[1:]])[(ends[:-1] == ends[1:]).all(axis=1)]
     return np.concatenate([ends, between, *(np.column_stack([end, number]) for end in ends.T)])
 
 
-def _hanging(skin: Skin) -> Hanging:
+def _hanging(exterior: ExteriorFacets) -> HangingNodes:
     """From the end of each edge, follow the edges that lead straight back along it. Their nodes hang if they get
     to its very start. Along a slit they do not: they come to a double of that node, or go past it.
     """
-    start, end = skin.facets.T
-    points = skin.points @ [1, 1j]
+    start, end = exterior.facets.T
+    points = exterior.points @ [1, 1j]
     length = abs(points[end] - points[start])
-    allowed = (skin.rounding / length).clip(*OFF_EDGE)
+    allowed = (exterior.rounding / length).clip(*OFF_EDGE)
     onward = sparse.csr_array((np.ones(len(start)), (start, end)), shape=(len(points),) * 2)
     edge, node, share = np.arange(len(start)), end, np.ones(len(start))
     closed, passed = np.zeros(len(start), dtype=bool), []
@@ -117,12 +115,14 @@ def _hanging(skin: Skin) -> Hanging:
         at = (points[node] - points[start[edge]]) / (points[end[edge]] - points[start[edge]])
         closed[edge[node == start[edge]]] = True
         ahead = ~closed[edge] & (at.real > 0) & (at.real < before) & (abs(at.imag) <= allowed[edge])
-        ahead = np.flatnonzero(ahead & (skin.cells[edge] != node[:, None]).all(axis=1))
+        ahead = np.flatnonzero(ahead & (exterior.cells[edge] != node[:, None]).all(axis=1))
         ahead = ahead[_least_of_each(edge[ahead], abs(at.imag[ahead]))]
         edge, node, share = edge[ahead], node[ahead], at.real[ahead]
         passed.append((edge, node, share))
     edge, node, share = (np.concatenate(column) for column in zip(*passed, strict=True))
-    return Hanging(skin.numbers[skin.facets[edge]], share, skin.numbers[node], skin.points[node]).only(closed[edge])
+    return HangingNodes(
+        exterior.numbers[exterior.facets[edge]], share, exterior.numbers[node], exterior.points[node]
+    ).only(closed[edge])
 
 
 def _least_of_each(owners: Ints, *keys: Floats) -> Ints:
@@ -131,7 +131,7 @@ def _least_of_each(owners: Ints, *keys: Floats) -> Ints:
     return order[np.unique(owners[order], return_index=True)[1]]
 
 
-def _bisected(grid: Grid, nodes: Hanging) -> Children:
+def _bisected(grid: Grid, nodes: HangingNodes) -> Children:
     """Cut triangles from a hanging node to the opposite corner: the longest edge first, nearest to its middle."""
     count, edges = len(grid.cells), grid.shape.edges
     parent, weights = np.arange(count), np.tile(np.eye(3), (count, 1, 1))
@@ -157,7 +157,7 @@ def _bisected(grid: Grid, nodes: Hanging) -> Children:
         early = share[other] <= share[by]
         ends[other, early.astype(int)] = number[by]
         share[other] = np.where(early, share[other] / share[by], (share[other] - share[by]) / (1 - share[by]))
-        nodes = Hanging(ends, share, number, point).only(np.delete(np.arange(len(share)), cut))
+        nodes = HangingNodes(ends, share, number, point).only(np.delete(np.arange(len(share)), cut))
 
 
 def _grid_of(coarse: Grid, children: Children) -> Grid:
@@ -179,7 +179,7 @@ def _share_groups(grid: Grid, joined: Ints) -> None:
         cell, part = np.nonzero(at_joint[grid.cells[:, parts]].any(axis=2))
         rows = np.sort(grid.cells[cell[:, None], parts[part]], axis=1)
         (once, same), bit = number_rows(rows), (1 << shapes.corner_sets(parts[part])).astype(np.uint16)
-        sharing = grid.sharing(rows[once])
+        sharing = grid.vertices.of_entities(rows[once])
         for group in grid.groups.values():
             member = sharing.reduced(np.bincount(same, group[cell] & bit) > 0, np.logical_or)
             np.bitwise_or.at(group, cell, bit * member[same])

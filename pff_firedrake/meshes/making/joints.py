@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from ..arrays import Floats, Ints, Mask, find_rows, number_rows, written
 from ..grid import Grid
 from ..shapes import Shape, unpacked, vector_areas
-from .hanging_nodes import Skin, first_of
+from .hanging_nodes import ExteriorFacets, first_of
 
 TOUCHING = 1e-3  # of a facet's width; a wider gap is open, however the coordinates were rounded
 MATCHING = 0.01  # of a facet's width; nodes that are closer face each other
@@ -30,21 +30,21 @@ _PARTED = (
 )
 
 
-def open_joints(grid: Grid, skin: Skin) -> list[tuple[Mask, str]]:
+def open_joints(grid: Grid, exterior: ExteriorFacets) -> list[tuple[Mask, str]]:
     """The skin's facets to warn of, and the words for it. A slit whose faces match and meet at a tip is not listed."""
-    pairs, normals, widths = _touching(skin, grid.shape)
-    unmatched, parted = np.zeros((2, len(skin.facets)), dtype=bool)
+    pairs, normals, widths = _touching(exterior, grid.shape)
+    unmatched, parted = np.zeros((2, len(exterior.facets)), dtype=bool)
     if len(pairs):
         # By pair, and by a corner of either facet.
-        one, other = np.broadcast_arrays(skin.facets[pairs[:, 0], :, None], skin.facets[pairs[:, 1], None, :])
-        gaps = np.linalg.norm(skin.points[one] - skin.points[other], axis=-1)
+        one, other = np.broadcast_arrays(exterior.facets[pairs[:, 0], :, None], exterior.facets[pairs[:, 1], None, :])
+        gaps = np.linalg.norm(exterior.points[one] - exterior.points[other], axis=-1)
         facing = gaps <= MATCHING * widths[pairs].min(axis=1)[:, None, None]
-        nodes = skin.facets[pairs].reshape(len(pairs), -1)
+        nodes = exterior.facets[pairs].reshape(len(pairs), -1)
         matched, doubled = (np.isin(nodes, [one[m], other[m]]) for m in (facing, facing & (one != other)))
         unmatched[pairs[~matched.all(axis=1) | ~doubled.any(axis=1)]] = True
-        exact = ((one != other) & (gaps <= DOUBLED * abs(skin.points).max())).any(axis=(1, 2))
-        parted[pairs[_cut_through(skin, pairs, exact, unmatched[pairs[:, 0]] | unmatched[pairs[:, 1]])]] = True
-    unmatched |= _bowed(skin, normals, skin.facets[unmatched])
+        exact = ((one != other) & (gaps <= DOUBLED * abs(exterior.points).max())).any(axis=(1, 2))
+        parted[pairs[_cut_through(exterior, pairs, exact, unmatched[pairs[:, 0]] | unmatched[pairs[:, 1]])]] = True
+    unmatched |= _bowed(exterior, normals, exterior.facets[unmatched])
     return [found for found in [(unmatched, _UNMATCHED), (parted & ~unmatched, _PARTED)] if found[0].any()]
 
 
@@ -54,16 +54,16 @@ def _outward(corners: Floats, centres: Floats) -> Floats:
     return areas * np.sign(np.einsum("...i,...i->...", areas, corners[..., 0, :] - centres))[..., None]
 
 
-def _touching(skin: Skin, shape: Shape) -> tuple[Ints, Floats, Floats]:
+def _touching(exterior: ExteriorFacets, shape: Shape) -> tuple[Ints, Floats, Floats]:
     """The pairs of facets that lie on each other, and the normal and the width of each facet.
 
     A probe just off one of them lies in the other's cell. So overlaps count too, as along a curve that is meshed twice.
     """
-    corners, cells, dimension = skin.points[skin.facets], skin.points[skin.cells], shape.dimension
+    corners, cells, dimension = exterior.points[exterior.facets], exterior.points[exterior.cells], shape.dimension
     middles, areas = corners.mean(axis=1), _outward(corners, cells.mean(axis=1))
     radii, sizes = np.linalg.norm(corners - middles[:, None], axis=2).max(axis=1), np.linalg.norm(areas, axis=1)
     normals, widths = areas / sizes[:, None], sizes / radii ** (dimension - 2)
-    off = normals * np.minimum(skin.rounding, TOUCHING * widths)[:, None]
+    off = normals * np.minimum(exterior.rounding, TOUCHING * widths)[:, None]
     probes, pairs = (2 * corners + middles[:, None]) / 3 + off[:, None], [np.empty((0, 2), dtype=np.int64)]
     for axis, sign in product(range(dimension), (-1, 1)):  # by direction, so that no facet finds its neighbours
         own = np.flatnonzero((abs(normals).argmax(axis=1) == axis) & (sign * normals[:, axis] > 0))
@@ -82,19 +82,21 @@ def _touching(skin: Skin, shape: Shape) -> tuple[Ints, Floats, Floats]:
     return both[normals[both].prod(axis=1).sum(axis=1) < OPPOSED], normals, widths
 
 
-def _bowed(skin: Skin, normals: Floats, known: Ints) -> Mask:
+def _bowed(exterior: ExteriorFacets, normals: Floats, known: Ints) -> Mask:
     """The facets at a node that hangs beside the middle of an edge, as where a curved or warped cell was refined.
 
-    It leaves a gap, in which no facets touch. DegreesOfFreedom that are `known` are not looked at.
+    It leaves a gap, in which no facets touch. Nodes that are `known` are not looked at.
     """
-    scaled = (skin.points - skin.points.min(axis=0)) / (DOUBLED * abs(skin.points).max())
+    scaled = (exterior.points - exterior.points.min(axis=0)) / (DOUBLED * abs(exterior.points).max())
     once, place = number_rows(np.column_stack([np.unique(x, return_inverse=True)[1] for x in scaled.round().T]))
-    facets, cells, known = (once[place[nodes]] for nodes in (skin.facets, skin.cells, known))  # doubles are one node
+    facets, cells, known = (
+        once[place[nodes]] for nodes in (exterior.facets, exterior.cells, known)
+    )  # doubles are one node
     listed = np.sort(facets[:, list(combinations(range(facets.shape[1]), 2))], axis=2).reshape(-1, 2)
     once, edge_of = number_rows(listed)
     edges, nodes = listed[once], np.unique(listed)
-    first, second = skin.points[edges.T]
-    gap, nearest = KDTree(skin.points[nodes], balanced_tree=False).query((first + second) / 2)
+    first, second = exterior.points[edges.T]
+    gap, nearest = KDTree(exterior.points[nodes], balanced_tree=False).query((first + second) / 2)
     loops = np.sort(np.column_stack([edges, nodes[nearest]])[gap < BOWED * np.linalg.norm(second - first, axis=1)])
     loops = loops[~np.isin(loops, known).all(axis=1)]
     near = np.sort(cells[np.isin(cells, loops).sum(axis=1) > 2])
@@ -106,14 +108,14 @@ def _bowed(skin: Skin, normals: Floats, known: Ints) -> Mask:
     return np.logical_or.reduce(np.isin(edge_of, sides[~level]), axis=1)
 
 
-def _cut_through(skin: Skin, pairs: Ints, exact: Mask, unmatched: Mask) -> Mask:
+def _cut_through(exterior: ExteriorFacets, pairs: Ints, exact: Mask, unmatched: Mask) -> Mask:
     """The pairs between separate bodies, or in a patch that has `exact` doubles but no tip.
 
     A patch with `unmatched` pairs has its warning already.
     """
-    facets, corners = skin.facets, skin.facets.shape[1]
-    bodies = _connected(facets, len(skin.points))[facets[pairs, 0]]
-    patch = _connected(facets[pairs].reshape(len(pairs), -1), len(skin.points))[facets[pairs[:, 0], 0]]
+    facets, corners = exterior.facets, exterior.facets.shape[1]
+    bodies = _connected(facets, len(exterior.points))[facets[pairs, 0]]
+    patch = _connected(facets[pairs].reshape(len(pairs), -1), len(exterior.points))[facets[pairs[:, 0], 0]]
     # At a tip the two facets have an end, or in 3D an edge, in common that no third one has.
     ends = np.sort(facets)[:, list(combinations(range(corners), corners - 1))]
     _, end_of = number_rows(ends.reshape(-1, corners - 1))
@@ -129,11 +131,11 @@ def _connected(rows: Ints, count: int) -> Ints:
     return connected_components(sparse.coo_array(links, shape=(count, count)), directed=False)[1]
 
 
-def where(grid: Grid, skin: Skin, facets: Mask) -> str:
+def where(grid: Grid, exterior: ExteriorFacets, facets: Mask) -> str:
     """Their place and their groups, in words. A group that has a name is not also given by its number. Collective."""
-    corners, ranks = skin.points[skin.facets[facets]], grid.ranks
-    own = facets[ranks.before(len(skin.here[0])) :][: len(skin.here[0])]
-    cell, facet = (column[own] for column in skin.here)
+    corners, ranks = exterior.points[exterior.facets[facets]], grid.ranks
+    own = facets[ranks.before(len(exterior.here[0])) :][: len(exterior.here[0])]
+    cell, facet = (column[own] for column in exterior.here)
     on = {
         name: unpacked(group[cell], grid.shape.facets)[range(len(cell)), facet] for name, group in grid.groups.items()
     }

@@ -20,6 +20,9 @@ FACES = {
     6: [[0, 1, 2], [3, 4, 5], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]],
     8: [[0, 1, 2, 3], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]],
 }
+_OUTWARD = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]  # the faces of a right-handed tetrahedron
+FLAT = 1e-12  # the least volume of a cell whose diameter is 1
+STRAIGHT = 1e-9  # of its area; a quadrilateral may turn the wrong way by this much at a straight corner
 
 
 def distinct(rows: Ints) -> Mask:
@@ -65,12 +68,7 @@ def tetrahedra(solids: Ints) -> tuple[Ints, Ints]:
     return np.column_stack([apex[parent], triangles[parent, triangle]]), parent
 
 
-_OUTWARD = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]  # the faces of a right-handed tetrahedron
-FLAT = 1e-12  # the least volume of a cell whose diameter is 1
-STRAIGHT = 1e-9  # of its area; a quadrilateral may turn the wrong way by this much at a straight corner
-
-
-def require_sound(grid: Grid, subject: str) -> None:
+def require_valid_cells(grid: Grid, subject: str) -> None:
     """The cells must be oriented already. Collective; neighbours on two ranks are not compared."""
     flat = ~(grid.volumes > FLAT * grid.diameters**grid.dimension)
     if grid.shape is QUADRILATERAL:
@@ -86,8 +84,8 @@ def require_sound(grid: Grid, subject: str) -> None:
 
 def _non_convex(grid: Grid) -> Mask:
     edge = np.roll(grid.corner_points, -1, axis=1) - grid.corner_points
-    following = np.roll(edge, -1, axis=1)
-    turn = edge[..., 0] * following[..., 1] - edge[..., 1] * following[..., 0]
+    next_edge = np.roll(edge, -1, axis=1)
+    turn = edge[..., 0] * next_edge[..., 1] - edge[..., 1] * next_edge[..., 0]
     return (abs(edge).sum(axis=2).min(axis=1) == 0) | (turn.min(axis=1) < -STRAIGHT * grid.volumes)
 
 

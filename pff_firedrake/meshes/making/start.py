@@ -18,7 +18,7 @@ from ..formats.files import read_grid
 from ..grid import Grid
 from ..refining.refinement import Refinement
 from .box import box_grid
-from .hanging_nodes import Skin, made_whole
+from .hanging_nodes import ExteriorFacets, made_conforming
 from .simplices import triangulated
 
 TOUCHING = 1e-12  # of the mesh's extent; a cell that misses a rule's box by less touches it
@@ -65,24 +65,24 @@ def _joined(grid: Grid, case: Case) -> Grid:
     """The grid made whole at its hanging nodes if it is plane, with a warning of the joints that stay open."""
     from .joints import open_joints, where  # SciPy's trees are slow to import, and a box needs none
 
-    key, skin = "mesh.firedrake" if case.mesh.file is None else "mesh.file", Skin.of(grid)
-    if (whole := made_whole(grid, skin, key)) is not grid:
-        skin = Skin.of(whole)
-    if joints := open_joints(whole, skin):
-        named = _with_more_groups(whole, case)
+    key, exterior = "mesh.firedrake" if case.mesh.file is None else "mesh.file", ExteriorFacets.of(grid)
+    if (conforming := made_conforming(grid, exterior, key)) is not grid:
+        exterior = ExteriorFacets.of(conforming)
+    if joints := open_joints(conforming, exterior):
+        named = _with_more_groups(conforming, case)
         for facets, message in joints:
             warn(f"{key}: {message.format(where(named, skin, facets))}")
-    return whole
+    return conforming
 
 
-def _with_more_groups(whole: Grid, case: Case) -> Grid:
+def _with_more_groups(conforming: Grid, case: Case) -> Grid:
     """The same cells, read again with groups that no key names, first those of cells. They are only for a message."""
-    if case.mesh.file is not None and whole.unnamed_groups:
-        names = [name for name, _ in sorted(whole.unnamed_groups, key=lambda group: not group[1])]
+    if case.mesh.file is not None and conforming.unnamed_groups:
+        names = [name for name, _ in sorted(conforming.unnamed_groups, key=lambda group: not group[1])]
         with suppress(CaseError, MemoryError), warnings.catch_warnings(action="ignore", category=CaseWarning):
             grid = read_grid(Path(case.mesh.file), case, names[:MOST_GROUPS])
-            return made_whole(grid, Skin.of(grid), "mesh.file")
-    return whole
+            return made_conforming(grid, ExteriorFacets.of(grid), "mesh.file")
+    return conforming
 
 
 def warn_if_cut_open(stored: Grid, first: Grid) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...memory import require_room
+from ...memory import require_memory
 from .. import partition, shapes
 from ..arrays import ByCell, Ints, Mask, number_rows
 from ..grid import Grid
@@ -16,7 +16,7 @@ LOPSIDED, LARGE = 1.5, 20_000
 # A bisection takes a tetrahedron to 0.79 of its size, so these goals are met after three, and at once.
 HALVED, KEPT = 0.55, 1.1
 REACHED = 1.000001  # a size that is enough but for rounding is enough
-_GOAL, _MARKED = "goal", "marked"  # cell_data that travels only within one refinement
+_GOAL, _MARKED = "goal", "marked"  # cell data that exists only during one refinement
 
 
 @dataclass(frozen=True)
@@ -54,17 +54,15 @@ class Refinement:
 
     def balanced(self, imbalance: float = partition.IMBALANCE) -> "Refinement":
         """To be called last. A user's mesh that has not been refined stays as it is."""
-        return (
-            self
-            if self.grid.source is not None
-            else Refinement(*partition.balanced(self.grid, self.cell_data, imbalance))
-        )
+        if self.grid.source is not None:
+            return self
+        return Refinement(*partition.balanced(self.grid, self.cell_data, imbalance))
 
     def _once(self, marked: Mask) -> "Refinement":
         grid, ranks = self.grid, self.grid.ranks
         if not (count := ranks.sum(int(marked.sum()))):
             return self
-        require_room(grid, grid.count + count * (1 if grid.shape is shapes.TETRAHEDRON else 3))
+        require_memory(grid.shape, ranks, grid.count + count * (1 if grid.shape is shapes.TETRAHEDRON else 3))
         if grid.shape is shapes.QUADRILATERAL:
             whole, cell_data = partition.gathered(grid, self.cell_data | {_MARKED: marked})
             fine, parent, origins = quadtree.split(whole, cell_data.pop(_MARKED))
@@ -96,6 +94,6 @@ def _simplices(coarse: Grid, parent: Ints, origins: Ints) -> Grid:
     return Grid(
         np.concatenate([coarse.points, coarse.points[ends].sum(axis=1) / 2]),
         cells,
-        numbers=np.concatenate([coarse.vertex_numbers, first_free + coarse.sharing(ends).numbers()]),
+        numbers=np.concatenate([coarse.vertex_numbers, first_free + coarse.vertices.of_entities(ends).numbers()]),
         **coarse.handed_down(parent, origins),
     )

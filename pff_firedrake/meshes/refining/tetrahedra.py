@@ -20,7 +20,7 @@ def bisect(grid: Grid, marked: Mask) -> tuple[Ints, Ints]:
     ends, edges = grid.edges()
     priority = _priorities(grid, ends)[edges]
     longest = np.take_along_axis(edges, priority.argmax(axis=1)[:, None], 1)[:, 0]
-    sharing, halved = grid.sharing(ends), np.zeros(len(ends), dtype=bool)
+    sharing, halved = grid.vertices.of_entities(ends), np.zeros(len(ends), dtype=bool)
     new = longest[marked]
     while grid.ranks.any(len(new)):
         halved[new] = True

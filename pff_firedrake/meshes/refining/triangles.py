@@ -45,7 +45,7 @@ def _within_reach(grid: Grid, marked: Mask) -> Mask:
     ends, edges = grid.edges()
     lengths = np.hypot(*(grid.points[ends[:, 0]] - grid.points[ends[:, 1]]).T)[edges]
     longest = lengths >= (1 - 1e-6) * np.maximum.reduce(lengths.T)[:, None]
-    sharing, halved = grid.sharing(ends), np.zeros(len(ends), dtype=bool)
+    sharing, halved = grid.vertices.of_entities(ends), np.zeros(len(ends), dtype=bool)
     new, reached = edges[marked].ravel(), marked
     while grid.ranks.any(len(new)):
         halved[new] = True

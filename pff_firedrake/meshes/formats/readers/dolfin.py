@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from ....errors import CaseError
 from ...arrays import Floats, Ints, number_rows
-from ..model import Kind, Model
+from ..contents import Kind, MeshContents
+from ..markers import MarkerArrays
 from ..source import ENTRY, Source
-from ..tags import Tags
 
 REGIONS = ("physical_region", "facet_region")
 UNLIKELY = 0.05  # the chance below which one order of the facets does not fit the markers by accident
@@ -25,25 +25,27 @@ def companions(source: Source) -> list[Path]:
     return list(_beside(source.path).values())
 
 
-def read(source: Source) -> Model:
+def read(source: Source) -> MeshContents:
     if (mesh := _root(source, source.path).find("mesh")) is None:
         raise CaseError("is XML, but holds no DOLFIN mesh. If it has markers alone, name the mesh that they belong to.")
     if (shape := mesh.get("celltype")) not in ("triangle", "tetrahedron"):
         raise CaseError(f"has cells of the type '{shape}'. Save it as XDMF, or with triangles or tetrahedra.")
-    model, vertices, elements = Model(source), mesh.findall("vertices/vertex"), mesh.findall(f"cells/{shape}")
-    model.add_points(_columns(vertices, [*"xyz"[: 3 if int(mesh.attrib["dim"]) == 3 else 2]], float)[_order(vertices)])
+    contents, vertices, elements = MeshContents(source), mesh.findall("vertices/vertex"), mesh.findall(f"cells/{shape}")
+    contents.add_points(
+        _columns(vertices, [*"xyz"[: 3 if int(mesh.attrib["dim"]) == 3 else 2]], float)[_order(vertices)]
+    )
     corners = [f"v{i}" for i in range(3 if shape == "triangle" else 4)]
     cells = np.sort(_columns(elements, corners, np.int64)[_order(elements)], axis=1)
-    model.add(Kind(cells.shape[1] - 1, cells.shape[1]), cells)
+    contents.add(Kind(cells.shape[1] - 1, cells.shape[1]), cells)
 
-    tags = Tags(model)
+    marker_arrays = MarkerArrays(contents)
     others = {name: _root(source, path) for name, path in _beside(source.path).items()}
     for name, holder in [("domains", mesh.find("domains")), *others.items()]:
         for markers in [] if holder is None else holder.iter():
             if markers.tag == "mesh_value_collection" or markers.find("entity") is not None:
-                _add_markers(model, tags, name, markers, cells)
-    tags.make_sets()
-    return model
+                _add_markers(contents, marker_arrays, name, markers, cells)
+    marker_arrays.make_sets()
+    return contents
 
 
 def _beside(path: Path) -> dict[str, Path]:
@@ -73,11 +75,11 @@ def _order(entries: list[Element]) -> Ints:
     return np.argsort(index)
 
 
-def _add_markers(model: Model, tags: Tags, name: str, markers: Element, cells: Ints) -> None:
+def _add_markers(contents: MeshContents, marker_arrays: MarkerArrays, name: str, markers: Element, cells: Ints) -> None:
     dimension, corners = int(markers.attrib["dim"]), cells.shape[1]
     if not 0 <= dimension < corners:
         raise ValueError("its markers have a dimension that the mesh lacks")
-    model.source.spend(ENTRY + 4 * cells.size)
+    contents.source.spend(ENTRY + 4 * cells.size)
     local = list(combinations(range(corners), dimension + 1))
     parts = cells[:, local[::-1] if dimension else local]  # UFC's order, in which facet i lies opposite vertex i
     misfit = CaseError(f"does not fit the markers of its {name}. Convert the mesh again, or remove those markers.")
@@ -91,7 +93,7 @@ def _add_markers(model: Model, tags: Tags, name: str, markers: Element, cells: I
         entries = markers.findall("entity")
         values = _values(_columns(entries, ["value"], float))[_order(entries)]
         listed = parts.reshape(-1, dimension + 1)
-        if len(values) != (len(number_rows(listed)[0]) if dimension else len(model.points)):
+        if len(values) != (len(number_rows(listed)[0]) if dimension else len(contents.points)):
             raise misfit
         if dimension in (0, corners - 1):
             rows = cells if dimension else np.arange(len(values))[:, None]
@@ -103,9 +105,9 @@ def _add_markers(model: Model, tags: Tags, name: str, markers: Element, cells: I
                 "with DOLFIN and write it again, which gives a mesh_value_collection. Or use the mesh it was made from."
             )
             for value in np.unique(values).tolist():
-                model.part_faults.update(dict.fromkeys([f"{value:.0f}", f"{name}:{value:.0f}"], fault))
+                contents.part_faults.update(dict.fromkeys([f"{value:.0f}", f"{name}:{value:.0f}"], fault))
             return
-    tags.on_elements(name, values, model.add(Kind(dimension, dimension + 1), rows))
+    marker_arrays.on_elements(name, values, contents.add(Kind(dimension, dimension + 1), rows))
 
 
 def _values(column: Floats) -> Floats:

@@ -16,7 +16,7 @@ from scipy.io import netcdf_file
 from ....case.encodings import read_bytes
 from ....errors import CaseError
 from ...arrays import Ints
-from ..model import (
+from ..contents import (
     HEXAHEDRON,
     LINE,
     NODES,
@@ -27,7 +27,7 @@ from ..model import (
     SIDES,
     TETRAHEDRON,
     TRIANGLE,
-    Model,
+    MeshContents,
     joined,
     text_of,
 )
@@ -48,13 +48,13 @@ _SIDES = {
 _Variables = Mapping[str, Any]  # those of SciPy's netCDF, or the datasets of h5py
 
 
-def read(source: Source) -> Model:
+def read(source: Source) -> MeshContents:
     start = read_bytes(source.path, 4)
     if start == b"CDF\5":
         raise CaseError("is in netCDF's format CDF-5. Convert it with `nccopy -k nc4 OLD NEW`.")
     if not start.startswith(b"CDF"):
-        return _Reader(source, source.hdf5(source.path)).model
-    return _Reader(source, netcdf_file(source.enter_context(_Classic(source)), mmap=False).variables).model
+        return _Reader(source, source.hdf5(source.path)).contents
+    return _Reader(source, netcdf_file(source.enter_context(_Classic(source)), mmap=False).variables).contents
 
 
 class _Classic(io.BufferedReader):
@@ -72,21 +72,21 @@ class _Classic(io.BufferedReader):
 
 class _Reader:
     def __init__(self, source: Source, variables: _Variables) -> None:
-        self._source, self._variables, self.model = source, variables, (model := Model(source))
+        self._source, self._variables, self.contents = source, variables, (contents := MeshContents(source))
         if "n_comm_nids" in variables:
             raise CaseError("holds one partition of a mesh. Join them with `epu`, or give the mesh before `decomp`.")
         axes = [self._array(name) for name in ("coordx", "coordy", "coordz") if name in variables]
-        nodes = model.add_points(np.transpose(axes or self._array("coord")))
+        nodes = contents.add_points(np.transpose(axes or self._array("coord")))
         self._in_space = len(axes or self._array("coord")) == 3
         self._types: dict[int, str] = {}  # by a block's first element
         self._lower: set[str] = set()  # sets of beams or shells, whose numbers and names side sets may have too
         blocks = [(labels, self._block(f"connect{i}")) for i, labels in self._listed("eb")]
-        self._count = model.count
+        self._count = contents.count
         for labels, elements in blocks:
             self._put_elements(labels, elements)
         for i, labels in self._listed("ns"):
             for label in self._declared(labels, NODES):
-                model.node_sets[label].append(self._numbers(f"node_ns{i}"))
+                contents.node_sets[label].append(self._numbers(f"node_ns{i}"))
         for i, labels in self._listed("els"):  # their numbers would be taken for those of blocks
             self._put_elements(labels[1:] or [f"set:{labels[0]}"], self._elements(f"elem_els{i}"))
         self._side_sets()
@@ -114,7 +114,7 @@ class _Reader:
         names, taken = self._names(f"{kind}_names") or [""] * len(numbers), set(numbers)
         for name, number in zip(names, numbers, strict=True):
             if name != number and name in taken:
-                faults = self.model.part_faults if kind in ("ns", "ss") else self.model.cell_faults
+                faults = self.contents.part_faults if kind in ("ns", "ss") else self.contents.cell_faults
                 faults[name] = f"is ambiguous: it is a number, and the name of number {number}. Rename the latter."
         return [(i, [*dict.fromkeys(filter(None, both))]) for i, both in enumerate(zip(numbers, names, strict=True), 1)]
 
@@ -130,13 +130,13 @@ class _Reader:
 
     def _declared(self, labels: list[str], *dimensions: int) -> list[str]:
         """Those that are wanted, with the name before the number."""
-        return [label for label in reversed(labels) if self.model.declare(label, *dimensions)]
+        return [label for label in reversed(labels) if self.contents.declare(label, *dimensions)]
 
     def _put_elements(self, labels: list[str], elements: Ints) -> None:
-        dimensions = self.model.dimensions(elements)
-        self._lower.update(labels if min(dimensions) < self.model.dimension else ())
+        dimensions = self.contents.dimensions(elements)
+        self._lower.update(labels if min(dimensions) < self.contents.dimension else ())
         for label in self._declared(labels, *dimensions):
-            self.model.element_sets[label].append(elements)
+            self.contents.element_sets[label].append(elements)
 
     def _block(self, name: str) -> Ints:
         if name not in self._variables:
@@ -149,17 +149,19 @@ class _Reader:
         kind = _KINDS[given[:3]]
         if given.startswith("SHE"):
             kind = {2: LINE, 3: TRIANGLE if self._in_space else LINE, 6: TRIANGLE}.get(nodes.shape[1], kind)
-        self._types[self.model.count] = given
-        return self.model.add(kind, nodes)
+        self._types[self.contents.count] = given
+        return self.contents.add(kind, nodes)
 
     def _side_sets(self) -> None:
-        model, found = self.model, []
+        contents, found = self.contents, []
         for i, labels in self._listed("ss"):
             elements, sides = self._elements(f"elem_ss{i}"), self._numbers(f"side_ss{i}")
             for label in self._lower.intersection(labels := self._declared(labels, SIDES)):
-                model.part_faults[label] = "is both a block and a side set. Give them different names, and use those."
+                contents.part_faults[label] = (
+                    "is both a block and a side set. Give them different names, and use those."
+                )
             for side in np.unique(sides)[:8].tolist():  # of any more, one is refused
-                found += [(labels, side, *where) for where in model.by_block(elements[sides == side])]
+                found += [(labels, side, *where) for where in contents.by_block(elements[sides == side])]
         used = defaultdict(set)
         for _, side, block, _ in found:
             used[self._types[block.first]].add(side)
@@ -167,13 +169,13 @@ class _Reader:
             table, given = _SIDES.get(block.kind, []), self._types[block.first]
             if block.kind.dimension == 2 and self._is_shell(given, used[given]):
                 table = [list(range(block.kind.corners))] * 2 + table
-            if 0 <= side < len(table) and len(table[side]) <= 2 * model.dimension - 2:
-                added = model.add_sides(block, rows, table[side])
+            if 0 <= side < len(table) and len(table[side]) <= 2 * contents.dimension - 2:
+                added = contents.add_sides(block, rows, table[side])
                 for label in labels:
-                    model.element_sets[label].append(added)
+                    contents.element_sets[label].append(added)
             else:
                 fault = f"has side {side + 1} of {given} elements, which is no facet of a cell. Use a node set."
-                model.part_faults.update(dict.fromkeys(labels, fault))
+                contents.part_faults.update(dict.fromkeys(labels, fault))
 
     def _arrays(self, nodes: Ints, blocks: list[Ints]) -> None:
         """Nodal and element variables at the first time, and the attributes of blocks."""
@@ -199,4 +201,4 @@ class _Reader:
         if "SHELL" in given or not (given.startswith("TRI") and self._in_space):
             return "SHELL" in given
         records = self._array("qa_records").tobytes() if "qa_records" in self._variables else b""
-        return max(sides) > 2 or self.model.dimension == 3 or (sides == {2} and b"CUBIT" in records.upper())
+        return max(sides) > 2 or self.contents.dimension == 3 or (sides == {2} and b"CUBIT" in records.upper())

@@ -10,6 +10,7 @@ import re
 import struct
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
 from math import comb
 from pathlib import Path
@@ -51,7 +52,7 @@ _HEADING = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
 _WHOLE = "Save it whole, with Mesh.NbPartitions = 0."
 
 
-class Block(NamedTuple):
+class EntityBlock(NamedTuple):
     """Elements of one kind on one point, curve, surface or volume, that belong to the same physical groups."""
 
     dimension: int
@@ -62,23 +63,23 @@ class Block(NamedTuple):
     numbers: Ints  # of the elements
 
 
-class Content(NamedTuple):
+class GmshContents(NamedTuple):
     """No block is empty, and every corner is among the tags. Format 2.2 lists an element once for each group."""
 
     tags: Ints  # increasing
     points: Floats  # with z
-    blocks: list[Block]
+    blocks: list[EntityBlock]
     names: dict[tuple[int, int], str]  # by dimension and group number; "" for a group without a name
 
 
-def read(path: Path, wanted: Wanted | None = None) -> Content:
+def read(path: Path, wanted: Wanted | None = None) -> GmshContents:
     """The values of the views that are `wanted` go there, by the numbers of nodes and elements."""
     require_readable(path)
     raw = read_bytes(on_disk(path)).removeprefix(codecs.BOM_UTF8)
     try:
         if b"\0" in raw[:4]:
             raw = decode(raw, f"mesh.file: {path}").encode()
-        return _Reader(raw, path, wanted or Wanted()).content()
+        return _Reader(raw, path, wanted or Wanted()).contents()
     except CaseError as error:
         raise CaseError(f"mesh.file: {path} {error}") from None
     except (ValueError, IndexError, OverflowError, struct.error):
@@ -147,10 +148,10 @@ class _Reader:
         self._groups: dict[tuple[int, int], list[int]] = defaultdict(list)  # by dimension and entity
         self._tags: list[Ints] = [np.empty(0, dtype=np.int64)]
         self._points: list[Floats] = [np.empty((0, 3))]
-        self._blocks: list[Block] = []
+        self._blocks: list[EntityBlock] = []
         self._partitions: set[int] = set()
 
-    def content(self) -> Content:
+    def contents(self) -> GmshContents:
         while heading := _HEADING.search(self._raw, self._at):
             self._at = heading.end()
             self._section(heading[1].decode())
@@ -177,12 +178,13 @@ class _Reader:
             groups = block.groups or self._groups[block.dimension, block.entity]
             blocks.append(block._replace(groups=tuple(dict.fromkeys(map(abs, groups)))))
         used = {(dimension, abs(number)): "" for (dimension, _), own in self._groups.items() for number in own}
-        return Content(tags, points[first], blocks, used | self._names)
+        return GmshContents(tags, points[first], blocks, used | self._names)
 
     def _section(self, name: str) -> None:
-        readers = {
+        parametric = partial(self._nodes_22, parametric=True)
+        readers: dict[str, Callable[[], _Numbers]] = {
             "4": {"Entities": self._entities, "Nodes": self._nodes_41, "Elements": self._elements_41},
-            "2": {"Nodes": self._nodes_22, "ParametricNodes": self._parametric_22, "Elements": self._elements_22},
+            "2": {"Nodes": self._nodes_22, "ParametricNodes": parametric, "Elements": self._elements_22},
         }.get(self._version[:1], {})
         if name in readers:
             end = re.compile(rb"\s*\$End" + name.encode()).match(self._raw, readers[name]().end())
@@ -251,7 +253,7 @@ class _Reader:
         """Each row has an element's number, and then its nodes."""
         dimension, corners, count = _shape(kind)
         if len(rows := rows[:, : 1 + corners].copy()):
-            self._blocks.append(Block(dimension, entity, rows[:, 1:], groups, count > corners, rows[:, 0]))
+            self._blocks.append(EntityBlock(dimension, entity, rows[:, 1:], groups, count > corners, rows[:, 0]))
 
     def _entities(self) -> _Numbers:
         numbers = self._numbers()
@@ -293,9 +295,6 @@ class _Reader:
         self._tags.append(np.array(tags, dtype=np.int64))
         self._points.append(np.reshape(points, (count, 3)))
         return numbers
-
-    def _parametric_22(self) -> _Numbers:
-        return self._nodes_22(parametric=True)
 
     def _elements_22(self) -> _Numbers:
         count, numbers = self._counted()

@@ -9,40 +9,42 @@ from ...grid import Grid
 from ...groups import EMPTY
 from ...making.simplices import fan
 from ..wanted import Wanted
-from .gmsh import Block, Content
+from .gmsh import EntityBlock, GmshContents
 
 _KINDS = ("Point", "Curve", "Surface", "Volume")
-Body = list[tuple[Block, Ints]]  # the blocks of the highest dimension, each with its cells of the grid
+CellBlocks = list[tuple[EntityBlock, Ints]]  # the blocks of the highest dimension, each with its cells of the grid
 
 
-def add_groups(grid: Grid, content: Content, tags: Ints, body: Body, wanted: Wanted) -> tuple[tuple[str, bool], ...]:
+def add_groups(
+    grid: Grid, contents: GmshContents, tags: Ints, cell_blocks: CellBlocks, wanted: Wanted
+) -> tuple[tuple[str, bool], ...]:
     """`tags` has the node of each vertex, in increasing order. Returns the grid's `unnamed_groups`."""
-    for block, cells in body:
-        for label in (label for number in block.groups for label in _labels(content, block.dimension, number)):
+    for block, cells in cell_blocks:
+        for label in (label for number in block.groups for label in _labels(contents, block.dimension, number)):
             if wanted.group(label):
                 grid.cell_groups.setdefault(label, np.zeros(len(grid.cells), dtype=bool))[cells] = True
-    _add_parts(grid, content, tags, body, wanted)
-    filled = {(block.dimension, number) for block in content.blocks for number in block.groups}
-    _note_empty_and_ambiguous(grid, content, filled, wanted)
-    names = [(label, group[0] == grid.dimension) for group in sorted(filled) for label in _labels(content, *group)]
+    _add_parts(grid, contents, tags, cell_blocks, wanted)
+    filled = {(block.dimension, number) for block in contents.blocks for number in block.groups}
+    _note_empty_and_ambiguous(grid, contents, filled, wanted)
+    names = [(label, group[0] == grid.dimension) for group in sorted(filled) for label in _labels(contents, *group)]
     return tuple(dict.fromkeys(name for name in names if not wanted.group(name[0])))
 
 
-def _labels(content: Content, dimension: int, number: int) -> list[str]:
+def _labels(contents: GmshContents, dimension: int, number: int) -> list[str]:
     """The name and the number that select a group."""
-    name = content.names.get((dimension, number), "").strip()
+    name = contents.names.get((dimension, number), "").strip()
     return [label for label in dict.fromkeys([name, str(number)]) if label]
 
 
-def _add_parts(grid: Grid, content: Content, tags: Ints, body: Body, wanted: Wanted) -> None:
+def _add_parts(grid: Grid, contents: GmshContents, tags: Ints, cell_blocks: CellBlocks, wanted: Wanted) -> None:
     """Groups of one name are joined. Gmsh numbers each dimension apart, so a number means the highest that has it."""
     members, highest = defaultdict(list), dict[int, int]()
-    for block in sorted(content.blocks, key=lambda block: -block.dimension):
+    for block in sorted(contents.blocks, key=lambda block: -block.dimension):
         for number in block.groups if block.dimension < grid.dimension else ():
             members[block.dimension, number].append(block)
             highest.setdefault(number, block.dimension)
     for (dimension, number), blocks in members.items():
-        labels = list(filter(wanted.group, _labels(content, dimension, number)))
+        labels = list(filter(wanted.group, _labels(contents, dimension, number)))
         if not (labels := [label for label in labels if label != str(number) or dimension == highest[number]]):
             continue
         pieces = [fan(block.corners).reshape(-1, 3) if dimension == 2 else block.corners for block in blocks]
@@ -56,14 +58,14 @@ def _add_parts(grid: Grid, content: Content, tags: Ints, body: Body, wanted: Wan
         if not attached.all():
             loose = attached.argmin()
             block = blocks[np.searchsorted(np.cumsum([len(piece) for piece in pieces]), loose, side="right")]
-            point = content.points[np.searchsorted(content.tags, nodes[loose]), : grid.dimension].mean(axis=0)
-            fault = _not_embedded(grid, block, point, body)
+            point = contents.points[np.searchsorted(contents.tags, nodes[loose]), : grid.dimension].mean(axis=0)
+            fault = _not_embedded(grid, block, point, cell_blocks)
             grid.group_faults.update({(dimension, label): fault for label in labels})
 
 
-def _not_embedded(grid: Grid, block: Block, point: Floats, body: Body) -> str:
+def _not_embedded(grid: Grid, block: EntityBlock, point: Floats, cell_blocks: CellBlocks) -> str:
     nearest = np.linalg.norm(grid.centres - point, axis=1).argmin()
-    host, kind = next(host.entity for host, cells in body if nearest in cells), _KINDS[grid.dimension]
+    host, kind = next(host.entity for host, cells in cell_blocks if nearest in cells), _KINDS[grid.dimension]
     entity = f"{_KINDS[block.dimension]}{{{block.entity}}}"
     on_a_face = " (`In Surface`, if it lies on one)" if block.dimension < 2 < grid.dimension else ""
     return (
@@ -73,13 +75,13 @@ def _not_embedded(grid: Grid, block: Block, point: Floats, body: Body) -> str:
     )
 
 
-def _note_empty_and_ambiguous(grid: Grid, content: Content, filled: set[tuple[int, int]], wanted: Wanted) -> None:
+def _note_empty_and_ambiguous(grid: Grid, contents: GmshContents, filled: set[tuple[int, int]], wanted: Wanted) -> None:
     cause = "Give it a meshed part of the geometry."
     if not filled:
         cause = "Format 2.2 drops the groups with Mesh.SaveAll. Save it with Mesh.SaveAll = 0, or in format 4.1."
     meanings = defaultdict(list)
-    for dimension, number in sorted(filled | set(content.names)):
-        for label in filter(wanted.group, _labels(content, dimension, number)):
+    for dimension, number in sorted(filled | set(contents.names)):
+        for label in filter(wanted.group, _labels(contents, dimension, number)):
             meanings[dimension < grid.dimension, label].append((dimension, number))  # for a boundary, or for a region
     for (_, label), groups in meanings.items():
         numbered = [group for group in groups if str(group[1]) == label]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....errors import CaseError
 from ...arrays import Ints
-from ..model import CELLS, NODES, Model, add_cells, text_of
+from ..contents import CELLS, NODES, MeshContents, add_cells, text_of
 from ..source import Source
 
 _TYPES = {"vertex": "PO1", "line": "SE2 SE3 SE4", "triangle": "TR3 TR6 TR7", "quad": "QU4 QU8 QU9"}
@@ -19,9 +19,9 @@ _SHAPES = {name: shape for shape, names in _TYPES.items() for name in names.spli
 Families = dict[int, list[str]]  # a family is all that lies in the same groups
 
 
-def read(source: Source) -> Model:
+def read(source: Source) -> MeshContents:
     fields = ["CHA", "PROFILS"] if source.wanted.arrays else []
-    model, file = Model(source), source.hdf5(source.path, "ENS_MAA", "FAS", *fields)
+    contents, file = MeshContents(source), source.hdf5(source.path, "ENS_MAA", "FAS", *fields)
     if len(meshes := list(file.get("ENS_MAA", []))) != 1:
         raise CaseError(f"has {len(meshes)} meshes ({', '.join(meshes) or 'none'}). Export a single one.")
     stored = file["ENS_MAA"][meshes[0]]
@@ -34,22 +34,22 @@ def read(source: Source) -> Model:
     def table(dataset: h5py.Dataset) -> np.ndarray:
         return source.array(dataset).reshape(dataset.attrs["NBR"], -1, order="F")
 
-    places = {"NOE": model.add_points(table(step["NOE/COO"]))}
-    _add_groups(model, of_nodes, step["NOE"], places["NOE"], NODES)
+    places = {"NOE": contents.add_points(table(step["NOE/COO"]))}
+    _add_groups(contents, of_nodes, step["NOE"], places["NOE"], NODES)
     for name, cells in step.get("MAI", {}).items():
         if name not in _SHAPES or "NOD" not in cells:
             raise CaseError(f"has cells of MED type {name}, which cannot be used. Mesh it with standard cells.")
-        places[f"MAI.{name}"] = elements = add_cells(model, _SHAPES[name], table(cells["NOD"]) - 1)
-        _add_groups(model, of_cells, cells, elements, model.blocks[-1].kind.dimension)
+        places[f"MAI.{name}"] = elements = add_cells(contents, _SHAPES[name], table(cells["NOD"]) - 1)
+        _add_groups(contents, of_cells, cells, elements, contents.blocks[-1].kind.dimension)
     for name in chain(*of_nodes.values()):  # those without members too
-        model.declare(name, NODES)
+        contents.declare(name, NODES)
     for name in chain(*of_cells.values()):
-        if model.names.get(name, set()) <= {NODES}:
-            model.declare(name, CELLS)
+        if contents.names.get(name, set()) <= {NODES}:
+            contents.declare(name, CELLS)
     for name, field in file.get("CHA", {}).items() if fields else ():
         if source.wanted.array(name) and len(field):
             _add_field(source, name, field[min(field)], places)
-    return model
+    return contents
 
 
 def _families(source: Source, folder: h5py.Group) -> Families:
@@ -62,13 +62,13 @@ def _families(source: Source, folder: h5py.Group) -> Families:
     }
 
 
-def _add_groups(model: Model, families: Families, holder: h5py.Group, members: Ints, dimension: int) -> None:
-    sets = model.node_sets if dimension == NODES else model.element_sets
+def _add_groups(contents: MeshContents, families: Families, holder: h5py.Group, members: Ints, dimension: int) -> None:
+    sets = contents.node_sets if dimension == NODES else contents.element_sets
     if "FAM" in holder:
-        numbers = model.source.array(holder["FAM"]).reshape(len(members))
+        numbers = contents.source.array(holder["FAM"]).reshape(len(members))
         for number in np.intersect1d(numbers, list(families)).tolist():
             for name in families[number]:
-                if model.declare(name, dimension):
+                if contents.declare(name, dimension):
                     sets[name].append(members[numbers == number])
 
 

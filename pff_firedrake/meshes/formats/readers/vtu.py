@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 
 from ....errors import CaseError
 from ...arrays import Ints, number_rows
-from ..model import Model, add_cells
+from ..contents import MeshContents, add_cells
+from ..markers import MarkerArrays
 from ..source import Source
-from ..tags import Tags
 
 _NAMES = vtk_to_meshio_type | {2: "polyvertex", 4: "polyline", 11: "voxel"}
 # LZMA takes as much memory as its data asks for. Its strongest preset needs 65 MB.
@@ -32,40 +32,43 @@ _UNPACKERS: dict[str, Any] = {
 _JOIN = "Open the whole in ParaView, apply Clean to Grid, and save that."
 
 
-def read(source: Source) -> Model:
-    file, model = _File(source), Model(source)
+def read(source: Source) -> MeshContents:
+    file, contents = _File(source), MeshContents(source)
     if len(pieces := file.root.findall("UnstructuredGrid/Piece")) != 1:
         raise CaseError(f"has {len(pieces)} pieces of an unstructured grid, not one. {_JOIN}")
-    piece, tags = pieces[0], Tags(model)
+    piece, marker_arrays = pieces[0], MarkerArrays(contents)
     if any(file.array(ghosts).any() for ghosts in piece.findall("*/DataArray[@Name='vtkGhostType']")):
         raise CaseError(f"is one rank's part of a mesh. {_JOIN}")
     points = file.array(piece.findall("Points/DataArray")[0])
-    nodes = model.add_points(points.reshape(int(piece.attrib["NumberOfPoints"]), -1))
+    nodes = contents.add_points(points.reshape(int(piece.attrib["NumberOfPoints"]), -1))
     cells = {item.attrib["Name"]: file.array(item).astype(np.int64) for item in piece.findall("Cells/DataArray")}
     if len(cells["types"]) != int(piece.attrib["NumberOfCells"]):
         raise ValueError("cells are missing")
-    elements = _add_cells(model, cells["types"], cells["offsets"], cells["connectivity"])
-    for holder, add, members in ("CellData", tags.on_elements, elements), ("PointData", tags.on_nodes, nodes):
+    elements = _add_cells(contents, cells["types"], cells["offsets"], cells["connectivity"])
+    for holder, add, members in (
+        ("CellData", marker_arrays.on_elements, elements),
+        ("PointData", marker_arrays.on_nodes, nodes),
+    ):
         for item in piece.findall(f"{holder}/DataArray"):
             name, kind = item.get("Name", ""), item.attrib["type"]
             if int(item.get("NumberOfComponents") or 1) != 1 or not re.match("U?Int|Float", kind):
                 source.wanted.array(name, "has several components, or text. Give an array of single numbers.")
             elif source.wanted.array(name) or holder == "CellData" or "Int" in kind:  # else it gives no groups either
                 add(name, file.array(item), members)
-    tags.make_sets()
-    return model
+    marker_arrays.make_sets()
+    return contents
 
 
-def _add_cells(model: Model, types: Ints, ends: Ints, nodes: Ints) -> Ints:
+def _add_cells(contents: MeshContents, types: Ints, ends: Ints, nodes: Ints) -> Ints:
     elements, sizes = np.empty(len(types), dtype=np.int64), np.diff(ends, prepend=0)
     if (sizes < 0).any() or (ends > len(nodes)).any():
         raise ValueError("the offsets of its cells do not increase, or go past the end")
     kinds = np.column_stack([types, sizes])
     for number, size in kinds[number_rows(kinds)[0]].tolist():
-        model.source.spend(len(types))
+        contents.source.spend(len(types))
         chosen = (types == number) & (sizes == size)
         rows = nodes[ends[chosen, None] + np.arange(-size, 0)]
-        elements[chosen] = add_cells(model, _NAMES.get(number, f"VTK {number}"), rows)
+        elements[chosen] = add_cells(contents, _NAMES.get(number, f"VTK {number}"), rows)
     return elements
 
 

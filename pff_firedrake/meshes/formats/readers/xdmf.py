@@ -23,14 +23,16 @@ from numpy.typing import NDArray
 
 from ....errors import CaseError
 from ...arrays import Floats, Ints
-from ..model import Model, add_cells
-from ..reading import beside
-from ..source import ENTRY, Source
-from ..tags import Tags
+from ..contents import MeshContents, add_cells
+from ..markers import MarkerArrays
+from ..source import ENTRY, Source, beside
 from .dolfin import REGIONS
 
 _NUMBERS = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
 _IN_HDF5 = re.compile(r"(.*?):([^:|]*)(?:\|([\d\s:]*))?", re.DOTALL)  # file:/dataset|start:stride:count:shape
+_COUNTED = {1: "polyvertex", 2: "polyline", 3: "polygon"}  # in a mixed topology, their number of nodes follows
+_NAMES = {name.lower(): known for name, known in xdmf_to_meshio_type.items() if name.lower() not in _COUNTED.values()}
+_WIDTHS = num_nodes_per_cell | {"polyvertex": 1, "polyline": 2}
 
 
 class Document:
@@ -120,11 +122,6 @@ def _is_being_written(path: Path) -> bool:
     return False
 
 
-_COUNTED = {1: "polyvertex", 2: "polyline", 3: "polygon"}  # in a mixed topology, their number of nodes follows
-_NAMES = {name.lower(): known for name, known in xdmf_to_meshio_type.items() if name.lower() not in _COUNTED.values()}
-_WIDTHS = num_nodes_per_cell | {"polyvertex": 1, "polyline": 2}
-
-
 def companions(source: Source) -> list[Path]:
     documents = _documents(source)
     heavy = [
@@ -138,28 +135,28 @@ def companions(source: Source) -> list[Path]:
     return [*(document.path for document in documents), *filter(None, heavy)]
 
 
-def read(source: Source) -> Model:
-    model = Model(source)
-    tags, known, documents = Tags(model), dict[Element, Ints](), _documents(source)
+def read(source: Source) -> MeshContents:
+    contents = MeshContents(source)
+    marker_arrays, known, documents = MarkerArrays(contents), dict[Element, Ints](), _documents(source)
     for document in documents:
         for grid in _grids(document, document.root, set()):
             topology = document.children(grid, "Topology")[0]
             if topology not in known:
-                known[topology] = _add_elements(model, document, topology)
+                known[topology] = _add_elements(contents, document, topology)
             for geometry in document.children(grid, "Geometry")[:1]:
-                _add_points(model, _points(document, geometry), f"'{grid.get('Name', '')}' of {document.path.name}")
+                _add_points(contents, _points(document, geometry), f"'{grid.get('Name', '')}' of {document.path.name}")
             for attribute in document.children(grid, "Attribute"):
-                _add_attribute(model, tags, document, attribute, known[topology])
-    if model.dimension == 1:
+                _add_attribute(contents, marker_arrays, document, attribute, known[topology])
+    if contents.dimension == 1:
         raise CaseError(
             "has lines alone. If they mark the edges of a mesh NAME.xdmf, call this file NAME_facet_region.xdmf, and "
             "name that mesh."
         )
-    tags.make_sets()
+    marker_arrays.make_sets()
     for document in documents:
         for name in filter(None, (entry.get("Name") for entry in document.root.iter("Set"))):
-            model.refuse(name, "is an XDMF Set, which is not read. Save it as an Attribute of whole numbers.")
-    return model
+            contents.refuse(name, "is an XDMF Set, which is not read. Save it as an Attribute of whole numbers.")
+    return contents
 
 
 def _documents(source: Source) -> list[Document]:
@@ -188,14 +185,14 @@ def _points(document: Document, geometry: Element) -> Floats:
     return np.pad(points.astype(float), [(0, 0), (0, 3 - points.shape[1])])
 
 
-def _add_points(model: Model, points: Floats, grid: str) -> None:
-    if not len(model.points):
-        model.add_points(points)
-    elif not np.array_equal(points, model.points):
+def _add_points(contents: MeshContents, points: Floats, grid: str) -> None:
+    if not len(contents.points):
+        contents.add_points(points)
+    elif not np.array_equal(points, contents.points):
         raise CaseError(f"has the grid {grid} on other points than its first. Save one mesh, and its markers with it.")
 
 
-def _add_elements(model: Model, document: Document, topology: Element) -> Ints:
+def _add_elements(contents: MeshContents, document: Document, topology: Element) -> Ints:
     name = topology.get("TopologyType", topology.get("Type", "")).lower()
     if "mesh" in name:
         raise CaseError(f"has a topology of the type {name}. Save it as an unstructured grid.")
@@ -204,7 +201,7 @@ def _add_elements(model: Model, document: Document, topology: Element) -> Ints:
     if name != "mixed":
         name = _NAMES.get(name, name)
         width = nodes.shape[1] if nodes.ndim == 2 and nodes.shape[1] > 1 else topology.get("NodesPerElement", 0)
-        return add_cells(model, name, nodes.reshape(-1, int(width) or _WIDTHS.get(name, 1)) - base)
+        return add_cells(contents, name, nodes.reshape(-1, int(width) or _WIDTHS.get(name, 1)) - base)
     flat, at, count, alike = nodes.ravel().tolist(), 0, 0, defaultdict(list)
     while at < len(flat):
         name = _COUNTED.get(flat[at]) or xdmf_idx_to_meshio_type.get(flat[at])
@@ -213,28 +210,30 @@ def _add_elements(model: Model, document: Document, topology: Element) -> Ints:
         start, width = (at + 2, flat[at + 1]) if flat[at] in _COUNTED else (at + 1, _WIDTHS[name])
         if not 0 < width <= len(flat) - start:
             raise ValueError("a cell has too few nodes")
-        model.source.spend(10)
+        contents.source.spend(10)
         alike[name, width].append((count, start))
         at, count = start + width, count + 1
     elements = np.empty(count, dtype=np.int64)
     for (name, width), found in alike.items():
         positions, starts = np.transpose(found)
-        elements[positions] = add_cells(model, name, nodes.ravel()[starts[:, None] + np.arange(width)] - base)
+        elements[positions] = add_cells(contents, name, nodes.ravel()[starts[:, None] + np.arange(width)] - base)
     return elements
 
 
-def _add_attribute(model: Model, tags: Tags, document: Document, attribute: Element, elements: Ints) -> None:
+def _add_attribute(
+    contents: MeshContents, marker_arrays: MarkerArrays, document: Document, attribute: Element, elements: Ints
+) -> None:
     name, centre = attribute.get("Name", ""), attribute.get("Center", "Node")
     items = document.children(attribute, "DataItem")
     kind = attribute.get("AttributeType", attribute.get("Type", "Scalar"))
     if centre == "Grid":
         return
     if kind.lower() not in ("scalar", "none", ""):  # VTK and OpenGeoSys write None for arrays of every kind
-        model.source.wanted.array(name, "is no scalar. Give an array of single numbers.")
+        contents.source.wanted.array(name, "is no scalar. Give an array of single numbers.")
     elif centre not in ("Cell", "Node") or len(items) != 1 or items[0].get("ItemType", "Uniform") != "Uniform":
-        model.refuse(name, "is not a plain array on cells or nodes. Save markers on a grid of the marked cells.")
-        model.source.wanted.array(name, "is not a plain array on cells or nodes. Save it as one.")
+        contents.refuse(name, "is not a plain array on cells or nodes. Save markers on a grid of the marked cells.")
+        contents.source.wanted.array(name, "is not a plain array on cells or nodes. Save it as one.")
     elif centre == "Cell":
-        tags.on_elements(name, document.array(items[0]), elements)
+        marker_arrays.on_elements(name, document.array(items[0]), elements)
     else:
-        tags.on_nodes(name, document.array(items[0]), np.arange(len(model.points)))
+        marker_arrays.on_nodes(name, document.array(items[0]), np.arange(len(contents.points)))

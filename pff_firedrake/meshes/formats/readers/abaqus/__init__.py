@@ -16,11 +16,11 @@ from scipy.spatial.transform import Rotation
 from .....case.encodings import as_text
 from .....errors import CaseError, warn
 from ....arrays import Floats
-from ...model import Kind, Model
+from ...contents import Kind, MeshContents
 from ...source import ENTRY, Source
 from .cards import GENERATORS, Card, read_cards
 from .elements import KINDS, Scope
-from .sets import Named
+from .sets import SetReader
 
 # Abaqus/CAE writes a right angle as 89.9999990194245, which would tilt a plane mesh out of its plane.
 WHOLE_DEGREES = 1e-5
@@ -32,8 +32,8 @@ def companions(source: Source) -> list[Path]:
     return read_cards(source)[1]
 
 
-def read(source: Source) -> Model:
-    cards, model, name = read_cards(source)[0], Model(source), as_text(source.path.name)
+def read(source: Source) -> MeshContents:
+    cards, contents, name = read_cards(source)[0], MeshContents(source), as_text(source.path.name)
     if not any(card.keyword == "NODE" for card in cards):
         raise CaseError("has no *NODE, so it is not an Abaqus mesh. Write one with Job > Write Input in Abaqus/CAE.")
     if odd := [card for card in cards if card.unknown]:
@@ -45,22 +45,22 @@ def read(source: Source) -> Model:
     users, scopes = _user_elements(cards), {}
     for label, instance, own in _instances(cards):
         source.spend(sum(ENTRY + 10 * len(card.lines) + sum(map(len, card.lines)) // 4 for card in own))
-        scopes[label] = Scope(model, own, users, partial(_placed, instance))
-    Named(model, scopes).hand_over()
+        scopes[label] = Scope(contents, own, users, partial(_placed, instance))
+    SetReader(contents, scopes).add_to_contents()
 
     if left_out := sum((scope.left_out for scope in scopes.values()), Counter[str]()):
         listed = ", ".join(f"{count:,} {kind}" for kind, count in left_out.items())
-        if model.dimension < 2:
+        if contents.dimension < 2:
             raise CaseError(f"has no cells, only elements that are not read ({listed}). Use CPS, CPE, CAX or C3D.")
         warn(f"mesh.file: {name} has elements that are left out ({listed}). Only plane and solid elements make cells.")
     if users:
         warn(f"mesh.file: the user elements of {name} ({', '.join(users)}) are read as cells with as many nodes.")
-    starts = {block.first for block in model.body}
+    starts = {block.first for block in contents.cell_blocks}
     if len(bodies := [label for label, scope in scopes.items() if not starts.isdisjoint(scope.starts)]) > 1:
         warn(f"mesh.file: the {len(bodies)} instances of {name} share no nodes, so nothing joins them. Merge them.")
     elif joints := [text for keyword, text in _JOINTS.items() if any(card.keyword == keyword for card in cards)]:
         warn(f"mesh.file: {name} has {' and '.join(joints)}, which is ignored. Only shared nodes join cells.")
-    return model
+    return contents
 
 
 def _user_elements(cards: list[Card]) -> dict[str, tuple[Kind, int]]:

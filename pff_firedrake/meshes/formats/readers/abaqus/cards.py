@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from .....case.encodings import as_text, decode
 from .....errors import CaseError
 from ....arrays import Floats
-from ...reading import beside
-from ...source import ENTRY, Source
+from ...source import ENTRY, Source, beside
 
 # The capitals are the shortest start that no other keyword of Abaqus is taken to have. Then come the parameters.
 _READ = {
@@ -53,6 +52,8 @@ VALUES = {
     ],
     ("SURFACE", "COMBINE"): ["UNION", "INTERSECTION", "DIFFERENCE"],
 }
+_FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
+_WITH_INPUT = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
 
 
 def plain(word: str) -> str:
@@ -68,10 +69,6 @@ def keywords(word: str) -> list[str]:
     """What a keyword may stand for. One that does not concern the mesh stands for itself."""
     found = [] if word in _WHOLE else meanings(word, list(_SHORTEST))
     return [*found, "another keyword"] if found and len(word) < _SHORTEST[found[0]] else found or [word]
-
-
-_FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
-_WITH_INPUT = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
 
 
 @dataclass
@@ -146,9 +143,9 @@ def _read(source: Source, path: Path, parents: tuple[Path, ...], cards: list[Car
                     cards[-1].included[name] = lines
         elif not line.startswith("**"):
             source.spend(ENTRY)
-            following = number
-            while line.endswith(",") and following < len(lines) and _goes_on(lines[following]):
-                line, lines[following], following = line + lines[following], "", following + 1
+            next_line = number
+            while line.endswith(",") and next_line < len(lines) and _goes_on(lines[next_line]):
+                line, lines[next_line], next_line = line + lines[next_line], "", next_line + 1
             card = _card(line, f"line {number}" + (f" of {name}" if parents else ""), quote=not parents)
             if card.keyword != "INCLUDE":
                 cards.append(card)

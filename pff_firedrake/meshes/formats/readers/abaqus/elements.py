@@ -10,7 +10,19 @@ from collections.abc import Callable
 import numpy as np
 
 from ....arrays import Floats, Ints
-from ...model import HEXAHEDRON, LINE, POINT, PRISM, PYRAMID, QUADRILATERAL, TETRAHEDRON, TRIANGLE, Kind, Model, joined
+from ...contents import (
+    HEXAHEDRON,
+    LINE,
+    POINT,
+    PRISM,
+    PYRAMID,
+    QUADRILATERAL,
+    TETRAHEDRON,
+    TRIANGLE,
+    Kind,
+    MeshContents,
+    joined,
+)
 from .cards import Card
 
 # By dimension and number of nodes.
@@ -33,6 +45,8 @@ _FAMILIES = {
     1: r"T[23]D|R2D|RB[23]D|RAX|DC1D",
 }
 _OTHERS = {"STRI65": (TRIANGLE, 6), "MASS": (POINT, 1), "ROTARYI": (POINT, 1)}
+LEFT_OUT = -2  # in place of an element of a type that is not read
+MISSING = -1
 
 
 def is_beam(name: str) -> bool:
@@ -49,10 +63,6 @@ def kind_of(name: str) -> tuple[Kind, int] | None:
         if found and (dimension, int(found[1])) in KINDS:
             return KINDS[dimension, int(found[1])], int(found[1])
     return _OTHERS.get(name)
-
-
-LEFT_OUT = -2  # in place of an element of a type that is not read
-MISSING = -1
 
 
 class Labels:
@@ -78,15 +88,19 @@ class Scope:
     """Adds what `cards` define to the model. `users` are the *USER ELEMENT types, and `placed` moves the nodes."""
 
     def __init__(
-        self, model: Model, cards: list[Card], users: dict[str, tuple[Kind, int]], placed: Callable[[Floats], Floats]
+        self,
+        contents: MeshContents,
+        cards: list[Card],
+        users: dict[str, tuple[Kind, int]],
+        placed: Callable[[Floats], Floats],
     ) -> None:
-        self.cards, self._model, self._users = cards, model, users
+        self.cards, self._contents, self._users = cards, contents, users
         self.left_out: Counter[str] = Counter()
         self.implied: list[tuple[str, str, Ints]] = []  # from NSET= on *NODE and ELSET= on *ELEMENT
         self.labels = {"NSET": self._nodes(placed)}
-        first = len(model.blocks)
+        first = len(contents.blocks)
         self.labels["ELSET"] = self._elements()
-        self.starts = [block.first for block in model.blocks[first:]]
+        self.starts = [block.first for block in contents.blocks[first:]]
 
     def _nodes(self, placed: Callable[[Floats], Floats]) -> Labels:
         origin, axes, tables, named = np.zeros(3), np.eye(3), [np.empty((0, 4))], []
@@ -101,7 +115,7 @@ class Scope:
                 if "NSET" in card.options:
                     named.append((card.option("NSET"), table[:, 0].astype(np.int64)))
         table = np.concatenate(tables)
-        nodes = Labels(table[:, 0].astype(np.int64), self._model.add_points(placed(table[:, 1:])))
+        nodes = Labels(table[:, 0].astype(np.int64), self._contents.add_points(placed(table[:, 1:])))
         self.implied += [("NSET", name, nodes.find(labels)) for name, labels in named]
         return nodes
 
@@ -140,7 +154,7 @@ class Scope:
         if (nodes == MISSING).any():
             node = str(table[:, 1:][nodes == MISSING][0])
             raise card.error(f"with {card.shown(node, f'node {node}')}, which no *NODE defines", "Define it.")
-        return table[:, 0], self._model.add(kind, nodes[:, [0, 2, 1]] if (kind, count) == (LINE, 3) else nodes)
+        return table[:, 0], self._contents.add(kind, nodes[:, [0, 2, 1]] if (kind, count) == (LINE, 3) else nodes)
 
 
 def _system(card: Card) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ....arrays import Ints, number_rows
-from ...model import CELLS, NODES, Model, joined
+from ...contents import CELLS, NODES, MeshContents, joined
 from ...source import ENTRY
 from ...wanted import stem
 from .cards import Card
@@ -16,7 +16,7 @@ from .elements import LEFT_OUT, MISSING, SIDES, Scope
 _WHAT = {"NSET": "node", "ELSET": "element"}
 
 
-class _Unread(Exception):
+class _UnreadableSet(Exception):
     """Why a set is not what the file means by it."""
 
 
@@ -28,19 +28,19 @@ class _Set:
     fault: str = ""
 
 
-class Named:
+class SetReader:
     """The kinds are NSET, ELSET, SURFACE and NODES, which is a surface of nodes."""
 
-    def __init__(self, model: Model, scopes: dict[str, Scope]) -> None:
-        self._model, self._scopes = model, {name.upper(): scope for name, scope in scopes.items()}
+    def __init__(self, contents: MeshContents, scopes: dict[str, Scope]) -> None:
+        self._contents, self._scopes = contents, {name.upper(): scope for name, scope in scopes.items()}
         self._sets: dict[tuple[str, str], _Set] = {}
-        self._dimensions = {block.kind.dimension for block in model.blocks} or {CELLS}
+        self._dimensions = {block.kind.dimension for block in contents.blocks} or {CELLS}
         kinds = ("ELSET", "NSET", "SURFACE")
         cards = {
             instance: [card for keyword in kinds for card in scope.cards if card.keyword == keyword]
             for instance, scope in scopes.items()
         }
-        self._needed = _needed([card for own in cards.values() for card in own], model.source.wanted.stems())
+        self._needed = _needed([card for own in cards.values() for card in own], contents.source.wanted.stems())
         for instance, scope in scopes.items():
             for kind, name, members in scope.implied:
                 self._set(kind, instance, name).members.append(members)
@@ -62,9 +62,9 @@ class Named:
             return
         try:
             if source.upper() not in self._scopes:
-                raise _Unread(f"names the instance {source}, which the file does not have. Correct the name.")
+                raise _UnreadableSet(f"names the instance {source}, which the file does not have. Correct the name.")
             target.members.append(self._surface(source, card) if kind == "SURFACE" else self._list(source, card))
-        except _Unread as fault:
+        except _UnreadableSet as fault:
             target.fault = f"is defined in {card.place}, and {fault}"
 
     def _list(self, instance: str, card: Card) -> Ints:
@@ -72,8 +72,8 @@ class Named:
         if kind == "SURFACE":
             return self._members(card, "NSET", instance, [row[0] for row in rows if row])
         if kind == "NSET" and "ELSET" in card.options:
-            elements = _read_ones(self._members(card, "ELSET", instance, [card.option("ELSET")]))
-            return joined([block.nodes[own].ravel() for block, own in self._model.by_block(elements)])
+            elements = _require_read(self._members(card, "ELSET", instance, [card.option("ELSET")]))
+            return joined([block.nodes[own].ravel() for block, own in self._contents.by_block(elements)])
         if "GENERATE" in card.options:
             labels, ranges = self._scopes[instance.upper()].labels[kind], card.table(3).astype(np.int64).tolist()
             return self._union(labels.between(first, last or first, step or 1) for first, last, step in ranges)
@@ -83,7 +83,7 @@ class Named:
         """Each member once, or a set that lists itself would grow without end."""
         found = []
         for piece in pieces:
-            self._model.source.spend(ENTRY // 10 + len(piece))
+            self._contents.source.spend(ENTRY // 10 + len(piece))
             found.append(piece)
         return np.unique(joined(found))
 
@@ -95,9 +95,9 @@ class Named:
             if kind in _WHAT and last.isdecimal() and owner in self._scopes:
                 numbers[owner].append(int(last))
             elif (other := self._sets.get((kind, _full(instance, entry).upper()))) is None:
-                raise _Unread(f"has {card.shown(entry)}, which is not defined before it. Define that first.")
+                raise _UnreadableSet(f"has {card.shown(entry)}, which is not defined before it. Define that first.")
             elif other.fault:
-                raise _Unread(f"has {card.shown(entry)}, which {other.fault}")
+                raise _UnreadableSet(f"has {card.shown(entry)}, which {other.fault}")
             else:
                 other.members = [self._union(other.members)]
                 found += other.members
@@ -106,7 +106,7 @@ class Named:
             if (own == MISSING).any():
                 label = str(labels[(own == MISSING).argmax()])
                 shown = card.shown(label, f"{_WHAT[kind]} {label}")
-                raise _Unread(f"has {shown}, which the file does not define. Take it out of the set.")
+                raise _UnreadableSet(f"has {shown}, which the file does not define. Take it out of the set.")
         return self._union(found)
 
     def _surface(self, instance: str, card: Card) -> Ints:
@@ -114,44 +114,44 @@ class Named:
         if options.get("COMBINE") == "UNION":
             return self._members(card, "SURFACE", instance, [entry for row in rows for entry in row if entry])
         if options.get("TYPE", "ELEMENT") != "ELEMENT" or {"COMBINE", "CROP"} & {*options}:
-            raise _Unread("is analytical, cut or cropped, which is not read. List the faces of its elements.")
+            raise _UnreadableSet("is analytical, cut or cropped, which is not read. List the faces of its elements.")
         entries = defaultdict(list)
         for entry, side, *_ in rows:
             entries[side.upper()].append(entry)
-        chosen = {side: _read_ones(self._members(card, "ELSET", instance, own)) for side, own in entries.items()}
+        chosen = {side: _require_read(self._members(card, "ELSET", instance, own)) for side, own in entries.items()}
         return joined([sides for side, elements in chosen.items() for sides in self._sides(card, elements, side)])
 
     def _sides(self, card: Card, elements: Ints, side: str) -> list[Ints]:
-        model, found = self._model, []
-        for block, rows in model.by_block(elements):
+        contents, found = self._contents, []
+        for block, rows in contents.by_block(elements):
             table = SIDES.get(block.kind, [])
-            if side in ("", "SPOS", "SNEG") and block.kind.dimension < model.dimension:
+            if side in ("", "SPOS", "SNEG") and block.kind.dimension < contents.dimension:
                 found.append(block.first + rows)
             elif side[:1] in ("S", "E") and side[1:].isdecimal() and 0 < int(side[1:]) <= len(table):
                 if side[0] == "E" and block.kind.dimension == 3:
-                    raise _Unread("has edges of solid elements, which are not read. Use a node set.")
-                found.append(model.add_sides(block, rows, table[int(side[1:]) - 1]))
+                    raise _UnreadableSet("has edges of solid elements, which are not read. Use a node set.")
+                found.append(contents.add_sides(block, rows, table[int(side[1:]) - 1]))
             elif not side:
-                found += [model.add_sides(block, rows[self._free(block.nodes[rows][:, own])], own) for own in table]
+                found += [contents.add_sides(block, rows[self._free(block.nodes[rows][:, own])], own) for own in table]
             else:
                 shown = card.shown(side, f"the side {side}")
-                raise _Unread(f"has {shown}, which is no facet of its cells. Use S1, S2 and so on.")
+                raise _UnreadableSet(f"has {shown}, which is no facet of its cells. Use S1, S2 and so on.")
         return found
 
     def _free(self, facets: Ints) -> Ints:
         """Which of them belong to one cell alone."""
-        body, width = self._model.body, facets.shape[1]
-        self._model.source.spend(ENTRY + 10 * len(self._model.blocks) + self._model.count // 10)
+        blocks, width = self._contents.cell_blocks, facets.shape[1]
+        self._contents.source.spend(ENTRY + 10 * len(self._contents.blocks) + self._contents.count // 10)
         listed = [facets[:0]]
-        for kind in {block.kind for block in body}:
-            cells = np.concatenate([block.corners for block in body if block.kind == kind])
+        for kind in {block.kind for block in blocks}:
+            cells = np.concatenate([block.corners for block in blocks if block.kind == kind])
             cells = cells[np.isin(cells, facets).any(axis=1)]
             cells = cells[number_rows(np.sort(cells, axis=1))[0]]
             listed += [cells[:, own] for own in SIDES[kind] if len(own) == width]
         number = number_rows(np.sort(np.concatenate([facets, *listed]), axis=1))[1]
         return np.flatnonzero(np.bincount(number[len(facets) :])[number[: len(facets)]] == 1)
 
-    def hand_over(self) -> None:
+    def add_to_contents(self) -> None:
         """A set of an instance also goes by its bare name, unless others have that too."""
         owners: dict[tuple[bool, str], dict[str, str]] = defaultdict(dict)
         for (kind, _), entry in self._sets.items():
@@ -159,7 +159,7 @@ class Named:
         spellings: dict[str, str] = {}
         for (kind, _), entry in self._sets.items():
             rivals, labels = owners[kind == "ELSET", entry.name.upper()], [_full(entry.instance, entry.name)]
-            faults = self._model.cell_faults if kind == "ELSET" else self._model.part_faults
+            faults = self._contents.cell_faults if kind == "ELSET" else self._contents.part_faults
             bare = spellings.setdefault(entry.name.upper(), entry.name)
             if entry.instance and len(rivals) == 1:
                 labels.insert(0, bare)
@@ -169,20 +169,20 @@ class Named:
                 self._put(kind, spellings.setdefault(label.upper(), label), entry)
 
     def _put(self, kind: str, label: str, entry: _Set) -> None:
-        model, dimensions = self._model, {NODES}
+        contents, dimensions = self._contents, {NODES}
         if kind == "ELSET":  # one that has not been read could have any
-            dimensions = model.dimensions(joined(entry.members)) if self._is_needed(label) else self._dimensions
-        if not model.declare(label, *dimensions):
+            dimensions = contents.dimensions(joined(entry.members)) if self._is_needed(label) else self._dimensions
+        if not contents.declare(label, *dimensions):
             return
         try:
             if entry.fault:
-                raise _Unread(entry.fault)
-            members = _read_ones(joined(entry.members))
-            (model.node_sets if kind in ("NSET", "NODES") else model.element_sets)[label].append(members)
-        except _Unread as fault:
-            (model.cell_faults if kind == "ELSET" else model.part_faults)[label] = str(fault)
+                raise _UnreadableSet(entry.fault)
+            members = _require_read(joined(entry.members))
+            (contents.node_sets if kind in ("NSET", "NODES") else contents.element_sets)[label].append(members)
+        except _UnreadableSet as fault:
+            (contents.cell_faults if kind == "ELSET" else contents.part_faults)[label] = str(fault)
             if kind == "ELSET" and ("NSET", _full(entry.instance, entry.name).upper()) not in self._sets:
-                model.part_faults.setdefault(label, str(fault))
+                contents.part_faults.setdefault(label, str(fault))
 
 
 def _name(card: Card) -> str:
@@ -203,7 +203,9 @@ def _full(instance: str, name: str) -> str:
     return f"{instance}.{name}" if instance else name
 
 
-def _read_ones(elements: Ints) -> Ints:
+def _require_read(elements: Ints) -> Ints:
     if (elements == LEFT_OUT).any():
-        raise _Unread("has elements of a type that is left out. Use a set of solid or plane elements, or of nodes.")
+        raise _UnreadableSet(
+            "has elements of a type that is left out. Use a set of solid or plane elements, or of nodes."
+        )
     return elements

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Ints
-from .model import NODES, Model, joined
+from .contents import NODES, MeshContents, joined
 from .source import ENTRY
 
 MOST_VALUES = 1000  # an array with more different values is a numbering
@@ -14,11 +14,11 @@ FEW = 50  # more values than this are a numbering, if no two are the same
 _BOOKKEEPING = ("gmsh:dim_tags", "gmsh:geometrical", "vtk")
 
 
-class Tags:
+class MarkerArrays:
     """The value 3 of the array `marker` gives the set `marker:3`, and `3` unless another array has it elsewhere."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, self._wanted = model, model.source.wanted
+    def __init__(self, contents: MeshContents) -> None:
+        self._contents, self._wanted = contents, contents.source.wanted
         self._found: dict[int, dict[tuple[str, int], list[Ints]]] = defaultdict(lambda: defaultdict(list))
 
     def on_nodes(self, name: str, values: ArrayLike, nodes: Ints) -> None:
@@ -31,8 +31,8 @@ class Tags:
     def on_elements(self, name: str, values: ArrayLike, elements: Ints) -> None:
         if self._wanted.array(name):
             self._wanted.add(name, values, elements, on_nodes=False)
-        blocks = self._model.blocks
-        self._model.source.spend(len(blocks) + len(elements))
+        blocks = self._contents.blocks
+        self._contents.source.spend(len(blocks) + len(elements))
         block = np.searchsorted([block.first for block in blocks], elements, side="right") - 1
         self._add(name, values, elements, np.array([block.kind.dimension for block in blocks], int)[block])
 
@@ -42,7 +42,7 @@ class Tags:
             return
         if values.size != len(members):
             fault = f"has {values.size:,} values for {len(members):,} places. Save the file again."
-            return self._model.refuse(name, fault)
+            return self._contents.refuse(name, fault)
         values = values.ravel()
         if values.dtype.kind == "f" and not ((values == values.round()) & (abs(values) < 2**53)).all():
             return
@@ -50,20 +50,20 @@ class Tags:
         distinct = np.unique(values)
         if len(distinct) > MOST_VALUES or len(distinct) == len(values) > FEW:
             fault = f"is an array with {len(distinct):,} different values, so it is taken for a numbering. Use fewer."
-            return self._model.refuse(name, fault)
+            return self._contents.refuse(name, fault)
         for dimension in np.unique(dimensions).tolist():
             own, places = values[dimensions == dimension], members[dimensions == dimension]
             for value in np.unique(own).tolist():
-                self._model.source.spend(ENTRY // 10)
+                self._contents.source.spend(ENTRY // 10)
                 found = self._found[value][name, dimension]
                 if self._wanted.group(str(value)) or self._wanted.group(f"{name}:{value}"):
                     found.append(places[own == value])
 
     def make_sets(self) -> None:
-        model, top = self._model, self._model.dimension
+        contents, top = self._contents, self._contents.dimension
         for value, found in sorted(self._found.items()):
             cells, parts = [key for key in found if key[1] == top], [key for key in found if key[1] < top]
-            for keys, faults in (cells, model.cell_faults), (parts, model.part_faults):
+            for keys, faults in (cells, contents.cell_faults), (parts, contents.part_faults):
                 for name, dimension in _highest(keys, each=True):
                     self._put(f"{name}:{value}", dimension, found[name, dimension])
                 rivals = _highest(keys, each=False)
@@ -76,12 +76,14 @@ class Tags:
     def _content(self, dimension: int, members: list[Ints]) -> frozenset[int | frozenset[int]]:
         if dimension == NODES:
             return frozenset(joined(members).tolist())
-        chosen = self._model.by_block(joined(members))
+        chosen = self._contents.by_block(joined(members))
         return frozenset(frozenset(row) for block, rows in chosen for row in block.corners[rows].tolist())
 
     def _put(self, label: str, dimension: int, members: list[Ints]) -> None:
-        if self._model.declare(label, dimension):
-            (self._model.node_sets if dimension == NODES else self._model.element_sets)[label].append(joined(members))
+        if self._contents.declare(label, dimension):
+            (self._contents.node_sets if dimension == NODES else self._contents.element_sets)[label].append(
+                joined(members)
+            )
 
 
 def _highest(keys: list[tuple[str, int]], each: bool) -> list[tuple[str, int]]:

@@ -32,7 +32,7 @@ POINT, LINE, TRIANGLE, QUADRILATERAL = Kind(0, 1), Kind(1, 2), Kind(2, 3), Kind(
 TETRAHEDRON, PYRAMID, PRISM, HEXAHEDRON = Kind(3, 4), Kind(3, 5), Kind(3, 6), Kind(3, 8)
 
 
-class Block(NamedTuple):
+class ElementBlock(NamedTuple):
     """Elements of one kind. They are numbered through all blocks."""
 
     kind: Kind
@@ -48,13 +48,13 @@ class Block(NamedTuple):
         return self.nodes.shape[1] > self.kind.corners
 
 
-class Model:
+class MeshContents:
     """Nodes and elements count from 0. A side set is a set of elements that the reader has added for its sides."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
         self.points: Floats = np.empty((0, 3))
-        self.blocks: list[Block] = []
+        self.blocks: list[ElementBlock] = []
         self.count = self.dimension = 0  # of elements, and their highest
         self.names: dict[str, set[int]] = {}  # of all sets, with their dimensions. Only wanted ones get members.
         self.node_sets: dict[str, list[Ints]] = defaultdict(list)
@@ -64,7 +64,7 @@ class Model:
         self.part_faults: dict[str, str] = {}
 
     @property
-    def body(self) -> list[Block]:
+    def cell_blocks(self) -> list[ElementBlock]:
         return [block for block in self.blocks if block.kind.dimension == self.dimension]
 
     def declare(self, label: str, *dimensions: int) -> bool:
@@ -90,16 +90,16 @@ class Model:
                 raise ValueError("an element has too few nodes")
             self.source.spend(np.size(nodes) * (4 if kind.corners > 4 else 1))  # it will be split
             self.dimension = max(self.dimension, kind.dimension)
-            self.blocks.append(Block(kind, np.asarray(nodes, np.int64), self.count))
+            self.blocks.append(ElementBlock(kind, np.asarray(nodes, np.int64), self.count))
         self.count += len(nodes)
         return np.arange(self.count - len(nodes), self.count)
 
-    def add_sides(self, block: Block, rows: Ints, corners: Sequence[int]) -> Ints:
+    def add_sides(self, block: ElementBlock, rows: Ints, corners: Sequence[int]) -> Ints:
         """One side of some elements, as elements."""
         kind = Kind(min(len(corners) - 1, 2), len(corners))
         return self.add(kind, block.nodes[rows][:, corners])
 
-    def by_block(self, elements: Ints) -> Iterator[tuple[Block, Ints]]:
+    def by_block(self, elements: Ints) -> Iterator[tuple[ElementBlock, Ints]]:
         """The rows that some elements have in each block."""
         elements = np.unique(elements[elements < self.count])
         start = np.searchsorted(elements, 0)
@@ -112,7 +112,7 @@ class Model:
     def refuse(self, name: str, fault: str) -> None:
         self.cell_faults[name] = self.part_faults[name] = fault
 
-    def require_whole(self) -> None:
+    def validate(self) -> None:
         if self.dimension < 2:
             raise CaseError("has no triangles or quadrilaterals, and no solid cells. Mesh the body, and save it again.")
         if not (abs(self.points) < HUGE).all():
@@ -141,7 +141,7 @@ _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()
 _POLY = {("polyvertex", 1): POINT, ("polyline", 2): LINE, ("polygon", 3): TRIANGLE, ("polygon", 4): QUADRILATERAL}
 
 
-def add_cells(model: Model, name: str, nodes: Ints) -> Ints:
+def add_cells(contents: MeshContents, name: str, nodes: Ints) -> Ints:
     width = nodes.shape[1]
     kind = _POLY.get((name, width)) or _KINDS.get(re.sub(r"^vtk_lagrange_|_?\d+$", "", name.lower()))
     if kind is None:
@@ -150,4 +150,4 @@ def add_cells(model: Model, name: str, nodes: Ints) -> Ints:
             "tetrahedra, or apply ParaView's Tetrahedralize."
         )
     lattice = name in ("pixel", "voxel")  # their corners do not go round
-    return model.add(kind, nodes[:, AROUND[:width]] if lattice else nodes)
+    return contents.add(kind, nodes[:, AROUND[:width]] if lattice else nodes)
