@@ -1,4 +1,4 @@
-"""What can go wrong, in the terms a user meets it."""
+"""The package's exceptions and warnings, and helpers for their messages."""
 
 import errno
 import re
@@ -19,7 +19,7 @@ class SolveError(RuntimeError):
 
 
 class Hopeless(SolveError):
-    """A failure that smaller steps would not mend."""
+    """A failure of a solve that cutting the load step would not mend."""
 
 
 class NoEquilibrium(Hopeless):
@@ -27,7 +27,7 @@ class NoEquilibrium(Hopeless):
 
 
 class OutOfMemory(MemoryError):
-    """While a file is read. The message names it, and the fix."""
+    """Memory ran out while a file was read. The message names the file and the fix."""
 
 
 class CaseWarning(UserWarning):
@@ -39,13 +39,13 @@ def warn(message: str) -> None:
 
 
 def lacks_memory(error: Exception) -> bool:
-    """Whether a parser failed for that reason, and not through a fault of its file."""
+    """Whether a parser failed for lack of memory, and not through a fault of its file."""
     is_coded = isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM
     return is_coded or bool(_NO_MEMORY.search(str(error)))
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """The fix for a name that is not among `known`."""
+    """The advice for a name that is not among `known`: the closest one, and all choices."""
     by_lower = {candidate.lower(): candidate for candidate in known}
     if not by_lower:
         return "There are none to choose from."

@@ -1,7 +1,4 @@
-"""The memory that this process may use: the machine's, a container's or a Slurm job's.
-
-What a mesh costs to solve on, and how much the memory at hand and PETSc's 32-bit indices can take.
-"""
+"""Estimates the memory that a mesh needs, and refuses one that the machine or PETSc's 32-bit indices cannot take."""
 
 import os
 from collections.abc import Iterator
@@ -26,7 +23,7 @@ class CellShape(Protocol):
 
 
 class Cost(NamedTuple):
-    """Low estimates, by cell."""
+    """Low estimates of what one cell adds to the size of the problem."""
 
     unknowns: float  # of displacement and pressure
     entries: float  # of the displacement's matrix
@@ -54,7 +51,7 @@ def iterative_cost(shape: CellShape, pressure: bool) -> Cost:
 
 
 def direct_cost(shape: CellShape, pressure: bool, box: NDArray[np.float64]) -> Cost:
-    """A direct solver fills in less on a plate or a rod than on a cube."""
+    """The cost with a direct solver, whose fill-in is less on a plate or a rod than on a cubic `box`."""
     cost, sides = COSTS[shape.name, pressure], box[1] - box[0]
     return cost._replace(fill=cost.fill * min(1.0, 2 * float((sides.min() / sides).prod()) ** (1 / 3)))
 
@@ -100,13 +97,13 @@ class MemoryBudget(NamedTuple):
 
 
 def require_memory(shape: CellShape, ranks: Ranks, cells: float) -> None:
-    """Refuse to refine `grid` to that many cells, if no formulation or solver can take them. Collective."""
+    """Refuse to refine to that many cells, if no formulation or solver can take them. Collective."""
     cheapest = iterative_cost(shape, False)
     MemoryBudget.of(ranks).require(cheapest, cells, "adapt", "Use fewer adapt.levels or a larger adapt.min_size")
 
 
 def require_cells(shape: CellShape, cells: float, key: str, fix: str) -> None:
-    """Refuse to make a whole grid that this process cannot hold. DegreesOfFreedom may differ, so use `Ranks.together`."""
+    """Refuse to make a whole grid that this process cannot hold. Nodes may differ, so use `Ranks.together`."""
     MemoryBudget(memory()).require(Cost(COSTS[shape.name, False].unknowns, 0, GRID_BYTES), cells, key, fix)
 
 
@@ -134,7 +131,7 @@ def _granted_by_slurm() -> int:
 
 
 def _limit_files(root: Path) -> Iterator[Path]:
-    """Those of this process's control group and of all above it, in versions 2 and 1."""
+    """The files with the memory limits of this process's cgroup and its ancestors, in versions 1 and 2."""
     groups: dict[str, str] = {}
     with suppress(OSError, ValueError):
         for line in os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines():

@@ -1,4 +1,4 @@
-"""The MPI ranks that share a run. One rank alone needs no MPI."""
+"""Collective operations over the MPI ranks of a run. A serial run needs no MPI."""
 
 import operator
 import os
@@ -23,7 +23,7 @@ os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
 
 
 class Ranks:
-    """Every method is collective. Reductions take numbers or arrays, and work entry by entry."""
+    """An MPI communicator. Every method is collective; reductions take numbers, or arrays entry by entry."""
 
     def __init__(self, comm: Comm | None = None) -> None:
         self._comm = comm
@@ -62,7 +62,7 @@ class Ranks:
         return bool(self.sum(int(np.any(mask))))
 
     def largest(self, values: NDArray[Any]) -> float:
-        """Of all entries on all ranks; −∞ if there are none."""
+        """The largest entry on any rank, or −∞ if there are none."""
         return float(self.max(np.max(values.astype(float, copy=False), initial=-np.inf)))
 
     def least(self, values: NDArray[Any]) -> float:
@@ -84,11 +84,11 @@ class Ranks:
         return self.best(np.zeros(len(rows)), rows)
 
     def before(self, count: int) -> int:
-        """The sum over the lower ranks."""
+        """The sum of `count` over the lower ranks: an exclusive scan."""
         return int(np.sum(self.each(count)[: self.rank]))
 
     def joined(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """The rows of all ranks, in their order."""
+        """The rows of all ranks, concatenated in rank order."""
         return rows if self.size == 1 else np.concatenate(self.each(rows))
 
     def exchange(self, parcels: list[T]) -> list[T]:
@@ -100,7 +100,7 @@ class Ranks:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Around work without communication: an error on any rank is raised on all."""
+        """A context for work without communication, in which an error on any rank is raised on all."""
         error = None
         try:
             yield
@@ -119,7 +119,7 @@ class Ranks:
 
     @property
     def _unlimited(self) -> Comm:
-        """For messages of any size. It gathers pair by pair, which is too slow for the many small ones."""
+        """A communicator for messages of any size. It gathers pair by pair, too slowly for small ones."""
         from mpi4py.util import pkl5
 
         return pkl5.Intracomm(self.comm)

@@ -1,4 +1,4 @@
-"""What the user asks for: the schema, expressions and built-in cases. Never imports Firedrake."""
+"""The description of a simulation: case files, their schema, expressions and built-in cases. Needs no Firedrake."""
 
 from .case import Case
 from .expressions import Expression

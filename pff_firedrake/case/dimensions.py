@@ -1,4 +1,4 @@
-"""The points, vectors and expressions of a case must fit the dimension of its mesh."""
+"""Checks that the points, vectors and expressions of a case fit the dimension of its mesh."""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,4 +1,4 @@
-"""Any two elastic constants give the others."""
+"""Converts any two isotropic elastic constants to Young's modulus and Poisson's ratio."""
 
 from collections.abc import Callable, Mapping
 
@@ -11,7 +11,7 @@ _Values = NDArray[np.float64]
 
 
 def key_of(name: str) -> str:
-    """As a case file spells it."""
+    """The key in a case file for a field of the schema, since `lambda` is reserved in Python."""
     return "lambda" if name == "lame" else name
 
 

@@ -1,4 +1,4 @@
-"""File names and text as people type and save them, in any locale and encoding."""
+"""Reads file names and text files safely in any locale and encoding."""
 
 import codecs
 import os
@@ -15,7 +15,7 @@ _LINE_END = re.compile(r"\r{0,3}\n|\r")
 
 
 def as_path(given: str | PathLike[str]) -> Path:
-    """A path as people type it, with ~ or with backslashes."""
+    """The path with ~ expanded and backslashes taken for slashes."""
     name = Path(str(given).replace("\\", "/").replace("\0", ""))
     return name.expanduser() if name.parts[:1] == ("~",) else name
 
@@ -32,7 +32,7 @@ def as_text(given: str) -> str:
 
 
 def on_disk(path: str | PathLike[str]) -> Path:
-    """The way back from `as_text`: a path that this locale can open, with each name spelt as it is on the disk."""
+    """The inverse of `as_text`: a path that this locale can open, with each name spelt as on the disk."""
     found = Path()
     for part in Path(path).parts:
         spellings = []
@@ -44,7 +44,7 @@ def on_disk(path: str | PathLike[str]) -> Path:
 
 
 def ordinary(path: Path) -> Path:
-    """The path of a file that ends. A pipe or a device may never answer or never stop, and is an OSError."""
+    """The path, if it is a regular file. Raises OSError for a pipe or a device, which may block for ever."""
     mode = path.stat().st_mode
     if not stat.S_ISREG(mode):
         raise OSError(None, "Is a directory" if stat.S_ISDIR(mode) else "Is a pipe or a device")

@@ -1,6 +1,6 @@
-"""Functions with kinks and jumps, in NumPy: `interp`, `floor` and `%`.
+"""Parses the formulas in x, y, z and t of a case, and evaluates them with NumPy or UFL.
 
-Formulas in x, y, z and t. They are parsed into a tree of known operations and never executed as code.
+A formula becomes a tree of known operations, and is never executed as code.
 """
 
 import ast
@@ -52,7 +52,7 @@ class Knots:
     y: tuple[float, ...]
 
     def checked(self, x_name: str, y_name: str) -> "Knots":
-        """Raises ValueError unless this is a function. The names are those by which the user knows the lists."""
+        """Returns itself, or raises ValueError unless x increases and matches y. The names are for the message."""
         if len(self.x) != len(self.y):
             raise ValueError(
                 f"{x_name} has {len(self.x)} entries, but {y_name} has {len(self.y)}. Give both the same number"
@@ -97,7 +97,7 @@ Node = float | str | Knots | tuple[Any, ...]  # a number, a variable, the lists 
 
 
 def _comparison(test: Callable[[Numbers, Numbers], Numbers]) -> Callable[[Numbers, Numbers], Numbers]:
-    """A truth value is 1 or 0, and NaN if an operand is, so that a NaN cannot hide in a condition."""
+    """Wraps a test to give 1 or 0, and NaN if an operand is NaN, so that none can hide in a condition."""
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
 
 
@@ -219,7 +219,7 @@ def _stacked(node: Node) -> float:
 
 
 def _apply(operation: str, *operands: Node) -> Node:
-    """A node, worked out at once if it holds no variable."""
+    """The tree node for an operation, evaluated at once if it holds no variable."""
     if operation == "if" and isinstance(operands[0], float) and not math.isnan(operands[0]):
         return operands[1] if operands[0] else operands[2]
     if all(isinstance(operand, float | Knots) for operand in operands):

@@ -1,4 +1,4 @@
-"""Pydantic's findings as messages that name the key, the cause and the fix."""
+"""Turns pydantic's validation errors into messages that name the key, the cause and the fix."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, get_args

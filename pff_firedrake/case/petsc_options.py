@@ -1,7 +1,7 @@
-"""PETSc options from a file are only data: they may tune and watch a solver, and write only into the output folder.
+"""Restricts PETSc options from an untrusted file: they may tune and monitor, and write only into the output folder.
 
-The rules are those of docs/case-file.md. They go by the form of a name and of a value, and not by a list of the
-options that take a viewer, so they hold under any prefix.
+The rules are those of docs/case-file.md. They go by the form of a name and of a value, and not by a list of the options
+that take a viewer, so they hold under any prefix.
 """
 
 import os
@@ -59,7 +59,7 @@ class Origin:
 
 
 def options_of(petsc: Any) -> Iterator[Option]:
-    """Those in the section `solver.petsc`."""
+    """All options in the section `solver.petsc`."""
     return (Option(table, name, str(value)) for table, options in petsc for name, value in options.items())
 
 
@@ -94,7 +94,7 @@ def confined(option: Option, folder: Path | None) -> tuple[dict[str, str], list[
 
 
 def make_room(paths: list[Path], folder: Path) -> None:
-    """Make the folders for the paths that `confined` gave. An output folder from elsewhere may hold links and pipes."""
+    """Make the folders for the paths that `confined` gave. Refuses links and pipes that are in their place."""
     for path in paths:
         try:
             for place in (folder / FOLDER, path.parent, path):
@@ -111,7 +111,7 @@ def _is_word(text: str) -> bool:
 
 
 def _viewer(option: Option, text: str, folder: Path | None) -> tuple[str, list[Path]]:
-    """PETSc writes a viewer as type:file:format:mode. A binary one has a second file, and HDF5 may link to others."""
+    """A viewer, type:file:format:mode, confined to the folder, and its files. A binary one has a second file."""
     if not (found := _VIEWER.fullmatch(text)) or (found[1] == "hdf5" and text.endswith(":append")):
         cause = f"the viewer {text[:80]!r} does more than write to the terminal or to a file"
         raise option.refusal(cause, 'Give one such as "ascii:log.txt" or "binary:matrix.dat"')

@@ -1,4 +1,4 @@
-"""From a case file or a built-in case, and from `--set`, to a dictionary."""
+"""Reads a case file or a built-in case into a dictionary, and applies the overrides of `--set`."""
 
 import os
 import re
@@ -76,7 +76,7 @@ def read(source: str | PathLike[str], overrides: Mapping[str, Any]) -> Keys:
 
 
 def _from_pipe(path: Path) -> bytes:
-    """As in `pff run <(make-case)`. A pipe that nothing writes to is not waited for."""
+    """The bytes of a pipe, as in `pff run <(make-case)`. One that nothing writes to is not waited for."""
     with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as pipe:
         os.set_blocking(pipe.fileno(), True)
         if not (raw := pipe.read(MAX_BYTES + 1)):
@@ -134,7 +134,7 @@ def _syntax_fix(line: str) -> str:
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """KEY=VALUE, where VALUE is TOML or else a bare string."""
+    """The key and the value of KEY=VALUE, where VALUE is TOML or else a bare string."""
     key, equals, text = setting.partition("=")
     if not equals or not key.strip():
         raise CaseError(f"--set {setting}: expected KEY=VALUE, as in --set material.nu=0.49.")

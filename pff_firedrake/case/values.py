@@ -1,7 +1,4 @@
-"""The kinds of value that a case key takes, as pydantic types.
-
-The times of the steps, where some are given as spans.
-"""
+"""The types of the values in a case, as pydantic validators: numbers, points, coefficients and lists of times."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -38,7 +35,7 @@ def _is_table(value: object) -> bool:
 
 
 def _scalar(value: Any, variables: str) -> float | Expression:
-    """From a number, a formula in `variables`, or a table if t is among them. A constant formula gives a number."""
+    """Reads a number, a formula in `variables`, or a table if t is among them. A constant gives a number."""
     if isinstance(value, LoadHistory) or _is_table(value):
         if "t" not in variables:
             raise ValueError("a table is a history in t, and this key cannot depend on t. Give a number")
@@ -67,7 +64,7 @@ def _number(value: object) -> float:
 
 
 def as_whole(value: object) -> int | None:
-    """An argument that counts something. A row of a DataFrame holds its whole numbers as floats."""
+    """The value as an int, or None if it is not whole. Floats count, since a DataFrame's row holds those."""
     number = cast(float, value)
     return int(number) if isinstance(value, Real) and abs(number) < HUGE and number % 1 == 0 else None
 
@@ -105,7 +102,7 @@ class Component:
 
 
 def by_axis(components: Sequence[Coefficient], dimension: int) -> dict[int, Coefficient]:
-    """The components that are given. A function that stands for the whole vector gives all."""
+    """The components that are given, by axis. A function that returns the whole vector gives all."""
     first, second, *rest = components
     if isinstance(first, Component) and isinstance(second, Component) and not any(c is not None for c in rest):
         components = [first, second, Component(first.function, 2)][:dimension]
@@ -145,7 +142,7 @@ def _corners(box: tuple["Point", "Point"]) -> tuple["Point", "Point"]:
 
 
 def within(test: Callable[[float], bool], wanted: str) -> AfterValidator:
-    """A range for plain numbers. Formulas are checked on the mesh."""
+    """A validator for the range of plain numbers. Formulas are checked later, on the mesh."""
 
     def check(value: Any) -> Any:
         if isinstance(value, int | float) and not test(value):
@@ -190,7 +187,7 @@ BY_COMPONENT = WrapValidator(_components)
 
 
 def spelt_out(given: Any) -> Any:
-    """Each span { from, to, steps } becomes the ends of its steps."""
+    """The list of times, with each span { from, to, steps } replaced by the ends of its steps."""
     entries = [given] if isinstance(given, dict) else given
     if not isinstance(entries, list | tuple) or not any(isinstance(entry, dict) for entry in entries):
         return given

@@ -1,4 +1,4 @@
-"""Points of a crack, and this rank's cells that they lie in. A crack that misses the mesh is refused. Collective."""
+"""Finds the cells that an initial crack lies in, and refuses a crack that misses the mesh. Collective."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -29,7 +29,7 @@ def along_polyline(band: Band, grid: Grid, key: str) -> tuple[Floats, Ints]:
 
 
 def on_surface(slab: Slab, grid: Grid, key: str) -> tuple[Floats, Ints]:
-    """Where edges pierce a disc or polygon or, if none does, where its rim runs through cells. It may stick out."""
+    """Points of a disc or polygon, and their cells: where edges pierce it, or else along its rim."""
     near = np.flatnonzero(slab.distance(grid.centres) <= grid.diameters + slab.half_width)
     for find in (_pierced, _on_rim):
         points, hosts = find(slab, grid, near)

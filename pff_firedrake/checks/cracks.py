@@ -1,4 +1,4 @@
-"""Cracks must meet the mesh. They should be resolved, and able to open. Collective."""
+"""Checks that the initial cracks meet the mesh, are resolved by it, and are able to open. Collective."""
 
 from contextlib import suppress
 
@@ -18,7 +18,7 @@ SHUT = 0.49  # the Poisson ratio above which a crack cannot open
 
 
 def check_cracks(case: Case, grid: Grid, pending: int, parts: dict[int, Part], nu: Floats) -> None:
-    """The grid lacks `pending` rounds of refinement. `parts` are those of the boundaries, and `nu` is by cell."""
+    """Runs the checks. The grid lacks `pending` refinements; `parts` are by boundary, and `nu` is by cell."""
     size = 0.0 if case.crack else grid.ranks.least(grid.sizes) / 2.0**pending
     may_be_shut = not case.phase_field.compressible_crack and case.geometry != "plane-stress"
     for i, band in enumerate(bands(case, grid)):
@@ -57,7 +57,7 @@ def _incompressible_at(case: Case, grid: Grid, points: Floats, hosts: Ints) -> b
 
 
 def _check_pinned(case: Case, grid: Grid, parts: dict[int, Part], nu: Floats) -> None:
-    """A crack of `phi = 0` opens by straining the cells at it, unless it is a free face of the mesh."""
+    """Warn of a crack given by `phi = 0` in incompressible cells, unless it is a free face of the mesh."""
     for i in (i for i in parts if case.boundary[i].phi == 0):
         free = parts[i].facets & grid.sides.boundary_facets
         for held in (part for k, part in parts.items() if case.boundary[k].displacement is not None):

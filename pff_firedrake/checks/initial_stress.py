@@ -1,4 +1,4 @@
-"""An initial stress near the strength that ε gives damages more than is meant, with or without a split. Collective."""
+"""Warns if the initial stress is so near the model's strength that it causes unintended damage. Collective."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ SAFE = 0.6  # of the strength; a fluid at that pressure adds about 0.2 % to a cl
 
 
 def check_confinement(case: Case, grid: Grid, parts: dict[int, Part], young: Floats, toughness: Floats) -> None:
-    """`parts` are those of the boundaries. E and G_c are by cell, and NaN where they are Python objects."""
+    """Runs the checks. `parts` are by boundary. E and G_c are by cell, and NaN for Python objects."""
     if case.load.initial_stress is None:
         return
     strength = np.sqrt(3 * young * toughness / (8 * case.phase_field.length))  # of AT1; that of AT2 is lower
@@ -32,7 +32,7 @@ def _compression(case: Case, grid: Grid, name: str) -> Floats:
 
 
 def _check_walls(case: Case, grid: Grid, parts: dict[int, Part], share: Floats) -> None:
-    """`share` is by cell: the largest compression over the strength."""
+    """Warn of pressurised walls that compression breaks. `share` is compression over strength, by cell."""
     for i, part in parts.items():
         crushed = (CONCENTRATION * share > 1) & part.facets.any(axis=1)
         if case.boundary[i].pressure is not None and grid.ranks.any(crushed):
@@ -44,7 +44,7 @@ def _check_walls(case: Case, grid: Grid, parts: dict[int, Part], share: Floats) 
 
 
 def _check_faces(case: Case, share: float) -> None:
-    """With a split, damaged material swells under the whole of the fluid's pressure, and that drives more damage."""
+    """Warn if a fluid at the confining pressure damages the solid beside a crack, as it can with a split."""
     if share > 1:
         length = case.phase_field.length
         warn(

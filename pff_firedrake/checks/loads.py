@@ -1,7 +1,4 @@
-"""Loads must be finite, act where they can, and be held by supports. Collective.
-
-A table should cover the times of all steps.
-"""
+"""Checks that loads are finite, act where they can and are supported, and that tables cover all steps. Collective."""
 
 from collections.abc import Iterator
 

@@ -1,6 +1,6 @@
-"""How large a case's mesh will get, from a low estimate that allocates nothing. Refuses what cannot fit.
+"""Estimates how many cells a case will have and refuses one that cannot fit; previews the refined mesh for checks.
 
-The mesh after `mesh.refine`, as far as it can be had quickly and without Firedrake.
+The estimates are low, and allocate nothing. None of this needs Firedrake.
 """
 
 import math
@@ -51,7 +51,7 @@ def cost_of(case: Case, shape: Shape, box: Floats) -> Cost:
 
 
 def cell_counts(case: Case, coarse: Grid) -> Iterator[tuple[float, str, str]]:
-    """The cells that each key asks for, with the key and the way to fewer. Collective."""
+    """For each key that refines: the cells that it asks for, the key, and how to get fewer. Collective."""
 
     def total(by_cell: Floats) -> float:
         return float(coarse.ranks.sum(by_cell.sum()))
@@ -83,7 +83,7 @@ def _growth(rule: RefineRule, times: int, grid: Grid) -> Floats:
 
 
 def _along_cracks(case: Case, grid: Grid) -> float:
-    """The cells that `meshes.cracks.unresolved` asks for."""
+    """The number of cells that `meshes.cracks.unresolved` asks for."""
     length, cells = case.phase_field.length, 0.0
     for band in bands(case, grid):
         d = band.half_width
@@ -93,7 +93,7 @@ def _along_cracks(case: Case, grid: Grid) -> float:
 
 
 def _filling(volume: float, size: float, grid: Grid) -> float:
-    """The rectangles or tetrahedra of a size that fill a volume."""
+    """How many rectangles or tetrahedra of a size fill a volume."""
     return math.prod([float(volume), *[1 / size] * grid.dimension]) * (6 if grid.shape is TETRAHEDRON else 1)
 
 
@@ -111,7 +111,7 @@ def _layer(band: Band | Slab | Marked, thickness: float, grid: Grid) -> float:
 
 
 def preview(case: Case, coarse: Grid) -> tuple[Grid, int]:
-    """A grid, and how many rounds of refinement it lacks.
+    """The grid after as much of `mesh.refine` as is quick, and how many rounds it still lacks.
 
     Refining triangles takes Firedrake, so a box of them is looked at as rectangles, and any other mesh as it is.
     """

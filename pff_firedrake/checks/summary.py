@@ -1,7 +1,4 @@
-"""What a case would run, in words.
-
-A case's values as a case file spells them, with long ones cut short.
-"""
+"""The text that `pff check` prints: the case's keys as TOML, and its mesh, steps, size and memory."""
 
 import json
 import re
@@ -28,7 +25,7 @@ MOST_ITEMS, MOST_CHARACTERS = 6, 100
 
 
 def report(case: Case, coarse: Grid) -> Iterator[str]:
-    """The case as its file would have it, and then what follows from it."""
+    """The lines to print: the case as its file would have it, and then its `summary`."""
     for heading, keys in tables(case):
         for i, line in enumerate(wrapped(keys, WIDTH)):
             yield f"  {heading * (i == 0):<16} {line}" if heading else f"  {line}"
@@ -37,7 +34,7 @@ def report(case: Case, coarse: Grid) -> Iterator[str]:
 
 
 def tables(case: Case) -> Iterator[tuple[str, list[str]]]:
-    """Pairs of a heading and keys. Those in a list have the number by which messages and `--set` know them."""
+    """Each section's heading and `key = value` texts. Sections in a list have the number that `--set` uses."""
     on_top = [name for name, value in case if not isinstance(value, Section | tuple) and name != "version"]
     yield "", assignments(case, on_top)
     for name, value in case:
@@ -48,7 +45,7 @@ def tables(case: Case) -> Iterator[tuple[str, list[str]]]:
 
 
 def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
-    """Pairs of a heading and a line."""
+    """A heading and a line for each of the method, the mesh, the steps and the estimated size."""
     yield "method", f"{case.formulation}, {case.solver.coupling} coupling, {case.solver.linear} solver"
     if coarse.dimension == 2:
         yield "geometry", case.geometry or "plane-strain"
@@ -84,7 +81,7 @@ def _estimate(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
 
 
 def _rounded(count: float) -> str:
-    """Down, to two digits."""
+    """The count as text, rounded down to two digits."""
     unit = 10 ** max(len(str(int(count))) - 2, 0)
     return f"{int(count) // unit * unit:,}"
 
@@ -97,6 +94,7 @@ def assignments(section: Section, only: Collection[str] | None = None) -> list[s
 
 
 def spelt(value: Any) -> str:
+    """A value as a case file spells it, cut short if it is long."""
     if isinstance(value, Section):
         if getattr(value, "_listed", False):
             return spelt([item for _, item in value if item is not None])
@@ -126,7 +124,7 @@ def _key(name: str) -> str:
 
 
 def wrapped(keys: list[str], width: int) -> list[str]:
-    """Lines that break only between keys."""
+    """The keys joined into lines of that width, which break only between keys."""
     lines = keys[:1]
     for key in keys[1:]:
         if len(lines[-1]) + 2 + len(key) <= width:

@@ -1,4 +1,4 @@
-"""A body that can move rigidly must have loads that balance. Of several pieces, each must be held. Collective."""
+"""Checks that the supports stop all rigid motions of each piece of the mesh, or that the loads balance. Collective."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ SAMPLES = 20_000  # about as many points at which a load is looked at
 def require_held(
     case: Case, grid: Grid, held: list[tuple[Mask, Floats]], parts: dict[int, Part], times: list[float]
 ) -> None:
-    """`held` has the vertices of each support, with a direction in which their displacement is prescribed."""
+    """Refuse a body that is free to move. `held` pairs each support's vertices with a prescribed direction."""
     axisymmetric = case.geometry == "axisymmetric"
     free = free_motions(grid, [(grid.points[vertices], along) for vertices, along in held], axisymmetric)
     if axisymmetric:  # a ring cannot move outwards without strain
@@ -86,7 +86,7 @@ def _forces(case: Case, grid: Grid, parts: dict[int, Part], time: float) -> Iter
 
 
 def _spread(simplices: Floats) -> Floats:
-    """Points of equal weight, by point and simplex, from the simplices' corners."""
+    """Quadrature points of equal weight, by point and simplex, from the simplices' corners."""
     corners = simplices.shape[1]
     per_edge = max(1, int((SAMPLES / max(len(simplices), 1)) ** (1 / corners)))
     lattice = np.indices((per_edge,) * corners).reshape(corners, -1).T
@@ -95,7 +95,7 @@ def _spread(simplices: Floats) -> Floats:
 
 
 def pieces(grid: Grid) -> tuple[int, Ints]:
-    """How many pieces the whole mesh has that share no side, and the piece of each cell here."""
+    """The number of connected components of the whole mesh, and the component of each cell on this rank."""
     sides, ranks, count = grid.sides, grid.ranks, len(grid.cells)
     start = ranks.before(count) + 1  # 0 stands for the boundary
     other = sides.across(start + np.arange(count)).astype(np.int64) - start

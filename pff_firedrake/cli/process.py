@@ -1,8 +1,6 @@
-"""This process's place among those that mpiexec or srun has started, known before MPI is.
+"""The process that runs a command: its MPI rank, output encoding, import of Firedrake, signals and exit status.
 
-Output that no locale can refuse.
-
-How the command starts and ends: warnings, signals, exit status, and one message for all MPI ranks.
+An error gives one message, however many ranks meet it.
 """
 
 import codecs
@@ -41,7 +39,7 @@ class Launch(NamedTuple):
 
 
 def launch() -> Launch | None:
-    """None for a lone process."""
+    """This process's rank among those that mpiexec or srun started, read before MPI starts; None if alone."""
     rank = _number("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
     size = _number("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
     if rank is not None:
@@ -53,7 +51,7 @@ def launch() -> Launch | None:
 
 
 def is_first_rank() -> bool:
-    """Whether this process speaks. Once it solves, MPI decides: a task that is left alone speaks for itself."""
+    """Whether this process prints. Once Firedrake is imported MPI decides, and before that the launcher."""
     if world := getattr(sys.modules.get("firedrake"), "COMM_WORLD", None):
         return world.rank == 0
     started = launch()
@@ -65,7 +63,7 @@ def _number(*names: str) -> int | None:
 
 
 def print_anything() -> None:
-    """What the locale lacks is spelt out or escaped. A file name goes out as the bytes that it came as."""
+    """Make stdout and stderr spell out or escape what the locale lacks. File names keep their bytes."""
     codecs.register_error("pff-spell", _spell)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -113,7 +111,7 @@ def import_firedrake(case: "Case | None" = None) -> None:
 
 
 def _reuse_freed_memory() -> None:
-    """glibc hands large arrays back to the system at once, and faulting them in again is up to a fifth of a run."""
+    """Keep glibc from returning freed arrays to the system; faulting them in again is up to a fifth of a run."""
     trim_threshold, mmap_threshold = -1, -3  # mallopt's names
     with suppress(AttributeError):
         ctypes.CDLL(None).mallopt(trim_threshold, 256 << 20)
@@ -168,7 +166,7 @@ def _show_warning(
 
 
 def _fail(comm: "Comm | None", status: int, message: str) -> NoReturn:
-    """If all ranks get here, the first speaks for them. A rank that stays alone ends the others."""
+    """Print the message once and exit on all ranks. A rank that fails alone aborts the others."""
     together = comm is None or _all_arrive(comm)
     if not together or (is_first_rank() if comm is None else comm.rank == 0):
         print(message, file=sys.stderr, flush=True)

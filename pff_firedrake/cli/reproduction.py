@@ -1,4 +1,4 @@
-"""Recomputes the paper's tables and figures, with one ordinary run for each series of levels."""
+"""`pff reproduce`: recomputes the tables and figures of `reference.paper`, with one run for each series of levels."""
 
 import warnings
 from functools import partial
@@ -18,7 +18,7 @@ _COMPARED = ("dofs", "tcv", "bulk_energy")
 
 
 def recompute(selected: list[Series], folder: Path) -> list[Row]:
-    """The rows of reproduction.csv, which is written as the runs go."""
+    """Runs the series, and returns the rows of reproduction.csv, which is written as the runs go."""
     rows: list[Row] = []
     ranks = Ranks.world()
     for number, series in enumerate(selected, start=1):
@@ -49,7 +49,7 @@ def _finished_levels(series: Series, run_folder: Path) -> list[Row]:
 
 
 def _draw(series: Series, run_folder: Path, path: Path) -> None:
-    """Above, the whole box; below, the crack's surroundings."""
+    """Save a figure of the fields and the mesh: the whole box above, and the crack's surroundings below."""
     from ..plotting import drawing
     from ..plotting.sections import plot_data
 

@@ -1,4 +1,4 @@
-"""Names for the arrays that describe a mesh, and numbering their rows."""
+"""Type names for the arrays of a mesh, and helpers to number and find rows of integers."""
 
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ class CellValues(NamedTuple):
 
 
 def number_rows(rows: Ints) -> tuple[Ints, Ints]:
-    """Where each distinct row stands once, and the number of each row among the distinct ones."""
+    """The position of one copy of each distinct row, and the number of each row among the distinct ones."""
     keys, base = rows[:, 0].astype(np.int64), int(rows.max(initial=0)) + 1
     for column in rows.T[1:]:
         if (int(keys.max(initial=0)) + 1) * base >= 2**63:
@@ -44,5 +44,5 @@ def find_rows(rows: Ints, among: Ints) -> Ints:
 
 
 def written(point: Floats) -> str:
-    """A point for a message."""
+    """A point as text, for a message."""
     return f"({', '.join(f'{x:g}' for x in point)})"

@@ -1,4 +1,4 @@
-"""Where the initial cracks lie in a grid, and which cells are too coarse to carry them."""
+"""The geometry of the initial cracks, the initial phase field, and the cells that are too coarse for them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ RIM_CORNERS = 64  # of the polygon that stands in for a disc
 
 @dataclass(frozen=True)
 class Band:
-    """The points within `half_width` of a polyline, with flat ends."""
+    """An initial crack in 2D: the points within `half_width` of a polyline, with flat ends."""
 
     points: Floats
     half_width: float
@@ -41,7 +41,7 @@ class Band:
         return inside
 
     def distance(self, points: Floats) -> Floats:
-        """From each point to the polyline."""
+        """The distance from each point to the polyline."""
         nearest = np.full(points.shape[:-1], np.inf)
         for along, across, length in self.frames(points):
             nearest = np.minimum(nearest, np.hypot(along - along.clip(0, length), across))
@@ -78,7 +78,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Slab:
-    """The points within `half_width` of a disc or a flat polygon, with a flat rim."""
+    """An initial crack in 3D: the points within `half_width` of a disc or a flat polygon, with a flat rim."""
 
     centre: Floats
     axes: Floats  # two in the plane and then the normal, as rows
@@ -168,7 +168,7 @@ def flat_slab(marked: Marked) -> Slab | None:
 
 
 def in_cracks(case: Case, grid: Grid, points: Floats) -> Mask:
-    """For the grid's vertices or centres, and for any points unless a crack is a group of cells."""
+    """Which points lie in an initial crack. For a group of cells, only vertices and centres are found."""
     inside = np.zeros(points.shape[:-1], dtype=bool)
     for band in bands(case, grid):
         inside |= band.contains(points)

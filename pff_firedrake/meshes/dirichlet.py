@@ -1,4 +1,4 @@
-"""The directions in which a support holds the body, and the rigid motions that are left. Collective."""
+"""Dirichlet conditions on the displacement: the directions that they fix, and the rigid motions left. Collective."""
 
 from itertools import combinations
 

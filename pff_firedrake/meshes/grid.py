@@ -1,4 +1,4 @@
-"""This rank's part of a mesh, as arrays, in two or three dimensions."""
+"""The `Grid`: this rank's part of a mesh as NumPy arrays, with its geometry and its named groups."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
@@ -31,9 +31,10 @@ class Tree(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Each cell is on one rank, and a rank may have none. Groups are listed under their name and their number.
+    """This rank's vertices, cells and groups. Each cell is on one rank, and a rank may have none.
 
-    On a grid of several `ranks`, whatever speaks of the whole mesh is collective when it is first asked for.
+    Groups are listed under their name and their number. On a grid of several `ranks`, whatever speaks of the whole mesh
+    is collective when it is first asked for.
     """
 
     points: Floats
@@ -66,7 +67,7 @@ class Grid:
 
     @cached_property
     def count(self) -> int:
-        """The cells of the whole mesh."""
+        """The number of cells in the whole mesh."""
         return self.ranks.sum(len(self.cells))
 
     @cached_property
@@ -98,7 +99,7 @@ class Grid:
 
     @cached_property
     def volumes(self) -> Floats:
-        """Areas, in two dimensions."""
+        """The volume of each cell, or its area in two dimensions."""
         return shapes.signed_volumes(self.corner_points)
 
     @cached_property
@@ -131,7 +132,7 @@ class Grid:
         return Sides(self.shape, self.points, self.cells, self.centres, self.hanging, self.vertices)
 
     def at_vertices(self, by_corner: NDArray[Any]) -> NDArray[Any]:
-        """The inverse of `values[grid.cells]`."""
+        """Values by vertex from values by cell and corner: the inverse of `values[grid.cells]`."""
         values = np.full((len(self.points), *by_corner.shape[2:]), -np.inf)
         values[self.cells] = by_corner
         if self.leaves is not None:
@@ -153,12 +154,12 @@ class Grid:
         return np.unique(np.sort(self.cells[cell[:, None], parts[part]], axis=1), axis=0)
 
     def group_names(self, of_cells: bool) -> list[str]:
-        """Those of the groups of cells, or of the others, whether or not a key names them."""
+        """The names of the groups of cells, or of the other groups, whether or not the case uses them."""
         own = self.cell_groups if of_cells else self.groups
         return [*own, *(name for name, cells in self.unnamed_groups if cells == of_cells)]
 
     def handed_down(self, parent: Ints, origins: Ints) -> dict[str, Any]:
-        """What a grid of pieces of these cells inherits. Each corner of a piece lies amid its parent's `origins`."""
+        """The groups and arrays of child cells, as arguments of `Grid`. `origins` is as in `shapes.inherited`."""
         return {
             "cell_groups": {name: group[parent] for name, group in self.cell_groups.items()},
             "groups": {name: shapes.inherited(group[parent], origins) for name, group in self.groups.items()},

@@ -1,4 +1,4 @@
-"""Which of a mesh's groups a name means."""
+"""Looks up a mesh's groups by name, and words the errors for unknown or faulty ones."""
 
 from difflib import get_close_matches
 
@@ -10,7 +10,7 @@ MOST_LISTED = 60  # names in a message
 
 
 def find_group(grid: Grid, name: str, known: list[str], dimensions: range, key: str) -> str | None:
-    """Among `known`, in any letter case. A faulty group of one of the `dimensions` is refused."""
+    """The name among `known` that is meant, in any letter case, or None. Refuses faulty ones of `dimensions`."""
     faults = {
         label: fault
         for (dimension, label), fault in grid.group_faults.items()
@@ -26,14 +26,14 @@ def find_group(grid: Grid, name: str, known: list[str], dimensions: range, key: 
 
 
 def refuse_empty(grid: Grid, name: str, key: str) -> None:
-    """For a name that `find_group` has not found. An empty group is called so whatever its dimension."""
+    """Refuse a name that `find_group` has not found, if it is that of an empty group of any dimension."""
     for (_, label), fault in grid.group_faults.items():
         if label.casefold() == name.casefold() and fault.startswith(EMPTY):
             raise CaseError(f"{key}: the mesh's group '{name}' {fault}")
 
 
 def choices(name: str, known: list[str]) -> str:
-    """The fix for a name that is not among `known`, of which there may be thousands."""
+    """Like `suggest`, for a list of names that may be too long to show."""
     if len(known := [*dict.fromkeys(known)]) <= MOST_LISTED:
         return suggest(name, known)
     by_lower = {other.lower(): other for other in known}

@@ -1,4 +1,4 @@
-"""The cells that points lie in, and where in them."""
+"""Point location: the cells that contain given points, and the points' reference coordinates."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ class Hosts(NamedTuple):
 
 
 def locate(grid: Grid, points: Floats) -> Hosts:
-    """Collective. All ranks give the same points."""
+    """The cells of this rank that contain the points. Collective; all ranks give the same points."""
     point, cell = _candidates(grid, points)
     local, weights = (_in_simplices if grid.shape.is_simplex else _in_squares)(grid.corner_points[cell], points[point])
     miss = -(weights if grid.shape.is_simplex else np.hstack([local, 1 - local])).min(axis=1).clip(max=0)
@@ -49,7 +49,7 @@ def _in_simplices(corners: Floats, points: Floats) -> tuple[Floats, Floats]:
 
 
 def _in_squares(corners: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """Newton's method on the bilinear map, which may have no inverse far from its cell."""
+    """Reference coordinates and weights, by Newton's method on the bilinear map; NaN if it fails."""
     origin, right, opposite, up = corners.swapaxes(0, 1)
     twist, s, t = origin - right + opposite - up, *np.full((2, len(points), 1), 0.5)
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""An initial crack that a group of the mesh marks: lines, faces or cells."""
+"""The geometry of an initial crack that is given by a group of the mesh: lines, faces or cells."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +24,7 @@ FLAT = 1e-4  # the most that a flat group spreads across its plane, relative to 
 
 @dataclass(frozen=True)
 class Marked:
-    """The cells of the group, or the points within `half_width` of its facets, with a flat rim."""
+    """An initial crack: the cells of a group, or the points within `half_width` of its facets, with a flat rim."""
 
     corners: Floats  # by facet or cell, of all ranks
     half_width: float
@@ -32,7 +32,7 @@ class Marked:
 
     @classmethod
     def of(cls, grid: Grid, name: str, half_width: float, key: str) -> "Marked":
-        """Collective. A number that stands for groups of several dimensions means the facets."""
+        """The crack on the group `name`. A number of groups of several dimensions means the facets. Collective."""
         known = [*dict.fromkeys([*grid.groups, *grid.cell_groups])]
         if (found := find_group(grid, name, known, range(grid.dimension - 1, 4), key)) is None:
             refuse_empty(grid, name, key)
@@ -53,7 +53,7 @@ class Marked:
         return cls(corners[once], half_width, is_solid)
 
     def distance(self, points: Floats) -> Floats:
-        """From each point to the nearest corner or centre of the group's facets or cells."""
+        """The distance from each point to the nearest corner or centre of the group's facets or cells."""
         return self._landmarks.query(points)[0]
 
     def contains(self, points: Floats) -> Mask:
@@ -154,7 +154,7 @@ def _projected(corners: Floats) -> tuple[Floats, Mask]:
 
 
 def _gaps(corners: Floats) -> Floats:
-    """From the origin to each simplex."""
+    """The distance from the origin to each simplex."""
     if corners.shape[-2] == 1:
         return np.linalg.norm(corners[..., 0, :], axis=-1)
     height, over = _projected(corners)
@@ -167,6 +167,6 @@ def _distance(points: Floats, simplices: Floats) -> Floats:
 
 
 def _height(points: Floats, simplices: Floats) -> Floats:
-    """Above the line or plane of the nearest simplex."""
+    """The distance of each point from the line or plane of the nearest simplex."""
     corners = _nearby(points, simplices)
     return _projected(corners[np.arange(len(points)), _gaps(corners).argmin(axis=1)])[0]

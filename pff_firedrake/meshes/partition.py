@@ -1,4 +1,4 @@
-"""Moves cells between ranks. Their groups and arrays go along, and so does any `cell_data` of arrays by cell."""
+"""Distributes, gathers and rebalances a grid's cells over the ranks, with their groups, arrays and `cell_data`."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -50,7 +50,7 @@ def gathered(grid: Grid, cell_data: ByCell) -> tuple[Grid, ByCell]:
 
 
 def balanced(grid: Grid, cell_data: ByCell, imbalance: float = IMBALANCE) -> tuple[Grid, ByCell]:
-    """With equal shares and short borders, by PETSc's partitioner. A quadtree is always balanced."""
+    """The grid repartitioned by PT-Scotch, if the ranks' shares are uneven. A quadtree is always balanced."""
     ranks = grid.ranks
     shares = ranks.each(len(grid.cells))
     if grid.tree is not None or max(shares) <= imbalance * grid.count / ranks.size + 1:

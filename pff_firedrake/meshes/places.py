@@ -1,4 +1,4 @@
-"""From the places that a case names to cells, facets and vertices of a grid. All of it is collective."""
+"""Finds the cells, facets and vertices that a case selects by a group, a condition or a point. Collective."""
 
 from typing import NamedTuple
 
@@ -110,7 +110,7 @@ def _at_point(grid: Grid, point: tuple[float, ...], key: str) -> shapes.Parts:
 
 
 def _where(grid: Grid, condition: Expression, key: str) -> shapes.Parts:
-    """The boundary's faces and edges inside which it holds, and the vertices at which it does.
+    """The boundary's faces and edges inside which the condition holds, and the vertices at which it does.
 
     Vertices inside the body count only if it holds at none of the boundary.
     """

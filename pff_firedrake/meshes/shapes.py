@@ -1,7 +1,7 @@
-"""The three kinds of cell, and their parts.
+"""The three cell shapes, their corners, edges and faces, and their volumes and orientation.
 
-A part of a cell (a corner, an edge, a face) is named by its corners, as a bit set from 1 to 15. Some parts of one cell
-then fit in 16 bits. Groups are stored in that way, by cell, so that they travel and split with their cells.
+A part of a cell (a corner, an edge, a face) is named by its corners, as a bit set from 1 to 15. Any set of one cell's
+parts then fits in 16 bits. Groups are stored in that way, by cell, so that they move and split with their cells.
 """
 
 import math
@@ -23,6 +23,8 @@ UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 @dataclass(frozen=True, eq=False)
 class Shape:
+    """A reference cell: the triangle, the quadrilateral or the tetrahedron."""
+
     name: str
     plural: str
     dimension: int
@@ -119,7 +121,7 @@ def signed_volumes(corner_points: Floats) -> Floats:
 
 
 def vector_areas(corner_points: Floats) -> Floats:
-    """Of edges in a plane or triangles in space, whose corners are along the last axis but one: normal times size."""
+    """Normal times size, of edges in a plane or triangles in space. The corners are on the last axis but one."""
     first, *others = np.moveaxis(corner_points, -2, 0)
     if len(others) == 2:
         return np.cross(others[0] - first, others[1] - first) / 2

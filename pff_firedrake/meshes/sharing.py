@@ -1,4 +1,4 @@
-"""Vertices, edges or sides that several ranks have, and agreeing on their values."""
+"""Finds the vertices, edges or faces that several ranks share, and reduces values over them."""
 
 from typing import Any
 
@@ -10,9 +10,9 @@ from .arrays import Ints, Mask, number_rows
 
 
 class Sharing:
-    """This rank's things have the distinct rows of `keys` for names. Only the `candidates` can be on other ranks too.
+    """Which of this rank's entities other ranks have too. Only the `candidates` are looked at.
 
-    Each name has a home rank, where all who have it meet.
+    The distinct rows of `keys` identify the entities over all ranks. Each key has a home rank, where its copies meet.
     """
 
     def __init__(self, ranks: Ranks, keys: Ints, candidates: Mask | None = None) -> None:
@@ -38,7 +38,7 @@ class Sharing:
         return Sharing(self._ranks, np.sort(self.keys[rows, 0], axis=1), np.logical_and.reduce(self.mask[rows.T]))
 
     def reduced(self, values: NDArray[Any], operation: np.ufunc = np.add) -> NDArray[Any]:
-        """The values by thing, combined over the ranks that have it."""
+        """The values by entity, combined over the ranks that have it."""
         if self._ranks.size == 1:
             return values
         parcels = self._ranks.exchange([values[some] for some in self._sent])
@@ -52,10 +52,10 @@ class Sharing:
         return result
 
     def owners(self) -> Ints:
-        """For each thing, the lowest rank that has it."""
+        """For each entity, the lowest rank that has it."""
         return self.reduced(np.full(len(self.mask), self._ranks.rank), np.minimum)
 
     def numbers(self) -> Ints:
-        """The things numbered from 0 over all ranks."""
+        """A numbering of the entities from 0 over all ranks."""
         mine = self.owners() == self._ranks.rank
         return self.reduced(np.where(mine, self._ranks.before(mine.sum()) + mine.cumsum() - 1, -1), np.maximum)

@@ -1,4 +1,4 @@
-"""The interfaces between cells, and the boundary, as each cell of this rank sees them."""
+"""The facets of a grid as each cell sees them: neighbours, the boundary, normals, and jumps of fluxes."""
 
 from functools import cached_property
 from itertools import combinations
@@ -23,7 +23,8 @@ _HALF = np.array([[1, 0, 0], [0, 0, 1], [3 / 8, -1 / 8, 3 / 4]])[[[0, 1, 2], [1,
 class Sides:
     """A row for each facet of each cell. An edge with a hanging vertex has two, one for each half.
 
-    So an inner side has two rows, perhaps on two ranks. Both list its `vertices` in the same order.
+    So an inner side has two rows, perhaps on two ranks. Both list its `vertices` in the same order. The arguments are
+    those of a `Grid`, with `shared` for its `vertices`.
     """
 
     def __init__(
@@ -95,12 +96,12 @@ class Sides:
 
     @cached_property
     def areas(self) -> Floats:
-        """Lengths, in two dimensions."""
+        """The area of each row's side, or its length in two dimensions."""
         return np.sqrt(np.einsum("si,si->s", *[self._vector_areas()] * 2))
 
     @cached_property
     def normals(self) -> Floats:
-        """Out of each row's cell."""
+        """The unit normals, which point out of each row's cell."""
         vectors = self._vector_areas()
         side = np.einsum("si,si->s", vectors, self._points[self.vertices[:, 0]] - self._centres[self.cell])
         return vectors * (np.sign(side) / self.areas)[:, None]

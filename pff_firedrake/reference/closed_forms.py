@@ -1,4 +1,4 @@
-"""In an infinite body: a straight crack of half-length a in a plane, and a penny-shaped one of radius a.
+"""Closed forms for a pressurised crack in an infinite body: straight of half-length a, or penny-shaped of radius a.
 
 `modulus` is E′ = E/(1 − ν²), or E in plane stress.
 """
@@ -17,32 +17,37 @@ ROUNDING = 1e-9  # of a crack's size; closer coordinates are the same
 
 
 def sneddon_volume(pressure: float, a: float, modulus: float) -> float:
+    """The volume of a straight crack: V = 2π p a²/E′."""
     return 2 * math.pi * pressure * a * a / modulus
 
 
 def critical_volume(a: float, modulus: float, toughness: float) -> float:
-    """The injected volume at which the crack starts to grow."""
+    """The injected volume at which a straight crack starts to grow: V = √(4π G_c a³/E′)."""
     return math.sqrt(4 * math.pi * toughness * a**3 / modulus)
 
 
 def growth_pressure(volume: Values, modulus: float, toughness: float) -> Values:
-    """The pressure in a growing crack."""
+    """The pressure in a growing straight crack: p = (2 E′ G_c²/(π V))^(1/3)."""
     return (2 * modulus * toughness**2 / (math.pi * volume)) ** (1 / 3)
 
 
 def penny_volume(pressure: float, a: float, modulus: float) -> float:
+    """The volume of a penny-shaped crack: V = 16 p a³/(3 E′)."""
     return 16 * pressure * a**3 / (3 * modulus)
 
 
 def penny_critical_volume(a: float, modulus: float, toughness: float) -> float:
+    """The injected volume at which a penny-shaped crack starts to grow: V = √(64π G_c a⁵/(9 E′))."""
     return math.sqrt(64 * math.pi * toughness * a**5 / (9 * modulus))
 
 
 def penny_growth_pressure(volume: Values, modulus: float, toughness: float) -> Values:
+    """The pressure in a growing penny-shaped crack: p = (π³ E′² G_c³/(12 V))^(1/5)."""
     return (math.pi**3 * modulus**2 * toughness**3 / (12 * volume)) ** (1 / 5)
 
 
 def penny_growth_radius(volume: Values, modulus: float, toughness: float) -> Values:
+    """The radius of a growing penny-shaped crack: a = (9 E′ V²/(64π G_c))^(1/5)."""
     return (9 * modulus * volume**2 / (64 * math.pi * toughness)) ** (1 / 5)
 
 

@@ -1,4 +1,8 @@
-"""The paper's tables: which runs give them, and how close each entry must be."""
+"""The tables of "the paper": which runs give them, and how close each entry must be.
+
+The paper is S. Basava, K. Mang, M. Walloth, T. Wick and W. Wollner, "Adaptive and Pressure-Robust Discretization of
+Incompressible Pressure-Driven Phase-Field Fracture".
+"""
 
 from typing import Any, NamedTuple
 
@@ -39,7 +43,7 @@ class Series(NamedTuple):
 
 
 def select(examples: list[str], levels: int) -> list[Series]:
-    """An example is named as in 2B, 2b or sneddon-2b; 2 stands for 2A and 2B."""
+    """The series of the `examples`, up to so many levels. One is named as 2B or sneddon-2b; 2 means 2A and 2B."""
     groups: dict[tuple[str, float, str], list[Entry]] = {}
     for row in table("paper-tables"):
         numbers = {name: float(row[name]) if row[name] else None for name in ("half_width", "tcv", "bulk_energy")}

@@ -7,13 +7,13 @@ from . import Values, table
 
 
 def sharp_volume(geometry: str, pressure: Values) -> Values:
-    """Of a crack at rest, whose half-length or radius is 1."""
+    """The volume of a crack that does not grow, whose half-length or radius is 1."""
     pressures, volumes, _ = _columns(geometry)
     return np.interp(pressure, pressures, volumes)
 
 
 def sharp_growth_pressure(geometry: str, volume: Values, toughness: float) -> Values:
-    """In a growing crack. Its size a is the toughness over the release rate at size 1, and scales the volume."""
+    """The pressure in a growing crack, whose size is the toughness over the release rate at size 1."""
     pressures, volumes, rates = _columns(geometry)
     grown = volumes * (toughness / rates) ** (3 if geometry == "axisymmetric" else 2)
     falling = slice(grown.argmin(), None, -1)

@@ -1,4 +1,4 @@
-"""A value that is given as a table over time, in a CSV file or as two lists."""
+"""Load histories: values given as a table over time, in a CSV file or as two lists."""
 
 import hashlib
 from collections.abc import Callable, Mapping
@@ -37,14 +37,14 @@ class LoadHistory(Expression):
 
 
 def restored(value: Any) -> Any:
-    """The way back from `LoadHistory.stored`. Anything else is left as it is."""
+    """The inverse of `LoadHistory.stored`. Any other value is returned as it is."""
     if isinstance(value, dict) and set(value) == {"times", "values"} and isinstance(value["times"], list):
         return LoadHistory.of(Knots(tuple(value["times"]), tuple(value["values"])))
     return value
 
 
 def read_history(keys: Mapping[Any, Any], number: Callable[[object], float]) -> LoadHistory:
-    """From the keys of a table. `number` reads one number. Raises ValueError, with the cause and the fix."""
+    """The history that the `keys` describe. `number` reads one number. Raises ValueError with the fix."""
     for key in keys:
         if key not in KEYS:
             raise ValueError(f"a table has no key '{key}'. {suggest(str(key), KEYS)}")

@@ -1,4 +1,4 @@
-"""Times and values from two columns of a CSV file. What could be read in two ways is refused."""
+"""Reads times and values from two columns of a CSV file, and refuses whatever is ambiguous."""
 
 import os
 import re
@@ -21,7 +21,7 @@ _TIME = re.compile(r"(?i:time|zeit|temps|tiempo|tempo)(?:_\w+)?|t")
 def read_columns(
     file: str | PathLike[str], time: Choice, column: Choice, decimal: str | None
 ) -> tuple[list[float], list[float]]:
-    """Raises ValueError, with the file, the line, the value and the fix."""
+    """The times and the values. Raises ValueError, with the file, the line, the value and the fix."""
     source, path = as_text(str(file)), on_disk(as_path(file))
     try:
         sheet = Sheet.parse(_text(path, source), named_csv=os.path.realpath(path).lower().endswith((".csv", ".tsv")))
@@ -84,7 +84,7 @@ def _find(sheet: Sheet, key: str, choice: str | int) -> int:
 
 
 def _default_time(sheet: Sheet) -> int:
-    """The first column, unless the headings speak against it."""
+    """The time's column if none is chosen: the first, unless the headings speak against it."""
     first, *others = sheet.columns()
 
     def is_time(column: int) -> bool:
@@ -123,7 +123,7 @@ def _numbers(sheet: Sheet, columns: tuple[int, int], decimal: str | None) -> tup
 
 
 def _decimal_mark(sheet: Sheet, columns: tuple[int, int]) -> tuple[str | None, str]:
-    """The mark, if the file tells it, and how it does."""
+    """The decimal mark, if the file shows it, and the evidence for a message."""
     for row in sheet.rows:
         for cell in map(row.cell, columns):
             if mark := only_mark(cell):

@@ -1,6 +1,6 @@
-"""Numbers as spreadsheets write them, with a decimal point or a decimal comma.
+"""Splits the text of a CSV file into headings and rows, and reads numbers with a decimal point or comma.
 
-From the text of a CSV file to headings and rows of cells. Errors are ValueErrors that start with the line.
+The separator is detected. Errors are ValueErrors that start with the line's number.
 """
 
 import csv
@@ -46,7 +46,7 @@ def is_number(cell: str) -> bool:
 
 
 def stands_for_number(cell: str) -> bool:
-    """Also true of "3 MPa", "12:30" and "#DIV/0!": these are data, if unreadable, and no headings."""
+    """Whether a cell is meant as data and not as a heading, as even "3 MPa", "12:30" and "#DIV/0!" are."""
     return bool(_ATTEMPT.match(cell.translate(_PLAIN)))
 
 
@@ -76,7 +76,7 @@ class Sheet:
 
     @classmethod
     def parse(cls, text: str, named_csv: bool) -> "Sheet":
-        """A case may name any file, so only one that is `named_csv` and has mostly rows of numbers is quoted."""
+        """Splits the text. A case may name any file, so messages quote only a `named_csv` of mostly numbers."""
         declared = _DECLARED.match(text)
         separator = declared[1] if declared else _separator(text)
         rows = [row for row in _split(text, separator) if not (declared and "sep=" in row.cells[0].lower())]
@@ -96,25 +96,25 @@ class Sheet:
         return [row.cell(column) for row in self.headings if row.cell(column)]
 
     def columns(self) -> list[int]:
-        """Those that hold anything, if only a heading."""
+        """The indices of the columns that hold anything, if only a heading."""
         return sorted({i for row in self.headings + self.rows for i, cell in enumerate(row.cells) if cell})
 
     def _require_aligned(self, above: Row | None) -> None:
-        """A separator inside a number would shift the cells after it."""
-        template = max(self.headings, key=lambda row: len(row.cells), default=self.rows[0])
-        if self.separator == "," and above and not self.headings and above.line + 1 == template.line:
+        """Refuse rows with too many or too few cells, as a separator inside a number causes."""
+        guide = max(self.headings, key=lambda row: len(row.cells), default=self.rows[0])
+        if self.separator == "," and above and not self.headings and above.line + 1 == guide.line:
             digits = all(cell.lstrip("-").isdecimal() for row in self.rows for cell in row.cells)
-            template = above if digits else template  # perhaps a single column, with decimal commas
-        named = max(i + 1 for row in [template, *self.headings] for i, cell in enumerate(row.cells) if cell)
+            guide = above if digits else guide  # perhaps a single column, with decimal commas
+        named = max(i + 1 for row in [guide, *self.headings] for i, cell in enumerate(row.cells) if cell)
         may_be_short = self.separator != " " and (self.headings or self.separator != ",")
         for row in self.rows:
             if any(re.search(rf"\n.*\d[{re.escape(self.separator)}]", cell) for cell in row.cells if "\n" in cell):
                 raise ValueError(f'line {row.line}: a quote (") takes in the rows after it. Close or remove it')
-            long = len(row.cells) > len(template.cells) and any(map(is_number, row.cells[named:]))
+            long = len(row.cells) > len(guide.cells) and any(map(is_number, row.cells[named:]))
             if long or (len(row.cells) < named and not may_be_short):
                 raise ValueError(
                     f"line {row.line}: {self.shown(self.separator.join(row.cells), 'it')} has {len(row.cells)} "
-                    f"cell(s), but line {model.line} has {len(model.cells)}. Give each column one heading and one cell "
+                    f"cell(s), but line {guide.line} has {len(guide.cells)}. Give each column one heading and one cell "
                     "in every row; if numbers hold commas or spaces, separate the columns with semicolons"
                 )
 
@@ -143,7 +143,7 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _separator(text: str) -> str:
-    """The first that gives rows of numbers, and not just in a stray line."""
+    """The first of `SEPARATORS` that gives rows of numbers, and not just in a stray line."""
     samples = {separator: list(islice(_split(text, separator), ROWS_SAMPLED)) for separator in SEPARATORS}
     for test in (is_number, stands_for_number):
         counts = {separator: sum(_has_two(row, test) for row in rows) for separator, rows in samples.items()}
@@ -157,7 +157,7 @@ def _has_two(row: Row, test: Callable[[str], bool]) -> bool:
 
 
 def _first_data(rows: list[Row]) -> int:
-    """A faulty first row of data must not pass for a heading, where it would be skipped."""
+    """The index of the first row of data. A faulty one counts, or it would be skipped as a heading."""
     tests: list[Callable[[Row], bool]] = [
         lambda row: is_number(row.filled()[0]) and len(row.filled()) > 1,
         lambda row: _has_two(row, stands_for_number),

@@ -1,7 +1,4 @@
-"""Assembly that is set up once and repeated often.
-
-The C compiler of the forms.
-"""
+"""Assembles forms repeatedly with the set-up done once, and chooses the C compiler of their kernels."""
 
 from collections.abc import Callable
 from functools import cache
@@ -34,7 +31,7 @@ def assembler(form: ufl.Form | TensorBase) -> Callable[[], Any]:
 
 
 class CellMatrix:
-    """The matrix of a bilinear form, to which the shares of chosen cells can be added."""
+    """The matrix of a bilinear form, to which the contributions of chosen cells can be added."""
 
     def __init__(self, form: ufl.Form, mat_type: str) -> None:
         self._cells = form.ufl_domain().cell_set

@@ -17,7 +17,7 @@ from .domain import Domain, node_numbers
 
 
 class Constraints:
-    """Moves arrays of this rank's values between all nodes and the free nodes."""
+    """The constraint matrix C of a space: maps this rank's values between all nodes and the free nodes."""
 
     def __init__(self, domain: Domain, space: fd.FunctionSpace) -> None:
         self.block_size = size = space.block_size
@@ -43,7 +43,7 @@ class Constraints:
         return values[self.free] if self._turned is None else self._turned.T @ values[self.free]
 
     def turn(self, frames: list[tuple[Ints, Floats]]) -> None:
-        """From now on, the values at those free nodes are along the columns of those frames. Collective."""
+        """Rotate the axes at some free nodes: their values are then along their frame's columns. Collective."""
         size, count = self.block_size, len(self.free) // self.block_size
         blocks = np.tile(np.eye(size), (count, 1, 1))
         for nodes, frame in frames:
@@ -101,11 +101,11 @@ class ReducedMatrix:
 
 
 def _prolongation(domain: Domain, space: fd.FunctionSpace, is_free: Mask) -> PETSc.Mat:
-    """The matrix C. Takes the hanging nodes out of `is_free`."""
+    """The matrix C for the hanging nodes, which it also takes out of `is_free`."""
     grid, comm, first = domain.grid, domain.comm, domain.grid.ranks.before(len(is_free))
 
     def nodes_along(start: Ints, end: Ints) -> Ints:
-        """The two cells at a hanging edge may be on different ranks, so all ranks learn its nodes' numbers."""
+        """The global numbers of the nodes along these edges. Every rank gets all, since two may share an edge."""
         wanted = np.column_stack([start, end])
         found = find_rows(edges, wanted)
         cell, corner = np.divmod(np.flatnonzero(found >= 0), 4)

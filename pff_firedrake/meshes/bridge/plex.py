@@ -1,4 +1,4 @@
-"""The Firedrake mesh in which each rank owns the cells of its grid."""
+"""Builds the PETSc DMPlex and the Firedrake mesh of a grid, keeping its partition."""
 
 import firedrake as fd
 import numpy as np
@@ -35,14 +35,14 @@ def mesh_of(grid: Grid, halo: bool = True) -> tuple[fd.MeshGeometry, Ints, Ints]
 
 
 def _corners(grid: Grid, mesh: fd.MeshGeometry, cells: Ints) -> Ints:
-    """No two corners of a cell are in the same place, so their coordinates tell them apart."""
+    """The grid's vertices at Firedrake's corners of the cells, matched by their coordinates."""
     at = mesh.coordinates.dat.data_ro_with_halos[mesh.coordinates.cell_node_map().values]
     same = (at[:, :, None] == grid.corner_points[cells][:, None]).all(axis=3)
     return np.take_along_axis(grid.cells[cells], same.argmax(axis=2), axis=1)
 
 
 def _distributed_plex(grid: Grid) -> tuple[PETSc.DMPlex, Ints]:
-    """PETSc numbers the cells first, and then the vertices, which are returned."""
+    """The DMPlex, and the grid's vertex for each of its own. PETSc numbers the cells first, then the vertices."""
     comm, count = grid.ranks.comm, len(grid.cells)
     vertices, cones = np.unique(grid.cells, return_inverse=True)
     end = count + len(vertices)

@@ -1,4 +1,4 @@
-"""A valid grid from the cells of a file, in any format."""
+"""Makes a valid grid of a file's elements: drops unused nodes, splits into simplices where needed, and orients."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -29,13 +29,15 @@ class MeshingAdvice(NamedTuple):
 
 
 class FileCells(NamedTuple):
+    """The grid of a mesh file, and which of the file's nodes and elements its vertices and cells come from."""
+
     grid: Grid
     nodes: Ints  # of each vertex, in increasing order
     axes: list[int]  # the file's coordinates that the grid has
     pieces: list[Piece]  # for each block, with the cells as their numbers in the grid
 
     def origins(self, numbers: Sequence[Ints]) -> tuple[Ints, Ints]:
-        """Cells, and an element that each comes from. `numbers` are those of the elements in each block."""
+        """Pairs of a cell and an element that it comes from, as two arrays. `numbers` are the elements', by block."""
         elements = [own[rows] for own, (_, rows) in zip(numbers, self.pieces, strict=True)]
         return np.concatenate([cells for cells, _ in self.pieces]), np.concatenate(elements)
 
@@ -49,7 +51,7 @@ def cells_from_elements(
     advice: MeshingAdvice,
     collapsed: bool = False,
 ) -> FileCells:
-    """`blocks` hold the corners of the elements. If `collapsed`, a repeated corner makes a simpler shape of one."""
+    """The grid of the elements whose corners are `blocks`. If `collapsed`, a corner may be repeated."""
     if curved:
         _warn(f"{path.name} has second- or higher-order cells; only their corners are used", advice.linear)
     used = np.unique(np.concatenate([block.ravel() for block in blocks]))
@@ -111,7 +113,7 @@ def _tetrahedra(blocks: Sequence[Ints], path: Path, advice: MeshingAdvice) -> li
 
 
 def _without_collapsed(cells: Ints, rows: Ints) -> Piece:
-    """An element that has collapsed altogether stays, and is refused as flat."""
+    """Drops the cells with a repeated corner. An element that has no others stays, and is refused as flat."""
     kept = distinct(cells)
     kept |= ~np.isin(rows, rows[kept])
     return cells[kept], rows[kept]

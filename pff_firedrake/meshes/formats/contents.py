@@ -1,7 +1,4 @@
-"""What a mesh file holds, whatever its format.
-
-Cells by the names that meshio gives them.
-"""
+"""The nodes, elements and sets of a mesh file, in the form that all readers but Gmsh's fill."""
 
 import re
 from bisect import bisect
@@ -33,7 +30,7 @@ TETRAHEDRON, PYRAMID, PRISM, HEXAHEDRON = Kind(3, 4), Kind(3, 5), Kind(3, 6), Ki
 
 
 class ElementBlock(NamedTuple):
-    """Elements of one kind. They are numbered through all blocks."""
+    """Elements of one kind. Elements are numbered through all blocks, and these start at `first`."""
 
     kind: Kind
     nodes: Ints
@@ -49,7 +46,7 @@ class ElementBlock(NamedTuple):
 
 
 class MeshContents:
-    """Nodes and elements count from 0. A side set is a set of elements that the reader has added for its sides."""
+    """A file's nodes, elements and sets, counted from 0. A side set holds elements added for its sides."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -65,6 +62,7 @@ class MeshContents:
 
     @property
     def cell_blocks(self) -> list[ElementBlock]:
+        """The blocks of the highest dimension."""
         return [block for block in self.blocks if block.kind.dimension == self.dimension]
 
     def declare(self, label: str, *dimensions: int) -> bool:
@@ -73,7 +71,7 @@ class MeshContents:
         return self.source.wanted.group(label)
 
     def dimensions(self, elements: Ints) -> set[int]:
-        """Those of a set of elements. An empty one is taken for a set of cells."""
+        """The dimensions of a set's elements. An empty set is taken for one of cells."""
         return {block.kind.dimension for block, _ in self.by_block(elements)} or {CELLS}
 
     def add_points(self, points: ArrayLike) -> Ints:
@@ -84,7 +82,7 @@ class MeshContents:
         return np.arange(start, len(self.points))
 
     def add(self, kind: Kind, nodes: Ints) -> Ints:
-        """Returns the numbers of the new elements."""
+        """Add a block, and return the numbers of its elements."""
         if len(nodes):
             if np.shape(nodes)[1] < kind.corners:
                 raise ValueError("an element has too few nodes")
@@ -95,7 +93,7 @@ class MeshContents:
         return np.arange(self.count - len(nodes), self.count)
 
     def add_sides(self, block: ElementBlock, rows: Ints, corners: Sequence[int]) -> Ints:
-        """One side of some elements, as elements."""
+        """Add one side of some of a block's elements as new elements, and return their numbers."""
         kind = Kind(min(len(corners) - 1, 2), len(corners))
         return self.add(kind, block.nodes[rows][:, corners])
 
@@ -142,6 +140,7 @@ _POLY = {("polyvertex", 1): POINT, ("polyline", 2): LINE, ("polygon", 3): TRIANG
 
 
 def add_cells(contents: MeshContents, name: str, nodes: Ints) -> Ints:
+    """Add elements of the type that meshio calls `name`, and return their numbers."""
     width = nodes.shape[1]
     kind = _POLY.get((name, width)) or _KINDS.get(re.sub(r"^vtk_lagrange_|_?\d+$", "", name.lower()))
     if kind is None:

@@ -1,4 +1,4 @@
-"""The grid of a mesh file, with its groups."""
+"""Reads a mesh file of any format into a grid, with its groups and arrays."""
 
 import shlex
 from collections.abc import Iterable

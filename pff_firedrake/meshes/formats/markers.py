@@ -1,4 +1,4 @@
-"""Arrays on elements or nodes: their values, and sets from those that give each a whole number."""
+"""Makes sets from the arrays of whole numbers with which XDMF, VTU and DOLFIN files mark elements and nodes."""
 
 from collections import defaultdict
 
@@ -22,7 +22,7 @@ class MarkerArrays:
         self._found: dict[int, dict[tuple[str, int], list[Ints]]] = defaultdict(lambda: defaultdict(list))
 
     def on_nodes(self, name: str, values: ArrayLike, nodes: Ints) -> None:
-        """A field that happens to be whole, such as a displacement of 0, is no tag."""
+        """Add an array on nodes. Only an integer type gives sets, since a displacement of 0 is no marker."""
         if self._wanted.array(name):
             self._wanted.add(name, values, nodes, on_nodes=True)
         if np.asarray(values).dtype.kind in "iub":
@@ -87,6 +87,6 @@ class MarkerArrays:
 
 
 def _highest(keys: list[tuple[str, int]], each: bool) -> list[tuple[str, int]]:
-    """Each dimension is numbered apart, so a value means the highest that has it: in `each` array, or in all."""
+    """The keys of the highest dimension, within `each` array or among all. Dimensions are numbered apart."""
     highest = {name if each else "": dimension for name, dimension in sorted(keys, key=lambda key: key[1])}
     return [(name, dimension) for name, dimension in keys if dimension == highest[name if each else ""]]

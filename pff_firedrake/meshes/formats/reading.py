@@ -1,4 +1,4 @@
-"""Chooses the reader of a file, and words whatever stops it."""
+"""Chooses the reader of a mesh file by its ending, and turns the reader's failures into messages."""
 
 import re
 from collections.abc import Iterator

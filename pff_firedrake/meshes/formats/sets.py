@@ -1,9 +1,4 @@
-"""The faces, edges and corners that a set of nodes stands for.
-
-They are those of the file's own elements, so it does not matter how these are split.
-
-The sets of a model as the groups of a grid, and why some cannot be used.
-"""
+"""Turns the node sets and element sets of a file into the groups of a grid, and notes why some cannot be used."""
 
 from collections import defaultdict
 from functools import cached_property
@@ -22,11 +17,11 @@ from .contents import MeshContents, joined
 
 
 class UnusableSet(Exception):
-    """Why a set is no group. It goes on from the name of the set."""
+    """A set cannot be made a group. The message continues from the set's name."""
 
 
 class NodeSetFacets:
-    """For the node sets of one model."""
+    """Finds the faces, edges and corners that a node set stands for, on the file's own unsplit elements."""
 
     def __init__(self, contents: MeshContents, file_cells: FileCells) -> None:
         self._blocks, self._points, self._solid = (
@@ -38,17 +33,17 @@ class NodeSetFacets:
 
     @cached_property
     def _joined(self) -> Ints:
-        """In a plane, the edges at hanging nodes will be inside, although each has only one cell."""
+        """The plane edges at hanging nodes. They will be interior, although each has only one cell."""
         return np.sort(self._file_cells.nodes[joined_edges(self._file_cells.grid)], axis=1)
 
     @cached_property
     def _cells(self) -> list[Ints]:
-        """By kind, and each once."""
+        """The corners of the distinct elements, in an array for each kind."""
         cells = _by_width([block.corners for block in self._blocks])
         return [rows[number_rows(np.sort(rows, axis=1))[0]] for rows in cells]
 
     def of(self, nodes: Ints) -> list[Ints]:
-        """The boundary facets that have only these nodes; then, to reach the others, inner facets, and edges."""
+        """The set's corners and boundary facets, and the inner facets and edges needed to reach its other nodes."""
         given = self._marked([nodes])
         chosen = given & self._marked(self._cells)
         self._require_on_cells(given, chosen)
@@ -73,7 +68,7 @@ class NodeSetFacets:
         return marked
 
     def _require_on_cells(self, given: Mask, chosen: Mask) -> None:
-        """A node in the middle of an edge or a face is there for its corners."""
+        """Refuse a node that is neither a cell's corner nor a mid-side node between chosen corners."""
         between = [block.nodes[chosen[block.corners].sum(axis=1) > 1] for block in self._blocks if block.curved]
         if (stray := given & ~chosen & ~self._marked(between)).any():
             raise UnusableSet(
@@ -82,7 +77,7 @@ class NodeSetFacets:
             )
 
     def _facets(self, cells: list[Ints], chosen: Mask) -> tuple[list[Ints], list[Ints]]:
-        """Those on the boundary, and those inside."""
+        """The facets whose nodes are all chosen: those on the boundary, and those inside."""
         if self._solid:
             listed = [rows[:, face] for rows in cells for face in FACES[rows.shape[1]]]
         else:
@@ -128,7 +123,7 @@ def _by_width(arrays: list[Ints]) -> list[Ints]:
 def add_sets(
     file_cells: FileCells, contents: MeshContents, path: Path, cells: Ints, parents: Ints
 ) -> tuple[tuple[str, bool], ...]:
-    """`cells` of the grid come from the elements `parents`. Returns the grid's `unnamed_groups`."""
+    """Add the wanted groups, and return the `unnamed_groups`. The grid's `cells` come from elements `parents`."""
     grid, node_sets, wanted = file_cells.grid, NodeSetFacets(contents, file_cells), contents.source.wanted
     _check_elements(file_cells, contents, path)
     cell_faults, part_faults = (
@@ -170,7 +165,7 @@ def add_sets(
 
 
 def _group(file_cells: FileCells, contents: MeshContents, members: list[Ints]) -> Parts:
-    """From the nodes of faces, edges and corners."""
+    """The group of the faces, edges and corners whose nodes are `members`."""
     group = np.zeros(len(file_cells.grid.cells), dtype=np.uint16)
     for width in {rows.shape[1] for rows in members if len(rows)}:
         nodes = np.concatenate([rows for rows in members if rows.shape[1] == width])

@@ -1,4 +1,4 @@
-"""Opens the files of a mesh, and keeps what is unpacked from them in proportion to their size on the disk."""
+"""Opens the files of a mesh, and limits what is unpacked from them in proportion to their size on the disk."""
 
 import math
 import re
@@ -26,7 +26,7 @@ _REARRANGING = (2, 3, 5, 6)  # HDF5's filters shuffle, Fletcher32, N-bit and sca
 
 
 class Source(ExitStack):
-    """The mesh at `path`, while it is read. Its errors go on from the name of that file."""
+    """The open files of a mesh, with a budget of data to read. Its errors continue from the name of `path`."""
 
     def __init__(self, path: Path, wanted: Wanted) -> None:
         super().__init__()
@@ -35,7 +35,7 @@ class Source(ExitStack):
         self._opened: dict[Path, tuple[h5py.File, list[list[str]]]] = {}  # each with its `_links_out`
 
     def spend(self, count: int) -> None:
-        """To be called before so many numbers or letters are made."""
+        """Charge the budget before so many numbers or letters are made. Raises CaseError once it is used up."""
         self.left -= count
         if self.left < 0:
             raise CaseError(
@@ -54,7 +54,7 @@ class Source(ExitStack):
         return read_bytes(path)
 
     def unpacked(self, read: Callable[[int], bytes], width: int = 1) -> bytes:
-        """`read` decompresses up to so many bytes. Each number or letter has `width` of them."""
+        """Decompress within the budget. `read` gives up to so many bytes; each number or letter has `width`."""
         data = read((self.left + 1) * width)
         self.spend(len(data) // width)
         return data
@@ -91,7 +91,7 @@ class Source(ExitStack):
         return file
 
     def array(self, dataset: "h5py.Dataset", part: tuple[slice, ...] = ()) -> NDArray[Any]:
-        """A dataset of HDF5, or a `part` along its first axes. It may state any size without storing a value."""
+        """Read an HDF5 dataset, or a `part` along its first axes, within the budget: it may state any size."""
         if not is_plain(dataset):
             raise CaseError(
                 "has an HDF5 array that is virtual, stored in another file, or compressed twice, which is not read. "

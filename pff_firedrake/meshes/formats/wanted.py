@@ -1,4 +1,4 @@
-"""The groups and arrays of a mesh file that a case names. Of the others, a reader notes only the names."""
+"""Tells a reader which groups and arrays of a mesh file the case names, and collects those arrays."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ _NO_ARRAYS = "It has none at all. Save the values on the cells or points of a VT
 
 
 class Wanted:
-    """Without a case, all groups are wanted and no array is. With one, so are the groups in `also`."""
+    """The groups and arrays that a case names, and the groups in `also`. Without a case: all groups, no array."""
 
     def __init__(self, case: Case | None = None, also: Iterable[str] = ()) -> None:
         self._groups: set[str] | None = None
@@ -42,12 +42,12 @@ class Wanted:
         return None if self._groups is None else set(map(stem, self._groups))
 
     def array(self, name: str, fault: str = "") -> bool:
-        """Whether to read an array that the file has. A `fault` goes on from its name, and says why it cannot be."""
+        """Note an array of the file, and tell whether to read it. A `fault` says why it cannot be used."""
         self._offered[name] = self._offered.get(name) or fault
         return not fault and name.casefold() in map(str.casefold, self.arrays)
 
     def add(self, name: str, values: ArrayLike, members: Ints, on_nodes: bool) -> None:
-        """The values of an array on some nodes or elements."""
+        """Collect the values of an array on some nodes or elements."""
         if (size := np.size(values)) == len(members):
             self._values[name, on_nodes].append((members, np.asarray(values, float).ravel()))
         else:
@@ -75,7 +75,7 @@ class Wanted:
         return found[0]
 
     def _at(self, name: str, on_nodes: bool, places: Ints) -> Floats:
-        """NaN where the file gives no value."""
+        """An array's values at some nodes or elements, and NaN where the file gives none."""
         pieces = [*self._values.get((name, on_nodes), []), (np.array([-1]), np.array([np.nan]))]
         members, values = (np.concatenate(column) for column in zip(*pieces, strict=True))
         return values[find_rows(places[:, None], members[:, None])]

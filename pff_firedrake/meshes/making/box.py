@@ -1,4 +1,4 @@
-"""The built-in box."""
+"""Meshes a box with triangles, rectangles or tetrahedra, with its slits and cutouts."""
 
 import math
 from dataclasses import replace
@@ -12,7 +12,7 @@ from ...memory import require_cells
 from ..arrays import Floats, Ints, Mask
 from ..grid import Grid
 from ..places import box_sides
-from ..refining.quadtree import rectangles
+from ..refining.quadtree import Quadtree
 from ..shapes import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Shape, oriented
 from .simplices import triangulated
 
@@ -29,7 +29,7 @@ def box_cells(mesh: Mesh) -> tuple[Shape, float]:
 
 
 def _counts(mesh: Mesh) -> list[float]:
-    """The squares or cubes along each side, before they are rounded up."""
+    """The number of squares or cubes along each side, before it is rounded up."""
     sides = np.ptp(np.array(mesh.box), axis=0).tolist()
     return [max(side / (mesh.size or min(sides) / DEFAULT_COUNT), 1) for side in sides]
 
@@ -42,14 +42,14 @@ def box_grid(mesh: Mesh) -> Grid:
     slits, kept = _slits(mesh, box, present), np.argwhere(present)
     if kind is TETRAHEDRON:
         return _tetrahedra(box, shape, slits, kept)
-    grid = rectangles(box, shape, slits, kept)
+    grid = Quadtree.uniform(box, shape, slits, kept).grid()
     if kind is QUADRILATERAL:
         return grid
     return triangulated(grid, kept.sum(axis=1) % 2 == 1)  # alternating diagonals keep the box's symmetries
 
 
 def _tetrahedra(box: Floats, shape: Ints, slits: list[Ints], kept: Ints) -> Grid:
-    """Six around each cube's diagonal. Neighbouring cubes are mirror images, which keeps the box's symmetries."""
+    """Six tetrahedra around each cube's diagonal. Neighbouring cubes are mirrored, to keep the box's symmetries."""
     paths = np.array([np.cumsum([[0, 0, 0], *steps], axis=0) for steps in permutations(np.eye(3, dtype=int))])
     cubes = kept[:, None, None]
     lattice = cubes + (paths ^ cubes % 2)
@@ -104,7 +104,7 @@ def _slits(mesh: Mesh, box: Floats, present: Mask) -> list[Ints]:
 
 
 def _into_cutouts(slit: Ints, present: Mask, key: str) -> Ints:
-    """An end at a cutout is a mouth and no tip, so the slit goes on for a cell."""
+    """The slit, made a cell longer where it ends at a cutout, so that it has a mouth there and no tip."""
     along, longer = slit[0] != slit[1], slit.copy()
     for axis in np.flatnonzero(along):
         for end, outwards in ((0, -1), (1, 1)):

@@ -1,4 +1,4 @@
-"""The grid that describes a Firedrake mesh which the user brings."""
+"""Makes the grid of a user's own Firedrake mesh."""
 
 from collections.abc import Iterator
 

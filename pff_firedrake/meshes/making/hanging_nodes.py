@@ -1,7 +1,4 @@
-"""The facets that only one cell has: the boundary, the faces of slits, and wherever cells fail to join.
-
-Joins the cells of a plane mesh where nodes hang on a neighbour's edge, as adaptive codes save them.
-"""
+"""Finds the hanging nodes of a plane mesh, as adaptive codes save them, and bisects cells until it is conforming."""
 
 from typing import NamedTuple
 
@@ -20,7 +17,10 @@ OFF_EDGE = 1e-3, 0.1  # of an edge's length; the allowance for rounding across i
 
 
 class ExteriorFacets(NamedTuple):
-    """Those of all ranks, in their order. In a plane, each edge has its cell on the left."""
+    """The facets of all ranks that only one cell has: the boundary, slits, and where cells fail to join.
+
+    They are in rank order. In a plane, each edge has its cell on the left.
+    """
 
     points: Floats  # of the facets' cells
     numbers: Ints  # of these points, over all ranks
@@ -30,7 +30,7 @@ class ExteriorFacets(NamedTuple):
 
     @classmethod
     def of(cls, grid: Grid) -> "ExteriorFacets":
-        """Collective."""
+        """Finds them on a grid. Collective."""
         rows = np.sort(grid.cells[:, grid.shape.facets].reshape(-1, grid.dimension), axis=1)
         once, same = number_rows(rows)
         single = np.sort(once[np.bincount(same) == 1])
@@ -99,8 +99,9 @@ def joined_edges(grid: Grid) -> Ints:
 
 
 def _hanging(exterior: ExteriorFacets) -> HangingNodes:
-    """From the end of each edge, follow the edges that lead straight back along it. Their nodes hang if they get
-    to its very start. Along a slit they do not: they come to a double of that node, or go past it.
+    """The hanging nodes, found by following the edges that lead straight back along each exterior edge.
+
+    Their nodes hang if they get to its very start. Along a slit they come to a double of that node, or go past it.
     """
     start, end = exterior.facets.T
     points = exterior.points @ [1, 1j]
@@ -161,7 +162,7 @@ def _bisected(grid: Grid, nodes: HangingNodes) -> Children:
 
 
 def _grid_of(coarse: Grid, children: Children) -> Grid:
-    """Here the children get all that their parents carry."""
+    """The grid of the children, with the groups and arrays of their parents."""
     parent, weights = children.parent, children.weights
     numbers, first, cells = np.unique(children.numbers.ravel(), True, True)
     carried = coarse.handed_down(parent, (weights > 0) @ [1, 2, 4])
@@ -173,7 +174,7 @@ def _grid_of(coarse: Grid, children: Children) -> Grid:
 
 
 def _share_groups(grid: Grid, joined: Ints) -> None:
-    """A corner or an edge at the `joined` vertices is in a group for all its cells, if it is for one."""
+    """Put a corner or an edge at the `joined` vertices in a group for all its cells, if it is for one."""
     at_joint = np.isin(grid.vertex_numbers, joined)
     for parts in map(grid.shape.parts, (0, 1)):
         cell, part = np.nonzero(at_joint[grid.cells[:, parts]].any(axis=2))

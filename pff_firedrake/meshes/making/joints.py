@@ -31,7 +31,7 @@ _PARTED = (
 
 
 def open_joints(grid: Grid, exterior: ExteriorFacets) -> list[tuple[Mask, str]]:
-    """The skin's facets to warn of, and the words for it. A slit whose faces match and meet at a tip is not listed."""
+    """Masks of the exterior facets to warn of, each with its message. A matching slit with a tip is not listed."""
     pairs, normals, widths = _touching(exterior, grid.shape)
     unmatched, parted = np.zeros((2, len(exterior.facets)), dtype=bool)
     if len(pairs):
@@ -126,13 +126,13 @@ def _cut_through(exterior: ExteriorFacets, pairs: Ints, exact: Mask, unmatched: 
 
 
 def _connected(rows: Ints, count: int) -> Ints:
-    """A number for each vertex, which is the same for those that the rows link."""
+    """The connected component of each vertex, where each row links its vertices."""
     links = np.ones(rows.size), (rows.ravel(), rows[:, 0].repeat(rows.shape[1]))
     return connected_components(sparse.coo_array(links, shape=(count, count)), directed=False)[1]
 
 
 def where(grid: Grid, exterior: ExteriorFacets, facets: Mask) -> str:
-    """Their place and their groups, in words. A group that has a name is not also given by its number. Collective."""
+    """The place and the groups of some facets, for a message. A named group's number is left out. Collective."""
     corners, ranks = exterior.points[exterior.facets[facets]], grid.ranks
     own = facets[ranks.before(len(exterior.here[0])) :][: len(exterior.here[0])]
     cell, facet = (column[own] for column in exterior.here)

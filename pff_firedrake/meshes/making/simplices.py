@@ -1,7 +1,4 @@
-"""Triangles and tetrahedra from other cells.
-
-Refuses cells that are flat, non-convex or folded over their neighbours.
-"""
+"""Splits other cells into triangles and tetrahedra, and refuses cells that are flat, non-convex or inverted."""
 
 import numpy as np
 
@@ -56,9 +53,10 @@ def fan(polygons: Ints) -> Ints:
 
 
 def tetrahedra(solids: Ints) -> tuple[Ints, Ints]:
-    """Those that join each solid's vertex with the lowest number to the `fan`s of its faces, and the solid of each.
+    """Split solids into tetrahedra, and return these and the solid of each. They are not oriented.
 
-    Neighbours cut their common face alike, so the result is conforming. It is not oriented.
+    Each solid's lowest vertex is joined to the `fan`s of its faces. Neighbours cut their common face alike, so the
+    result is conforming.
     """
     if solids.shape[1] == 4:
         return solids, np.arange(len(solids))
@@ -69,7 +67,7 @@ def tetrahedra(solids: Ints) -> tuple[Ints, Ints]:
 
 
 def require_valid_cells(grid: Grid, subject: str) -> None:
-    """The cells must be oriented already. Collective; neighbours on two ranks are not compared."""
+    """Refuse oriented cells that are flat, non-convex or overlap a neighbour on this rank. Collective."""
     flat = ~(grid.volumes > FLAT * grid.diameters**grid.dimension)
     if grid.shape is QUADRILATERAL:
         flat |= _non_convex(grid)

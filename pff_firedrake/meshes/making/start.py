@@ -1,4 +1,4 @@
-"""The first grid of a case: its box, file or Firedrake mesh, and the rules that refine it."""
+"""Makes the first grid of a case from its box, file or Firedrake mesh, and applies `mesh.refine`."""
 
 import warnings
 from collections.abc import Iterable
@@ -26,7 +26,7 @@ MOST_GROUPS = 200  # that are read only to be named in a warning; each takes an 
 
 
 def ranks_of(case: Case) -> Ranks:
-    """A user's mesh stays on its communicator."""
+    """The ranks that run a case: all, or those of the communicator of a user's mesh."""
     return Ranks.world() if case.mesh.firedrake is None else Ranks(case.mesh.firedrake.comm)
 
 
@@ -62,7 +62,7 @@ def coarse_grid(case: Case, also: Iterable[str] = ()) -> Grid:
 
 
 def _joined(grid: Grid, case: Case) -> Grid:
-    """The grid made whole at its hanging nodes if it is plane, with a warning of the joints that stay open."""
+    """The grid made conforming if it is plane, with a warning of the joints that stay open."""
     from .joints import open_joints, where  # SciPy's trees are slow to import, and a box needs none
 
     key, exterior = "mesh.firedrake" if case.mesh.file is None else "mesh.file", ExteriorFacets.of(grid)
@@ -71,7 +71,7 @@ def _joined(grid: Grid, case: Case) -> Grid:
     if joints := open_joints(conforming, exterior):
         named = _with_more_groups(conforming, case)
         for facets, message in joints:
-            warn(f"{key}: {message.format(where(named, skin, facets))}")
+            warn(f"{key}: {message.format(where(named, exterior, facets))}")
     return conforming
 
 
@@ -86,7 +86,7 @@ def _with_more_groups(conforming: Grid, case: Case) -> Grid:
 
 
 def warn_if_cut_open(stored: Grid, first: Grid) -> None:
-    """Earlier releases took hanging nodes for slits. Refinement may hide those, but keeps their length. Collective."""
+    """Warn if a stored mesh has a longer boundary: earlier releases took hanging nodes for slits. Collective."""
     if first.dimension != 2 or first.tree is not None:
         return
     old, new = (grid.ranks.sum(grid.sides.areas[grid.sides.on_boundary].sum()) for grid in (stored, first))

@@ -1,4 +1,4 @@
-"""Rectangles with hanging nodes: the leaves of a quadtree over a box."""
+"""Refines a box of rectangles as a quadtree, with at most one hanging node on an edge."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -38,7 +38,7 @@ class Quadtree:
         return cls(box, shape, ends, np.zeros(len(index), dtype=np.int64), index)
 
     def outline(self) -> Outline:
-        """What does not change as it is refined, as a checkpoint stores it."""
+        """The box, the shape of the coarsest mesh and the slits, as a checkpoint stores them."""
         return {"box": self.box.tolist(), "shape": self.shape.tolist(), "slits": self.slits.tolist()}
 
     def rows(self, leaves: Ints) -> Ints:
@@ -47,7 +47,7 @@ class Quadtree:
 
     @classmethod
     def restored(cls, outline: Outline, rows: Ints) -> "Quadtree":
-        """From its `outline`, and the `rows` of all leaves."""
+        """The tree with that `outline`, from the `rows` of all its leaves."""
         slits = np.array(outline["slits"], dtype=np.int64).reshape(-1, 2, 2)
         return cls(np.array(outline["box"]), np.array(outline["shape"]), slits, rows[:, 0], rows[:, 1:])
 
@@ -109,16 +109,11 @@ class Quadtree:
         return keys[order], order
 
     def _find(self, level: Ints, index: Ints) -> Ints:
-        """Those of the given cells that are leaves."""
+        """The positions among the leaves of those of the given cells that are leaves."""
         keys, order = self._sorted
         wanted = _key(level, index)[(index >= 0).all(axis=-1)]
         position = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
         return order[position[keys[position] == wanted]]
-
-
-def rectangles(box: Floats, shape: Ints, slits: Sequence[Ints], kept: Ints) -> Grid:
-    """A grid that `split` can refine: the cells of a uniform one that have the indices `kept`, in that order."""
-    return Quadtree.uniform(box, shape, slits, kept).grid()
 
 
 def split(whole: Grid, marked: Mask) -> tuple[Grid, Ints, Ints]:

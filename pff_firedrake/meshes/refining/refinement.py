@@ -1,4 +1,4 @@
-"""Nested refinement of any kind of grid, with what it carries along."""
+"""Refines a grid of any cell shape, and transfers data on its cells to the finer grid."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -21,7 +21,7 @@ _GOAL, _MARKED = "goal", "marked"  # cell data that exists only during one refin
 
 @dataclass(frozen=True)
 class Refinement:
-    """A grid and its cell_data, of which there are three kinds.
+    """A grid to refine, and the `cell_data` to transfer, of which there are three kinds.
 
     Values by cell and corner are a P1 or Q1 field, and stay the very same field. Values by cell are amounts, and are
     split equally among a cell's children. Values with a single corner are copied. All methods are collective.
@@ -53,7 +53,7 @@ class Refinement:
         return refinement
 
     def balanced(self, imbalance: float = partition.IMBALANCE) -> "Refinement":
-        """To be called last. A user's mesh that has not been refined stays as it is."""
+        """Rebalance the ranks, after the last split. A user's mesh that has not been refined stays as it is."""
         if self.grid.source is not None:
             return self
         return Refinement(*partition.balanced(self.grid, self.cell_data, imbalance))

@@ -1,4 +1,4 @@
-"""Triangles are refined by Firedrake's `refine_marked_elements`."""
+"""Refines triangles with Firedrake's `refine_marked_elements`."""
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def split(grid: Grid, marked: Mask) -> tuple[Ints, Ints]:
 
 
 def _within_reach(grid: Grid, marked: Mask) -> Mask:
-    """The marked cells lose all three edges, and a cell that loses any edge loses its longest too."""
+    """The cells that may be split: a marked cell halves all its edges, and any halved edge also the longest."""
     ends, edges = grid.edges()
     lengths = np.hypot(*(grid.points[ends[:, 0]] - grid.points[ends[:, 1]]).T)[edges]
     longest = lengths >= (1 - 1e-6) * np.maximum.reduce(lengths.T)[:, None]

@@ -111,14 +111,15 @@ def _add_markers(contents: MeshContents, marker_arrays: MarkerArrays, name: str,
 
 
 def _values(column: Floats) -> Floats:
-    """The largest size_t stands for no marker."""
+    """The markers' values, with −1 for the largest size_t, which stands for no marker."""
     return np.where(column[:, 0] > 2**53, -1, column[:, 0])
 
 
 def _numbered_facets(listed: Ints, values: Floats) -> Ints | None:
-    """DOLFIN numbers facets as the cells meet them, or in later versions by their vertices.
+    """The facets in DOLFIN's order, or None if the markers do not show which order that is.
 
-    The file does not say which. The right one keeps whole markers on the boundary, where the wrong one scatters them.
+    DOLFIN numbers facets as the cells meet them, or in later versions by their vertices. The right order keeps whole
+    markers on the boundary, where the wrong one scatters them.
     """
     facets, first, uses = np.unique(listed, axis=0, return_index=True, return_counts=True)
     orders, marker = [np.arange(len(facets)), np.argsort(first)], np.unique(values, return_inverse=True)[1]

@@ -58,7 +58,7 @@ def read(source: Source) -> MeshContents:
 
 
 class _Classic(io.BufferedReader):
-    """A file of netCDF 3. SciPy asks for as many bytes as its header states, and Python would reserve them all."""
+    """A netCDF 3 file whose reads are capped at its size. SciPy asks for as many bytes as the header states."""
 
     def __init__(self, source: Source) -> None:
         super().__init__(io.FileIO(source.path))
@@ -119,7 +119,7 @@ class _Reader:
         return [(i, [*dict.fromkeys(filter(None, both))]) for i, both in enumerate(zip(numbers, names, strict=True), 1)]
 
     def _numbers(self, name: str) -> Ints:
-        """Counted from 0. An empty block or set has no variable."""
+        """A variable's node or element numbers, counted from 0. An empty block or set has no variable."""
         return np.asarray(self._array(name) if name in self._variables else [], np.int64) - 1
 
     def _elements(self, name: str) -> Ints:
@@ -129,7 +129,7 @@ class _Reader:
         return elements
 
     def _declared(self, labels: list[str], *dimensions: int) -> list[str]:
-        """Those that are wanted, with the name before the number."""
+        """Declare a set's labels, and return those that are wanted, with the name before the number."""
         return [label for label in reversed(labels) if self.contents.declare(label, *dimensions)]
 
     def _put_elements(self, labels: list[str], elements: Ints) -> None:
@@ -178,7 +178,7 @@ class _Reader:
                 contents.part_faults.update(dict.fromkeys(labels, fault))
 
     def _arrays(self, nodes: Ints, blocks: list[Ints]) -> None:
-        """Nodal and element variables at the first time, and the attributes of blocks."""
+        """Read the wanted nodal and element variables at the first time, and the attributes of blocks."""
         wanted, first = self._source.wanted, slice(1)
 
         def add(name: str, members: Ints, variable: str, *part: slice) -> None:
@@ -197,7 +197,7 @@ class _Reader:
                 add(name, elements, f"attrib{i}", slice(None), slice(k, k + 1))
 
     def _is_shell(self, given: str, sides: set[int]) -> bool:
-        """A shell's first two sides are its faces. A triangle in space is one to Cubit, but not to libMesh."""
+        """Whether sides 1 and 2 are the element's faces. A triangle in space is a shell to Cubit, not libMesh."""
         if "SHELL" in given or not (given.startswith("TRI") and self._in_space):
             return "SHELL" in given
         records = self._array("qa_records").tobytes() if "qa_records" in self._variables else b""

@@ -64,7 +64,10 @@ class EntityBlock(NamedTuple):
 
 
 class GmshContents(NamedTuple):
-    """No block is empty, and every corner is among the tags. Format 2.2 lists an element once for each group."""
+    """A Gmsh file's nodes, elements and group names. Format 2.2 lists an element once for each group.
+
+    No block is empty, and every corner is among the tags.
+    """
 
     tags: Ints  # increasing
     points: Floats  # with z
@@ -73,7 +76,7 @@ class GmshContents(NamedTuple):
 
 
 def read(path: Path, wanted: Wanted | None = None) -> GmshContents:
-    """The values of the views that are `wanted` go there, by the numbers of nodes and elements."""
+    """The file's contents. The values of the views that are `wanted` are added there, by node or element number."""
     require_readable(path)
     raw = read_bytes(on_disk(path)).removeprefix(codecs.BOM_UTF8)
     try:
@@ -137,7 +140,7 @@ class _Numbers:
 
 
 class _Reader:
-    """Goes from section to section, so that nothing inside one is taken for a heading. Repeated sections add up."""
+    """Parses section by section, so that nothing inside one is taken for a heading. Repeated sections add up."""
 
     def __init__(self, raw: bytes, path: Path, wanted: Wanted) -> None:
         self._raw, self._path, self._wanted, self._at = raw, path, wanted, 0
@@ -182,10 +185,11 @@ class _Reader:
 
     def _section(self, name: str) -> None:
         parametric = partial(self._nodes_22, parametric=True)
-        readers: dict[str, Callable[[], _Numbers]] = {
+        by_version: dict[str, dict[str, Callable[[], _Numbers]]] = {
             "4": {"Entities": self._entities, "Nodes": self._nodes_41, "Elements": self._elements_41},
             "2": {"Nodes": self._nodes_22, "ParametricNodes": parametric, "Elements": self._elements_22},
-        }.get(self._version[:1], {})
+        }
+        readers = by_version.get(self._version[:1], {})
         if name in readers:
             end = re.compile(rb"\s*\$End" + name.encode()).match(self._raw, readers[name]().end())
         else:
@@ -223,7 +227,7 @@ class _Reader:
                 self._names[int(found[1]), int(found[2])] = name[1:-1]
 
     def _view(self, section: str, text: bytes) -> None:
-        """It starts with three counted lists: its name, its time, and its step, components and length."""
+        """Read a data section. It starts with three counted lists: name; time; step, components and length."""
         lines = io.BytesIO(text)
         names, _, sizes = (list(islice(lines, int(lines.readline()))) for _ in range(3))
         name = decode(names[0].strip().strip(b'"'), f"mesh.file: {self._path}") if names else ""
@@ -245,12 +249,12 @@ class _Reader:
         return _Numbers(self._raw, self._at, self._binary)
 
     def _counted(self) -> tuple[int, _Numbers]:
-        """Format 2.2 starts a section with a count, which is text in a binary file too."""
+        """The count that starts a section of format 2.2, as text even in a binary file, and the numbers after it."""
         start, self._at = self._at, self._raw.index(b"\n", self._at) + 1
         return int(self._raw[start : self._at]), self._numbers()
 
     def _add(self, kind: int, entity: int, rows: Ints, groups: tuple[int, ...] = ()) -> None:
-        """Each row has an element's number, and then its nodes."""
+        """Add a block. Each row has an element's number, and then its nodes."""
         dimension, corners, count = _shape(kind)
         if len(rows := rows[:, : 1 + corners].copy()):
             self._blocks.append(EntityBlock(dimension, entity, rows[:, 1:], groups, count > corners, rows[:, 0]))

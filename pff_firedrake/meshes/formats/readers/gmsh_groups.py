@@ -1,4 +1,4 @@
-"""Gmsh's physical groups as the groups of a grid, and why some cannot be used."""
+"""Turns Gmsh's physical groups into the groups of a grid, and notes why some cannot be used."""
 
 from collections import defaultdict
 
@@ -18,7 +18,7 @@ CellBlocks = list[tuple[EntityBlock, Ints]]  # the blocks of the highest dimensi
 def add_groups(
     grid: Grid, contents: GmshContents, tags: Ints, cell_blocks: CellBlocks, wanted: Wanted
 ) -> tuple[tuple[str, bool], ...]:
-    """`tags` has the node of each vertex, in increasing order. Returns the grid's `unnamed_groups`."""
+    """Add the wanted groups, and return the `unnamed_groups`. `tags` has each vertex's node, increasing."""
     for block, cells in cell_blocks:
         for label in (label for number in block.groups for label in _labels(contents, block.dimension, number)):
             if wanted.group(label):
@@ -37,7 +37,7 @@ def _labels(contents: GmshContents, dimension: int, number: int) -> list[str]:
 
 
 def _add_parts(grid: Grid, contents: GmshContents, tags: Ints, cell_blocks: CellBlocks, wanted: Wanted) -> None:
-    """Groups of one name are joined. Gmsh numbers each dimension apart, so a number means the highest that has it."""
+    """Add the groups of faces, edges and points. Namesakes are joined; a number means its highest dimension."""
     members, highest = defaultdict(list), dict[int, int]()
     for block in sorted(contents.blocks, key=lambda block: -block.dimension):
         for number in block.groups if block.dimension < grid.dimension else ():

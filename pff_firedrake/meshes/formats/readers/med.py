@@ -73,7 +73,7 @@ def _add_groups(contents: MeshContents, families: Families, holder: h5py.Group, 
 
 
 def _add_field(source: Source, name: str, step: h5py.Group, places: dict[str, Ints]) -> None:
-    """A profile lists the nodes or cells that have a value, unless all have."""
+    """Read one step of a field. A profile lists the nodes or cells that have a value, unless all have."""
     for support, profiles in step.items():
         if support not in places:
             source.wanted.array(name, "is not given by cell or by node. Save it with one value for each.")

@@ -87,7 +87,7 @@ class _File(VtuReader):
         self._offsets = [int(item.attrib["offset"]) for item in self.root.findall(".//*[@offset]")]
 
     def array(self, item: Element) -> NDArray[Any]:
-        """meshio is given each array as if it were written in place."""
+        """The values of a DataArray. meshio is given each as if it were written in place."""
         form, text = item.get("format", "ascii"), "".join([item.text or "", *(child.tail or "" for child in item)])
         if form == "appended":
             start = int(item.attrib["offset"])
@@ -99,7 +99,7 @@ class _File(VtuReader):
         return self.read_data(plain)
 
     def read_compressed_binary(self, text: str, kind: np.dtype) -> NDArray[Any]:
-        """In place of meshio's, which unpacks any amount. The header ends with the length of each block."""
+        """Replaces meshio's, which unpacks without limit. The header ends with the length of each block."""
         order: Any = {"BigEndian": ">", "LittleEndian": "<", None: "="}[self.byte_order]
         header = np.dtype(self.header_type.lower()).newbyteorder(order)
         count = 3 + int(np.frombuffer(b64decode(text[:12]), header, 1)[0])
@@ -113,7 +113,7 @@ class _File(VtuReader):
         return np.frombuffer(b"".join(blocks), kind.newbyteorder(order))
 
     def _encoded(self, data: bytes) -> bytes:
-        """The header of compressed data is encoded apart. It has three numbers, and one more for each block."""
+        """Raw appended data in base64. If compressed, its header (three numbers and one a block) is encoded apart."""
         width = np.dtype(self.header_type.lower()).itemsize
         blocks = int.from_bytes(data[:width], "big" if self.byte_order == "BigEndian" else "little")
         header = (3 + blocks) * width if self.compression else 0

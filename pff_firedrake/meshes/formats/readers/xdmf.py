@@ -1,6 +1,4 @@
-"""The XML of an XDMF file, with its references followed, and the arrays that it points to.
-
-Reads XDMF 2 and 3. meshio names the cells.
+"""Reads XDMF 2 and 3. meshio names the cells.
 
 Its reader of whole files takes a single grid, whereas FEniCS writes one more for each kind of marker. In a mixed
 topology it misreads vertices and refuses quadratic cells.
@@ -36,6 +34,8 @@ _WIDTHS = num_nodes_per_cell | {"polyvertex": 1, "polyline": 2}
 
 
 class Document:
+    """The XML of an XDMF file, with its references followed, and the arrays that it points to."""
+
     def __init__(self, source: Source, path: Path) -> None:
         self.path, self.root, self._source = path, source.xml(source.read(path)), source
         self._at = cache(self._find)
@@ -113,7 +113,7 @@ def _in_hdf5(text: str) -> tuple[str, str, tuple[slice, ...]]:
 
 
 def _is_being_written(path: Path) -> bool:
-    """HDF5 locks a file that it writes. Where nothing can be locked, that cannot be told."""
+    """Whether HDF5 has locked the file to write it. False where nothing can be locked."""
     try:
         with path.open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -165,7 +165,7 @@ def _documents(source: Source) -> list[Document]:
 
 
 def _grids(document: Document, parent: Element, seen: set[Element]) -> Iterator[Element]:
-    """Those with cells, each once. Of a series in time, the first."""
+    """The Grid elements that have cells, each once. Of a time series, only the first."""
     children = document.children(parent, "Domain") + document.children(parent, "Grid")
     for child in children[: 1 if parent.get("CollectionType") == "Temporal" else None]:
         if child not in seen:

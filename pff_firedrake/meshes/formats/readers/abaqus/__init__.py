@@ -1,9 +1,7 @@
-"""Reads an Abaqus input file.
+"""Reads an Abaqus input file, and puts each part where its instances lie.
 
 meshio is not used: it keeps only the last *NODE block, and ignores instances, *SURFACE and NSET= on *NODE. It also
 drops the numbers of nodes and elements, so the sets that it lacks could not be added.
-
-The parts of an input file, each put where its instances lie.
 """
 
 from collections import Counter
@@ -64,7 +62,7 @@ def read(source: Source) -> MeshContents:
 
 
 def _user_elements(cards: list[Card]) -> dict[str, tuple[Kind, int]]:
-    """Phase-field codes lay their own elements over ordinary ones, or have no others."""
+    """The kind and node count of each *USER ELEMENT type. Phase-field codes often have no other elements."""
     users = {}
     for card in cards:
         if card.keyword == "USERELEMENT":
@@ -75,7 +73,7 @@ def _user_elements(cards: list[Card]) -> dict[str, tuple[Kind, int]]:
 
 
 def _instances(cards: list[Card]) -> list[tuple[str, Card | None, list[Card]]]:
-    """The name, *INSTANCE and cards of each. What lies outside them comes last, without a name."""
+    """The name, *INSTANCE card and other cards of each instance. The rest comes last, without a name."""
     parts: dict[str, tuple[str, list[Card]]] = {}
     instances: list[tuple[str, Card | None, list[Card]]] = []
     outside: list[Card] = []
@@ -107,7 +105,7 @@ def _instances(cards: list[Card]) -> list[tuple[str, Card | None, list[Card]]]:
 
 
 def _placed(instance: Card | None, points: Floats) -> Floats:
-    """Moved by the first line, and then turned about the axis through two points by the degrees in the second."""
+    """The points moved by an *INSTANCE's first line, and turned by its second: an axis's two points and degrees."""
     if instance is None or not instance.lines:
         return points
     table = instance.table(7)

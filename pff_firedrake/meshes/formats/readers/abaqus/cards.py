@@ -1,6 +1,6 @@
-"""The keywords, parameters and values that concern the mesh. Abaqus takes any start that tells one from all others.
+"""Splits an Abaqus input file, and those it includes, into cards: a keyword with its parameters and data lines.
 
-The keywords of an input file, each with its lines of data.
+Abbreviations are written out, since Abaqus takes any start of a word that tells it from all others.
 """
 
 import re
@@ -57,7 +57,7 @@ _WITH_INPUT = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
 
 
 def plain(word: str) -> str:
-    """Spaces and letter case mean nothing on a keyword's line."""
+    """The word in capitals and without spaces, neither of which matter on a keyword's line."""
     return "".join(word.upper().split())
 
 
@@ -73,6 +73,8 @@ def keywords(word: str) -> list[str]:
 
 @dataclass
 class Card:
+    """A keyword line, with its parameters and its lines of data."""
+
     keyword: str  # in full, in capitals and without spaces, as the names of the options are
     place: str
     options: dict[str, str] = field(default_factory=dict)
@@ -160,14 +162,14 @@ def _fields(line: str) -> list[str]:
 
 
 def _goes_on(line: str) -> bool:
-    """Some programs end a keyword's last line with a comma too."""
+    """Whether a line continues the keyword line above. Some programs end the last one with a comma too."""
     first = plain(line.partition(",")[0])
     flag = len(first) > 2 and meanings(first, ["GENERATE", "INTERNAL", "UNSORTED", "CROP"])
     return not line.startswith("*") and bool("=" in line or flag)
 
 
 def _card(line: str, place: str, quote: bool) -> Card:
-    """With its words in full."""
+    """The card of a keyword line, with its abbreviations written out."""
     (word, _, _), *options = (entry.partition("=") for entry in _FIELD.findall(line))
 
     def only(word: str, found: list[str]) -> str:
@@ -189,7 +191,7 @@ def _card(line: str, place: str, quote: bool) -> Card:
 
 
 def _included(card: Card, path: Path, main: Path) -> Path:
-    """Abaqus looks in the job's folder."""
+    """The file that a card's INPUT names: in the job's folder, as Abaqus has it, or else beside `path`."""
     name = card.option("INPUT")
     try:
         return beside(main, name)

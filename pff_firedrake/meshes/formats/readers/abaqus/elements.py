@@ -1,7 +1,4 @@
-"""Abaqus's types of element, and their sides.
-
-The nodes and elements of an instance, or of what lies outside all instances. Each has numbers of its own.
-"""
+"""Abaqus's element types, and the *NODE and *ELEMENT cards of one instance, which has its own numbering."""
 
 import re
 from collections import Counter
@@ -50,7 +47,7 @@ MISSING = -1
 
 
 def is_beam(name: str) -> bool:
-    """After its own nodes, a beam may list one more, which orients its cross-section."""
+    """Whether an element type is a beam, which may list one more node to orient its cross-section."""
     return name.startswith(("B", "PIPE"))
 
 
@@ -66,14 +63,14 @@ def kind_of(name: str) -> tuple[Kind, int] | None:
 
 
 class Labels:
-    """From the numbers in the file to those of the model."""
+    """Maps the file's node or element numbers to positions in the `MeshContents`."""
 
     def __init__(self, labels: Ints, positions: Ints) -> None:
         order = np.argsort(labels, kind="stable")
         self._labels, self._positions = labels[order], positions[order]
 
     def find(self, labels: Ints) -> Ints:
-        """Of a number that is defined twice, the later one counts."""
+        """The position of each label, or `MISSING`. Of a label that is defined twice, the later one counts."""
         if not len(self._labels):
             return np.full(np.shape(labels), MISSING)
         at = np.searchsorted(self._labels, labels, side="right") - 1
@@ -85,7 +82,7 @@ class Labels:
 
 
 class Scope:
-    """Adds what `cards` define to the model. `users` are the *USER ELEMENT types, and `placed` moves the nodes."""
+    """Reads one instance's nodes and elements. `users` are the *USER ELEMENT types; `placed` moves the nodes."""
 
     def __init__(
         self,
@@ -158,7 +155,7 @@ class Scope:
 
 
 def _system(card: Card) -> tuple[Floats, Floats]:
-    """The origin, then a point on the new x axis, and in the second line one in the new x-y plane."""
+    """The origin and axes of a *SYSTEM, which lists the origin, a point on x, and a point in the x-y plane."""
     table = card.table(6)
     if not len(table) or len(card.rows()[0]) <= 3:
         return table[0, :3] if len(table) else np.zeros(3), np.eye(3)

@@ -1,4 +1,4 @@
-"""Node sets, element sets and surfaces. Names have any letter case, and those in an instance start with its name."""
+"""Reads Abaqus's node sets, element sets and surfaces. Names ignore case, and in an instance start with its name."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ _WHAT = {"NSET": "node", "ELSET": "element"}
 
 
 class _UnreadableSet(Exception):
-    """Why a set is not what the file means by it."""
+    """A set cannot be read as the file means it. The message continues from the set's name."""
 
 
 @dataclass
@@ -29,7 +29,7 @@ class _Set:
 
 
 class SetReader:
-    """The kinds are NSET, ELSET, SURFACE and NODES, which is a surface of nodes."""
+    """Reads the sets of all instances. Their kinds are NSET, ELSET, SURFACE and NODES, a surface of nodes."""
 
     def __init__(self, contents: MeshContents, scopes: dict[str, Scope]) -> None:
         self._contents, self._scopes = contents, {name.upper(): scope for name, scope in scopes.items()}
@@ -80,7 +80,7 @@ class SetReader:
         return self._members(card, kind, instance, [entry for row in rows for entry in row if entry])
 
     def _union(self, pieces: Iterable[Ints]) -> Ints:
-        """Each member once, or a set that lists itself would grow without end."""
+        """The distinct members of the pieces. With repeats, a set that lists itself would grow without end."""
         found = []
         for piece in pieces:
             self._contents.source.spend(ENTRY // 10 + len(piece))
@@ -88,7 +88,7 @@ class SetReader:
         return np.unique(joined(found))
 
     def _members(self, card: Card, kind: str, instance: str, entries: list[str]) -> Ints:
-        """Each entry is a number or a set, perhaps after the name of an instance."""
+        """The members that the entries list. Each is a number or a set, perhaps after an instance's name."""
         found, numbers = [], defaultdict(list)
         for entry in dict.fromkeys(entries):
             owner, _, last = _full(instance, entry).upper().rpartition(".")
@@ -139,7 +139,7 @@ class SetReader:
         return found
 
     def _free(self, facets: Ints) -> Ints:
-        """Which of them belong to one cell alone."""
+        """The indices of the facets that belong to one cell alone."""
         blocks, width = self._contents.cell_blocks, facets.shape[1]
         self._contents.source.spend(ENTRY + 10 * len(self._contents.blocks) + self._contents.count // 10)
         listed = [facets[:0]]
@@ -152,7 +152,7 @@ class SetReader:
         return np.flatnonzero(np.bincount(number[len(facets) :])[number[: len(facets)]] == 1)
 
     def add_to_contents(self) -> None:
-        """A set of an instance also goes by its bare name, unless others have that too."""
+        """Add the sets to the contents. One in an instance also gets its bare name, if that is unique."""
         owners: dict[tuple[bool, str], dict[str, str]] = defaultdict(dict)
         for (kind, _), entry in self._sets.items():
             owners[kind == "ELSET", entry.name.upper()][entry.instance] = _full(entry.instance, entry.name)
