@@ -1,6 +1,6 @@
-"""Functions with kinks and jumps, in NumPy: `interp`, `floor` and `%`.
+"""Parses the formulas in x, y, z and t of a case, and evaluates them with NumPy or UFL.
 
-Formulas in x, y, z and t. They are parsed into a tree of known operations and never executed as code.
+A formula becomes a tree of known operations, and is never executed as code.
 """
 
 import ast
@@ -21,6 +21,27 @@ Numbers = Any  # a number or an array of them
 
 ROUNDING = 1e-14  # relative: what a few operations lose
 NEARLY_WHOLE = 1e-9  # absolute, for a small difference of large numbers
+MAX_LENGTH = 10_000
+MAX_NESTING = 64
+MAX_FLOORS = 512  # of floor and % in space. In a form each is 25 sines, and so many take minutes to compile.
+MAX_STACKED = {"floor": 11, "%": 9}  # of them inside each other, before the forms' compiler recurses too deeply
+RTOL, ATOL = 1e-9, 1e-14  # of == and !=
+Operations = Mapping[str, Callable[..., Any]]
+UNARY = ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "sign")
+_ARITY = dict.fromkeys(UNARY, 1) | {"floor": 1, "atan2": 2, "hypot": 2, "interp": 3, "min": None, "max": None}
+_SYMBOLS = {
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Mod: "%",
+    ast.Pow: "**",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+}
+_TOO_DEEP = f"it is nested too deeply; the limit is {MAX_NESTING} levels. Simplify it"
 
 
 @dataclass(frozen=True)
@@ -31,7 +52,7 @@ class Knots:
     y: tuple[float, ...]
 
     def checked(self, x_name: str, y_name: str) -> "Knots":
-        """Raises ValueError unless this is a function. The names are those by which the user knows the lists."""
+        """Returns itself, or raises ValueError unless x increases and matches y. The names are for the message."""
         if len(self.x) != len(self.y):
             raise ValueError(
                 f"{x_name} has {len(self.x)} entries, but {y_name} has {len(self.y)}. Give both the same number"
@@ -72,33 +93,11 @@ def remainder(a: Numbers, b: Numbers) -> Numbers:
     return np.where(rest * np.sign(b) < ROUNDING * abs(a), 0.0, rest)
 
 
-MAX_LENGTH = 10_000
-MAX_NESTING = 64
-MAX_FLOORS = 512  # of floor and % in space. In a form each is 25 sines, and so many take minutes to compile.
-MAX_STACKED = {"floor": 11, "%": 9}  # of them inside each other, before the forms' compiler recurses too deeply
-RTOL, ATOL = 1e-9, 1e-14  # of == and !=
-
-Operations = Mapping[str, Callable[..., Any]]
 Node = float | str | Knots | tuple[Any, ...]  # a number, a variable, the lists of interp, or (operation, operand, ...)
-
-UNARY = ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "sign")
-_ARITY = dict.fromkeys(UNARY, 1) | {"floor": 1, "atan2": 2, "hypot": 2, "interp": 3, "min": None, "max": None}
-_SYMBOLS = {
-    ast.Mult: "*",
-    ast.Div: "/",
-    ast.Mod: "%",
-    ast.Pow: "**",
-    ast.Lt: "<",
-    ast.LtE: "<=",
-    ast.Gt: ">",
-    ast.GtE: ">=",
-    ast.Eq: "==",
-    ast.NotEq: "!=",
-}
 
 
 def _comparison(test: Callable[[Numbers, Numbers], Numbers]) -> Callable[[Numbers, Numbers], Numbers]:
-    """A truth value is 1 or 0, and NaN if an operand is, so that a NaN cannot hide in a condition."""
+    """Wraps a test to give 1 or 0, and NaN if an operand is NaN, so that none can hide in a condition."""
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
 
 
@@ -200,9 +199,6 @@ class Expression:
         return repr(self.text)
 
 
-_TOO_DEEP = f"it is nested too deeply; the limit is {MAX_NESTING} levels. Simplify it"
-
-
 def _variables(node: Node) -> frozenset[str]:
     if isinstance(node, tuple):
         return frozenset().union(*map(_variables, node[1:]))
@@ -223,7 +219,7 @@ def _stacked(node: Node) -> float:
 
 
 def _apply(operation: str, *operands: Node) -> Node:
-    """A node, worked out at once if it holds no variable."""
+    """The tree node for an operation, evaluated at once if it holds no variable."""
     if operation == "if" and isinstance(operands[0], float) and not math.isnan(operands[0]):
         return operands[1] if operands[0] else operands[2]
     if all(isinstance(operand, float | Knots) for operand in operands):

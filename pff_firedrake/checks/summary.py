@@ -1,7 +1,4 @@
-"""What a case would run, in words.
-
-A case's values as a case file spells them, with long ones cut short.
-"""
+"""The text that `pff check` prints: the case's keys as TOML, and its mesh, steps, size and memory."""
 
 import json
 import re
@@ -16,16 +13,19 @@ from ..memory import MOST_BYTES, gigabytes, memory
 from ..meshes.grid import Grid
 from ..meshes.groups import MOST_LISTED
 from ..meshes.shapes import TETRAHEDRON
-from .size import cost_of, stages
+from .size import cell_counts, cost_of
 
 EMPTY_RUN = 0.3e9  # bytes
-GRADING = "2 to 8"  # the cells of solids that were tried, before their cracks grow, over those that `stages` counts
+GRADING = (
+    "2 to 8"  # the cells of solids that were tried, before their cracks grow, over those that `cell_counts` counts
+)
 WIDTH = 100  # of the keys on one line
 _SETTINGS = ("solver", "adapt", "output")  # their defaults are not listed
+MOST_ITEMS, MOST_CHARACTERS = 6, 100
 
 
 def report(case: Case, coarse: Grid) -> Iterator[str]:
-    """The case as its file would have it, and then what follows from it."""
+    """The lines to print: the case as its file would have it, and then its `summary`."""
     for heading, keys in tables(case):
         for i, line in enumerate(wrapped(keys, WIDTH)):
             yield f"  {heading * (i == 0):<16} {line}" if heading else f"  {line}"
@@ -34,7 +34,7 @@ def report(case: Case, coarse: Grid) -> Iterator[str]:
 
 
 def tables(case: Case) -> Iterator[tuple[str, list[str]]]:
-    """Pairs of a heading and keys. Those in a list have the number by which messages and `--set` know them."""
+    """Each section's heading and `key = value` texts. Sections in a list have the number that `--set` uses."""
     on_top = [name for name, value in case if not isinstance(value, Section | tuple) and name != "version"]
     yield "", assignments(case, on_top)
     for name, value in case:
@@ -45,7 +45,7 @@ def tables(case: Case) -> Iterator[tuple[str, list[str]]]:
 
 
 def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
-    """Pairs of a heading and a line."""
+    """A heading and a line for each of the method, the mesh, the steps and the estimated size."""
     yield "method", f"{case.formulation}, {case.solver.coupling} coupling, {case.solver.linear} solver"
     if coarse.dimension == 2:
         yield "geometry", case.geometry or "plane-strain"
@@ -70,7 +70,7 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
 
 
 def _estimate(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
-    cells, cost = max(cells for cells, _, _ in stages(case, coarse)), cost_of(case, coarse.shape, coarse.box)
+    cells, cost = max(cells for cells, _, _ in cell_counts(case, coarse)), cost_of(case, coarse.shape, coarse.box)
     size = f"at least {_rounded(cells)} cells and {_rounded(cells * cost.unknowns)} unknowns"
     if case.crack and coarse.shape is TETRAHEDRON:
         size += f"; grading around the cracks can make it {GRADING} times as many"
@@ -81,12 +81,9 @@ def _estimate(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
 
 
 def _rounded(count: float) -> str:
-    """Down, to two digits."""
+    """The count as text, rounded down to two digits."""
     unit = 10 ** max(len(str(int(count))) - 2, 0)
     return f"{int(count) // unit * unit:,}"
-
-
-MOST_ITEMS, MOST_CHARACTERS = 6, 100
 
 
 def assignments(section: Section, only: Collection[str] | None = None) -> list[str]:
@@ -97,6 +94,7 @@ def assignments(section: Section, only: Collection[str] | None = None) -> list[s
 
 
 def spelt(value: Any) -> str:
+    """A value as a case file spells it, cut short if it is long."""
     if isinstance(value, Section):
         if getattr(value, "_listed", False):
             return spelt([item for _, item in value if item is not None])
@@ -126,7 +124,7 @@ def _key(name: str) -> str:
 
 
 def wrapped(keys: list[str], width: int) -> list[str]:
-    """Lines that break only between keys."""
+    """The keys joined into lines of that width, which break only between keys."""
     lines = keys[:1]
     for key in keys[1:]:
         if len(lines[-1]) + 2 + len(key) <= width:

@@ -1,8 +1,6 @@
-"""This process's place among those that mpiexec or srun has started, known before MPI is.
+"""The process that runs a command: its MPI rank, output encoding, import of Firedrake, signals and exit status.
 
-Output that no locale can refuse.
-
-How the command starts and ends: warnings, signals, exit status, and one message for all MPI ranks.
+An error gives one message, however many ranks meet it.
 """
 
 import codecs
@@ -25,6 +23,14 @@ from typing import TYPE_CHECKING, NamedTuple, NoReturn
 from ..errors import CaseError, CaseWarning, OutOfMemory, SolveError, warn
 from ..storage import has_checkpoint
 
+if TYPE_CHECKING:
+    from ..case import Case
+    from ..parallel import Comm
+
+_SPELT = {"ε": "eps", "κ": "kappa", "ν": "nu", "φ": "phi", "→": "->", "−": "-", "×": "x", "…": "..."}
+PATIENCE = 5  # seconds that a failed rank waits for the others to fail too
+_SHOWN: set[str] = set()
+
 
 class Launch(NamedTuple):
     rank: int
@@ -33,7 +39,7 @@ class Launch(NamedTuple):
 
 
 def launch() -> Launch | None:
-    """None for a lone process."""
+    """This process's rank among those that mpiexec or srun started, read before MPI starts; None if alone."""
     rank = _number("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
     size = _number("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
     if rank is not None:
@@ -45,7 +51,7 @@ def launch() -> Launch | None:
 
 
 def is_first_rank() -> bool:
-    """Whether this process speaks. Once it solves, MPI decides: a task that is left alone speaks for itself."""
+    """Whether this process prints. Once Firedrake is imported MPI decides, and before that the launcher."""
     if world := getattr(sys.modules.get("firedrake"), "COMM_WORLD", None):
         return world.rank == 0
     started = launch()
@@ -56,11 +62,8 @@ def _number(*names: str) -> int | None:
     return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), None)
 
 
-_SPELT = {"ε": "eps", "κ": "kappa", "ν": "nu", "φ": "phi", "→": "->", "−": "-", "×": "x", "…": "..."}
-
-
 def print_anything() -> None:
-    """What the locale lacks is spelt out or escaped. A file name goes out as the bytes that it came as."""
+    """Make stdout and stderr spell out or escape what the locale lacks. File names keep their bytes."""
     codecs.register_error("pff-spell", _spell)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -72,13 +75,6 @@ def _spell(error: UnicodeError) -> tuple[bytes, int]:
     character = error.object[error.start]
     handler = "surrogateescape" if "\udc80" <= character <= "\udcff" else "backslashreplace"
     return _SPELT.get(character, character).encode("ascii", handler), error.start + 1
-
-
-if TYPE_CHECKING:
-    from ..case import Case
-    from ..parallel import Comm
-
-PATIENCE = 5  # seconds that a failed rank waits for the others to fail too
 
 
 def import_firedrake(case: "Case | None" = None) -> None:
@@ -115,7 +111,7 @@ def import_firedrake(case: "Case | None" = None) -> None:
 
 
 def _reuse_freed_memory() -> None:
-    """glibc hands large arrays back to the system at once, and faulting them in again is up to a fifth of a run."""
+    """Keep glibc from returning freed arrays to the system; faulting them in again is up to a fifth of a run."""
     trim_threshold, mmap_threshold = -1, -3  # mallopt's names
     with suppress(AttributeError):
         ctypes.CDLL(None).mallopt(trim_threshold, 256 << 20)
@@ -159,9 +155,6 @@ def guarded(folder: Path | None = None, again: str = "--resume") -> Iterator[Non
         _fail(comm, 1, f"{traceback.format_exc()}error: this was not expected. Please report it.{kept()}")
 
 
-_SHOWN: set[str] = set()
-
-
 def _show_warning(
     message: Warning | str, category: type[Warning], filename: str, lineno: int, *rest: object, **more: object
 ) -> None:
@@ -173,7 +166,7 @@ def _show_warning(
 
 
 def _fail(comm: "Comm | None", status: int, message: str) -> NoReturn:
-    """If all ranks get here, the first speaks for them. A rank that stays alone ends the others."""
+    """Print the message once and exit on all ranks. A rank that fails alone aborts the others."""
     together = comm is None or _all_arrive(comm)
     if not together or (is_first_rank() if comm is None else comm.rank == 0):
         print(message, file=sys.stderr, flush=True)

@@ -1,9 +1,9 @@
-"""This rank's part of a mesh, as arrays, in two or three dimensions."""
+"""The `Grid`: this rank's part of a mesh as NumPy arrays, with its geometry and its named groups."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,14 +19,22 @@ from .sides import Sides
 if TYPE_CHECKING:
     from firedrake import MeshGeometry
 
-    from .refining.quadtree import Quadtree
+
+class Tree(Protocol):
+    """What a grid's users need of the `refining.quadtree.Quadtree` whose leaves its cells are."""
+
+    def outline(self) -> dict[str, Any]: ...
+    def rows(self, leaves: Ints) -> Ints: ...
+    def split(self, marked: Mask) -> tuple["Tree", Ints]: ...
+    def grid(self) -> "Grid": ...
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Each cell is on one rank, and a rank may have none. Groups are listed under their name and their number.
+    """This rank's vertices, cells and groups. Each cell is on one rank, and a rank may have none.
 
-    On a grid of several `ranks`, whatever speaks of the whole mesh is collective when it is first asked for.
+    Groups are listed under their name and their number. On a grid of several `ranks`, whatever speaks of the whole mesh
+    is collective when it is first asked for.
     """
 
     points: Floats
@@ -38,9 +46,9 @@ class Grid:
     numbers: Ints | None = None  # of the vertices, over all ranks; None if they are their positions here
     # A vertex and the two ends of its coarse edge. All three are among the points, even if no cell here has them.
     hanging: Ints = field(default_factory=lambda: np.empty((0, 3), dtype=np.int64))
-    tree: "Quadtree | None" = None  # the whole of it, if the cells are leaves of one
-    leaves: Ints | None = None  # which they are; None for all
-    source: "MeshGeometry | None" = None  # the user's, if these are the cells that this rank owns of it
+    tree: Tree | None = None  # the whole quadtree, if the cells are leaves of one
+    leaves: Ints | None = None  # which of its leaves the cells are; None for all
+    source: "MeshGeometry | None" = None  # the user's Firedrake mesh, if these are its cells on this rank
     # The arrays of a mesh file that the case names: by cell and corner, or with one column if constant in each cell.
     arrays: dict[str, Floats] = field(default_factory=dict)
     unnamed_groups: tuple[tuple[str, bool], ...] = ()  # those of the file that no key names, and whether they are cells
@@ -59,7 +67,7 @@ class Grid:
 
     @cached_property
     def count(self) -> int:
-        """The cells of the whole mesh."""
+        """The number of cells in the whole mesh."""
         return self.ranks.sum(len(self.cells))
 
     @cached_property
@@ -91,7 +99,7 @@ class Grid:
 
     @cached_property
     def volumes(self) -> Floats:
-        """Areas, in two dimensions."""
+        """The volume of each cell, or its area in two dimensions."""
         return shapes.signed_volumes(self.corner_points)
 
     @cached_property
@@ -112,13 +120,6 @@ class Grid:
     def vertices(self) -> Sharing:
         return Sharing(self.ranks, self.vertex_numbers[:, None])
 
-    def sharing(self, rows: Ints) -> Sharing:
-        """For distinct edges or faces, each given by its vertices."""
-        if self.ranks.size == 1:
-            return Sharing(self.ranks, rows)
-        candidates = np.logical_and.reduce(self.vertices.mask[rows.T])
-        return Sharing(self.ranks, np.sort(self.vertex_numbers[rows], axis=1), candidates)
-
     def edges(self) -> tuple[Ints, Ints]:
         """The two vertices of each distinct edge, and the edges of each cell."""
         a, b = (self.cells[:, end].ravel() for end in self.shape.edges.T)
@@ -128,10 +129,10 @@ class Grid:
 
     @cached_property
     def sides(self) -> Sides:
-        return Sides(self)
+        return Sides(self.shape, self.points, self.cells, self.centres, self.hanging, self.vertices)
 
     def at_vertices(self, by_corner: NDArray[Any]) -> NDArray[Any]:
-        """The inverse of `values[grid.cells]`."""
+        """Values by vertex from values by cell and corner: the inverse of `values[grid.cells]`."""
         values = np.full((len(self.points), *by_corner.shape[2:]), -np.inf)
         values[self.cells] = by_corner
         if self.leaves is not None:
@@ -153,12 +154,12 @@ class Grid:
         return np.unique(np.sort(self.cells[cell[:, None], parts[part]], axis=1), axis=0)
 
     def group_names(self, of_cells: bool) -> list[str]:
-        """Those of the groups of cells, or of the others, whether or not a key names them."""
+        """The names of the groups of cells, or of the other groups, whether or not the case uses them."""
         own = self.cell_groups if of_cells else self.groups
         return [*own, *(name for name, cells in self.unnamed_groups if cells == of_cells)]
 
     def handed_down(self, parent: Ints, origins: Ints) -> dict[str, Any]:
-        """What a grid of pieces of these cells inherits. Each corner of a piece lies amid its parent's `origins`."""
+        """The groups and arrays of child cells, as arguments of `Grid`. `origins` is as in `shapes.inherited`."""
         return {
             "cell_groups": {name: group[parent] for name, group in self.cell_groups.items()},
             "groups": {name: shapes.inherited(group[parent], origins) for name, group in self.groups.items()},

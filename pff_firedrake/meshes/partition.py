@@ -1,4 +1,4 @@
-"""Moves cells between ranks. Their groups and arrays go along, and so does any `cell_data` of arrays by cell."""
+"""Distributes, gathers and rebalances a grid's cells over the ranks, with their groups, arrays and `cell_data`."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -44,13 +44,13 @@ def gathered(grid: Grid, cell_data: ByCell) -> tuple[Grid, ByCell]:
     if ranks.size == 1:
         return grid, cell_data
     if grid.tree is None or grid.leaves is None:
-        return _carried(grid, cell_data, ranks.joined, ALONE)
+        return _moved(grid, cell_data, ranks.joined, ALONE)
     order = np.argsort(ranks.joined(grid.leaves))
     return grid.tree.grid(), {name: ranks.joined(values)[order] for name, values in cell_data.items()}
 
 
 def balanced(grid: Grid, cell_data: ByCell, imbalance: float = IMBALANCE) -> tuple[Grid, ByCell]:
-    """With equal shares and short borders, by PETSc's partitioner. A quadtree is always balanced."""
+    """The grid repartitioned by PT-Scotch, if the ranks' shares are uneven. A quadtree is always balanced."""
     ranks = grid.ranks
     shares = ranks.each(len(grid.cells))
     if grid.tree is not None or max(shares) <= imbalance * grid.count / ranks.size + 1:
@@ -86,10 +86,10 @@ def _sent(grid: Grid, cell_data: ByCell, destinations: Ints) -> tuple[Grid, ByCe
     def send(values: NDArray[Any]) -> NDArray[Any]:
         return np.concatenate(grid.ranks.exchange([values[parcel] for parcel in parcels]))
 
-    return _carried(grid, cell_data, send, grid.ranks)
+    return _moved(grid, cell_data, send, grid.ranks)
 
 
-def _carried(
+def _moved(
     grid: Grid, cell_data: ByCell, move: Callable[[NDArray[Any]], NDArray[Any]], ranks: Ranks
 ) -> tuple[Grid, ByCell]:
     def each(arrays: ByCell) -> ByCell:

@@ -1,7 +1,4 @@
-"""Assembly that is set up once and repeated often.
-
-The C compiler of the forms.
-"""
+"""Assembles forms repeatedly with the set-up done once, and chooses the C compiler of their kernels."""
 
 from collections.abc import Callable
 from functools import cache
@@ -19,6 +16,10 @@ from ufl.algorithms import expand_derivatives
 
 from ..arrays import Ints
 
+_DEPENDENCE: dict[tuple[str, int], bool] = {}
+# GCC 14, which Debian 13 has, crashes in this optimisation on some kernels for tetrahedra.
+WORKAROUNDS = {("GNU", 14): ("-fno-loop-unroll-and-jam",)}
+
 
 def assembler(form: ufl.Form | TensorBase) -> Callable[[], Any]:
     """A function that assembles a functional, or a linear form into the same cofunction each time."""
@@ -30,7 +31,7 @@ def assembler(form: ufl.Form | TensorBase) -> Callable[[], Any]:
 
 
 class CellMatrix:
-    """The matrix of a bilinear form, to which the shares of chosen cells can be added."""
+    """The matrix of a bilinear form, to which the contributions of chosen cells can be added."""
 
     def __init__(self, form: ufl.Form, mat_type: str) -> None:
         self._cells = form.ufl_domain().cell_set
@@ -55,9 +56,6 @@ class CellMatrix:
         self.matrix.scale(sign)
 
 
-_DEPENDENCE: dict[tuple[str, int], bool] = {}
-
-
 def depends_on(form: ufl.Form, field: ufl.Coefficient) -> bool:
     """Whether `field` is left in the form once its derivatives are worked out. Remembered from mesh to mesh."""
     if field not in form.coefficients():
@@ -66,10 +64,6 @@ def depends_on(form: ufl.Form, field: ufl.Coefficient) -> bool:
     if key not in _DEPENDENCE:
         _DEPENDENCE[key] = field in expand_derivatives(form).coefficients()
     return _DEPENDENCE[key]
-
-
-# GCC 14, which Debian 13 has, crashes in this optimisation on some kernels for tetrahedra.
-WORKAROUNDS = {("GNU", 14): ("-fno-loop-unroll-and-jam",)}
 
 
 @cache

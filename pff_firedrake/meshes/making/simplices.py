@@ -1,7 +1,4 @@
-"""Triangles and tetrahedra from other cells.
-
-Refuses cells that are flat, non-convex or folded over their neighbours.
-"""
+"""Splits other cells into triangles and tetrahedra, and refuses cells that are flat, non-convex or inverted."""
 
 import numpy as np
 
@@ -20,6 +17,9 @@ FACES = {
     6: [[0, 1, 2], [3, 4, 5], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]],
     8: [[0, 1, 2, 3], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]],
 }
+_OUTWARD = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]  # the faces of a right-handed tetrahedron
+FLAT = 1e-12  # the least volume of a cell whose diameter is 1
+STRAIGHT = 1e-9  # of its area; a quadrilateral may turn the wrong way by this much at a straight corner
 
 
 def distinct(rows: Ints) -> Mask:
@@ -53,9 +53,10 @@ def fan(polygons: Ints) -> Ints:
 
 
 def tetrahedra(solids: Ints) -> tuple[Ints, Ints]:
-    """Those that join each solid's vertex with the lowest number to the `fan`s of its faces, and the solid of each.
+    """Split solids into tetrahedra, and return these and the solid of each. They are not oriented.
 
-    Neighbours cut their common face alike, so the result is conforming. It is not oriented.
+    Each solid's lowest vertex is joined to the `fan`s of its faces. Neighbours cut their common face alike, so the
+    result is conforming.
     """
     if solids.shape[1] == 4:
         return solids, np.arange(len(solids))
@@ -65,13 +66,8 @@ def tetrahedra(solids: Ints) -> tuple[Ints, Ints]:
     return np.column_stack([apex[parent], triangles[parent, triangle]]), parent
 
 
-_OUTWARD = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]  # the faces of a right-handed tetrahedron
-FLAT = 1e-12  # the least volume of a cell whose diameter is 1
-STRAIGHT = 1e-9  # of its area; a quadrilateral may turn the wrong way by this much at a straight corner
-
-
-def require_sound(grid: Grid, subject: str) -> None:
-    """The cells must be oriented already. Collective; neighbours on two ranks are not compared."""
+def require_valid_cells(grid: Grid, subject: str) -> None:
+    """Refuse oriented cells that are flat, non-convex or overlap a neighbour on this rank. Collective."""
     flat = ~(grid.volumes > FLAT * grid.diameters**grid.dimension)
     if grid.shape is QUADRILATERAL:
         flat |= _non_convex(grid)
@@ -86,8 +82,8 @@ def require_sound(grid: Grid, subject: str) -> None:
 
 def _non_convex(grid: Grid) -> Mask:
     edge = np.roll(grid.corner_points, -1, axis=1) - grid.corner_points
-    following = np.roll(edge, -1, axis=1)
-    turn = edge[..., 0] * following[..., 1] - edge[..., 1] * following[..., 0]
+    next_edge = np.roll(edge, -1, axis=1)
+    turn = edge[..., 0] * next_edge[..., 1] - edge[..., 1] * next_edge[..., 0]
     return (abs(edge).sum(axis=2).min(axis=1) == 0) | (turn.min(axis=1) < -STRAIGHT * grid.volumes)
 
 

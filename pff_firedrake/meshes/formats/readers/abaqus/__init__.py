@@ -1,9 +1,7 @@
-"""Reads an Abaqus input file.
+"""Reads an Abaqus input file, and puts each part where its instances lie.
 
 meshio is not used: it keeps only the last *NODE block, and ignores instances, *SURFACE and NSET= on *NODE. It also
 drops the numbers of nodes and elements, so the sets that it lacks could not be added.
-
-The parts of an input file, each put where its instances lie.
 """
 
 from collections import Counter
@@ -16,11 +14,11 @@ from scipy.spatial.transform import Rotation
 from .....case.encodings import as_text
 from .....errors import CaseError, warn
 from ....arrays import Floats
-from ...model import Kind, Model
+from ...contents import Kind, MeshContents
 from ...source import ENTRY, Source
 from .cards import GENERATORS, Card, read_cards
 from .elements import KINDS, Scope
-from .sets import Named
+from .sets import SetReader
 
 # Abaqus/CAE writes a right angle as 89.9999990194245, which would tilt a plane mesh out of its plane.
 WHOLE_DEGREES = 1e-5
@@ -32,8 +30,8 @@ def companions(source: Source) -> list[Path]:
     return read_cards(source)[1]
 
 
-def read(source: Source) -> Model:
-    cards, model, name = read_cards(source)[0], Model(source), as_text(source.path.name)
+def read(source: Source) -> MeshContents:
+    cards, contents, name = read_cards(source)[0], MeshContents(source), as_text(source.path.name)
     if not any(card.keyword == "NODE" for card in cards):
         raise CaseError("has no *NODE, so it is not an Abaqus mesh. Write one with Job > Write Input in Abaqus/CAE.")
     if odd := [card for card in cards if card.unknown]:
@@ -45,26 +43,26 @@ def read(source: Source) -> Model:
     users, scopes = _user_elements(cards), {}
     for label, instance, own in _instances(cards):
         source.spend(sum(ENTRY + 10 * len(card.lines) + sum(map(len, card.lines)) // 4 for card in own))
-        scopes[label] = Scope(model, own, users, partial(_placed, instance))
-    Named(model, scopes).hand_over()
+        scopes[label] = Scope(contents, own, users, partial(_placed, instance))
+    SetReader(contents, scopes).add_to_contents()
 
     if left_out := sum((scope.left_out for scope in scopes.values()), Counter[str]()):
         listed = ", ".join(f"{count:,} {kind}" for kind, count in left_out.items())
-        if model.dimension < 2:
+        if contents.dimension < 2:
             raise CaseError(f"has no cells, only elements that are not read ({listed}). Use CPS, CPE, CAX or C3D.")
         warn(f"mesh.file: {name} has elements that are left out ({listed}). Only plane and solid elements make cells.")
     if users:
         warn(f"mesh.file: the user elements of {name} ({', '.join(users)}) are read as cells with as many nodes.")
-    starts = {block.first for block in model.body}
+    starts = {block.first for block in contents.cell_blocks}
     if len(bodies := [label for label, scope in scopes.items() if not starts.isdisjoint(scope.starts)]) > 1:
         warn(f"mesh.file: the {len(bodies)} instances of {name} share no nodes, so nothing joins them. Merge them.")
     elif joints := [text for keyword, text in _JOINTS.items() if any(card.keyword == keyword for card in cards)]:
         warn(f"mesh.file: {name} has {' and '.join(joints)}, which is ignored. Only shared nodes join cells.")
-    return model
+    return contents
 
 
 def _user_elements(cards: list[Card]) -> dict[str, tuple[Kind, int]]:
-    """Phase-field codes lay their own elements over ordinary ones, or have no others."""
+    """The kind and node count of each *USER ELEMENT type. Phase-field codes often have no other elements."""
     users = {}
     for card in cards:
         if card.keyword == "USERELEMENT":
@@ -75,7 +73,7 @@ def _user_elements(cards: list[Card]) -> dict[str, tuple[Kind, int]]:
 
 
 def _instances(cards: list[Card]) -> list[tuple[str, Card | None, list[Card]]]:
-    """The name, *INSTANCE and cards of each. What lies outside them comes last, without a name."""
+    """The name, *INSTANCE card and other cards of each instance. The rest comes last, without a name."""
     parts: dict[str, tuple[str, list[Card]]] = {}
     instances: list[tuple[str, Card | None, list[Card]]] = []
     outside: list[Card] = []
@@ -107,7 +105,7 @@ def _instances(cards: list[Card]) -> list[tuple[str, Card | None, list[Card]]]:
 
 
 def _placed(instance: Card | None, points: Floats) -> Floats:
-    """Moved by the first line, and then turned about the axis through two points by the degrees in the second."""
+    """The points moved by an *INSTANCE's first line, and turned by its second: an axis's two points and degrees."""
     if instance is None or not instance.lines:
         return points
     table = instance.table(7)

@@ -1,6 +1,6 @@
-"""The keywords, parameters and values that concern the mesh. Abaqus takes any start that tells one from all others.
+"""Splits an Abaqus input file, and those it includes, into cards: a keyword with its parameters and data lines.
 
-The keywords of an input file, each with its lines of data.
+Abbreviations are written out, since Abaqus takes any start of a word that tells it from all others.
 """
 
 import re
@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from .....case.encodings import as_text, decode
 from .....errors import CaseError
 from ....arrays import Floats
-from ...reading import beside
-from ...source import ENTRY, Source
+from ...source import ENTRY, Source, beside
 
 # The capitals are the shortest start that no other keyword of Abaqus is taken to have. Then come the parameters.
 _READ = {
@@ -53,10 +52,12 @@ VALUES = {
     ],
     ("SURFACE", "COMBINE"): ["UNION", "INTERSECTION", "DIFFERENCE"],
 }
+_FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
+_WITH_INPUT = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
 
 
 def plain(word: str) -> str:
-    """Spaces and letter case mean nothing on a keyword's line."""
+    """The word in capitals and without spaces, neither of which matter on a keyword's line."""
     return "".join(word.upper().split())
 
 
@@ -70,12 +71,10 @@ def keywords(word: str) -> list[str]:
     return [*found, "another keyword"] if found and len(word) < _SHORTEST[found[0]] else found or [word]
 
 
-_FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
-_WITH_INPUT = ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
-
-
 @dataclass
 class Card:
+    """A keyword line, with its parameters and its lines of data."""
+
     keyword: str  # in full, in capitals and without spaces, as the names of the options are
     place: str
     options: dict[str, str] = field(default_factory=dict)
@@ -146,9 +145,9 @@ def _read(source: Source, path: Path, parents: tuple[Path, ...], cards: list[Car
                     cards[-1].included[name] = lines
         elif not line.startswith("**"):
             source.spend(ENTRY)
-            following = number
-            while line.endswith(",") and following < len(lines) and _goes_on(lines[following]):
-                line, lines[following], following = line + lines[following], "", following + 1
+            next_line = number
+            while line.endswith(",") and next_line < len(lines) and _goes_on(lines[next_line]):
+                line, lines[next_line], next_line = line + lines[next_line], "", next_line + 1
             card = _card(line, f"line {number}" + (f" of {name}" if parents else ""), quote=not parents)
             if card.keyword != "INCLUDE":
                 cards.append(card)
@@ -163,14 +162,14 @@ def _fields(line: str) -> list[str]:
 
 
 def _goes_on(line: str) -> bool:
-    """Some programs end a keyword's last line with a comma too."""
+    """Whether a line continues the keyword line above. Some programs end the last one with a comma too."""
     first = plain(line.partition(",")[0])
     flag = len(first) > 2 and meanings(first, ["GENERATE", "INTERNAL", "UNSORTED", "CROP"])
     return not line.startswith("*") and bool("=" in line or flag)
 
 
 def _card(line: str, place: str, quote: bool) -> Card:
-    """With its words in full."""
+    """The card of a keyword line, with its abbreviations written out."""
     (word, _, _), *options = (entry.partition("=") for entry in _FIELD.findall(line))
 
     def only(word: str, found: list[str]) -> str:
@@ -192,7 +191,7 @@ def _card(line: str, place: str, quote: bool) -> Card:
 
 
 def _included(card: Card, path: Path, main: Path) -> Path:
-    """Abaqus looks in the job's folder."""
+    """The file that a card's INPUT names: in the job's folder, as Abaqus has it, or else beside `path`."""
     name = card.option("INPUT")
     try:
         return beside(main, name)

@@ -1,7 +1,4 @@
-"""Abaqus's types of element, and their sides.
-
-The nodes and elements of an instance, or of what lies outside all instances. Each has numbers of its own.
-"""
+"""Abaqus's element types, and the *NODE and *ELEMENT cards of one instance, which has its own numbering."""
 
 import re
 from collections import Counter
@@ -10,7 +7,19 @@ from collections.abc import Callable
 import numpy as np
 
 from ....arrays import Floats, Ints
-from ...model import HEXAHEDRON, LINE, POINT, PRISM, PYRAMID, QUADRILATERAL, TETRAHEDRON, TRIANGLE, Kind, Model, joined
+from ...contents import (
+    HEXAHEDRON,
+    LINE,
+    POINT,
+    PRISM,
+    PYRAMID,
+    QUADRILATERAL,
+    TETRAHEDRON,
+    TRIANGLE,
+    Kind,
+    MeshContents,
+    joined,
+)
 from .cards import Card
 
 # By dimension and number of nodes.
@@ -33,10 +42,12 @@ _FAMILIES = {
     1: r"T[23]D|R2D|RB[23]D|RAX|DC1D",
 }
 _OTHERS = {"STRI65": (TRIANGLE, 6), "MASS": (POINT, 1), "ROTARYI": (POINT, 1)}
+LEFT_OUT = -2  # in place of an element of a type that is not read
+MISSING = -1
 
 
 def is_beam(name: str) -> bool:
-    """After its own nodes, a beam may list one more, which orients its cross-section."""
+    """Whether an element type is a beam, which may list one more node to orient its cross-section."""
     return name.startswith(("B", "PIPE"))
 
 
@@ -51,19 +62,15 @@ def kind_of(name: str) -> tuple[Kind, int] | None:
     return _OTHERS.get(name)
 
 
-LEFT_OUT = -2  # in place of an element of a type that is not read
-MISSING = -1
-
-
 class Labels:
-    """From the numbers in the file to those of the model."""
+    """Maps the file's node or element numbers to positions in the `MeshContents`."""
 
     def __init__(self, labels: Ints, positions: Ints) -> None:
         order = np.argsort(labels, kind="stable")
         self._labels, self._positions = labels[order], positions[order]
 
     def find(self, labels: Ints) -> Ints:
-        """Of a number that is defined twice, the later one counts."""
+        """The position of each label, or `MISSING`. Of a label that is defined twice, the later one counts."""
         if not len(self._labels):
             return np.full(np.shape(labels), MISSING)
         at = np.searchsorted(self._labels, labels, side="right") - 1
@@ -75,18 +82,22 @@ class Labels:
 
 
 class Scope:
-    """Adds what `cards` define to the model. `users` are the *USER ELEMENT types, and `placed` moves the nodes."""
+    """Reads one instance's nodes and elements. `users` are the *USER ELEMENT types; `placed` moves the nodes."""
 
     def __init__(
-        self, model: Model, cards: list[Card], users: dict[str, tuple[Kind, int]], placed: Callable[[Floats], Floats]
+        self,
+        contents: MeshContents,
+        cards: list[Card],
+        users: dict[str, tuple[Kind, int]],
+        placed: Callable[[Floats], Floats],
     ) -> None:
-        self.cards, self._model, self._users = cards, model, users
+        self.cards, self._contents, self._users = cards, contents, users
         self.left_out: Counter[str] = Counter()
         self.implied: list[tuple[str, str, Ints]] = []  # from NSET= on *NODE and ELSET= on *ELEMENT
         self.labels = {"NSET": self._nodes(placed)}
-        first = len(model.blocks)
+        first = len(contents.blocks)
         self.labels["ELSET"] = self._elements()
-        self.starts = [block.first for block in model.blocks[first:]]
+        self.starts = [block.first for block in contents.blocks[first:]]
 
     def _nodes(self, placed: Callable[[Floats], Floats]) -> Labels:
         origin, axes, tables, named = np.zeros(3), np.eye(3), [np.empty((0, 4))], []
@@ -101,7 +112,7 @@ class Scope:
                 if "NSET" in card.options:
                     named.append((card.option("NSET"), table[:, 0].astype(np.int64)))
         table = np.concatenate(tables)
-        nodes = Labels(table[:, 0].astype(np.int64), self._model.add_points(placed(table[:, 1:])))
+        nodes = Labels(table[:, 0].astype(np.int64), self._contents.add_points(placed(table[:, 1:])))
         self.implied += [("NSET", name, nodes.find(labels)) for name, labels in named]
         return nodes
 
@@ -140,11 +151,11 @@ class Scope:
         if (nodes == MISSING).any():
             node = str(table[:, 1:][nodes == MISSING][0])
             raise card.error(f"with {card.shown(node, f'node {node}')}, which no *NODE defines", "Define it.")
-        return table[:, 0], self._model.add(kind, nodes[:, [0, 2, 1]] if (kind, count) == (LINE, 3) else nodes)
+        return table[:, 0], self._contents.add(kind, nodes[:, [0, 2, 1]] if (kind, count) == (LINE, 3) else nodes)
 
 
 def _system(card: Card) -> tuple[Floats, Floats]:
-    """The origin, then a point on the new x axis, and in the second line one in the new x-y plane."""
+    """The origin and axes of a *SYSTEM, which lists the origin, a point on x, and a point in the x-y plane."""
     table = card.table(6)
     if not len(table) or len(card.rows()[0]) <= 3:
         return table[0, :3] if len(table) else np.zeros(3), np.eye(3)
