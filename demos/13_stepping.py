@@ -1,8 +1,8 @@
 # %% [markdown]
 # # Stepping through a run
 #
-# `steps` hands over each step as soon as it is solved, with the solver's own Firedrake functions. Here fluid is injected
-# into a crack in a free block, on a quadtree that follows the crack. We stop once the crack has grown by a half.
+# `steps` hands over each step as soon as it is solved, with the solver's own Firedrake functions. Here fluid is
+# injected into a crack in a free block, on a quadtree that follows the crack. We stop once it has grown by a half.
 
 # %%
 import firedrake as fd

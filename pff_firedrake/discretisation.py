@@ -23,7 +23,10 @@ from .solvers.staggered import Coupling
 
 
 class Discretisation:
-    """`said` holds the warnings that have been given, and is shared from mesh to mesh."""
+    """Owns the `problem` on one mesh, and all that solves, estimates and measures it.
+
+    `said` holds the warnings that have been given, and is shared from mesh to mesh.
+    """
 
     def __init__(self, case: Case, grid: Grid, said: set[str], report: Report) -> None:
         self._case, self.grid, self._said = case, grid, said

@@ -1,4 +1,4 @@
-"""What a run is doing, for a terminal, a log file or a notebook."""
+"""Reports what a run is doing, to a terminal, a log file or a notebook."""
 
 import logging
 import sys

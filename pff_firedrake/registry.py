@@ -1,4 +1,4 @@
-"""Named choices that a case file selects and a user's script extends."""
+"""Registries: the named choices that a case selects, such as formulations and materials, and that a user can add to."""
 
 import inspect
 from collections.abc import Callable, Collection

@@ -1,4 +1,7 @@
-"""Which step comes next, and when a level has ended. Both follow from the rows, so a resumed run goes the same way."""
+"""Chooses the time of the next load step, and tells when a level has ended.
+
+Both follow from the rows of the table alone, so a resumed run takes the same steps.
+"""
 
 import math
 from bisect import bisect_right

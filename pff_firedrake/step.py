@@ -6,12 +6,12 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from .case.values import Place
+from .case.values import Place, as_place
 from .discretisation import Discretisation
 from .errors import CaseError, suggest
 from .formulations import Formulation
 from .measuring.snapshot import Row, Snapshot
-from .meshes.arrays import Floats
+from .meshes.arrays import Floats, Mask
 from .meshes.places import find_part
 from .physics.geometry import Expr, Measure
 from .physics.loads import only_where
@@ -62,7 +62,7 @@ class Step:
             on: A group or a condition, as for `boundary.on`. Inside the body, an integrand is the mean of both sides.
         """
         domain, grid = self._problem.domain, self._problem.domain.grid
-        facets = find_part(grid, str(on) if np.isscalar(on) else tuple(on), "ds").facets
+        facets = find_part(grid, as_place(on), "ds").facets
         if not grid.ranks.any(facets):
             raise CaseError(
                 f"ds: {on!r} has no {'edges' if grid.dimension == 2 else 'faces'}. Use a [[probe]] for a point."
@@ -146,7 +146,7 @@ class FacetMeasure:
         return outer + fd.avg(density) * fd.dS(mesh, **self._options) if self._inner else outer
 
 
-def _function(field: Field, values: Floats) -> fd.Function:
+def _function(field: Field, values: Floats | Mask) -> fd.Function:
     function = fd.Function(field.function.function_space())
     function.dat.data_wo.flat = values
     return function

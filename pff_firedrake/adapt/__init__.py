@@ -1,1 +1,1 @@
-"""Contact sets, error indicators, and which cells to split."""
+"""Adaptive refinement: the error indicators for φ and for u, and the choice of the cells to split."""

@@ -1,6 +1,6 @@
-"""The patch ω_q of each node: the support of its basis function. A hanging node has none.
+"""The patch of cells around each node, and whether the irreversibility bound is active on it.
 
-Which nodes the irreversibility bound holds, and how firmly.
+The estimator treats a node by that state: free, in semi-contact, or in full contact.
 """
 
 import numpy as np
@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from ..meshes.arrays import Floats, Mask
 from ..meshes.grid import Grid
+
+FREE, SEMI_CONTACT, FULL_CONTACT = 0, 1, 2
+TOLERANCE = 1e-9
 
 
 class Patches:
@@ -34,10 +37,6 @@ class Patches:
     def any(self, cells: Mask, sides: Mask) -> Mask:
         """Whether each patch has one of the cells, or one of the sides in γ_q^I or γ_q^N."""
         return self._vertices.reduced(self.cells @ cells + self.skeleton @ sides + self.boundary @ sides) > 0
-
-
-FREE, SEMI_CONTACT, FULL_CONTACT = 0, 1, 2
-TOLERANCE = 1e-9
 
 
 def classify(grid: Grid, patches: Patches, gap: Floats, cell_force: Floats, side_force: Floats) -> NDArray[np.int8]:

@@ -1,4 +1,4 @@
-"""A mesh that follows the crack, down to `adapt.min_size`."""
+"""Refinement during a step, so that cells of `adapt.min_size` lie wherever a crack goes or is about to start."""
 
 import numpy as np
 

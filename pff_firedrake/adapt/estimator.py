@@ -1,4 +1,4 @@
-"""The paper's residual estimator for the phase-field inequality. docs/method.md has the formulas."""
+"""The residual error estimator of Basava et al. for the variational inequality of φ. docs/method.md has the formulas."""
 
 from dataclasses import dataclass
 
@@ -16,13 +16,15 @@ from .contact import Patches
 
 @dataclass(frozen=True)
 class Estimate:
+    """The estimator, its share in each cell, and the contact state of each vertex."""
+
     parts: tuple[float, ...]  # η₁ to η₄
     indicator: fd.Function  # squared, in DG0; it adds up to Σ η_k²
     contact: NDArray[np.int8]  # by vertex
 
 
 class Estimator:
-    """Each `_eta` method gives the share of each of this rank's cells in that part's square."""
+    """Evaluates η for the current fields. Each `_eta` method gives each cell's share of that part's square."""
 
     def __init__(self, body: Body, phase: PhaseField, forms: Forms) -> None:
         self._body, self._phase = body, phase

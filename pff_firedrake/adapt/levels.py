@@ -1,4 +1,4 @@
-"""The grid of the first level, and from each level that of the next."""
+"""The mesh of each refinement level: that of the level before, refined by its indicators and along the initial cracks."""
 
 import numpy as np
 

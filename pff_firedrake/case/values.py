@@ -156,7 +156,7 @@ def between(low: float, high: float) -> AfterValidator:
     return within(lambda value: low <= value <= high, f"from {low:,} to {high:,}")
 
 
-def _place(value: object) -> str | tuple[float, ...]:
+def as_place(value: object) -> str | tuple[float, ...]:
     if isinstance(value, str):
         return value.strip()
     try:
@@ -177,7 +177,7 @@ Positive = Annotated[Number, POSITIVE]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Point = Annotated[tuple[Number, ...], BeforeValidator(_vector)]
 Box = Annotated[tuple[Point, Point], AfterValidator(_corners)]
-Place = Annotated[str | tuple[float, ...], PlainValidator(_place)]  # a group, a condition, or a point
+Place = Annotated[str | tuple[float, ...], PlainValidator(as_place)]  # a group, a condition, or a point
 
 InSpace = Annotated[Coefficient, _coefficient("xyz")]
 InTime = Annotated[Coefficient, PlainValidator(lambda value: _scalar(value, "t"))]

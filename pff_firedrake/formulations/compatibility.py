@@ -1,4 +1,4 @@
-"""Which geometries, models and materials go together."""
+"""Refuses combinations of formulation, geometry, material, split and load that cannot work together."""
 
 from ..case import Case
 from ..errors import CaseError

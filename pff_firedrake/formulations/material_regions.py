@@ -1,4 +1,4 @@
-"""The material of each cell."""
+"""Evaluates `[material]` and each `[[region]]` on a mesh, into elastic constants and a toughness for each cell."""
 
 from collections.abc import Callable, Iterable
 

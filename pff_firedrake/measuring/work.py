@@ -17,7 +17,7 @@ from ..problem import Problem
 
 
 class Work:
-    """For the problem's current state. `forces` are its out-of-balance nodal forces."""
+    """The work of the loads, tested with the problem's current state. `forces` are its out-of-balance nodal forces."""
 
     def __init__(self, problem: Problem) -> None:
         forms, self._fluid, self._supports = problem.forms, problem.fluid, problem.mechanics.supports

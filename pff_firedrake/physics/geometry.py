@@ -1,4 +1,4 @@
-"""What a mesh stands for, and how a displacement on it strains the body."""
+"""The kinematics of each geometry: gradients, strains and integration weights in 3D, in a plane and in axisymmetry."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""From a model's energy W₀(F) to a compressible one, to a sheet, and to its split. docs/method.md has the reasons."""
+"""Turns a rubber model's energy W₀(F) into a compressible one, reduces that to plane stress, and splits it.
+
+docs/method.md gives the reasons.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -16,7 +16,10 @@ from .coefficients import Coefficients
 
 
 class Body:
-    """`solid`, `crack` and `formulation` make UFL. `mu`, `compliance` and `toughness` are arrays by cell."""
+    """The material on one mesh.
+
+    `solid`, `crack` and `formulation` make UFL. `mu`, `compliance` and `toughness` are arrays by cell.
+    """
 
     def __init__(self, case: Case, domain: Domain, coefficients: Coefficients) -> None:
         grid, self._case, self._coefficients = domain.grid, case, coefficients

@@ -18,7 +18,10 @@ from ..physics.geometry import Expr
 
 
 class Coefficients:
-    """Whatever does not vary in space becomes a `Constant`, so that its value never makes a form compile again."""
+    """Makes UFL of a case's values, and keeps the time.
+
+    Whatever does not vary in space becomes a `Constant`, so that its value never makes a form compile again.
+    """
 
     def __init__(self, domain: Domain) -> None:
         self._domain, self._grid = domain, domain.grid

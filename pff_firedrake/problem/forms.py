@@ -13,7 +13,7 @@ from .fields import Field, MechanicalFields, PhaseField
 
 LOAD_DEGREE = 7  # of the quadrature for loads that vary in space
 HALF_DAMPED = 1e-3  # the damping at which the tangent gets half of what a stress may take from it
-INTERNAL = (Role.STORED, Role.ADDED)
+ALL, INTERNAL = tuple(Role), (Role.STORED, Role.ADDED)
 
 
 class Forms:
@@ -69,11 +69,11 @@ class Forms:
         parts += [fd.inner(flux, gradient(test))] if flux is not None else []
         return sum(parts) * self.measure(term, name)
 
-    def residual(self, name: str, roles: Collection[Role] = Role) -> ufl.Form:
+    def residual(self, name: str, roles: Collection[Role] = ALL) -> ufl.Form:
         """The equation of the field `name`, as a linear form that is zero in a solution; or the part of some roles."""
         return sum(term.factor * self.weak(term, name) for term in self.terms_in(name, roles))
 
-    def terms_in(self, name: str, roles: Collection[Role] = Role) -> list[Term]:
+    def terms_in(self, name: str, roles: Collection[Role] = ALL) -> list[Term]:
         """Those of these roles that enter the equation of the field `name`."""
         return [term for term in self.terms if name in term.residuals and term.role in roles]
 

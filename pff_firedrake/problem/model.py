@@ -11,7 +11,7 @@ import ufl
 from ufl.algorithms import expand_derivatives, extract_arguments, extract_coefficients
 
 from ..case import Case
-from ..case.values import Place
+from ..case.values import Place, as_place
 from ..errors import CaseError
 from ..formulations.compatibility import require_added_strain
 from ..meshes import shapes
@@ -264,9 +264,7 @@ class Model:
         return field
 
     def _part(self, on: Place) -> Part:
-        return find_part(
-            self._domain.grid, on if isinstance(on, str) else tuple(on) if np.iterable(on) else str(on), "on"
-        )
+        return find_part(self._domain.grid, as_place(on), "on")
 
     def _ufl(self, value: Any, what: str, shape: Sequence[int] | None = None) -> Expr:
         """Numbers become a `Constant`, so that another value needs no new kernel."""

@@ -1,4 +1,4 @@
-"""Prescribed displacements, and the reactions to them."""
+"""The Dirichlet conditions of the displacement, and the forces and moments with which they react."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class _Condition(NamedTuple):
 
 
 class _Hold(NamedTuple):
-    """DegreesOfFreedom under the same conditions."""
+    """Nodes under the same conditions."""
 
     conditions: list[int]
     dofs: Ints  # by node and condition

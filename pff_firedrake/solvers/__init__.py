@@ -1,1 +1,1 @@
-"""Equilibrium, the obstacle problem, their coupling, PETSc presets and eigenvalue checks."""
+"""Solves one load step: the staggered iteration, its nonlinear and linear solvers, and checks of the solution."""

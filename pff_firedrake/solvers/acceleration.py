@@ -1,6 +1,6 @@
-"""Speeds up the staggered iteration φ ← T(φ), where T solves for u and then for φ.
+"""Speeds up and safeguards the staggered iteration φ ← T(φ), where T solves for u and then for φ.
 
-Notices a staggered iteration that goes round in circles, and makes its steps more cautious.
+`Anderson` extrapolates φ, `Predictor` gives first guesses for u, and `Stall` notices when the iteration goes in circles.
 """
 
 from collections import deque
@@ -15,6 +15,9 @@ DEPTH = 5
 MOMENTUM = 0.9
 DEPENDENT = 1e-10  # of the Gram matrix's largest eigenvalue; weaker directions of the history are left out
 NOISY = 1e-4  # the same for u, which is solved only loosely
+WINDOW = 30  # passes
+STRAIGHT = 0.2  # an iteration that gets somewhere ends a window at least this share of its way from where it began
+SHARES = (1.0, 0.5, 0.2, 0.05)  # of its change that a pass keeps, after the first, second, ... window in a circle
 
 
 class Anderson:
@@ -70,11 +73,6 @@ class Predictor:
         phis, xs = (np.diff(rows, axis=0) for rows in zip(*self._history, strict=True))
         gram, right = self._comm.allreduce(phis @ phis.T), self._comm.allreduce(phis @ (phi - self._history[-1][0]))
         return np.linalg.lstsq(gram, right, rcond=NOISY)[0] @ xs
-
-
-WINDOW = 30  # passes
-STRAIGHT = 0.2  # an iteration that gets somewhere ends a window at least this share of its way from where it began
-SHARES = (1.0, 0.5, 0.2, 0.05)  # of its change that a pass keeps, after the first, second, ... window in a circle
 
 
 class Stall:

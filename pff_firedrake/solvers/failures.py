@@ -1,4 +1,4 @@
-"""Why PETSc failed, and what would help."""
+"""Translates PETSc's and SLEPc's failures into errors that say why, and what would help."""
 
 import re
 from collections.abc import Iterator

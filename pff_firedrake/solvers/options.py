@@ -1,7 +1,4 @@
-"""A `[solver.petsc.*]` table, merged over a preset.
-
-Keeps CHOLMOD to the one thread that a rank has asked for.
-"""
+"""Hands PETSc its options: a preset, with the user's `[solver.petsc.*]` table merged over it. Also limits its threads."""
 
 import ctypes
 import os

@@ -1,4 +1,4 @@
-"""PETSc options. A case's `[solver.petsc.*]` tables are merged over them."""
+"""The default PETSc options of each solver. A case's `[solver.petsc.*]` tables are merged over them."""
 
 from typing import Any
 

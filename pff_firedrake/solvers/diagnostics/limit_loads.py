@@ -1,7 +1,4 @@
-"""Notices a force, weight or pressure that the body can no longer carry.
-
-Notices a crack that a given pressure drives without end.
-"""
+"""Notices a load that has no equilibrium: a force that only broken material carries, or a crack that runs away."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -17,6 +14,7 @@ from ..nonlinear.equilibrium import Equilibrium
 from ..nonlinear.finite_strain import control, past_limit_point
 
 LIMIT = 0.5  # a sound body has about κ times its crack's length over its width, and a broken one nearly 1
+WORK_GROWTH = 2.5
 
 
 class Overload:
@@ -50,9 +48,6 @@ class Overload:
                 f"{min(share, 1):.0%} of it, through phase_field.kappa alone, so there is no equilibrium. "
                 f"Lower the load, support the loose piece, or {control(self._loads)} to follow the failure."
             )
-
-
-WORK_GROWTH = 2.5
 
 
 class Runaway:

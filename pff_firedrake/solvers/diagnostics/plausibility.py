@@ -1,4 +1,4 @@
-"""Warnings for solutions that satisfy the equations, but not what their author can have meant."""
+"""Warns of solutions that satisfy the equations but are not physical: faces that overlap, and supports that break."""
 
 import firedrake as fd
 import numpy as np
@@ -19,7 +19,7 @@ SQUARE = 1e-6  # of the mesh's extent; a facet that reaches less far along a dir
 
 
 class Plausibility:
-    """`said` holds the warnings that have been given, and is shared from mesh to mesh."""
+    """Inspects each solved step. `said` holds the warnings that have been given, and is shared from mesh to mesh."""
 
     def __init__(self, problem: Problem, said: set[str]) -> None:
         self._case, self._grid, self._said = problem.case, problem.domain.grid, said

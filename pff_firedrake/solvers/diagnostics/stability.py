@@ -1,4 +1,4 @@
-"""Whether a step's solution is a local minimum, or a saddle that a real specimen would leave."""
+"""The eigenvalue that tells whether a step's solution is a local minimum of the energy, or an unstable saddle."""
 
 import firedrake as fd
 import numpy as np

@@ -1,4 +1,4 @@
-"""The linear solver that a case gets on a mesh. Nothing here needs Firedrake."""
+"""Chooses between the direct and the iterative linear solver, by the size of the mesh and the memory at hand."""
 
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ REAL_USE = 2.0  # a factorising run takes at least this times the low estimate o
 
 
 class Choice(NamedTuple):
+    """The kind of linear solver."""
+
     iterative: bool
     may_factorise: bool = False  # if the iterative solver fails
 

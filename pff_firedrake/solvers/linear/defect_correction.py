@@ -33,6 +33,8 @@ class Inner(Enum):
 
 
 class Goal(NamedTuple):
+    """What a solve must reach, and the scales that it is measured against."""
+
     guess: Floats  # what is being corrected
     tolerance: float  # of the error, relative to the solution
     forces: float  # their size
@@ -40,9 +42,10 @@ class Goal(NamedTuple):
 
 
 class Correction:
-    """The preconditioner and the test of one solve. `project` changes a right-hand side in place.
+    """One defect correction: the preconditioner and the convergence test of Richardson's iteration.
 
-    With `own_atol`, the user has set the tolerance of the `inner` solver, and meeting that is enough.
+    `project` changes a right-hand side in place. With `own_atol`, the user has set the tolerance of the `inner` solver,
+    and meeting that is enough.
     """
 
     def __init__(

@@ -12,7 +12,7 @@ from ...problem import Body, MechanicalFields
 
 
 class DegreesOfFreedom:
-    """Of the mechanical fields, of which the displacement comes first. `scales` has each one's unit, per length."""
+    """Converts vectors of the mechanical fields, of which u comes first. `scales` has the unit of each, per length."""
 
     def __init__(self, mechanics: MechanicalFields, body: Body) -> None:
         grid, ranks = mechanics.domain.grid, mechanics.domain.grid.ranks

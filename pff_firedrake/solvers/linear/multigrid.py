@@ -1,7 +1,4 @@
-"""The iterative solver's preconditioner for the displacement.
-
-What multigrid must know of the displacement's space: its linear part, and its rigid-body modes.
-"""
+"""Multigrid for the displacement: p-multigrid from a quadratic space to P1, and algebraic multigrid (GAMG) below that."""
 
 import firedrake as fd
 import numpy as np

@@ -1,4 +1,7 @@
-"""A body that is incompressible and held all round. Its mean pressure is open, and its volume cannot change."""
+"""The constant pressure, which is undetermined in a body that is incompressible and held all round.
+
+Such a body cannot change its volume either.
+"""
 
 import firedrake as fd
 import numpy as np

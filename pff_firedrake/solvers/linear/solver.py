@@ -1,4 +1,4 @@
-"""Solving with the tangent: which solver does it, and when its preconditioner is renewed."""
+"""Solves linear systems with the tangent, by a factorisation or by multigrid, and decides when to renew either."""
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -26,7 +26,7 @@ LOOSE, LOOSELY_STALE = 1e-9, 4  # for a looser tolerance than this, the old fact
 
 
 class LinearSolver:
-    """Vectors are those of its `nodes`, at all nodes. Assemble its `tangent` before you solve."""
+    """Solves with the `tangent`, which must have been assembled. Vectors are at all nodes, as its `dofs` describe."""
 
     def __init__(self, problem: Problem) -> None:
         self._mechanics, self._body, user = problem.mechanics, problem.body, problem.case.solver.petsc.equilibrium

@@ -19,9 +19,15 @@ from ...physics.terms import Role
 from ...problem import Problem
 from .degrees_of_freedom import DegreesOfFreedom
 
+FEW = 0.3  # of the cells; up to this share, taking them out and putting them in again is quicker than assembling all
+WEAK = 1e-2  # of its stiffness, what a broken cell has left
+
 
 class MatrixBlock:
-    """`matrix` is on the free nodes, times `scale`, and with its rows times `left` and its columns times `right`."""
+    """One block of the tangent.
+
+    Its `matrix` is on the free nodes, times `scale`, and with its rows times `left` and its columns times `right`.
+    """
 
     def __init__(
         self,
@@ -112,10 +118,6 @@ def product(matrix: PETSc.Mat, values: Floats) -> Floats:
     result = np.empty(matrix.getLocalSize()[0])
     matrix.mult(*(PETSc.Vec().createWithArray(array, comm=matrix.comm) for array in (values, result)))
     return result
-
-
-FEW = 0.3  # of the cells; up to this share, taking them out and putting them in again is quicker than assembling all
-WEAK = 1e-2  # of its stiffness, what a broken cell has left
 
 
 class Tangent:

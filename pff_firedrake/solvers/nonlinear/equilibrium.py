@@ -27,7 +27,10 @@ UNBALANCED, UNBALANCED_IN_CRACKS = 1e-3, 0.25
 
 
 class Equilibrium:
-    """Under a given volume, the solution for unit pressure is added to that of the other loads, scaled to fit."""
+    """The subproblem for u and p.
+
+    Under a given volume, the solution for unit pressure is added to that of the other loads, scaled to fit.
+    """
 
     def __init__(self, problem: Problem, report: Report = silent) -> None:
         body, mechanics, forms = problem.body, problem.mechanics, problem.forms

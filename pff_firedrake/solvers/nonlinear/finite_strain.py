@@ -1,6 +1,7 @@
-"""Newton's method for an energy that is not convex, as at finite strain: each step must lower that energy.
+"""Finds an equilibrium at finite strain, where the energy is not convex.
 
-At finite strain, the way from the last equilibrium to the next, in as many stages as Newton's method needs.
+`Descent` is a damped Newton method whose steps lower the energy. `follow` is a continuation around it, which goes from the
+last equilibrium to the next in as many stages as that needs.
 """
 
 from collections.abc import Callable
@@ -22,6 +23,8 @@ POOR = 0.3  # a step of which less is taken needs more damping
 STILL = 1e-10  # of the solution; supports that move by less have not moved
 RUNAWAY = 4  # a body gives way if the loads' work gets this many times what a whole step had foreseen
 RAISE, LOWER = 4, 4  # the factors by which the damping follows a poor step and a whole one
+SHORTEST_STAGE = 1 / 64  # of the whole way
+ON_THE_WAY = 1e-3  # the relative residual that is enough before the last stage
 
 
 class Unbounded(Diverged):
@@ -120,10 +123,6 @@ class Descent(Newton):
         if self._energy_at[0] is not self._state:
             self._energy_at = self._state, self._energy()
         return self._energy_at[1]
-
-
-SHORTEST_STAGE = 1 / 64  # of the whole way
-ON_THE_WAY = 1e-3  # the relative residual that is enough before the last stage
 
 
 def follow(

@@ -19,6 +19,8 @@ class Inverted(SolveError):
 
 
 class InversionCheck:
+    """Finds the cells in which unbroken material has lost nearly all of its volume, or more."""
+
     def __init__(self, body: Body, u: fd.Function, phi: fd.Function, dx: Measure) -> None:
         self._grid = body.domain.grid
         J = 1 + body.geometry.dilatation(u)

@@ -1,4 +1,4 @@
-"""Nonlinear equilibrium, by SNES's Newton method with a line search."""
+"""Newton's method for the equilibrium equations, by PETSc's SNES with a line search."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -25,6 +25,8 @@ def silent(words: str) -> None:
 
 
 class Unknowns(NamedTuple):
+    """A state of Newton's method."""
+
     x: Floats  # as `DegreesOfFreedom` has it
     pressure: float  # in the cracks, where a volume is given
 

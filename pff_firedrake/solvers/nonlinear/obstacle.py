@@ -1,4 +1,7 @@
-"""The phase field for a given displacement: the least energy with 0 ≤ φ ≤ φⁿ⁻¹, by SNES `vinewtonrsls`."""
+"""The obstacle problem for the phase field: at fixed displacement, the least energy with 0 ≤ φ ≤ φⁿ⁻¹.
+
+The bounds are handed to SNES `vinewtonrsls`.
+"""
 
 from functools import cached_property
 
@@ -25,9 +28,9 @@ WEAK = 1e-4  # of the violation; a bound that pushes less is lifted for the firs
 
 
 class Obstacle:
-    """Arrays hold this rank's values at the free nodes. A linear problem is assembled once per solve.
+    """The subproblem for φ. Its arrays hold this rank's values at the free nodes.
 
-    The `hessian` of the last solve includes the proximal term, if the energy needs one.
+    A linear problem is assembled once per solve. The `hessian` of the last solve includes the proximal term, if any.
     """
 
     def __init__(self, phase: PhaseField, forms: Forms, options: presets.Options) -> None:
