@@ -1,4 +1,4 @@
-"""The residual error estimator of Basava et al. for the variational inequality of φ. docs/method.md has the formulas."""
+"""The residual error estimator of Basava et al. for the variational inequality of φ. See docs/method.md."""
 
 from dataclasses import dataclass
 

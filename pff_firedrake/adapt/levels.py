@@ -1,4 +1,4 @@
-"""The mesh of each refinement level: that of the level before, refined by its indicators and along the initial cracks."""
+"""The mesh of each refinement level: that of the level before, refined by its indicators and at the cracks."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """Speeds up and safeguards the staggered iteration φ ← T(φ), where T solves for u and then for φ.
 
-`Anderson` extrapolates φ, `Predictor` gives first guesses for u, and `Stall` notices when the iteration goes in circles.
+`Anderson` extrapolates φ, `Predictor` gives first guesses for u, and `Stall` notices when φ goes in circles.
 """
 
 from collections import deque

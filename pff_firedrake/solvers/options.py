@@ -1,4 +1,4 @@
-"""Hands PETSc its options: a preset, with the user's `[solver.petsc.*]` table merged over it. Also limits its threads."""
+"""Hands PETSc its options: a preset, with the user's `[solver.petsc.*]` table over it. Also limits its threads."""
 
 import ctypes
 import os

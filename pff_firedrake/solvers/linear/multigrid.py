@@ -1,4 +1,4 @@
-"""Multigrid for the displacement: p-multigrid from a quadratic space to P1, and algebraic multigrid (GAMG) below that."""
+"""Multigrid for the displacement: p-multigrid from a quadratic space to P1, and algebraic multigrid below that."""
 
 import firedrake as fd
 import numpy as np

@@ -1,7 +1,7 @@
 """Finds an equilibrium at finite strain, where the energy is not convex.
 
-`Descent` is a damped Newton method whose steps lower the energy. `follow` is a continuation around it, which goes from the
-last equilibrium to the next in as many stages as that needs.
+`Descent` is a damped Newton method whose steps lower the energy. `follow` is a continuation around it, which goes
+from the last equilibrium to the next in as many stages as that needs.
 """
 
 from collections.abc import Callable

@@ -1,0 +1,54 @@
+"""Programs for earlier releases give what they gave, and the runs that release 1.1 stored open and resume.
+
+The stored runs of release 1.0 are in results/test_resuming.py. No file that is stored here may be regenerated.
+"""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import firedrake as fd
+import pandas as pd
+import pytest
+from helpers import execute, pff
+
+from pff_firedrake import Result
+
+HERE = Path(__file__).parent
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("release", ["1_0", "1_1"])
+def test_the_program_gives_what_it_gave(tmp_path, release):
+    done = execute([sys.executable, HERE / f"program_{release}.py"], cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    then, now = (json.loads(path.read_text()) for path in (HERE / f"program_{release}.json", tmp_path / "found.json"))
+    assert set(then.pop("files")) <= set(now["files"])
+    for name, expected in then.items():
+        if isinstance(expected, dict):
+            assert list(now[name])[: len(expected)] == list(expected)  # new columns come last
+            for column, values in expected.items():
+                found = now[name][column][: len(values)] if name == "extrapolation" else now[name][column]  # and rows
+                assert found == pytest.approx(values, rel=1e-4, abs=1e-6), f"{name}: {column}"
+        else:
+            assert now[name] == pytest.approx(expected, rel=1e-4), name
+
+
+@pytest.mark.parametrize(("name", "ranks"), [("solid", 1), ("rubber", 2)])
+def test_a_run_of_release_1_1_opens_and_resumes(tmp_path, name, ranks):
+    """The solid was stored on two ranks, and the rubber on one. That release gave the third step in `name`.csv."""
+    out = shutil.copytree(HERE / f"{name}-1.1", tmp_path / "out")
+    stored = Result.load(out)
+    pd.testing.assert_frame_equal(stored.table, pd.read_csv(out / "results.csv"))
+    for step in (1, 2):
+        result, at = Result.load(out, step=step), stored.case.probe[0].at
+        assert result.sample(at, at, 2).phi[0] == pytest.approx(stored.table.probe_a_phi[step - 1])
+        assert fd.norm(result.fields["stress"]) > 0
+    assert pff("plot", out).returncode == 0
+    done = pff("run", out / "resolved-case.toml", "--set", "load.steps=3", "-o", out, "--resume", ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    columns = ["cells", "pressure", "tcv", "bulk_energy", "crack_energy", "external_work", "probe_a_u_y"]
+    pd.testing.assert_frame_equal(
+        Result.load(out).table[columns], pd.read_csv(HERE / f"{name}.csv")[columns], rtol=1e-3
+    )
