@@ -1,16 +1,16 @@
-"""Each quantity in the limit ε → 0, from the last step of each level."""
+"""Richardson extrapolation of the results to ε = 0, from the last step of each level. Each level halves ε."""
 
 from itertools import takewhile
 
 import numpy as np
 
-from .snapshot import Row, last_of_each_level
+from .snapshot import TableRow, last_of_each_level
 
 _LINEAR = np.array([-1, 2])
 _QUADRATIC = np.array([1, -6, 8]) / 3  # the value at ε = 0 of the parabola through 4ε, 2ε and ε
 
 
-def extrapolate(rows: list[Row]) -> list[Row]:
+def extrapolate(rows: list[TableRow]) -> list[TableRow]:
     """A row per quantity, or none if fewer than three levels end at the same time."""
     levels = last_of_each_level(rows)
     levels = list(takewhile(lambda row: row["time"] == levels[0]["time"], levels))
@@ -21,7 +21,7 @@ def extrapolate(rows: list[Row]) -> list[Row]:
     return [{"quantity": name, **_limit([row[name] for row in levels])} for name in names]
 
 
-def _limit(values: list[float]) -> Row:
+def _limit(values: list[float]) -> TableRow:
     """The error estimate is how far the limit has moved over the last two levels.
 
     With three levels there is no earlier limit, and the one from a straight line stands in for it.

@@ -1,10 +1,11 @@
-"""∫u·n dφ on parallel lines through the cells.
+"""The line integrals ∫u·∇φ that give a crack's opening, on parallel lines across it. With a line's direction n, each
+is ∫u·n dφ.
 
-A line is held as its stretches, one in each cell that it cuts. A stretch is a row of: the line's number, its start and
+A line is cut into segments, one in each cell that it crosses. A segment is a row of: the line's number, its start and
 its end along the line, φ at both, and u·n at the start, the middle and the end.
 
-In a solid a line may run along faces and edges, and so lie in several cells at once, on several ranks. The integrand is
-the same in all of them. So the stretches of each line are gathered, and what they have in common is counted once.
+In 3D a line may run along faces and edges, and so lie in several cells at once, on several ranks. The integrand is
+the same in all of them. So the segments of each line are gathered, and where they overlap they are counted once.
 """
 
 from collections.abc import Callable
@@ -26,11 +27,11 @@ def integrals(
     `counts` says which points belong to the crack in question.
     """
     cut = _in_polygons if snapshot.grid.dimension == 2 else _in_tetrahedra
-    stretches = snapshot.grid.ranks.joined(cut(snapshot, origin, axes, stations, reach))
-    stretches = stretches[np.lexsort(stretches.T[::-1])]
+    segments = snapshot.grid.ranks.joined(cut(snapshot, origin, axes, stations, reach))
+    segments = segments[np.lexsort(segments.T[::-1])]
     feet = origin + np.outer(stations, axes[0])
-    own = counts(feet[stretches[:, 0].astype(int)] + np.outer(stretches[:, 1:3].mean(axis=1), axes[-1]))
-    return np.array([_integral(stretches[on, 1:], own[on]) for on in stretches[:, 0] == np.c_[: len(stations)]])
+    own = counts(feet[segments[:, 0].astype(int)] + np.outer(segments[:, 1:3].mean(axis=1), axes[-1]))
+    return np.array([_integral(segments[on, 1:], own[on]) for on in segments[:, 0] == np.c_[: len(stations)]])
 
 
 def _in_polygons(snapshot: Snapshot, origin: Floats, axes: Floats, stations: Floats, reach: float) -> Floats:
@@ -47,7 +48,7 @@ def _in_polygons(snapshot: Snapshot, origin: Floats, axes: Floats, stations: Flo
     direction = (following <= 0).astype(int) - (offset <= 0)  # +1 where the line leaves the cell, -1 where it enters
     s = np.divide(offset, offset - following, out=np.zeros_like(offset), where=direction != 0)
     t, phi = ((1 - s) * at + s * np.roll(at, -1, axis=1) for at in (across[cell], snapshot.phi[grid.cells[cell]]))
-    first, middle = np.hsplit(snapshot.samples[cell, :-1, :2] @ axes[1], 2)
+    first, middle = np.hsplit(snapshot.fields["u"].values[cell, :-1] @ axes[1], 2)
     u = (1 - s) * (1 - 2 * s) * first + 4 * s * (1 - s) * middle + s * (2 * s - 1) * np.roll(first, -1, axis=1)
     edges = np.column_stack([direction.argmin(axis=1), direction.argmax(axis=1)])
     t, phi, u = (np.take_along_axis(values, edges, axis=1) for values in (t, phi, u))
@@ -76,19 +77,19 @@ def _in_tetrahedra(snapshot: Snapshot, origin: Floats, axes: Floats, stations: F
 
     weights = offset + slope * np.array([start, (start + end) / 2, end])[..., None]
     quadratics = np.dstack([weights * (2 * weights - 1), 4 * weights[..., TETRAHEDRON.edges].prod(axis=-1)])
-    u = (quadratics * (snapshot.samples[cell, :, :3] @ axes[2])).sum(axis=-1)
+    u = (quadratics * (snapshot.fields["u"].values[cell] @ axes[2])).sum(axis=-1)
     return np.column_stack([line, start, end, *(weights[::2] * snapshot.phi[grid.cells[cell]]).sum(axis=-1), *u])
 
 
-def _integral(stretches: Floats, own: Mask) -> float:
-    """Each stretch counts from where those that start before it have ended.
+def _integral(segments: Floats, own: Mask) -> float:
+    """Each segment counts from where those that start before it have ended.
 
-    Where another crack's stretches begin, φ is taken to rise to 1 on the spot. So a rigid motion opens neither crack,
+    Where another crack's segments begin, φ is taken to rise to 1 on the spot. So a rigid motion opens neither crack,
     however damaged the material between them is, and their openings add up to the integral over the whole line.
     """
-    covered = np.maximum(np.maximum.accumulate(np.r_[-np.inf, stretches[:, 1]])[:-1], stretches[:, 0])
-    new = stretches[:, 1] > covered
-    (start, end, before, after, first, middle, last), own = stretches[new].T, own[new]
+    covered = np.maximum(np.maximum.accumulate(np.r_[-np.inf, segments[:, 1]])[:-1], segments[:, 0])
+    new = segments[:, 1] > covered
+    (start, end, before, after, first, middle, last), own = segments[new].T, own[new]
     s = (covered[new] - start) / (end - start)
     linear, square = 4 * middle - 3 * first - last, 2 * (first - 2 * middle + last)
     inside = (after - before) * (first * (1 - s) + linear * (1 - s**2) / 2 + square * (1 - s**3) / 3)

@@ -1,4 +1,7 @@
-"""The opening along each initial crack: ∫u·∇φ on lines across it, as far as they are nearer to it than to another."""
+"""The crack opening displacement along each initial crack, for opening.csv.
+
+It is ∫u·∇φ on lines across the crack. Each line counts only where the nearest broken material is that crack's.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -12,14 +15,14 @@ from ..case import Case
 from ..meshes.arrays import Floats, Ints, Mask, number_rows
 from ..meshes.cracks import Band, Slab, bands, flat_slab
 from ..meshes.marked_cracks import Marked
+from ..physics.cracks import OPEN
 from . import line_integrals
-from .snapshot import Row, Snapshot
+from .snapshot import Snapshot, TableRow
 
 STATIONS = 61  # the lines across each crack; with `OVERHANG`, one lies at each tip and one in the middle
 OVERHANG = 0.25  # the stations go on past both tips by this share of the length
 REACH = 12  # each line extends this many ε to either side, where 1 − φ has fallen below 1e-5
-BROKEN = 0.25  # a vertex with a lower φ is in a crack
-LINKED = 0.4  # and two such are in the same one if a path with a lower φ than this joins them
+LINKED = 0.4  # two vertices with φ below `OPEN` are in the same crack if a path with a lower φ than this joins them
 FLANK = 1.5  # damage within this many ε of an initial crack's layer is that crack's own
 ONWARD = 0.1  # a leg of a polyline goes on from another if the cosine of the angle between them is above this
 
@@ -36,7 +39,7 @@ class _Lines(NamedTuple):
     legs: Ints  # those of the crack whose opening they measure
 
 
-def openings(case: Case, snapshot: Snapshot) -> list[Row]:
+def openings(case: Case, snapshot: Snapshot) -> list[TableRow]:
     """Collective, and the same on every rank. `position` is the distance along the crack from its middle."""
     if not (cracks := bands(case, snapshot.grid)):
         return []
@@ -100,7 +103,7 @@ class _Owners:
         if len(seeds := np.flatnonzero(owner[:, 0] >= 0)):
             graph = sparse.csr_matrix((steps, tuple(links.T)), shape=(len(points),) * 2)
             owner = owner[dijkstra(graph, False, seeds, return_predecessors=True, min_only=True)[2].clip(min=-1)]
-        broken = np.flatnonzero(phi < BROKEN)
+        broken = np.flatnonzero(phi < OPEN)
         self._tree, self._owner = KDTree(points[broken]), owner[broken]
 
     def has(self, number: int, legs: Ints, points: Floats) -> Mask:

@@ -1,9 +1,7 @@
-"""The fields of a snapshot at given points of the undeformed body.
-
-The columns of each `[[probe]]`. Collective.
-"""
+"""Point values of the fields on the undeformed body: the columns of each `[[probe]]`, and `Result.sample`."""
 
 from contextlib import suppress
+from functools import cache, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +13,10 @@ from ..meshes.arrays import Floats, written
 from ..meshes.grid import Grid
 from ..meshes.locating import locate
 from ..meshes.refining import transfer
-from .snapshot import Row, Snapshot, scalar
+from .snapshot import Snapshot, TableRow
 
 MOST_POINTS = 1_000_000
+NOTICED = 1e-3  # of the mesh's extent; a probe that is moved further gets a warning
 
 
 def along_line(snapshot: Snapshot, start: ArrayLike, end: ArrayLike, count: int) -> dict[str, Floats]:
@@ -39,31 +38,25 @@ def _point(name: str, given: ArrayLike, axes: str) -> Floats:
 
 
 def at_points(snapshot: Snapshot, points: Floats) -> dict[str, Floats]:
-    """Each of `Snapshot.names`. Where cells meet it is their mean, and outside the mesh it is NaN. Collective."""
+    """Each of `Snapshot.scalars`. Where cells meet it is their mean, and outside the mesh it is NaN. Collective."""
     grid, hosts = snapshot.grid, locate(snapshot.grid, points)
     count = grid.ranks.sum(np.bincount(hosts.point, minlength=len(points)))
+    weights = {1: np.ones((len(hosts.cell), 1)), grid.shape.corners: hosts.weights}  # by the number of nodes
+    weights[len(grid.shape.nodes)] = transfer.weights(hosts.local, grid.shape)
 
-    def mean(by_host: Floats) -> Floats:
-        total = np.zeros((len(points), *by_host.shape[1:]))
-        np.add.at(total, hosts.point, by_host)
+    @cache
+    def interpolated(name: str) -> Floats:
+        values = snapshot.fields[name].values[hosts.cell]
+        total = np.zeros((len(points), *values.shape[2:]))
+        np.add.at(total, hosts.point, reduce(np.add, (values.T * weights[values.shape[1]].T).T.swapaxes(0, 1)))
         return (grid.ranks.sum(total).T / count.clip(min=1)).T
 
-    def quadratic(values: Floats) -> Floats:
-        return mean(np.einsum("hn,hnc->hc", transfer.weights(hosts.local, grid.shape), values[hosts.cell]))
-
-    found = {"indicator": mean(snapshot.indicator[hosts.cell])}
-    for name in ("phi", "contact"):
-        found[name] = mean((hosts.weights * getattr(snapshot, name)[grid.cells[hosts.cell]]).sum(axis=1))
-    sampled = quadratic(snapshot.samples), None if snapshot.stresses is None else quadratic(snapshot.stresses)
-    values = {name: found[name] if name in found else scalar(name, *sampled) for name in snapshot.names}
-    return {name: np.where(count > 0, column, np.nan) for name, column in values.items()}
-
-
-NOTICED = 1e-3  # of the mesh's extent; a probe that is moved further gets a warning
+    scalars = snapshot.scalars.items()
+    return {name: np.where(count > 0, scalar.of(interpolated(scalar.field)), np.nan) for name, scalar in scalars}
 
 
 class Probes:
-    """A point of a curved boundary may lie just outside the first `grid`. It is moved onto it, and stays there."""
+    """The probes of a case. One that lies just outside the first `grid`, as on a curved boundary, is moved onto it."""
 
     def __init__(self, case: Case, grid: Grid) -> None:
         self._names = [probe.name for probe in case.probe]
@@ -84,7 +77,8 @@ class Probes:
                 warn(f"probe.{i}.at: {written(point)} is just outside the mesh, so {written(moved)} is used.")
             self._points[i] = moved
 
-    def columns(self, snapshot: Snapshot) -> Row:
+    def columns(self, snapshot: Snapshot) -> TableRow:
+        """The probes' columns of results.csv. Collective."""
         values = at_points(snapshot, self._points) if self._names else {}
         fields = [field for field in values if field not in ("u", "phi", "indicator", "contact")]
         fields.insert(snapshot.grid.dimension, "phi")

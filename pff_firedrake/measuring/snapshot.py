@@ -1,84 +1,146 @@
-"""What a run has computed so far."""
+"""The solution of one step as named NumPy arrays (`Snapshot`), and with the tables so far (`State`).
 
-from dataclasses import dataclass
-from typing import Any
+Probes, checkpoints, ParaView files and plots all loop over the fields of a snapshot, and need no Firedrake.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..meshes.arrays import ByCell, Floats
+from ..errors import CaseError
+from ..meshes import shapes
+from ..meshes.arrays import ByCell, CellValues, Floats, Ints
 from ..meshes.grid import Grid
 from . import stress
 
-Row = dict[str, Any]
-_BY_VERTEX = ("phi", "contact", "strained_phi")
+TableRow = dict[str, Any]  # a row of one of the CSV files, by column
+
+# The package's own fields, and whether they are continuous. Checkpoint format 1 has only the `REQUIRED` ones.
+BUILT_IN = dict.fromkeys(("phi", "u", "p", "indicator", "contact", "stress", "energy_density", "strained_phi"), False)
+BUILT_IN |= dict.fromkeys(("phi", "u", "contact", "strained_phi"), True)
+REQUIRED = ("phi", "u", "p", "indicator", "contact")
+PLOTS = ("fields", "mesh", "crack", "opening", "curve", "energy")  # the figures that show no single field
+
+_RESERVED = {
+    *(*BUILT_IN, "u_x", "u_y", "u_z", *stress.names(3)),
+    *("distance", "x", "y", "z"),  # the first columns of `Result.sample`
+    *("vertex", "Points"),  # in a ParaView file
+    *("points", "vertices", "leaves", "groups", "cell_groups", "indicators"),  # in a checkpoint
+}
+
+
+def is_reserved(name: str) -> bool:
+    """Whether the package uses this name, so that a user's field may not. File names may ignore the case."""
+    return name in _RESERVED or name.lower() in PLOTS or bool(re.fullmatch(r"array_\d+|stress_[xyz]{2}", name))
+
+
+class Scalar(NamedTuple):
+    """A field, a component of it, or an invariant."""
+
+    field: str
+    of: Callable[[Floats], Floats]  # takes values of that field, with any leading axes
+
+
+def scalars_of(name: str, shape: tuple[int, ...]) -> dict[str, Scalar]:
+    """The scalars of a field with values of this shape: `T`; or `w` (the size), `w_x`, ...; or `s_xx`, `s_xy`, ..."""
+    if name == "stress":
+        return {key: Scalar(name, partial(stress.scalar, key)) for key in stress.names(shape[0] // 2)}
+    found = {name: Scalar(name, partial(_norm, axes=-1))} if len(shape) == 1 else {}
+    for index in np.ndindex(shape):
+        suffix = "".join("xyz"[axis] for axis in index)
+        found[f"{name}_{suffix}" if suffix else name] = Scalar(name, itemgetter((..., *index)))
+    return found
+
+
+def _norm(values: Floats, axes: int | tuple[int, int]) -> Floats:
+    return np.linalg.norm(values, axis=axes)
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The fields of one step, on this rank's part of the mesh. The last two are missing from checkpoint format 1."""
+    """The fields of one step on this rank's part of the mesh. Making one is collective.
+
+    Besides the users' scalars, vectors and square tensors, `fields` has:
+
+    - `u`, `p`, `stress` (the `stress.components`) and `energy_density`, at `Shape.nodes`;
+    - `phi`, `contact` and `strained_phi` (the iterate of φ for which u was solved), at the corners;
+    - `indicator`, squared and constant in each cell.
+    """
 
     grid: Grid
-    phi: Floats  # by vertex
-    samples: Floats  # the components of u and then p, by cell and by `Shape.nodes`
-    indicator: Floats  # squared, by cell
-    contact: NDArray[np.int8]  # by vertex
-    stresses: Floats | None = None  # like `samples`: the `stress.components`, and then the energy density
-    strained_phi: Floats | None = None  # the iterate of φ for which u was solved
+    fields: dict[str, CellValues]
+    phi: Floats = field(init=False)  # by vertex; made at once, so that one rank alone may read it
 
-    def cell_data(self) -> ByCell:
-        """The fields by cell, as `meshes.moving` carries them."""
-        fields = {name: values for name, values in vars(self).items() if name != "grid" and values is not None}
-        return {name: values[self.grid.cells] if name in _BY_VERTEX else values for name, values in fields.items()}
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "phi", self.at_vertices("phi"))
 
     @classmethod
-    def of(cls, grid: Grid, cell_data: ByCell) -> "Snapshot":
-        """The inverse of `cell_data`."""
-        given = {name: values for name, values in cell_data.items() if name in cls.__dataclass_fields__}
-        return cls(grid, **given | {name: grid.at_vertices(given[name]) for name in _BY_VERTEX if name in given})
+    def of(cls, grid: Grid, cell_data: ByCell, continuous: dict[str, bool] = BUILT_IN) -> "Snapshot":
+        """From the arrays of `cell_data` that `continuous` names."""
+        kept = (name for name in continuous if name in cell_data)
+        return cls(grid, {name: CellValues(cell_data[name], continuous[name]) for name in kept})
+
+    def cell_data(self) -> ByCell:
+        """The fields' arrays, which `meshes.partition` moves between ranks."""
+        return {name: values for name, (values, _) in self.fields.items()}
 
     @property
-    def names(self) -> list[str]:
-        """Those of its scalar fields."""
-        names = ["phi", "u", *(f"u_{axis}" for axis in "xyz"[: self.grid.dimension]), "p", "indicator", "contact"]
-        return names if self.stresses is None else names + stress.names(self.grid.dimension)
+    def continuous(self) -> dict[str, bool]:
+        return {name: bool(continuous) for name, (_, continuous) in self.fields.items()}
+
+    @property
+    def user_fields(self) -> list[str]:
+        return [name for name in self.fields if name not in BUILT_IN]
+
+    @cached_property
+    def scalars(self) -> dict[str, Scalar]:
+        """All that can be probed and plotted: first the built-in scalars, and then those of the users' fields."""
+        found: dict[str, Scalar] = {}
+        for name in (*(name for name in BUILT_IN if name in self.fields and name != "strained_phi"), *self.user_fields):
+            own = scalars_of(name, self.fields[name].values.shape[2:])
+            if twice := next((key for key in own if key in found), None):
+                raise CaseError(f"the fields '{found[twice].field}' and '{name}' both give '{twice}'. Rename one.")
+            found |= own
+        return found
+
+    def at_vertices(self, name: str) -> Floats:
+        """A continuous field by vertex. Collective."""
+        return self.grid.at_vertices(self.fields[name].values[:, : self.grid.shape.corners])
 
     def displacement(self) -> Floats:
         """u by vertex. A hanging vertex stays on the straight edge beside it, so that no gap opens. Collective."""
-        grid = self.grid
-        u = grid.at_vertices(self.samples[:, : grid.shape.corners, :-1])
-        return grid.basis @ u if len(grid.hanging) else u
+        u = self.at_vertices("u")
+        return self.grid.basis @ u if len(self.grid.hanging) else u
 
-    def at_corners(self, name: str) -> Floats:
-        """A scalar field by cell and corner."""
-        corners = self.grid.shape.corners
-        if name in ("phi", "contact"):
-            return getattr(self, name)[self.grid.cells]
-        if name == "indicator":
-            return np.repeat(self.indicator[:, None], corners, axis=1)
-        return scalar(name, self.samples[:, :corners], None if self.stresses is None else self.stresses[:, :corners])
+    def at_corners(self, name: str, cells: Ints | slice = slice(None)) -> Floats:
+        """One of the `scalars`, or the Frobenius norm of a tensor field, by cell and corner."""
+        source, scalar = self.scalars.get(name) or Scalar(name, partial(_norm, axes=(-2, -1)))
+        values = scalar(self.fields[source].values[cells, : self.grid.shape.corners])
+        return values.repeat(self.grid.shape.corners, axis=1) if values.shape[1] == 1 else values
 
 
-def scalar(name: str, samples: Floats, stresses: Floats | None) -> Floats:
-    """A field of u, p or the stress, from arrays whose last axes are those of a `Snapshot`'s."""
-    if name == "u":
-        return np.linalg.norm(samples[..., :-1], axis=-1)
-    if name in ("u_x", "u_y", "u_z", "p"):
-        return samples[..., -1 if name == "p" else "xyz".index(name[-1])]
-    assert stresses is not None
-    return stress.scalar(name, stresses)
+def at_nodes(values: Floats, shape: shapes.Shape) -> Floats:
+    """The values of a constant, linear or quadratic field at all of `Shape.nodes`."""
+    if values.shape[1] == shape.corners:
+        return shapes.between(values, np.tile(shape.nodes, (len(values), 1)))
+    return values.repeat(len(shape.nodes), axis=1) if values.shape[1] == 1 else values
 
 
 @dataclass
 class State:
     """All that is needed to report a run, and to go on with it. The tables are the same on every rank."""
 
-    rows: list[Row]  # of results.csv; one list that grows, so that a step does not copy those before it
+    rows: list[TableRow]  # of results.csv; one list that grows, so that a step does not copy those before it
     snapshot: Snapshot  # of the last row
     indicators: Floats  # for φ and for u, by cell of the snapshot, squared and summed over this level's steps
     settled: bool  # whether this level's further steps would repeat the last one
-    openings: list[Row]  # of opening.csv; a new list whenever it changes
+    openings: list[TableRow]  # of opening.csv; a new list whenever it changes
 
 
-def last_of_each_level(rows: list[Row]) -> list[Row]:
+def last_of_each_level(rows: list[TableRow]) -> list[TableRow]:
     return list({row["level"]: row for row in rows}.values())

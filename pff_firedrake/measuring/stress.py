@@ -1,4 +1,7 @@
-"""The scalars that follow from a stored stress: its components along the last axis, and then the energy density."""
+"""The components of a stored Cauchy stress, its von Mises stress and its largest principal stress.
+
+A stress is stored as the distinct components of the symmetric tensor, along the last axis of an array.
+"""
 
 import numpy as np
 
@@ -6,7 +9,7 @@ from ..meshes.arrays import Floats
 
 # In ParaView's order. On a plane mesh zz is across the plane, which in a body of revolution is around the axis.
 _COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
-DERIVED = ("von_mises", "max_principal", "energy_density")
+INVARIANTS = ("von_mises", "max_principal")
 
 
 def components(dimension: int) -> dict[str, tuple[int, int]]:
@@ -15,11 +18,11 @@ def components(dimension: int) -> dict[str, tuple[int, int]]:
 
 
 def names(dimension: int) -> list[str]:
-    return [*(f"stress_{name}" for name in components(dimension)), *DERIVED]
+    return [*(f"stress_{name}" for name in components(dimension)), *INVARIANTS]
 
 
 def tensor(stresses: Floats) -> Floats:
-    """3 × 3."""
+    """The full 3 × 3 tensor."""
     full = np.zeros((*stresses.shape[:-1], 3, 3))
     for k, (i, j) in enumerate(components(stresses.shape[-1] // 2).values()):
         full[..., i, j] = full[..., j, i] = stresses[..., k]
@@ -32,16 +35,16 @@ def scalar(name: str, stresses: Floats) -> Floats:
         return _von_mises(stresses)
     if name == "max_principal":
         return _max_principal(stresses)
-    return stresses[..., -1 if name == "energy_density" else list(_COMPONENTS).index(name.removeprefix("stress_"))]
+    return stresses[..., list(_COMPONENTS).index(name.removeprefix("stress_"))]
 
 
 def _von_mises(stresses: Floats) -> Floats:
-    xx, yy, zz, *shear = np.moveaxis(stresses[..., :-1], -1, 0)
+    xx, yy, zz, *shear = np.moveaxis(stresses, -1, 0)
     return np.sqrt(((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2 + 3 * sum(part**2 for part in shear))
 
 
 def _max_principal(stresses: Floats) -> Floats:
-    xx, yy, zz, xy, *across = np.moveaxis(stresses[..., :-1], -1, 0)
+    xx, yy, zz, xy, *across = np.moveaxis(stresses, -1, 0)
     if across:
         return np.linalg.eigvalsh(tensor(stresses))[..., -1].astype(float)
     return np.maximum((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), zz)
