@@ -1,4 +1,7 @@
-"""Where a checkpoint lies in an output folder. The command needs this before it has imported anything large."""
+"""Writing and reading the output folder of a run: the checkpoint, the CSV tables and the ParaView files.
+
+The checkpoint's file names stand here, because the command needs them before it imports anything large.
+"""
 
 from pathlib import Path
 

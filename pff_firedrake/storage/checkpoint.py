@@ -1,6 +1,7 @@
-"""A run's state on the disk, to be read on any number of ranks. docs/results.md describes the format.
+"""Writes and reads checkpoints, from which a run resumes on any number of ranks. docs/results.md has the format.
 
-The header names the parts and the length of the history that count. It is replaced last, and that stores the step.
+A checkpoint is an HDF5 part for each rank, a history of the tables, and a header. The header lists the fields, and says
+which parts and how much of the history are valid. It is replaced last, so a step is stored in full or not at all.
 """
 
 import json
@@ -13,25 +14,31 @@ from typing import Any
 
 from ..case.encodings import ordinary, read_bytes
 from ..errors import CaseError, SolveError
-from ..measuring.snapshot import Row, Snapshot, State
+from ..measuring.snapshot import BUILT_IN, REQUIRED, Snapshot, State, TableRow, is_reserved
 from ..meshes import partition
 from ..meshes.formats.source import is_plain
 from ..parallel import ALONE, Ranks
-from . import FORMAT_1, HEADER, HISTORY, PART, checkpoint_history, checkpoint_parts, format1, has_checkpoint
+from . import FORMAT_1, HEADER, HISTORY, PART, checkpoint_history, checkpoint_parts, has_checkpoint, old_formats
 from .checkpoint_history import History, Record
+from .checkpoint_parts import Header
 from .files import reading, remove, require_held, write_text
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 _FILTERS = (1, 2, 3)  # HDF5's gzip, shuffle and Fletcher32, which unpack to a bounded size
-
-Header = dict[str, Any]
 
 _reading = partial(reading, fix="start again with --overwrite")
 
 
-def rows(folder: Path) -> list[Row]:
+def rows(folder: Path) -> list[TableRow]:
     """The rows of results.csv, without reading a field."""
     return _record(folder, _header(folder)).rows
+
+
+def user_fields(folder: Path) -> list[str]:
+    """The names of the stored fields that a user has added. There are none if the header cannot be read."""
+    with suppress(CaseError):
+        return [name for name in (_header(folder) or {}).get("fields", ()) if name not in BUILT_IN]
+    return []
 
 
 def read(folder: Path, ranks: Ranks = ALONE) -> tuple[State, dict[str, Any], str]:
@@ -50,17 +57,17 @@ def _read(folder: Path, header: Header | None, ranks: Ranks) -> tuple[State, dic
     record = ranks.on_first(lambda: _record(folder, header))
     if header is None:
         with ranks.together(), _reading(folder / FORMAT_1):
-            whole, cell_data, settled = format1.fields(folder / FORMAT_1)
+            whole, cell_data, settled = old_formats.format_1_fields(folder / FORMAT_1)
         grid, cell_data = partition.spread(whole, ranks, cell_data)
         snapshot, indicators = Snapshot.of(grid, cell_data), cell_data["indicators"].T
     else:
-        pieces, layout, settled = [], header["mesh"], header["settled"]
+        pieces, settled = [], header["settled"]
         with ranks.together():
-            for part, cells in checkpoint_parts.shares(layout, ranks).items():
+            for part, cells in checkpoint_parts.shares(header["mesh"], ranks).items():
                 with _reading(path := folder / PART.format(header["generation"], part)):
                     _require_plain(path)
-                    pieces.append(checkpoint_parts.read(path, cells, layout))
-        snapshot, indicators = checkpoint_parts.assemble(pieces, layout, ranks)
+                    pieces.append(checkpoint_parts.read(path, cells, header))
+        snapshot, indicators = checkpoint_parts.assemble(pieces, header, ranks)
     return State(record.rows, snapshot, indicators, settled, record.openings), record.keys, record.mesh_digest
 
 
@@ -92,14 +99,27 @@ def _header(folder: Path) -> Header | None:
         raise CaseError(f"{path}: {error.strerror}. Give the output folder of a run.") from None
     with _reading(path):
         header = json.loads(text)
-        if header["format"] == CHECKPOINT_FORMAT and header.pop("crc32") != _checksum(header):
-            raise ValueError("the checksum differs")
-    if header["format"] != CHECKPOINT_FORMAT:
-        raise CaseError(
-            f"{path} has checkpoint format {header['format']}, and this release reads formats up to "
-            f"{CHECKPOINT_FORMAT}. Upgrade pff-firedrake."
-        )
-    return header
+        if header["format"] in (2, CHECKPOINT_FORMAT):
+            if header.pop("crc32") != _checksum(header):
+                raise ValueError("the checksum differs")
+            if header["format"] == 2:
+                header["fields"] = {name: {"continuous": continuous} for name, continuous in BUILT_IN.items()}
+            _require_names(header["fields"])
+            return header
+    raise CaseError(
+        f"{path} has checkpoint format {header['format']}, and this release reads formats up to "
+        f"{CHECKPOINT_FORMAT}. Upgrade pff-firedrake."
+    )
+
+
+def _require_names(fields: dict[str, dict[str, bool]]) -> None:
+    """The name of a field becomes that of a plot's file, so it must not be a path or a pattern."""
+    for name, entry in fields.items():
+        allowed = name in BUILT_IN or (name.isidentifier() and not is_reserved(name))
+        if not allowed or entry["continuous"] is not BUILT_IN.get(name, bool(entry["continuous"])):
+            raise ValueError("no run has such a field")
+    if not set(REQUIRED) <= set(fields):
+        raise ValueError("fields are missing")
 
 
 def _checksum(header: Header) -> int:
@@ -108,7 +128,9 @@ def _checksum(header: Header) -> int:
 
 def _record(folder: Path, header: Header | None) -> Record:
     with _reading(path := folder / (FORMAT_1 if header is None else HISTORY)):
-        return format1.record(path) if header is None else checkpoint_history.read(path, **header["history"])
+        return (
+            old_formats.format_1_record(path) if header is None else checkpoint_history.read(path, **header["history"])
+        )
 
 
 class Writer:
@@ -117,7 +139,7 @@ class Writer:
     def __init__(self, folder: Path, keys: dict[str, Any], mesh_digest: str, ranks: Ranks) -> None:
         self._folder, self._ranks = folder, ranks
         self._history = History(folder / HISTORY, keys, mesh_digest)
-        self._stored: Header = {"generation": 0, "mesh": None}  # of the parts that count
+        self._stored: Header = {"format": None, "generation": 0, "mesh": None, "fields": None}  # of the valid parts
         self._tidy = False
 
     def go_on(self, state: State) -> None:
@@ -128,12 +150,12 @@ class Writer:
             self._ranks.on_first(self._sweep)
 
     def write(self, state: State, changed: bool) -> None:
-        """Unless the fields have `changed`, the parts stay."""
+        """Unless the fields have `changed`, the parts stay, if they are in the present format."""
         ranks, old = self._ranks, self._stored
-        new = self._write_parts(state) if changed or old["mesh"] is None else old
+        new = self._write_parts(state) if changed or old["format"] != CHECKPOINT_FORMAT else old
 
         def commit() -> None:
-            header = {"format": CHECKPOINT_FORMAT, **new, "settled": bool(state.settled)}
+            header = new | {"settled": bool(state.settled)}
             header["history"] = self._history.add(state)
             write_text(self._folder / HEADER, json.dumps(header | {"crc32": _checksum(header)}) + "\n")
 
@@ -147,7 +169,9 @@ class Writer:
                 remove(self._part(old, part) for part in range(ranks.rank, len(old["mesh"]["cells"]), ranks.size))
 
     def _write_parts(self, state: State) -> Header:
-        new = {"generation": self._stored["generation"] + 1, "mesh": checkpoint_parts.describe(state.snapshot.grid)}
+        new: Header = {"format": CHECKPOINT_FORMAT, "generation": self._stored["generation"] + 1}
+        new["mesh"] = checkpoint_parts.describe(state.snapshot.grid)
+        new["fields"] = {name: {"continuous": continuous} for name, continuous in state.snapshot.continuous.items()}
         path = self._part(new, self._ranks.rank)
         try:
             with self._ranks.together():

@@ -1,4 +1,4 @@
-"""The part of a checkpoint that only grows: a line of JSON for each row, and for each new case or list of openings."""
+"""The tables and the case of a checkpoint, in history.jsonl. Each step appends what is new, as lines of JSON."""
 
 import json
 import zlib
@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 from ..case.encodings import read_bytes
 from ..case.reading import Keys
-from ..measuring.snapshot import Row, State
-from .files import Growing
+from ..measuring.snapshot import State, TableRow
+from .files import GrowingFile
 
 
 class Record(NamedTuple):
-    rows: list[Row]
-    openings: list[Row]
+    rows: list[TableRow]
+    openings: list[TableRow]
     keys: Keys  # of the case
     mesh_digest: str
 
@@ -34,11 +34,11 @@ class History:
 
     def __init__(self, path: Path, keys: Keys, mesh_digest: str) -> None:
         self._path, self._case = path, {"case": keys, "mesh_digest": mesh_digest}
-        self._file, self._crc32, self._rows = Growing(path), 0, 0
-        self._openings: list[Row] | None = None  # None until this run has added something
+        self._file, self._crc32, self._rows = GrowingFile(path), 0, 0
+        self._openings: list[TableRow] | None = None  # None until this run has added something
 
     def go_on(self, rows: int, size: int, crc32: int) -> None:
-        self._file, self._crc32, self._rows = Growing(self._path, size=size), crc32, rows
+        self._file, self._crc32, self._rows = GrowingFile(self._path, size=size), crc32, rows
         self._file.trim()
 
     def add(self, state: State) -> dict[str, int]:

@@ -1,4 +1,8 @@
-"""Writing so that neither a kill nor a full disk spoils what was there, and reading what may be anything."""
+"""Safe file access for the output folder.
+
+Writing is atomic, so that neither a kill nor a full disk spoils what was there. Reading turns any fault of a damaged or
+hostile file into a CaseError.
+"""
 
 import csv
 import io
@@ -9,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import CaseError, OutOfMemory, SolveError, lacks_memory
-from ..measuring.snapshot import Row
+from ..measuring.snapshot import TableRow
 
 _BREAK = re.compile(r"[;\t\r\n]")  # where some spreadsheet starts a new cell
 _FORMULA = re.compile(r"""(?<=[;\t\r\n])(?=[ "]*[-+=@])""")
@@ -86,11 +90,11 @@ def write_text(path: Path, text: str) -> None:
         partial.write_text(text, encoding="utf-8")
 
 
-def columns_of(rows: list[Row]) -> list[str]:
+def columns_of(rows: list[TableRow]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row))
 
 
-def csv_lines(rows: list[Row], columns: list[str], heading: bool = True) -> str:
+def csv_lines(rows: list[TableRow], columns: list[str], heading: bool = True) -> str:
     text = io.StringIO()
     if heading:
         text.write(",".join(map(_heading, columns)) + "\n")
@@ -107,11 +111,11 @@ def _heading(name: str) -> str:
     return '"{}"'.format(_FORMULA.sub("'", name).replace('"', '""'))
 
 
-def write_csv(path: Path, rows: list[Row]) -> None:
+def write_csv(path: Path, rows: list[TableRow]) -> None:
     write_text(path, csv_lines(rows, columns_of(rows)))
 
 
-class Growing:
+class GrowingFile:
     """A text file that is added to in place, ahead of a fixed `ending`. Its first `size` bytes count."""
 
     def __init__(self, path: Path, ending: str = "", size: int = 0) -> None:

@@ -1,6 +1,7 @@
-"""The output folder of a run. Each rank writes its own fields, and the first rank all else.
+"""The output folder of a running case: locks it, stores each step, and removes old results for `--overwrite`.
 
-The CSV files of a run. They follow from its checkpoint, so results.csv can be added to in place.
+Each rank writes its own fields, and the first rank all else. The CSV files can be rebuilt from the checkpoint, so
+results.csv is appended to in place.
 """
 
 import fcntl
@@ -16,22 +17,19 @@ from ..case.case import CASE_FORMAT, storable
 from ..case.encodings import on_disk
 from ..errors import CaseError
 from ..measuring.extrapolation import extrapolate
-from ..measuring.snapshot import Row, State, last_of_each_level
+from ..measuring.snapshot import PLOTS, State, TableRow, last_of_each_level
 from ..parallel import Ranks
-from ..plotting.sections import PlotData
 from . import checkpoint, paraview
-from .files import Growing, columns_of, csv_lines, remove, write_csv, write_text
+from .files import GrowingFile, columns_of, csv_lines, remove, write_csv, write_text
 from .resuming import mesh_digest, require_same
 
 RESULTS_FORMAT = 1
 LOCK = "checkpoint.lock"
 
-_PLOTS = ("fields.png", "mesh.png", "opening.png", "curve.png", "energy.png", "crack.png", "crack.gif")
-# What --overwrite removes, in this order. Anything else in the folder is the user's.
+# What --overwrite removes after the plots, in this order. Anything else in the folder is the user's.
 _OWN = (
     *("results.csv", "opening.csv", "extrapolation.csv"),
     *("fields/level-*.pvd", "fields/level-*-step-*.pvtu", "fields/level-*-step-*.vtu"),
-    *(f"{place}/{name}" for place in ("plots", "plots/level-*-step-*") for name in _PLOTS),
     *(storage.FORMAT_1, storage.HEADER, storage.HISTORY, storage.PART.format("*", "*")),
 )
 # What a run leaves if it is killed before its first checkpoint, perhaps on another number of ranks.
@@ -66,7 +64,7 @@ class Folder:
         if not overwrite and (stored or listed):
             fix = "It has no checkpoint to resume from. Use" if resume else "Go on with --resume, or use"
             raise CaseError(f"{path} already holds results. {fix} --overwrite to replace them, or another -o.")
-        self._outdated = _OWN if overwrite else _FIRST_STEP
+        self._outdated = (*ranks.on_first(self._plots), *_OWN) if overwrite else _FIRST_STEP
         return None
 
     def close(self) -> None:
@@ -90,14 +88,10 @@ class Folder:
 
         self._ranks.on_first(update_lists)
 
-    def draw(self, state: State, portrait: PlotData) -> None:
-        """Only the first rank needs the `portrait`."""
-        self._ranks.on_first(lambda: self._draw(state, portrait))
-
-    def _draw(self, state: State, portrait: PlotData) -> None:
-        from ..plotting.image_files import write_all
-
-        write_all(self._path, state, self._case, portrait, self._path / "plots")
+    def _plots(self) -> list[str]:
+        """Patterns for the plots that the stored run may have."""
+        names = ["crack.gif", *(f"{name}.png" for name in (*PLOTS, *checkpoint.user_fields(self._path)))]
+        return [f"{place}/{name}" for place in ("plots", "plots/level-*-step-*") for name in names]
 
     def _begin(self) -> None:
         remove([old for pattern in self._outdated for old in self._path.glob(pattern)])
@@ -140,14 +134,14 @@ def _versions() -> dict[str, object]:
 
 
 class Tables:
-    """The first update writes them anew, and the others write only what has changed."""
+    """The CSV files. The first update writes them anew, and the others write only what has changed."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._results, self._count = folder, Growing(folder / "results.csv"), 0
+        self._folder, self._results, self._count = folder, GrowingFile(folder / "results.csv"), 0
         self._columns: list[str] = []
-        self._levels: list[Row] = []
-        self._openings: list[Row] = []
-        self._limits: list[Row] = []
+        self._levels: list[TableRow] = []
+        self._openings: list[TableRow] = []
+        self._limits: list[TableRow] = []
 
     def update(self, state: State) -> None:
         new = state.rows[self._count :]

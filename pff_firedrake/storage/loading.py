@@ -1,4 +1,4 @@
-"""A stored run as it stood after any of its steps."""
+"""Reads an output folder for `Result.load`: the last step from the checkpoint, and others from the ParaView files."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -10,7 +10,7 @@ from ..case import Case
 from ..case.case import from_file
 from ..case.values import as_whole
 from ..errors import CaseError
-from ..measuring.snapshot import Row, State
+from ..measuring.snapshot import State, TableRow
 from . import checkpoint, paraview
 
 
@@ -37,7 +37,7 @@ def read(
                 "Take the last step, or run again with output.fields = true."
             )
         raise CaseError(f"{wanted} has no file in {folder / 'fields'}. Restore it from a copy, or choose another step.")
-    snapshot = paraview.joined(found[0][1])
+    snapshot = paraview.read_step(found[0][1], last.snapshot)
     return replace(state, snapshot=snapshot, indicators=np.zeros((2, len(snapshot.grid.cells))), settled=False), case
 
 
@@ -45,7 +45,7 @@ def no_stress(name: str) -> CaseError:
     return CaseError(f"there is no '{name}': the release that solved this step stored no stress. Run the case again.")
 
 
-def _until(folder: Path, rows: list[Row], step: int | None, level: int | None) -> list[Row]:
+def _until(folder: Path, rows: list[TableRow], step: int | None, level: int | None) -> list[TableRow]:
     level = _chosen(level, 0, rows[-1]["level"], f"{folder} has no level", "level")
     own = [i for i, row in enumerate(rows) if row["level"] == level]
     step = _chosen(step, 1, len(own), f"level {level} of {folder} has no step", "step")
@@ -61,6 +61,6 @@ def _chosen(number: int | None, first: int, last: int, lack: str, kind: str) -> 
     return whole
 
 
-def _last_solved(rows: list[Row]) -> Row:
+def _last_solved(rows: list[TableRow]) -> TableRow:
     """A step that repeats a settled one has no fields of its own."""
     return next(row for row in reversed(rows) if row["step"] == 1 or row.get("iterations") != 0)

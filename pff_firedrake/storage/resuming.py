@@ -1,4 +1,4 @@
-"""Whether a stored run may go on with a given case."""
+"""Checks that the case given to `--resume` agrees with the stored one in all that has shaped the solved steps."""
 
 import hashlib
 import io

@@ -1,4 +1,8 @@
-"""Reads checkpoint format 1: one NumPy archive with the whole of a plane mesh."""
+"""Migrates the checkpoints of earlier releases.
+
+Format 1 is one NumPy archive with the whole of a plane mesh. Format 2 has the files of the present one. Both keep u and
+p in one array, `samples`, and format 2 keeps the stress and the energy density in another, `stresses`.
+"""
 
 import json
 import math
@@ -18,6 +22,18 @@ from ..meshes.grid import Grid
 from ..meshes.refining.quadtree import Quadtree
 from .checkpoint_history import Record
 from .files import require_held
+
+ARRAYS = ("phi", "contact", "samples", "indicator", "stresses", "strained_phi")  # the last two may be missing
+
+
+def split(arrays: ByCell) -> ByCell:
+    """The named fields in the `ARRAYS` of format 1 or 2."""
+    fields = arrays | {"indicator": arrays["indicator"][:, None]}
+    samples = fields.pop("samples")
+    fields |= {"u": samples[..., :-1], "p": samples[..., -1]}
+    if (stresses := fields.pop("stresses", None)) is not None:
+        fields |= {"stress": stresses[..., :-1], "energy_density": stresses[..., -1]}
+    return fields
 
 
 @contextmanager
@@ -42,13 +58,13 @@ def _stated(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
     return math.prod(max(abs(length), 1) for length in (*shape, kind.itemsize))
 
 
-def record(path: Path) -> Record:
+def format_1_record(path: Path) -> Record:
     with _opened(path) as (_, header):
         return Record(header["rows"], header["openings"], header["case"], header["mesh_digest"])
 
 
-def fields(path: Path) -> tuple[Grid, ByCell, bool]:
-    """The whole grid, its cell_data, and whether the level has settled."""
+def format_1_fields(path: Path) -> tuple[Grid, ByCell, bool]:
+    """The whole grid, its fields and indicators by cell, and whether the level has settled."""
     with _opened(path) as (arrays, header):
         cells, by_vertex = arrays["cells"], [arrays[name].shape[1:] for name in ("phi", "contact", "points")]
         if cells.shape[1:] not in ((3,), (4,)) or by_vertex != [(), (), (2,)]:
@@ -57,7 +73,7 @@ def fields(path: Path) -> tuple[Grid, ByCell, bool]:
         cell_data = {name: arrays[name][cells] for name in ("phi", "contact")}
         cell_data["samples"] = arrays["samples"][:, np.r_[0:last:2, 1:last:2, last]]
         cell_data |= {"indicator": arrays["indicator"], "indicators": arrays["indicators"].T}
-        return _grid(arrays, header["groups"]), cell_data, header["settled"]
+        return _grid(arrays, header["groups"]), split(cell_data), header["settled"]
 
 
 def _grid(arrays: NpzFile, names: dict[str, list[str]]) -> Grid:
