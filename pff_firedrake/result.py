@@ -1,4 +1,4 @@
-"""What `run` returns."""
+"""`Result`: the tables, fields and plots of a run, as `run` returns them or as they are read from an output folder."""
 
 from functools import cached_property
 from os import PathLike
@@ -10,8 +10,9 @@ from .case import Case
 from .case.encodings import on_disk
 from .measuring import stress
 from .measuring.extrapolation import extrapolate
-from .measuring.snapshot import Row, Snapshot, State, last_of_each_level
+from .measuring.snapshot import Snapshot, State, TableRow, at_nodes, last_of_each_level
 from .meshes import partition
+from .meshes.arrays import CellValues
 from .parallel import ALONE, Ranks
 from .plotting.sections import plot_data
 from .storage import loading
@@ -24,20 +25,21 @@ if TYPE_CHECKING:
 
     from .meshes.bridge.domain import Domain
 
+_FROM_STRESS = ("stress", *stress.INVARIANTS, "energy_density")
+
 
 class Solved(NamedTuple):
-    """The last step's own Firedrake objects. Its snapshot has only samples of u and p."""
+    """The last step's own Firedrake objects. `Result.fields` prefers them to functions made from the snapshot."""
 
     domain: "Domain"
-    u: "Function"
-    p: "Function | None"
+    functions: dict[str, "Function"]
 
 
 class _WithoutStress(dict[str, "Function"]):
     """Fields that say why the stress is not among them."""
 
     def __missing__(self, name: str) -> NoReturn:
-        raise loading.no_stress(name) if name in ("stress", *stress.DERIVED) else KeyError(name)
+        raise loading.no_stress(name) if name in _FROM_STRESS else KeyError(name)
 
 
 class Result:
@@ -46,17 +48,23 @@ class Result:
     def __init__(self, state: State, case: Case | None, solved: Solved | None = None) -> None:
         """Under MPI this is collective, and gathers what lets one rank alone plot."""
         self._state, self._solved = state, solved
-        self._portrait = plot_data(state.snapshot, case) if state.snapshot.grid.ranks.size > 1 else None
+        self._plot_data = plot_data(state.snapshot, case) if state.snapshot.grid.ranks.size > 1 else None
         self.case = case
 
     @classmethod
     def load(
         cls, folder: str | PathLike[str], step: int | None = None, level: int | None = None, *, trust: bool = False
     ) -> "Result":
-        """Read an output folder, up to a step of a level; by default the last of each. Only `fields` needs Firedrake.
+        """Read an output folder, up to a step. Only `fields` needs Firedrake.
 
-        An earlier step comes from the ParaView files, at their resolution. `case` is None if it held Python objects.
-        Unless you `trust` the folder, `run` takes the PETSc options of that case as it takes those of a case file.
+        Args:
+            folder: The output folder of a run.
+            step: From 1; by default the level's last. An earlier step has the resolution of the ParaView files.
+            level: From 0; by default the last.
+            trust: Whether the PETSc options of `case` may load code and write anywhere when it is run again.
+
+        Returns:
+            The result. Its `case` is None if the case held Python objects.
         """
         return cls(*loading.read(on_disk(folder), step, level, trust=trust))
 
@@ -84,29 +92,35 @@ class Result:
 
     @cached_property
     def fields(self) -> dict[str, "Function"]:
-        """Firedrake functions: u, p, phi, indicator, contact, stress, von_mises, max_principal and energy_density.
+        """The last step's Firedrake functions, by name. Under MPI, all ranks must ask for them together.
 
-        Under MPI, all ranks must ask for them together.
+        They are u, p, phi, indicator, contact, stress, von_mises, max_principal, energy_density, and the user's fields.
         """
         from .meshes.bridge.domain import Domain
 
         snapshot = self._distributed()
-        domain, u, p = self._solved or (Domain(snapshot.grid), None, None)
-        fields = {
-            "u": domain.field_from(snapshot.samples[..., :-1], "u", continuous=True) if u is None else u,
-            "p": domain.field_from(snapshot.samples[..., -1], "p", continuous=False) if p is None else p,
-            "phi": domain.vertex_field(snapshot.phi, "phi"),
-            "indicator": domain.cell_field(snapshot.indicator, "indicator"),
-            "contact": domain.vertex_field(snapshot.contact.astype(float), "contact"),
-        }
-        if snapshot.stresses is None:
-            return _WithoutStress(fields)
-        samples = {"stress": stress.tensor(snapshot.stresses)}
-        samples |= {name: stress.scalar(name, snapshot.stresses) for name in stress.DERIVED}
-        return fields | {name: domain.field_from(values, name, continuous=False) for name, values in samples.items()}
+        domain, solved = self._solved or (Domain(snapshot.grid), {})
+        stored = {name: snapshot.fields[name] for name in ("u", "p", "phi", "indicator", "contact")}
+        if "stress" in snapshot.fields:
+            stresses = snapshot.fields["stress"].values
+            stored["stress"] = CellValues(stress.tensor(stresses), False)
+            stored |= {name: CellValues(stress.scalar(name, stresses), False) for name in stress.INVARIANTS}
+            stored["energy_density"] = snapshot.fields["energy_density"]
+        stored |= {name: snapshot.fields[name] for name in snapshot.user_fields}
+        fields = {name: solved[name] if name in solved else _function(domain, name, stored[name]) for name in stored}
+        return fields if "stress" in fields else _WithoutStress(fields)
 
     def sample(self, start: ArrayLike, end: ArrayLike, points: int = 101) -> "DataFrame":
-        """All fields along a line of the undeformed body, and NaN outside it. Under MPI, all ranks must call it."""
+        """Evaluate all scalar fields along a line of the undeformed body. Under MPI, all ranks must call it.
+
+        Args:
+            start: The coordinates of the first point.
+            end: The coordinates of the last point.
+            points: The number of evenly spaced points.
+
+        Returns:
+            A row per point, with its `distance` from the start, its coordinates, and the fields. They are NaN outside.
+        """
         import pandas
 
         from .measuring.probes import along_line
@@ -114,18 +128,24 @@ class Result:
         return pandas.DataFrame(along_line(self._state.snapshot, start, end, points))
 
     def plot(self, name: str = "fields", axes: "Axes | None" = None) -> "Figure":
-        """A Matplotlib figure: fields, mesh, opening, curve, energy, crack, or one field, such as phi or stress."""
+        """Draw a Matplotlib figure. Under MPI, one rank alone may call it.
+
+        Args:
+            name: fields, mesh, opening, curve, energy, crack, or a field or component, such as phi, u_x or stress.
+            axes: Where to draw; by default in a new figure. The plot `fields` takes none, and in 3D `crack` needs
+                projection="3d".
+        """
         from .plotting.figures import figure
 
-        self._portrait = self._portrait or plot_data(self._state.snapshot, self.case)
-        return figure(name, self._state, self.case, self._portrait, axes)
+        self._plot_data = self._plot_data or plot_data(self._state.snapshot, self.case)
+        return figure(name, self._state, self.case, self._plot_data, axes)
 
     def _distributed(self) -> Snapshot:
         """The last step's fields. Those of a loaded result are whole, and are dealt out to all ranks."""
         snapshot = self._state.snapshot
         if snapshot.grid.ranks is not ALONE:
             return snapshot
-        return Snapshot.of(*partition.spread(snapshot.grid, Ranks.world(), snapshot.cell_data()))
+        return Snapshot.of(*partition.spread(snapshot.grid, Ranks.world(), snapshot.cell_data()), snapshot.continuous)
 
     def __repr__(self) -> str:
         return repr(self.levels)
@@ -134,7 +154,17 @@ class Result:
         return self.levels.to_html(float_format="{:.5g}".format)
 
 
-def _frame(rows: list[Row], columns: list[str] | None = None) -> "DataFrame":
+def _function(domain: "Domain", name: str, field: CellValues) -> "Function":
+    """A scalar that is constant by cell, or continuous and linear, keeps its space. All else becomes quadratic."""
+    values, shape = field.values.astype(float, copy=False), domain.grid.shape
+    if values.shape[1:] == (1,):
+        return domain.cell_field(values[:, 0], name)
+    if values.shape[1:] == (shape.corners,) and field.continuous:
+        return domain.vertex_field(domain.grid.at_vertices(values), name)
+    return domain.field_from(at_nodes(values, shape), name, field.continuous)
+
+
+def _frame(rows: list[TableRow], columns: list[str] | None = None) -> "DataFrame":
     import pandas
 
     return pandas.DataFrame(rows, columns=columns)

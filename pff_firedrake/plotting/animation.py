@@ -1,4 +1,4 @@
-"""An animation of a growing crack, from the ParaView files of the last level."""
+"""Writes crack.gif, an animation of the growing crack, from the ParaView files of the last level."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -12,14 +12,15 @@ from matplotlib.colors import Normalize
 from numpy.typing import NDArray
 from PIL import Image
 
-from ..measuring.snapshot import Row
+from ..measuring.snapshot import TableRow
 from ..meshes.arrays import Floats, Ints
 from ..parallel import ALONE
+from ..physics.cracks import BROKEN
 from ..storage import paraview
 from ..storage.files import replacing
 from . import drawing, level_sets
 from .perspective import View
-from .sections import BROKEN_PHI, PlotData, Section, Solid
+from .sections import CrackSurface, PlaneFields, PlotData
 
 MAX_FRAMES, MILLISECONDS, DPI = 30, 200, 100
 GROWN = 1.1  # the last crack energy over the first, above which there is something to show
@@ -31,7 +32,7 @@ Painter = Callable[[list[Path], float], Pixels]  # the frame of a step's pieces 
 
 
 class Piece(NamedTuple):
-    """What one file holds."""
+    """What a frame needs of one VTU file. `moved` are the displaced points."""
 
     points: Floats
     moved: Floats
@@ -39,7 +40,7 @@ class Piece(NamedTuple):
     phi: Floats
 
 
-def write(folder: Path, rows: list[Row], portrait: PlotData, path: Path) -> bool:
+def write(folder: Path, rows: list[TableRow], data: PlotData, path: Path) -> bool:
     """Returns whether it has written `path`, which it does if the crack energy has risen by a tenth."""
     steps = paraview.series(folder, rows)
     energies = np.array([row["crack_energy"] for row, _ in steps])
@@ -49,9 +50,9 @@ def write(folder: Path, rows: list[Row], portrait: PlotData, path: Path) -> bool
     progress = np.linspace(0, 1, len(steps)) + np.maximum.accumulate(energies - energies[0]) / np.ptp(energies)
     chosen = np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], MAX_FRAMES)))
 
-    section, solid = portrait.section, portrait.solid
+    section, solid = data.section, data.solid
     if section.deformed:
-        box, broken = _reach([piece for i in chosen for piece in steps[i][1]], portrait)
+        box, broken = _reach([piece for i in chosen for piece in steps[i][1]], data)
         if solid:
             solid = replace(solid, box=box, broken=broken)
         else:
@@ -88,20 +89,20 @@ def _grab(canvas: FigureCanvasAgg, added: list[Artist]) -> Pixels:
     return np.array(canvas.buffer_rgba())
 
 
-def _reach(paths: list[Path], portrait: PlotData) -> tuple[Floats, Floats]:
+def _reach(paths: list[Path], data: PlotData) -> tuple[Floats, Floats]:
     """The boxes around the deformed body and around its cracks, over all frames: the last need not be the widest."""
     boxes, cracks = [], []
     for piece in _pieces(paths):
-        moved = piece.moved[:, : portrait.box.shape[1]]
-        on_crack = piece.phi < BROKEN_PHI
-        if portrait.solid:
-            on_crack[level_sets.slit_faces(portrait.solid.slits, piece.points, piece.cells)] = True
+        moved = piece.moved[:, : data.box.shape[1]]
+        on_crack = piece.phi < BROKEN
+        if data.solid:
+            on_crack[level_sets.slit_faces(data.solid.slits, piece.points, piece.cells)] = True
         boxes.append(ALONE.box(moved))
         cracks.append(ALONE.box(moved[on_crack]))
     return drawing.union(boxes), drawing.union(cracks)
 
 
-def _phase_fields(section: Section) -> Painter:
+def _phase_fields(section: PlaneFields) -> Painter:
     """What all frames share is drawn once: the axes, and a body that does not move, as if it were intact."""
     window, room = drawing.around_cracks(section, 0.3), drawing.label_room(section)
     height = 0.8 + room + 4.4 * drawing.aspect(window)
@@ -140,7 +141,7 @@ def _phase_fields(section: Section) -> Painter:
     return paint
 
 
-def _surfaces(solid: Solid) -> Painter:
+def _surfaces(solid: CrackSurface) -> Painter:
     sheet = drawing.Figure((5.6, 5), DPI)
     canvas = FigureCanvasAgg(sheet)
     view = View(sheet.add_axes((0.02, 0.02, 0.96, 0.9), projection="3d"), solid)

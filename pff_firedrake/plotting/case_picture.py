@@ -1,4 +1,4 @@
-"""A picture of a case before it is run: the mesh's groups, and beside them what the case puts on the mesh."""
+"""The picture of `pff check --plot`: the mesh's groups, and the case's regions, cracks, supports, loads and probes."""
 
 from collections.abc import Iterator
 from itertools import cycle
@@ -24,7 +24,7 @@ from ..meshes.making.start import coarse_grid
 from ..meshes.marked_cracks import Marked
 from ..meshes.places import find_cells, find_part
 from .drawing import Figure
-from .mesh_sketch import Body, Sketch, Spots
+from .mesh_sketch import Anchors, ProjectedMesh, Sketch
 
 COLOURS = tuple(f"tab:{name}" for name in ("blue", "orange", "green", "purple", "cyan", "brown", "pink", "olive"))
 CRACK_COLOUR, ARROW_MARK = "tab:red", r"$\rightarrow$"
@@ -37,15 +37,15 @@ def picture(case: Case, coarse: Grid) -> Figure:
     if coarse.unnamed_groups:  # a group is read only if a key names it; a name and its number share an entry
         coarse = coarse_grid(case, [name for name, _ in coarse.unnamed_groups[: 2 * MOST_ENTRIES]])
     grid, pending = preview(case, coarse)
-    body, sheet = Body(grid), Figure()
-    left, right = (Sketch(sheet.add_axes((0, 0, 1, 1)), body) for _ in range(2))
+    mesh, sheet = ProjectedMesh(grid), Figure()
+    left, right = (Sketch(sheet.add_axes((0, 0, 1, 1)), mesh) for _ in range(2))
     kind = grid.shape.plural
     note = f", before {pending} round(s) of refinement" if pending else ""
     if grid.shape is not coarse.shape:
         kind = "rectangles in place of the triangles"
     left.axes.set_title(f"groups, on {grid.count:,} {kind}{note}", fontsize=11)
     right.axes.set_title("regions, cracks, supports, loads and probes", fontsize=11)
-    if not body.solid:
+    if not mesh.solid:
         x, y = ("radius", "axis") if case.geometry == "axisymmetric" else "xy"
         for sketch in (left, right):
             sketch.axes.set(xlabel=x, ylabel=y)
@@ -91,17 +91,17 @@ def _area(label: str, colour: str) -> Patch:
 
 
 def _groups(sketch: Sketch) -> Iterator[Artist]:
-    grid, colours = sketch.body.grid, cycle(COLOURS)
+    grid, colours = sketch.mesh.grid, cycle(COLOURS)
     for label, cells in _distinct(grid.cell_groups):
         sketch.cells(cells, colour := next(colours))
         yield _area(f"{label}: {cells.sum():,} cells", colour)
     for label, group in _distinct(grid.groups):
         sketch.group(group, colour := next(colours))
-        count, corners = sketch.body.highest(group).shape
+        count, corners = sketch.mesh.highest(group).shape
         text = f"{label}: {count:,} {('point', 'edge', 'face')[corners - 1]}{'s' * (count != 1)}"
         yield _area(text, colour) if corners == 3 else _entry(text, colour, *(("o", 0), ("", 2.5))[corners - 1])
         if count:
-            points = sketch.body.spots(group).points
+            points = sketch.mesh.anchors(group).points
             sketch.text(points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()], label, colour)
 
 
@@ -121,7 +121,7 @@ def _contents(sketch: Sketch, case: Case) -> Iterator[Artist]:
             label = _label(f"{table} {i}", section)
             try:
                 if table == "region":
-                    cells = find_cells(case, sketch.body.grid, section.where, table)
+                    cells = find_cells(case, sketch.mesh.grid, section.where, table)
                     sketch.cells(cells, colour := next(colours))
                     yield _area(label + "  (no cell of this mesh)" * (not cells.any()), colour)
                 elif table == "crack":
@@ -136,8 +136,8 @@ def _contents(sketch: Sketch, case: Case) -> Iterator[Artist]:
             except CaseError:
                 yield _entry(f"{label}  (NOT FOUND on this mesh)", CRACK_COLOUR, "$!$")
     if force := case.load.body_force:
-        centre = np.average(sketch.body.grid.centres, axis=0, weights=sketch.body.grid.volumes)[None]
-        sketch.arrows(Spots(centre, 0 * centre), _largest(case, list(force), centre), "black")
+        centre = np.average(sketch.mesh.grid.centres, axis=0, weights=sketch.mesh.grid.volumes)[None]
+        sketch.arrows(Anchors(centre, 0 * centre), _largest(case, list(force), centre), "black")
     if assignments(case.load, only := ("pressure", "volume", "body_force", "initial_stress")):
         yield _entry(_label("load", case.load, only), "black", ARROW_MARK if force else "")
 
@@ -148,7 +148,7 @@ def _label(heading: str, section: Section, only: tuple[str, ...] | None = None) 
 
 
 def _crack(sketch: Sketch, case: Case, crack: Crack) -> None:
-    grid = sketch.body.grid
+    grid = sketch.mesh.grid
     if crack.on is not None:
         if Marked.of(grid, crack.on, 0, "crack").is_solid:
             sketch.cells(find_cells(case, grid, crack.on, "crack"), CRACK_COLOUR)
@@ -156,7 +156,7 @@ def _crack(sketch: Sketch, case: Case, crack: Crack) -> None:
             sketch.group(find_part(grid, crack.on, "crack").closure, CRACK_COLOUR)
         return
     points = Slab.of(crack, 0).rim if crack.points is None else np.array(crack.points)
-    if sketch.body.solid:
+    if sketch.mesh.solid:
         sketch.polygon(points, CRACK_COLOUR)
     else:
         sketch.lines(points[None], CRACK_COLOUR, 2.5, zorder=5)
@@ -166,19 +166,19 @@ def _crack(sketch: Sketch, case: Case, crack: Crack) -> None:
 
 def _boundary(sketch: Sketch, case: Case, boundary: Boundary, colour: str) -> str:
     """Wedges where it is held, and arrows where it is moved or loaded. Returns the mark for the legend."""
-    group = find_part(sketch.body.grid, boundary.on, "boundary").closure
+    group = find_part(sketch.mesh.grid, boundary.on, "boundary").closure
     sketch.group(group, colour)
-    spots, given = sketch.body.spots(group), dict(boundary.displacement or boundary.traction or ())
-    directions = dict(zip("xyz", np.eye(sketch.body.grid.dimension), strict=False)) | {"normal": spots.normals}
+    anchors, given = sketch.mesh.anchors(group), dict(boundary.displacement or boundary.traction or ())
+    directions = dict(zip("xyz", np.eye(sketch.mesh.grid.dimension), strict=False)) | {"normal": anchors.normals}
     if boundary.pressure is not None:
-        given["pressure"], directions["pressure"] = boundary.pressure, -spots.normals
+        given["pressure"], directions["pressure"] = boundary.pressure, -anchors.normals
     given = {name: value for name, value in given.items() if value is not None}
-    amounts, vectors = _largest(case, list(given.values()), spots.points), np.zeros(spots.points.shape)
+    amounts, vectors = _largest(case, list(given.values()), anchors.points), np.zeros(anchors.points.shape)
     for name, amount in zip(given, amounts.T, strict=True):
         vectors += amount[:, None] * directions[name]
         if boundary.displacement and not amount.any():
-            sketch.wedges(spots, np.broadcast_to(directions[name], vectors.shape), colour)
-    sketch.arrows(spots, vectors, colour)
+            sketch.wedges(anchors, np.broadcast_to(directions[name], vectors.shape), colour)
+    sketch.arrows(anchors, vectors, colour)
     return ARROW_MARK if vectors.any() else "^" if boundary.displacement else ""
 
 

@@ -1,4 +1,7 @@
-"""The plots that come from the tables. One run shows each of its levels, and several show the last of each."""
+"""Line plots from the tables: the crack's opening, the load curve and the energy balance.
+
+One run shows each of its levels, and several runs show the last level of each.
+"""
 
 from itertools import compress, groupby, pairwise
 from typing import NamedTuple
@@ -9,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from ..case import Case
 from ..errors import CaseError, warn
-from ..measuring.snapshot import Row
+from ..measuring.snapshot import TableRow
 from ..meshes.arrays import Floats
 from ..reference.closed_forms import expected_opening
 from .load_curve import column, response
@@ -20,14 +23,14 @@ MOST_MARKERS, MOST_ARROWS = 200, 12  # on one line
 
 
 class Run(NamedTuple):
-    rows: list[Row]
-    openings: list[Row]
+    rows: list[TableRow]
+    openings: list[TableRow]
     case: Case | None
     box: Floats
     name: str = ""  # in the legend, if it is one of several
 
 
-def has_work(rows: list[Row]) -> bool:
+def has_work(rows: list[TableRow]) -> bool:
     return bool(np.isfinite(column(rows[-1:], "external_work")).all())
 
 
@@ -53,7 +56,7 @@ def draw(axes: Axes, name: str, runs: list[Run]) -> None:
 def _opening(axes: Axes, runs: list[Run]) -> tuple[str, str]:
     for run in runs:
         lengths = {row["level"]: row["length"] for row in run.rows}
-        lines: dict[tuple[int, int], list[Row]] = {}
+        lines: dict[tuple[int, int], list[TableRow]] = {}
         for row in (shown := _in_body(run.openings, run.box)):
             lines.setdefault((row["level"], row["crack"]), []).append(row)
         several = any(crack for _, crack in lines)
@@ -68,7 +71,7 @@ def _opening(axes: Axes, runs: list[Run]) -> tuple[str, str]:
     return "position along the crack", "opening"
 
 
-def _in_body(rows: list[Row], box: Floats) -> list[Row]:
+def _in_body(rows: list[TableRow], box: Floats) -> list[TableRow]:
     """Without the stations beyond a plane of symmetry, an axis or the mouth of an edge crack."""
     points, slack = np.column_stack([column(rows, axis) for axis in "xyz"[: box.shape[1]]]), ROUNDING * np.ptp(box)
     return list(compress(rows, (abs(points - points.clip(*box)) <= slack).all(axis=1))) or rows
@@ -126,7 +129,7 @@ def _energy(axes: Axes, runs: list[Run]) -> tuple[str, str]:
     return "external work", "energy"
 
 
-def _levels(run: Run) -> list[list[Row]]:
+def _levels(run: Run) -> list[list[TableRow]]:
     return [list(rows) for _, rows in groupby(run.rows, lambda row: row["level"])]
 
 

@@ -1,4 +1,4 @@
-"""Fields and meshes on Matplotlib axes."""
+"""Draws a scalar field or the mesh on plane Matplotlib axes, and chooses the window and the colour scale."""
 
 from functools import reduce
 from io import BytesIO
@@ -13,7 +13,8 @@ from matplotlib.tri import Triangulation
 from ..measuring import stress
 from ..meshes.arrays import Floats, Ints, Mask
 from ..meshes.shapes import fan_corners, signed_volumes
-from .sections import BROKEN_PHI, PlotData, Section
+from ..physics.cracks import BROKEN, VOID
+from .sections import PlaneFields, PlotData
 
 FAINT = 1e-6  # of the top of a colour scale; less does not show
 TITLES = {
@@ -33,7 +34,7 @@ TITLES = {
 VOID_COLOUR = "0.72"  # behind a deformed body, and where broken material is left out; no colour map has it
 # A field is taken to be singular if its peak is more than PEAK times what it stays below on the share BULK of the area.
 BULK, PEAK = 0.99, 3
-COLOURED_PHI = 0.1  # the picture of the mesh colours the cells that are below this throughout
+ONE_SIGN = 0.05  # a user's field that passes zero by less than this share of its peak does not straddle it
 
 
 class Figure(PlainFigure):
@@ -61,7 +62,7 @@ def around(broken: Floats, box: Floats, margin: float) -> Floats:
     return box if sides.max() > 0.6 * np.ptp(box, axis=0).max() or not sides.all() else window
 
 
-def around_cracks(section: Section, margin: float) -> Floats:
+def around_cracks(section: PlaneFields, margin: float) -> Floats:
     return around(section.broken, section.box, margin)
 
 
@@ -70,18 +71,18 @@ def aspect(window: Floats) -> float:
     return float(np.clip(height / width, 0.3, 1.3))
 
 
-def label_room(section: Section) -> float:
+def label_room(section: PlaneFields) -> float:
     """The inches that a body of revolution needs for its labels, beyond the margins of a plane mesh."""
     return 0.25 if any(section.labels) else 0.0
 
 
-def draw_field(axes: Axes, section: Section, name: str, window: Floats) -> None:
+def draw_field(axes: Axes, section: PlaneFields, name: str, window: Floats) -> None:
     shown = _touching(section.corner_points, window)
-    frame(axes, section, window, TITLES[name])
+    frame(axes, section, window, TITLES.get(name, name))
     if not shown.any():
         return
     if name == "p":  # it is not degraded, and means nothing in a crack
-        broken = shown & (reduce(np.minimum, section.values["phi"].T) < BROKEN_PHI)
+        broken = shown & (reduce(np.minimum, section.values["phi"].T) < BROKEN)
         _fill(axes, section.corner_points[broken], VOID_COLOUR)
         if not (shown := shown & ~broken).any():
             return
@@ -116,20 +117,20 @@ def _needles_first(corners: Floats) -> Ints:
     return np.argsort(abs(signed_volumes(corners)) / np.where(longest > 0, longest, 1), kind="stable")
 
 
-def draw_mesh(axes: Axes, portrait: PlotData, window: Floats) -> None:
+def draw_mesh(axes: Axes, data: PlotData, window: Floats) -> None:
     """The cells, with the broken ones in colour or left out."""
-    section, phi = portrait.section, portrait.section.values["phi"]
+    section, phi = data.section, data.section.values["phi"]
     if section.deformed:
         _fill(axes, section.corner_points[_touching(section.corner_points, window)], "white")
-    if (broken := _touching(section.corner_points, window) & (phi.max(axis=1) < COLOURED_PHI)).any():
+    if (broken := _touching(section.corner_points, window) & (phi.max(axis=1) < VOID)).any():
         draw_values(axes, section.corner_points[broken], phi[broken], "autumn", colors.Normalize(0, 1))
     ends = section.edges[_touching(section.edges, window)]
     lines = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)
     axes.plot(*lines.T, color="0.15", linewidth=0.15, snap=False, solid_capstyle="butt")
-    frame(axes, section, window, f"{portrait.cells:,} cells{', cut' * bool(section.place)}")
+    frame(axes, section, window, f"{data.cells:,} cells{', cut' * bool(section.place)}")
 
 
-def frame(axes: Axes, section: Section, window: Floats, title: str) -> None:
+def frame(axes: Axes, section: PlaneFields, window: Floats, title: str) -> None:
     axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal")
     axes.set_title(f"{title} {section.place}".strip(), y=1.01, fontsize=11)
     axes.locator_params(nbins=5)
@@ -154,12 +155,14 @@ def _fill(axes: Axes, corner_points: Floats, colour: str) -> None:
 
 
 def _colours(name: str, values: Floats, corner_points: Floats) -> tuple[str, colors.Normalize]:
+    if name not in TITLES:
+        return _user_colours(values)
     top = float(abs(values).max()) or 1.0
     if name in ("phi", "contact"):
         return "magma", colors.Normalize(0, 1 if name == "phi" else 2)
     if name == "indicator":
         return "viridis", colors.LogNorm(FAINT * top, top, clip=True)
-    if not name.startswith("u"):
+    if name not in ("u", "u_x", "u_y", "u_z"):
         sizes, areas = reduce(np.maximum, abs(values).T), abs(signed_volumes(corner_points))
         usual = np.quantile(sizes, BULK, weights=areas, method="inverted_cdf") if areas.any() else top
         top = usual if 0 < PEAK * usual < top else top  # the peak at a tip would take up the whole scale
@@ -168,8 +171,19 @@ def _colours(name: str, values: Floats, corner_points: Floats) -> tuple[str, col
     return "RdBu_r", colors.Normalize(-top, top)
 
 
+def _user_colours(values: Floats) -> tuple[str, colors.Normalize]:
+    """Centred on zero if the field straddles it. Otherwise the scale spans the values, as a temperature needs."""
+    finite = values[np.isfinite(values)].astype(float)
+    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
+    top = max(-low, high)
+    if min(-low, high) > ONE_SIGN * top:
+        return "RdBu_r", colors.Normalize(-top, top)
+    margin = 0 if high - low > FAINT * top else 0.05 * top or 1  # around a constant
+    return "viridis", colors.Normalize(low - margin, high + margin)
+
+
 def _beyond(values: Floats, norm: colors.Normalize) -> str:
     """The ends of the colour bar that the values go past."""
-    slack = FAINT * norm.vmax
+    slack = FAINT * abs(norm.vmax)
     below, above = values.min() < norm.vmin - slack, values.max() > norm.vmax + slack
     return ("neither", "min", "max", "both")[int(below) + 2 * int(above)]

@@ -1,4 +1,4 @@
-"""The figures of a run, by name."""
+"""Lays out the figure that `Result.plot` returns for a name: a field, the mesh, the crack, a curve or the overview."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -7,28 +7,28 @@ from matplotlib.figure import Figure
 from ..case import Case
 from ..errors import CaseError, suggest
 from ..measuring import stress
-from ..measuring.snapshot import State
+from ..measuring.snapshot import PLOTS, State
 from ..meshes.arrays import Floats
+from ..physics.cracks import OPEN
 from ..storage.loading import no_stress
 from . import curves, drawing
-from .level_sets import SURFACE_PHI
 from .perspective import View
-from .sections import PlotData, Section, Solid
+from .sections import CrackSurface, PlaneFields, PlotData
 
-NAMES = ("fields", "mesh", "crack", *curves.NAMES, "stress", *drawing.TITLES)
+NAMES = (*PLOTS, "stress", *drawing.TITLES)
 
 
 def available(state: State) -> list[str]:
     """The figures that go into the output folder."""
     solid, steps = state.snapshot.grid.dimension == 3, any(row["step"] > 1 for row in state.rows)
     names = ["fields", "mesh", *["crack"] * solid, *["opening"] * bool(state.openings), *["curve"] * steps]
-    return names + ["energy"] * (steps and curves.has_work(state.rows))
+    return names + ["energy"] * (steps and curves.has_work(state.rows)) + state.snapshot.user_fields
 
 
-def figure(name: str, state: State, case: Case | None, portrait: PlotData, axes: Axes | None = None) -> Figure:
-    """Not collective: all fields come from the portrait."""
-    section, solid = portrait.section, portrait.solid
-    _require(name, section, portrait.box.shape[1])
+def figure(name: str, state: State, case: Case | None, data: PlotData, axes: Axes | None = None) -> Figure:
+    """Not collective: all fields come from `data`."""
+    section, solid = data.section, data.solid
+    _require(name, section, data.box.shape[1])
     if name == "fields":
         if axes is not None:
             raise CaseError(
@@ -49,11 +49,11 @@ def figure(name: str, state: State, case: Case | None, portrait: PlotData, axes:
         _surface(axes, solid)
         return axes.figure
     if name in curves.NAMES:
-        return overlay(name, [curves.Run(state.rows, state.openings, case, portrait.box)], axes)
+        return overlay(name, [curves.Run(state.rows, state.openings, case, data.box)], axes)
     window = drawing.around_cracks(section, 0.3 if name in ("mesh", "crack") else 0.75)
     axes = axes or _axes(1 + 4.8 * drawing.aspect(window))
     if name == "mesh":
-        drawing.draw_mesh(axes, portrait, window)
+        drawing.draw_mesh(axes, data, window)
     else:
         drawing.draw_field(axes, section, {"crack": "phi", "stress": "von_mises"}.get(name, name), window)
     return axes.figure
@@ -66,13 +66,13 @@ def overlay(name: str, runs: list[curves.Run], axes: Axes | None = None) -> Figu
     return axes.figure
 
 
-def _require(name: str, section: Section, dimension: int) -> None:
-    if name not in NAMES:
-        raise CaseError(f"there is no plot '{name}'. {suggest(name, NAMES)}")
+def _require(name: str, section: PlaneFields, dimension: int) -> None:
+    if name not in (known := (*NAMES, *section.values)):
+        raise CaseError(f"there is no plot '{name}'. {suggest(name, known)}")
     if dimension == 2 and name in ("u_z", "stress_yz", "stress_xz"):
         fix = "'u_x', 'u_y' or 'u'" if name == "u_z" else "'stress_xy'"
         raise CaseError(f"there is no plot '{name}', since the mesh has two dimensions. Use {fix}.")
-    if name in ("stress", *stress.names(dimension)) and not section.has_stress:
+    if name in ("stress", "energy_density", *stress.names(dimension)) and not section.has_stress:
         raise no_stress(name)
 
 
@@ -80,7 +80,7 @@ def _axes(height: float) -> Axes:
     return drawing.Figure((6.4, height)).add_axes((0.12, 0.55 / height, 0.75, 1 - 1 / height))
 
 
-def _fields(section: Section, solid: Solid | None) -> Figure:
+def _fields(section: PlaneFields, solid: CrackSurface | None) -> Figure:
     """A solid has its surface and φ in the crack's plane on top, and below them the slice across the crack."""
     window, room = drawing.around_cracks(section, 0.75), drawing.label_room(section)
     across = [f"u_{axis}" for axis in (section.labels if solid else "xy")]
@@ -107,6 +107,6 @@ def _fields(section: Section, solid: Solid | None) -> Figure:
     return sheet
 
 
-def _surface(axes: Axes, solid: Solid) -> None:
-    title = f"crack surface, φ = {SURFACE_PHI}" if len(solid.surface) else f"no surface with φ = {SURFACE_PHI}"
+def _surface(axes: Axes, solid: CrackSurface) -> None:
+    title = f"crack surface, φ = {OPEN}" if len(solid.surface) else f"no surface with φ = {OPEN}"
     View(axes, solid).draw(solid.surface, solid.slit_faces, title)

@@ -1,13 +1,12 @@
-"""Figures as files: those of a run, and what `pff plot` draws from stored runs.
+"""Saves figures as files: at the end of a run, for `pff plot`, and for `pff check --plot`.
 
-The picture of `pff check`.
+Matplotlib is imported inside the functions, since every rank imports this module and only the first one draws.
 """
 
 import os
 from contextlib import suppress
 from pathlib import Path
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from .. import checks
 from ..case import Case
@@ -21,33 +20,44 @@ from ..meshes.making.start import coarse_grid
 from ..parallel import ALONE
 from ..storage import loading
 from ..storage.files import replacing
-from . import animation, curves, figures
-from .case_picture import picture
 from .sections import PlotData, plot_data
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMATS = (".png", ".pdf", ".svg")
 
 
-def write_all(folder: Path, state: State, case: Case | None, picture: PlotData, target: Path) -> list[Path]:
+def draw_run(folder: Path, state: State, case: Case) -> None:
+    """Write the plots of a run to `plots/` in its output folder. Collective."""
+    data = plot_data(state.snapshot, case)
+    state.snapshot.grid.ranks.on_first(lambda: _write_all(folder, state, case, data, folder / "plots"))
+
+
+def _write_all(folder: Path, state: State, case: Case | None, data: PlotData, target: Path) -> list[Path]:
     """The figures of the run in `folder`. Returns their files."""
-    paths = [
-        save(figures.figure(name, state, case, picture), target / f"{name}.png") for name in figures.available(state)
-    ]
-    return [*paths, *[target / "crack.gif"] * animation.write(folder, state.rows, picture, target / "crack.gif")]
+    from . import animation, figures
+
+    paths = [save(figures.figure(name, state, case, data), target / f"{name}.png") for name in figures.available(state)]
+    return [*paths, *[target / "crack.gif"] * animation.write(folder, state.rows, data, target / "crack.gif")]
 
 
 def redraw(folder: Path, step: int | None, level: int | None, target: Path | None) -> list[Path]:
     """A chosen step gets a folder of its own. A `target` that is named like an image gets the fields alone."""
+    from . import figures
+
     state, case = loading.read(folder, step, level)
-    picture, last = plot_data(state.snapshot, case), state.rows[-1]
+    data, last = plot_data(state.snapshot, case), state.rows[-1]
     if target and _is_image(target):
-        return [save(figures.figure("fields", state, case, picture), image_path(target, "-o"))]
+        return [save(figures.figure("fields", state, case, data), image_path(target, "-o"))]
     own = "" if step is None and level is None else f"level-{last['level']}-step-{last['step']:04d}"
-    return write_all(folder, state, case, picture, _made(target or folder / "plots" / own, "-o"))
+    return _write_all(folder, state, case, data, _made(target or folder / "plots" / own, "-o"))
 
 
 def compare(folders: list[Path], step: int | None, level: int | None, target: Path) -> list[Path]:
     """The curves of several runs. A `target` that is named like an image gets the load curves alone."""
+    from . import curves, figures
+
     runs = []
     for folder in folders:
         state, case = loading.read(folder, step, level, fields=False)
@@ -68,7 +78,7 @@ def image_path(path: Path, option: str) -> Path:
     return path
 
 
-def save(figure: Figure, path: Path) -> Path:
+def save(figure: "Figure", path: Path) -> Path:
     quick = {"pil_kwargs": {"compress_level": 1}} if path.suffix == ".png" else {}
     with replacing(path) as partial:
         figure.savefig(partial, dpi=150, **quick)
@@ -91,6 +101,8 @@ def _made(folder: Path, option: str) -> Path:
 
 def check_and_draw(case: Case, path: Path) -> Grid:
     """Like `checks.check`. A case that fails is drawn too, if it has a mesh."""
+    from .case_picture import picture
+
     image_path(path, "--plot")
     try:
         coarse = checks.check(case)

@@ -1,18 +1,26 @@
-"""Where a linear function is zero in tetrahedra: slices, and the crack's surface.
+"""Cuts cells along the zero level of a linear function, as in marching tetrahedra.
 
-The body at finite strain: where it has gone, and what is left of it without the broken material.
+This gives the plane sections of a 3D mesh, the crack's surface φ = `OPEN`, and at finite strain what is left of the
+body without the material inside that surface.
 """
 
 import numpy as np
 
 from ..meshes.arrays import Floats, Ints, Mask
 from ..meshes.shapes import fan_corners
+from ..physics.cracks import OPEN
 
-SURFACE_PHI = 0.25  # well above the φ that a grown crack keeps in its middle
+SLIVER = 1e-9  # a triangle with less area than this, over its sides squared, is not drawn
+ON_SLIT = 1e-9  # of a slit's size; a vertex this close to it is on it
 
 # By the number of corners that are not above zero, which come first: the edges around the cut.
 _EDGES = np.array(
     [[[0, 1], [0, 2], [0, 3], [0, 3]], [[0, 2], [0, 3], [1, 3], [1, 2]], [[0, 3], [1, 3], [2, 3], [2, 3]]]
+)
+# By the number of corners that are kept, which come first: the edges on which the corners of what is left lie.
+_OF_SEGMENT = np.array([[[0, 0], [0, 1]], [[0, 0], [1, 1]]])
+_OF_TRIANGLE = np.array(
+    [[[0, 0], [0, 1], [0, 2], [0, 2]], [[0, 0], [1, 1], [1, 2], [0, 2]], [[0, 0], [1, 1], [2, 2], [2, 2]]]
 )
 
 
@@ -43,19 +51,10 @@ def on_edges(levels: Floats, values: Floats, first: Mask, edges: Ints) -> Floats
 
 def surface(points: Floats, cells: Ints, phi: Floats) -> Floats:
     """The corners of the triangles that enclose the broken material."""
-    levels = phi - SURFACE_PHI
+    levels = phi - OPEN
     cells = cells[crossed(levels, cells)]
     cuts = cut(levels[cells], points[cells])
     return np.concatenate([cuts[:, :3], cuts[(cuts[:, 2] != cuts[:, 3]).any(axis=1)][:, [0, 2, 3]]])
-
-
-SLIVER = 1e-9  # a triangle with less area than this, over its sides squared, is not drawn
-ON_SLIT = 1e-9  # of a slit's size; a vertex this close to it is on it
-# By the number of corners that are kept, which come first: the edges on which the corners of what is left lie.
-_OF_SEGMENT = np.array([[[0, 0], [0, 1]], [[0, 0], [1, 1]]])
-_OF_TRIANGLE = np.array(
-    [[[0, 0], [0, 1], [0, 2], [0, 2]], [[0, 0], [1, 1], [1, 2], [0, 2]], [[0, 0], [1, 1], [2, 2], [2, 2]]]
-)
 
 
 def unbroken_triangles(phi: Floats, values: Floats) -> Floats:
@@ -78,7 +77,7 @@ def unbroken_edges(phi: Floats, ends: Floats) -> Floats:
 
 
 def slit_faces(slits: Floats, points: Floats, cells: Ints) -> Ints:
-    """The vertices of the tetrahedra's faces on both sides of the slits, which are given like `Solid.slits`."""
+    """The vertices of the tetrahedra's faces on both sides of the slits, which are given like `CrackSurface.slits`."""
     faces = [np.empty((0, 3), dtype=np.int64)]
     for slit in slits:
         on = (abs(points - points.clip(*slit)) <= ON_SLIT * np.ptp(slit, axis=0).max()).all(axis=1)[cells]
@@ -87,4 +86,4 @@ def slit_faces(slits: Floats, points: Floats, cells: Ints) -> Ints:
 
 
 def _unbroken(phi: Floats, values: Floats, edges: Ints) -> Floats:
-    return on_edges(phi - SURFACE_PHI, values, phi > SURFACE_PHI, edges)
+    return on_edges(phi - OPEN, values, phi > OPEN, edges)

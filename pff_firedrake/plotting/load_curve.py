@@ -1,4 +1,4 @@
-"""What a load curve shows: the load that drives a case, and the quantity that answers it."""
+"""Chooses the axes of the load curve: the load that drives a case, and the force or displacement conjugate to it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from ..case import Boundary, Case, Expression
 from ..case.values import Coefficient
-from ..measuring.snapshot import Row
+from ..measuring.snapshot import TableRow
 from ..meshes.arrays import Floats
 
 NO_LOAD = 1e-3  # of the load at the end of a step; a smaller mean load counts as 0
@@ -33,7 +33,7 @@ class _Load(NamedTuple):
         return place if self.kind == "pressure" else f"{place} ({self.direction})"
 
 
-def response(rows: list[Row], case: Case | None) -> Response:
+def response(rows: list[TableRow], case: Case | None) -> Response:
     """For the rows of one level. Where no load is a function of the time alone, it is the crack's volume over time."""
     time = column(rows, "time")
     if case is not None:
@@ -48,12 +48,12 @@ def response(rows: list[Row], case: Case | None) -> Response:
                 )
         for load in driving:
             if load.kind != "displacement":
-                x, label = _answer(load, rows, case)
+                x, label = _displacement_under(load, rows, case)
                 return Response(x, _over(load.value, time), label, f"{load.kind} on {load.name}")
     return Response(time, column(rows, "tcv"), "time", "total crack volume")
 
 
-def column(rows: list[Row], name: str) -> Floats:
+def column(rows: list[TableRow], name: str) -> Floats:
     """NaN in the rows of a release that did not have it."""
     return np.array([row.get(name) for row in rows], dtype=float)
 
@@ -75,7 +75,7 @@ def _over(value: Coefficient, times: Floats) -> Floats:
     return value.at(np.zeros((len(times), 3)), times)
 
 
-def _reaction(load: _Load, rows: list[Row]) -> tuple[Floats, str] | None:
+def _reaction(load: _Load, rows: list[TableRow]) -> tuple[Floats, str] | None:
     """The force along a prescribed displacement and its direction, if the boundary has a name."""
     start = f"reaction_{load.boundary.name or load.boundary.on}_".casefold()
     found = {name[-1]: column(rows, name) for name in rows[-1] if name[:-1].casefold() == start}
@@ -91,7 +91,7 @@ def _reaction(load: _Load, rows: list[Row]) -> tuple[Floats, str] | None:
     return sense * force, "normal" if len(axes) == len(found) else ", ".join(axes)
 
 
-def _answer(load: _Load, rows: list[Row], case: Case) -> tuple[Floats, str]:
+def _displacement_under(load: _Load, rows: list[TableRow], case: Case) -> tuple[Floats, str]:
     """To a traction or a pressure: the displacement of the first probe, or else what the load does its work on."""
     time = column(rows, "time")
     if case.probe:
@@ -100,7 +100,7 @@ def _answer(load: _Load, rows: list[Row], case: Case) -> tuple[Floats, str]:
         if load.kind == "traction":
             return column(rows, start + load.direction), f"displacement at {probe.name} ({load.direction})"
         moved = np.column_stack([column(rows, start + axis) for axis in "xyz" if start + axis in rows[-1]])
-        way = _way(moved, _over(load.value, time))
+        way = _direction(moved, _over(load.value, time))
         return moved @ way, f"displacement at {probe.name}"
     work = column(rows, "external_work")
     if _has_one_load(case) and np.isfinite(work).all():
@@ -109,7 +109,7 @@ def _answer(load: _Load, rows: list[Row], case: Case) -> tuple[Floats, str]:
     return (column(rows, "tcv"), "total crack volume") if case.crack else (time, "time")
 
 
-def _way(moved: Floats, load: Floats) -> Floats:
+def _direction(moved: Floats, load: Floats) -> Floats:
     """The unit vector along which a point moves as the load rises, from the first step that changes the load.
 
     Other loads may have moved the point the opposite way, so its displacement alone serves only if there is none.

@@ -1,4 +1,4 @@
-"""The crack's surface on three-dimensional Matplotlib axes."""
+"""Draws the crack's surface in 3D, shaded and seen at a slant, on Matplotlib's three-dimensional axes."""
 
 from itertools import product
 
@@ -12,7 +12,7 @@ from ..meshes.arrays import Floats, number_rows
 from ..meshes.shapes import vector_areas
 from ..parallel import ALONE
 from . import drawing
-from .sections import Solid
+from .sections import CrackSurface
 
 DETAIL = 160  # vertices closer than the window over this are merged, since Matplotlib is slow with many triangles
 TILES = 24  # along a slit; whole polygons are sorted by depth, so they must be small
@@ -22,7 +22,7 @@ CRACK_COLOUR, SLIT_COLOUR = "#f0803c", "#b8c4d0"
 class View:
     """Axes that look at the crack at a slant, from inside the body if it lies in the boundary."""
 
-    def __init__(self, axes: Axes3D, solid: Solid) -> None:
+    def __init__(self, axes: Axes3D, solid: CrackSurface) -> None:
         self._axes, self._slits, box = axes, solid.slits, solid.box
         slits = solid.slits if solid.slit_faces is None else [ALONE.box(solid.slit_faces.reshape(-1, 3))]
         self._window = window = drawing.around(drawing.union([solid.broken, *slits]), box, 0.1)

@@ -1,4 +1,7 @@
-"""All that the pictures need of a snapshot, gathered so that one rank alone can draw them."""
+"""Gathers from all ranks what the plots show, so that one rank alone can draw. It needs no Matplotlib.
+
+In 2D that is the whole mesh with its scalar fields. In 3D it is the crack's surface and two plane sections.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,13 +10,12 @@ import numpy as np
 from ..case import Case
 from ..measuring import stress
 from ..measuring.snapshot import Snapshot
-from ..meshes.arrays import Floats, Ints, Mask, number_rows
+from ..meshes.arrays import Floats, Mask, number_rows
 from ..meshes.cracks import Slab
-from ..meshes.grid import Grid
 from ..meshes.shapes import vector_areas
+from ..physics.cracks import BROKEN
 from . import level_sets
 
-BROKEN_PHI = 0.5  # the pictures close in on what is below this
 NEAR_AXIS = 0.98  # the cosine from which a crack's normal is taken to be an axis
 CORE = 0.05  # the middle of a crack has a φ within this of the least
 SHIFT = 1e-7  # of the mesh's extent; it settles ties between vertices, whatever their order
@@ -22,7 +24,7 @@ IN_PLANE = 1e-10  # of the mesh's extent; a vertex this close to a slice is in i
 
 
 @dataclass(frozen=True)
-class Section:
+class PlaneFields:
     """Fields on polygons in a plane: a whole plane mesh, or a slice of a solid one."""
 
     corner_points: Floats
@@ -36,35 +38,38 @@ class Section:
 
     @property
     def has_stress(self) -> bool:
-        return "energy_density" in self.values
+        return "stress_xx" in self.values
 
     def field(self, name: str, polygons: Mask) -> Floats:
         """By polygon and corner. What follows from the stress is computed only here, and only where it is shown."""
         if name in self.values:
             return self.values[name][polygons]
-        stored = [values[polygons] for key, values in self.values.items() if key.startswith(("stress_", "energy_"))]
+        stored = [self.values[key][polygons] for key in stress.names(3) if key in self.values]
         return stress.scalar(name, np.stack(stored, axis=-1))
 
 
 @dataclass(frozen=True)
-class Solid:
-    """What only three dimensions have."""
+class CrackSurface:
+    """What the plots show only in 3D: the crack's surface, the slits, and the section in the crack's plane."""
 
     surface: Floats  # the corners of its triangles
     box: Floats  # around the body as it is drawn
     broken: Floats
     normal: Floats  # of the crack's plane
-    in_plane: Section
+    in_plane: PlaneFields
     slits: Floats  # the lowest and the highest corner of each, before they are deformed
     slit_faces: Floats | None = None  # like `surface`, if they are deformed
 
 
 @dataclass(frozen=True)
 class PlotData:
+    """All that the figures need of a snapshot."""
+
     cells: int
     box: Floats  # of the mesh, never deformed
-    section: Section  # in three dimensions, across the crack
-    solid: Solid | None = None
+    section: PlaneFields  # in three dimensions, across the crack
+    user_fields: list[str]
+    solid: CrackSurface | None = None
 
 
 def plot_data(snapshot: Snapshot, case: Case | None) -> PlotData:
@@ -73,36 +78,36 @@ def plot_data(snapshot: Snapshot, case: Case | None) -> PlotData:
     moved = grid.points + snapshot.displacement() if case and case.material.model != "linear" else None
     if grid.dimension == 2:
         labels = ("radius", "axis") if case and case.geometry == "axisymmetric" else ("", "")
-        return PlotData(grid.count, grid.box, replace(_whole(snapshot, moved), labels=labels))
+        return PlotData(grid.count, grid.box, replace(_whole(snapshot, moved), labels=labels), snapshot.user_fields)
     surface = ranks.joined(level_sets.surface(grid.points, grid.cells, snapshot.phi))
     slits = np.sort(np.reshape(case.mesh.slits if case else (), (-1, 2, 3)), axis=1)
-    broken = ranks.box(grid.points[snapshot.phi < BROKEN_PHI])
+    broken = ranks.box(grid.points[snapshot.phi < BROKEN])
     centre, normal = _crack_plane(snapshot, case, surface, slits)
     across = _slice(snapshot, moved, *_across(centre, normal, broken, grid.box))
-    solid = Solid(surface, grid.box, broken, normal, _slice(snapshot, moved, centre, normal), slits)
+    solid = CrackSurface(surface, grid.box, broken, normal, _slice(snapshot, moved, centre, normal), slits)
     if moved is not None:
         solid = replace(
             solid,
             surface=ranks.joined(level_sets.surface(moved, grid.cells, snapshot.phi)),
             box=ranks.box(moved),
-            broken=ranks.box(moved[snapshot.phi < BROKEN_PHI]),
+            broken=ranks.box(moved[snapshot.phi < BROKEN]),
             slit_faces=ranks.joined(moved[level_sets.slit_faces(slits, grid.points, grid.cells)]),
         )
-    return PlotData(grid.count, grid.box, across, solid)
+    return PlotData(grid.count, grid.box, across, snapshot.user_fields, solid)
 
 
-def _whole(snapshot: Snapshot, moved: Floats | None) -> Section:
+def _whole(snapshot: Snapshot, moved: Floats | None) -> PlaneFields:
     grid, sides, joined = snapshot.grid, snapshot.grid.sides, snapshot.grid.ranks.joined
     ends, points = grid.points[sides.vertices], grid.points if moved is None else moved
     (x, y), (to_x, to_y) = (ends[:, 1] - ends[:, 0]).T, (grid.centres[sides.cell] - ends[:, 0]).T
     edges = sides.vertices[sides.on_boundary | (x * to_y > y * to_x)]  # an inner side once, for the cell on its left
     values = {name: joined(snapshot.at_corners(name)) for name in _names(snapshot)}
-    box, broken = grid.ranks.box(points), grid.ranks.box(points[snapshot.phi < BROKEN_PHI])
-    section = Section(joined(points[grid.cells]), values, joined(points[edges]), box, broken)
+    box, broken = grid.ranks.box(points), grid.ranks.box(points[snapshot.phi < BROKEN])
+    section = PlaneFields(joined(points[grid.cells]), values, joined(points[edges]), box, broken)
     return section if moved is None else _unbroken(section, joined(snapshot.phi[edges]))
 
 
-def _unbroken(section: Section, phi_on_edges: Floats) -> Section:
+def _unbroken(section: PlaneFields, phi_on_edges: Floats) -> PlaneFields:
     """A displaced section without its broken material."""
     by_corner = np.dstack([section.corner_points, *section.values.values()])
     left = level_sets.unbroken_triangles(section.values["phi"], by_corner)
@@ -112,8 +117,8 @@ def _unbroken(section: Section, phi_on_edges: Floats) -> Section:
 
 
 def _names(snapshot: Snapshot) -> list[str]:
-    """The fields that a section holds. `Section.field` works out the others."""
-    return [name for name in snapshot.names if name not in ("von_mises", "max_principal")]
+    """The scalars to gather, and the norms of users' tensors. `PlaneFields.field` works out the invariants."""
+    return [name for name in dict.fromkeys([*snapshot.scalars, *snapshot.user_fields]) if name not in stress.INVARIANTS]
 
 
 def _crack_plane(snapshot: Snapshot, case: Case | None, surface: Floats, slits: Floats) -> tuple[Floats, Floats]:
@@ -147,7 +152,7 @@ def _last_least(values: Floats) -> int:
     return int(np.flatnonzero(values == values.min())[-1])
 
 
-def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Floats) -> Section:
+def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Floats) -> PlaneFields:
     """The material in a plane of the mesh. Where it has `moved`, it is seen along the normal."""
     grid, joined = snapshot.grid, snapshot.grid.ranks.joined
     axis = int(abs(normal).argmax())
@@ -164,23 +169,16 @@ def _slice(snapshot: Snapshot, moved: Floats | None, centre: Floats, normal: Flo
     levels = (grid.points - centre) @ inward
     levels[abs(levels) < IN_PLANE * grid.extent] = 0
     chosen, flat = level_sets.crossed(levels, grid.cells), ((grid.points if moved is None else moved) - origin) @ axes.T
-    cells, part = grid.cells[chosen], _part(snapshot, chosen)
-    by_corner = np.dstack([flat[cells], *map(part.at_corners, _names(snapshot))])
+    cells = grid.cells[chosen]
+    by_corner = np.dstack([flat[cells], *(snapshot.at_corners(name, chosen) for name in _names(snapshot))])
     cuts = joined(level_sets.cut(levels[cells], by_corner))
     corners, values = cuts[..., :2], dict(zip(_names(snapshot), np.moveaxis(cuts[..., 2:], 2, 0), strict=True))
     covered = corners.reshape(-1, 2) if len(corners) else (grid.box - origin) @ axes.T
     box = np.array([covered.min(axis=0), covered.max(axis=0)])
-    broken = grid.ranks.box(flat[snapshot.phi < BROKEN_PHI])
+    broken = grid.ranks.box(flat[snapshot.phi < BROKEN])
     edges = _distinct_edges(np.dstack([corners, values["phi"]]), box)
-    section = Section(corners, values, edges[..., :2], box, broken, labels, place)
+    section = PlaneFields(corners, values, edges[..., :2], box, broken, labels, place)
     return section if moved is None else _unbroken(section, edges[..., 2])
-
-
-def _part(snapshot: Snapshot, chosen: Ints) -> Snapshot:
-    grid = Grid(snapshot.grid.points, snapshot.grid.cells[chosen])
-    by_cell = {name: getattr(snapshot, name) for name in ("samples", "indicator", "stresses")}
-    kept = {name: values[chosen] for name, values in by_cell.items() if values is not None}
-    return replace(snapshot, grid=grid, **kept)
 
 
 def _distinct_edges(corners: Floats, box: Floats) -> Floats:
