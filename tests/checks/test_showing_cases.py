@@ -14,7 +14,7 @@ from pff_firedrake.checks.summary import spelt, tables
 from pff_firedrake.meshes.making.start import coarse_grid
 from pff_firedrake.meshes.shapes import packed
 from pff_firedrake.plotting.case_picture import picture
-from pff_firedrake.plotting.mesh_sketch import Body
+from pff_firedrake.plotting.mesh_sketch import ProjectedMesh
 
 
 def specimen(dimension):
@@ -82,7 +82,7 @@ def test_the_legends_list_the_groups_and_the_case(dimension):
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_a_group_throughout_a_region_is_drawn_as_its_cells(dimension):
     grid = coarse_grid(specimen(dimension))
-    body, core = Body(grid), grid.centres[:, 0] < 1
+    body, core = ProjectedMesh(grid), grid.centres[:, 0] < 1
     inside = (grid.corner_points[:, grid.shape.facets, 0] <= 1).all(axis=2)
     assert np.array_equal(body.filled(packed(inside, grid.shape.facets)), core)
     assert not body.filled(packed(inside | grid.sides.boundary_facets, grid.shape.facets)).any()

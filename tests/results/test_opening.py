@@ -30,8 +30,12 @@ def case_of(box, crack, **mesh):
 def snapshot_of(case, phi, u):
     grid = box_grid(case.mesh)
     nodes = between(grid.corner_points, np.tile(grid.shape.nodes, (len(grid.cells), 1)))
-    samples = np.dstack([u(*np.moveaxis(nodes, 2, 0)), np.zeros(nodes.shape[:2])])
-    return Snapshot(grid, phi(*grid.points.T), samples, np.ones(len(grid.cells)), np.zeros(len(grid.points), np.int8))
+    return snapshot_with(grid, phi(*grid.points.T), u(*np.moveaxis(nodes, 2, 0)))
+
+
+def snapshot_with(grid, phi, u):
+    arrays = {"phi": phi[grid.cells], "u": u, "p": np.zeros(u.shape[:2]), "indicator": np.ones((len(u), 1))}
+    return Snapshot.of(grid, arrays | {"contact": np.zeros(grid.cells.shape, np.int8)})
 
 
 def columns(rows, *names):

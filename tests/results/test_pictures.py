@@ -1,7 +1,6 @@
-"""Portraits and figures of given fields."""
+"""Plot data and figures of given fields."""
 
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +8,8 @@ from helpers import execute
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from PIL import Image, ImageSequence
-from test_opening import CUBE, DISC, OCTANT, case_of, snapshot_of
+from test_opening import CUBE, DISC, OCTANT, case_of, snapshot_of, snapshot_with
+from test_storage import with_values
 
 from pff_firedrake import CaseError
 from pff_firedrake.measuring.opening import openings
@@ -17,7 +17,8 @@ from pff_firedrake.measuring.snapshot import Snapshot, State
 from pff_firedrake.meshes.grid import Grid
 from pff_firedrake.meshes.shapes import between, signed_volumes, vector_areas
 from pff_firedrake.parallel import Ranks
-from pff_firedrake.plotting import animation, figures, level_sets
+from pff_firedrake.physics.cracks import OPEN
+from pff_firedrake.plotting import animation, figures
 from pff_firedrake.plotting.sections import plot_data
 from pff_firedrake.reference import closed_forms
 from pff_firedrake.storage import paraview
@@ -42,8 +43,9 @@ def penny(case, radius=1):
 
 def stressed(snapshot):
     """A shear of x in the x–y plane, on top of a mean stress of y. The energy density is x²."""
-    x, y = np.moveaxis(snapshot.samples[..., :2], 2, 0)
-    return replace(snapshot, stresses=np.dstack([y, y, y, x, *[0 * x] * (2 * snapshot.grid.dimension - 4), x * x]))
+    x, y = np.moveaxis(snapshot.fields["u"].values[..., :2], 2, 0)
+    stress = np.dstack([y, y, y, x, *[0 * x] * (2 * snapshot.grid.dimension - 4)])
+    return with_values(snapshot, stress=stress, energy_density=x * x)
 
 
 def state_of(case, snapshot):
@@ -58,7 +60,7 @@ def area(section):
 
 def test_the_surface_of_a_ball():
     case = case_of(CUBE, DISC, size=0.125)
-    snapshot = snapshot_of(case, lambda *x: np.linalg.norm(x, axis=0) * level_sets.SURFACE_PHI, lambda *x: np.dstack(x))
+    snapshot = snapshot_of(case, lambda *x: np.linalg.norm(x, axis=0) * OPEN, lambda *x: np.dstack(x))
     surface = plot_data(snapshot, case).solid.surface
     assert np.linalg.norm(surface, axis=2) == pytest.approx(1, abs=0.01)
     assert np.linalg.norm(vector_areas(surface), axis=1).sum() == pytest.approx(4 * np.pi, rel=0.01)
@@ -70,8 +72,8 @@ def test_the_surface_of_a_ball():
 )
 def test_slices_cover_the_body_once_along_faces_between_them_and_in_the_boundary(box, centre):
     case = case_of(box, DISC | {"centre": centre})
-    picture = plot_data(penny(case), case)
-    across, in_plane = picture.section, picture.solid.in_plane
+    data = plot_data(penny(case), case)
+    across, in_plane = data.section, data.solid.in_plane
     assert (across.place, in_plane.place) == (f"at y = {centre[1]}", f"at z = {centre[2]}")
     assert area(across) == pytest.approx(np.ptp(box) ** 2) == area(in_plane)
     assert across.values["u_z"] == pytest.approx(across.corner_points[..., 1])
@@ -80,10 +82,10 @@ def test_slices_cover_the_body_once_along_faces_between_them_and_in_the_boundary
 
 @pytest.mark.parametrize("case", [INCLINED, None])
 def test_an_inclined_crack_is_found_with_or_without_its_case(case):
-    picture = plot_data(penny(INCLINED), case)
-    in_plane = picture.solid.in_plane
-    assert abs(picture.solid.normal @ [1, 0, 1]) == pytest.approx(np.sqrt(2))
-    assert picture.section.place == "at y = 0"
+    data = plot_data(penny(INCLINED), case)
+    in_plane = data.solid.in_plane
+    assert abs(data.solid.normal @ [1, 0, 1]) == pytest.approx(np.sqrt(2))
+    assert data.section.place == "at y = 0"
     assert area(in_plane) == pytest.approx(16 * np.sqrt(2))
     assert in_plane.values["phi"][np.linalg.norm(in_plane.corner_points, axis=2) < 0.7] == pytest.approx(0, abs=1e-6)
 
@@ -91,10 +93,10 @@ def test_an_inclined_crack_is_found_with_or_without_its_case(case):
 @pytest.mark.slow
 @pytest.mark.parallel(2)
 def test_the_partition_does_not_matter():
-    def summary(picture):
-        section, surface = picture.section, picture.solid.surface if picture.solid else np.zeros(0)
+    def summary(data):
+        section, surface = data.section, data.solid.surface if data.solid else np.zeros(0)
         sums = [abs(values).sum() for values in (surface, section.edges, *section.values.values())]
-        return [picture.cells, area(section), *section.broken.flat, *sums]
+        return [data.cells, area(section), *section.broken.flat, *sums]
 
     ranks = Ranks.world()
     for case in (INCLINED, SQUARE):
@@ -113,12 +115,12 @@ def orange_share(figure, path):
     return np.mean((red > 1.5 * green) & (green > 1.5 * blue))
 
 
-def test_every_figure_of_a_solid_is_drawn_from_the_portrait_alone(tmp_path):
+def test_every_figure_of_a_solid_is_drawn_from_the_plot_data_alone(tmp_path):
     case = case_of(OCTANT, DISC).replace({"boundary": [{"on": "z > 1.9", "name": "top", "displacement": {"z": "3*t"}}]})
     state = state_of(case, stressed(penny(case)))
     assert figures.available(state) == ["fields", "mesh", "crack", "opening", "curve", "energy"]
-    picture, state.snapshot = plot_data(state.snapshot, case), None
-    drawn = {name: figures.figure(name, state, case, picture) for name in figures.NAMES if "stress_" not in name}
+    data, state.snapshot = plot_data(state.snapshot, case), None
+    drawn = {name: figures.figure(name, state, case, data) for name in figures.NAMES if "stress_" not in name}
     assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in drawn.values())
     assert orange_share(drawn["crack"], tmp_path / "crack.png") > 0.02
     assert drawn["curve"].axes[0].lines[0].get_xydata().tolist() == [[3, 2], [6, 4]]
@@ -130,10 +132,10 @@ def test_every_figure_of_a_solid_is_drawn_from_the_portrait_alone(tmp_path):
 def test_a_solid_without_a_crack(tmp_path, slits):
     case = case_of(CUBE, DISC, slits=slits).replace({"crack": []})
     snapshot = snapshot_of(case, lambda x, y, z: np.ones_like(x), lambda *x: np.dstack(x))
-    state, picture = state_of(case, snapshot), plot_data(snapshot, case)
-    assert picture.section.place == ("at z = 0" if slits else "at y = 0")
-    assert "no surface" in figures.figure("fields", state, case, picture).axes[0].get_title()
-    assert orange_share(figures.figure("crack", state, case, picture), tmp_path / "crack.png") == 0
+    state, data = state_of(case, snapshot), plot_data(snapshot, case)
+    assert data.section.place == ("at z = 0" if slits else "at y = 0")
+    assert "no surface" in figures.figure("fields", state, case, data).axes[0].get_title()
+    assert orange_share(figures.figure("crack", state, case, data), tmp_path / "crack.png") == 0
 
 
 def drawn(name, case, snapshot):
@@ -157,14 +159,16 @@ def test_a_singular_stress_does_not_take_up_the_scale():
     """1/r is below 5 on 99 % of the square."""
     case = SQUARE.replace({"mesh.size": 0.05})
     snapshot = stressed(penny(case))
-    snapshot.stresses[..., -1] = 1 / (1e-4 + np.linalg.norm(snapshot.samples[..., :2], axis=2))
+    snapshot.fields["energy_density"].values[:] = 1 / (
+        1e-4 + np.linalg.norm(snapshot.fields["u"].values[..., :2], axis=2)
+    )
     bar = drawn("energy_density", case, snapshot)[-1]
     assert (bar.extend, bar.vmax) == ("max", pytest.approx(5, rel=0.15))
 
 
 def test_p_leaves_broken_material_out():
     snapshot = penny(SQUARE)
-    snapshot.samples[..., -1] = np.where(snapshot.phi[snapshot.grid.cells].min(axis=1) < 0.1, 1e6, 2)[:, None]
+    snapshot.fields["p"].values[:] = np.where(snapshot.phi[snapshot.grid.cells].min(axis=1) < 0.1, 1e6, 2)[:, None]
     *_, values, bar = drawn("p", SQUARE, snapshot)
     assert set(values) == {2} == {bar.vmax}
     x, y = np.moveaxis(snapshot.grid.corner_points, 2, 0)
@@ -173,17 +177,17 @@ def test_p_leaves_broken_material_out():
 
 def test_figures_that_do_not_fit_the_dimension():
     state = state_of(SQUARE, penny(SQUARE))
-    picture = plot_data(state.snapshot, SQUARE)
+    data = plot_data(state.snapshot, SQUARE)
     assert "crack" not in figures.available(state)
-    assert figures.figure("crack", state, SQUARE, picture).axes[0].get_title() == "phase field φ"
+    assert figures.figure("crack", state, SQUARE, data).axes[0].get_title() == "phase field φ"
     with pytest.raises(CaseError, match=r"two dimensions\. Use 'u_x'"):
-        figures.figure("u_z", state, SQUARE, picture)
+        figures.figure("u_z", state, SQUARE, data)
     with pytest.raises(CaseError, match="stored no stress"):
-        figures.figure("von_mises", state, SQUARE, picture)
+        figures.figure("von_mises", state, SQUARE, data)
     with pytest.raises(CaseError, match="one Matplotlib Axes, not ndarray"):
-        figures.figure("phi", state, SQUARE, picture, Figure().subplots(2))
+        figures.figure("phi", state, SQUARE, data, Figure().subplots(2))
     with pytest.raises(CaseError, match="without projection='3d'"):
-        figures.figure("phi", state, SQUARE, picture, Figure().add_subplot(projection="3d"))
+        figures.figure("phi", state, SQUARE, data, Figure().add_subplot(projection="3d"))
     with pytest.raises(CaseError, match="with projection='3d'"):
         figures.figure("crack", state, INCLINED, plot_data(penny(INCLINED), INCLINED), Figure().add_subplot())
 
@@ -208,21 +212,21 @@ def test_rubber_is_drawn_deformed_and_cut_off_along_a_level(cells):
     small = (case_of(CUBE, DISC) if cells == "tetrahedron" else SQUARE).replace({"mesh.cells": cells})
     snapshot = snapshot_of(
         small,
-        lambda *x: abs(x[-1]) / 0.3 * level_sets.SURFACE_PHI,
+        lambda *x: abs(x[-1]) / 0.3 * OPEN,
         lambda *x: np.dstack([*(0 * axis for axis in x[:-1]), x[-1]]),
     )
     case = small.replace(RUBBER)
-    picture = plot_data(snapshot, case)
-    section = picture.section
+    data = plot_data(snapshot, case)
+    section = data.section
     assert section.box.tolist() == [[-2, -4], [2, 4]]
     assert area(section) == pytest.approx(4 * (8 - 1.2))
     assert abs(section.corner_points[..., 1]).min() == pytest.approx(0.6) == abs(section.edges[..., 1]).min()
     assert section.values["u"] == pytest.approx(abs(section.corner_points[..., 1]) / 2)
-    if picture.solid:
-        assert abs(picture.solid.surface[..., 2]) == pytest.approx(0.6)
-        assert area(picture.solid.in_plane) == 0
+    if data.solid:
+        assert abs(data.solid.surface[..., 2]) == pytest.approx(0.6)
+        assert area(data.solid.in_plane) == 0
     for name in ("fields", "mesh", "crack"):
-        assert figures.figure(name, state_of(case, snapshot), case, picture)._repr_png_().startswith(b"\x89PNG")
+        assert figures.figure(name, state_of(case, snapshot), case, data)._repr_png_().startswith(b"\x89PNG")
     assert area(plot_data(snapshot, small).section) == pytest.approx(16) == area(plot_data(snapshot, None).section)
 
 
@@ -230,17 +234,16 @@ def test_no_gap_opens_at_a_hanging_vertex():
     points = np.array([[0, 0], [2, 0], [2, 2], [0, 2], [2, 1], [3, 0], [3, 1], [3, 2]], dtype=float)
     grid = Grid(points, np.array([[0, 1, 2, 3], [1, 5, 6, 4], [4, 6, 7, 2]]), hanging=np.array([[4, 1, 2]]))
     x, y = np.moveaxis(between(grid.corner_points, np.tile(grid.shape.nodes, (3, 1))), 2, 0)
-    samples = np.dstack([0.1 * x * (3 - x) * y * (2 - y), 0 * x, 0 * x])
-    snapshot = Snapshot(grid, np.ones(8), samples, np.ones(3), np.zeros(8, np.int8))
+    snapshot = snapshot_with(grid, np.ones(8), np.dstack([0.1 * x * (3 - x) * y * (2 - y), 0 * x]))
     assert area(plot_data(snapshot, SQUARE.replace(RUBBER)).section) == pytest.approx(6)
 
 
 def test_a_slit_in_rubber_moves_with_both_its_faces():
     case = case_of(CUBE, DISC, slits=[[[-2, 0, -2], [0, 0, 2]]]).replace({"crack": [], **RUBBER})
     snapshot = snapshot_of(case, lambda x, y, z: np.ones_like(x), lambda *x: np.dstack(x))
-    picture = plot_data(snapshot, case)
-    assert np.linalg.norm(vector_areas(picture.solid.slit_faces), axis=1).sum() == pytest.approx(2 * 4 * 8)
-    assert figures.figure("crack", state_of(case, snapshot), case, picture).axes[0].get_zlim() == pytest.approx((-4, 4))
+    data = plot_data(snapshot, case)
+    assert np.linalg.norm(vector_areas(data.solid.slit_faces), axis=1).sum() == pytest.approx(2 * 4 * 8)
+    assert figures.figure("crack", state_of(case, snapshot), case, data).axes[0].get_zlim() == pytest.approx((-4, 4))
 
 
 @pytest.mark.parametrize("case", [case_of(OCTANT, DISC, size=0.25), SQUARE])
@@ -249,7 +252,7 @@ def test_the_animation_of_rubber_holds_its_widest_frame(tmp_path, case):
     rows = [{"level": 0, "step": step, "time": step, "crack_energy": step} for step in (1, 2, 3)]
     doubled = penny(case, radius=1.5)
     for row, u in zip(rows, (3, 1, 0), strict=True):
-        snapshot = replace(doubled, samples=u * doubled.samples)
+        snapshot = with_values(doubled, u=u * doubled.fields["u"].values)
         paraview.write_step(tmp_path, row, snapshot)
     animation.write(tmp_path, rows, plot_data(snapshot, case.replace(RUBBER)), tmp_path / "plots" / "crack.gif")
     with Image.open(tmp_path / "plots" / "crack.gif") as gif:
@@ -295,6 +298,6 @@ def test_no_opening_is_expected_under_an_initial_stress():
     assert closed_forms.expected_opening(SQUARE.replace({"load.initial_stress.yy": -0.05})) is None
 
 
-def test_a_portrait_needs_no_matplotlib():
-    code = "import sys, pff_firedrake.results.plot_data; print('matplotlib' in sys.modules)"
+def test_ranks_that_do_not_draw_need_no_matplotlib():
+    code = "import sys, pff_firedrake.plotting.image_files; print('matplotlib' in sys.modules)"
     assert execute([sys.executable, "-c", code]).stdout.strip() == "False"

@@ -1,5 +1,6 @@
 """Nothing that has been computed is lost."""
 
+import json
 import resource
 import shutil
 import signal
@@ -7,12 +8,14 @@ import subprocess
 import time
 
 import firedrake as fd
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, command, growing, pff, small, solve, written
 
 from pff_firedrake import Case, CaseError, Result, SolveError
+from pff_firedrake.parallel import ALONE
 from pff_firedrake.storage import checkpoint
 
 QUIET = {"output.plots": False}
@@ -160,3 +163,17 @@ def test_format_2_opens_and_resumes(tmp_path):
     assert sampled.stress_zz == pytest.approx(Result.load(out).table.probe_a_stress_zz[0])
     case = Case.load(out / "resolved-case.toml", {"load.steps": 2})
     assert_same(solve(case, out, resume=True).table, solve(case).table, rtol=1e-4)
+
+
+def test_format_2_is_split_into_named_fields_and_rewritten_even_by_a_settled_step(tmp_path):
+    out = shutil.copytree(ROOT / "tests" / "format-2", tmp_path / "out")
+    state, keys, digest = checkpoint.read(out)
+    arrays = state.snapshot.cell_data()
+    with h5py.File(out / "checkpoint/part-1-0.h5") as part:
+        assert np.array_equal(np.dstack([arrays["u"], arrays["p"]])[:192], part["samples"])
+        assert np.array_equal(np.dstack([arrays["stress"], arrays["energy_density"]])[:192], part["stresses"])
+    writer = checkpoint.Writer(out, keys, digest, ALONE)
+    writer.go_on(state)
+    writer.write(state, changed=False)
+    assert json.loads((out / "checkpoint/header.json").read_text())["format"] == 3
+    np.testing.assert_equal(checkpoint.read(out)[0].snapshot.cell_data(), arrays)

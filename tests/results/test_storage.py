@@ -45,9 +45,14 @@ def whole_grid(kind, size=0.125):
 
 def snapshot_on(grid, time):
     nodes = shapes.between(grid.corner_points, np.tile(grid.shape.nodes, (len(grid.cells), 1)))
-    samples = time * np.concatenate([nodes, nodes.sum(axis=2, keepdims=True)], axis=2)
-    contact = (grid.points[:, 1] > 0.5).astype(np.int8)
-    return Snapshot(grid, time * grid.points[:, 0], samples, grid.centres[:, 0], contact)
+    x, y = np.moveaxis(grid.corner_points[..., :2], 2, 0)
+    arrays = {"phi": time * x, "u": time * nodes, "p": time * nodes.sum(axis=2), "indicator": grid.centres[:, :1]}
+    return Snapshot.of(grid, arrays | {"contact": (y > 0.5).astype(np.int8)})
+
+
+def with_values(snapshot, **arrays):
+    """With other values for some built-in fields."""
+    return Snapshot.of(snapshot.grid, snapshot.cell_data() | arrays)
 
 
 def row_of(step, level=0):
@@ -75,8 +80,9 @@ def assert_is(state, whole, steps):
     wanted = state_on(grid, steps)
     assert state.rows == wanted.rows
     assert np.array_equal(state.indicators, wanted.indicators)
-    for name in ("phi", "samples", "indicator", "contact"):
-        np.testing.assert_array_equal(getattr(state.snapshot, name), getattr(wanted.snapshot, name), strict=True)
+    assert state.snapshot.continuous == wanted.snapshot.continuous
+    for name, values in wanted.snapshot.cell_data().items():
+        np.testing.assert_array_equal(state.snapshot.fields[name].values, values, strict=True)
     joined = partition.gathered(grid, {})[0]
     here, there = np.lexsort(joined.centres.T), np.lexsort(whole.centres.T)
     assert np.array_equal(joined.cells[here], whole.cells[there])
@@ -256,12 +262,12 @@ def test_a_later_format_and_a_folder_without_a_run_are_refused(tmp_path):
     with pytest.raises(CaseError, match="output folder of a run"):
         checkpoint.read(tmp_path)
     (tmp_path / "checkpoint").mkdir()
-    (tmp_path / "checkpoint/header.json").write_text(json.dumps({"format": 3}))
-    with pytest.raises(CaseError, match=r"format 3.*Upgrade"):
+    (tmp_path / "checkpoint/header.json").write_text(json.dumps({"format": 4}))
+    with pytest.raises(CaseError, match=r"format 4.*Upgrade"):
         checkpoint.read(tmp_path)
 
 
-def test_format_1_is_not_read_beside_format_2(tmp_path):
+def test_format_1_is_not_read_beside_a_later_one(tmp_path):
     grid = whole_grid("triangle", 1)
     store(tmp_path, grid, 1)
     shutil.copy(ROOT / "tests/format-1/checkpoint.npz", tmp_path)

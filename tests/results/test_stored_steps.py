@@ -2,14 +2,13 @@
 
 import shutil
 import sys
-from dataclasses import replace
 
 import firedrake as fd
 import meshio
 import numpy as np
 import pytest
 from helpers import ROOT, execute
-from test_storage import CASE, KINDS, row_of, snapshot_on, whole_grid
+from test_storage import CASE, KINDS, row_of, snapshot_on, whole_grid, with_values
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
@@ -28,9 +27,10 @@ STEPS = [(0, 1, 1), (0, 2, 2), (0, 3, 0), (1, 1, 3), (1, 2, 4), (1, 3, 5), (1, 4
 def stressed_on(grid, factor):
     """u = factor x. A shear of `factor` lies on a mean stress of u_x, and the energy density is u_y²."""
     snapshot = snapshot_on(grid, factor)
-    x, y = np.moveaxis(snapshot.samples[..., :2], 2, 0)
+    x, y = np.moveaxis(snapshot.fields["u"].values[..., :2], 2, 0)
     shear = [factor + 0 * x, *[0 * x] * (2 * grid.dimension - 4)]
-    return replace(snapshot, phi=snapshot.phi / 10, stresses=np.dstack([x, x, x, *shear, y * y]))
+    phi = snapshot.fields["phi"].values / 10
+    return with_values(snapshot, phi=phi, stress=np.dstack([x, x, x, *shear]), energy_density=y * y)
 
 
 def stored(path, grid, case=CASE):
