@@ -3,6 +3,7 @@
 import math
 
 import firedrake as fd
+import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
@@ -81,7 +82,7 @@ def ellipticity_constant(result: Result) -> float:
     problem.start(row["time"], snapshot.phi, snapshot.phi)
     if problem.loads.volume is not None:
         problem.loads.pressure.assign(row["pressure"])
-    problem.mechanics.restore(snapshot.samples)
+    problem.mechanics.restore(np.dstack([snapshot.fields[name].values for name in "up"]))
 
     solid, crack, constraints = problem.body.solid, problem.body.crack, problem.phase.constraints
     phi, psi = _arguments(problem.domain.vertex_space)

@@ -8,9 +8,9 @@ from .adapt.estimator import Estimator
 from .case import Case
 from .errors import SolveError, warn
 from .measuring.quantities import Quantities
-from .measuring.snapshot import Row, Snapshot
+from .measuring.snapshot import Snapshot, TableRow
 from .measuring.work import Work
-from .meshes.arrays import Floats
+from .meshes.arrays import ByCell, Floats
 from .meshes.cracks import SLACK
 from .meshes.grid import Grid
 from .problem import Problem
@@ -49,7 +49,7 @@ class Discretisation:
         return np.array([of_phi, domain.cell_values(self._displacement()) if self._displacement else 0 * of_phi])
 
     @PETSc.Log.EventDecorator("pff measure")
-    def measure(self, time: float, forces: Floats) -> tuple[Row, Snapshot]:
+    def measure(self, time: float, forces: Floats) -> tuple[TableRow, Snapshot]:
         """The columns and the fields of the state that was last estimated. `forces` are those of its supports."""
         problem, estimate, domain, phi = self.problem, self._estimate, self.problem.domain, self.phi
         row = {
@@ -74,9 +74,13 @@ class Discretisation:
         row["crack_size"] = float(self.quantities.crack_size())
         (fields, stresses), indicator = self.quantities.samples(), domain.cell_values(estimate.indicator)
         strained_phi = domain.vertex_values(problem.phase.strained)
-        return row, Snapshot(self.grid, phi, fields, indicator, estimate.contact, stresses, strained_phi)
+        arrays = {"u": fields[..., :-1], "p": fields[..., -1], "indicator": indicator[:, None]}
+        by_vertex: ByCell = {"phi": phi, "strained_phi": strained_phi, "contact": estimate.contact}
+        arrays |= {name: values[self.grid.cells] for name, values in by_vertex.items()}
+        arrays |= {"stress": stresses[..., :-1], "energy_density": stresses[..., -1]}
+        return row, Snapshot.of(self.grid, arrays)
 
-    def moments(self, forces: Floats) -> Row:
+    def moments(self, forces: Floats) -> TableRow:
         """The columns of the supports' moments. Those on a body of revolution cancel."""
         mechanics, geometry = self.problem.mechanics, self.problem.body.geometry
         moved = mechanics.u.dat.data_ro if geometry.finite else None

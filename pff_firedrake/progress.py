@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.status import Status
 from rich.text import Text
 
-from .measuring.snapshot import Row
+from .measuring.snapshot import TableRow
 
 if TYPE_CHECKING:
     from IPython.display import DisplayHandle
@@ -73,7 +73,7 @@ class Progress:
         elif self._shown:
             self._console.print(self._printable(line))
 
-    def step_done(self, row: Row, with_time: bool) -> None:
+    def step_done(self, row: TableRow, with_time: bool) -> None:
         place = f"{self._place}, t = {row['time']:.5g}" if with_time else self._place
         self.say(
             f"{place}: {row['dofs']:,} unknowns, {row['iterations']} iteration(s), TCV {row['tcv']:.5e}, "

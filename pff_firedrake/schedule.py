@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 
 from .case.schema import Load
-from .measuring.snapshot import Row
+from .measuring.snapshot import TableRow
 
 AIM = 0.7  # of the growth that `load.jump` allows, so that few steps are taken back
 SHORTEST = 1 / 500  # of the time so far, unless `load.shortest_step` is given
@@ -17,13 +17,13 @@ CRACKED = 1e-3  # the relative gain in crack energy without which a falling reac
 class Schedule:
     """The steps of one level, going on from the `rows` that it has solved already."""
 
-    def __init__(self, load: Load, rows: Iterable[Row]) -> None:
+    def __init__(self, load: Load, rows: Iterable[TableRow]) -> None:
         self._load, self._times = load, load.schedule()
         self.time = self._start = min(0.0, self._times[0])
         self.steps, self.stopped = 0, False
         self.largest_energy = 0.0  # the most that the body has stored
         self._stride = math.inf
-        self._last: Row = {}
+        self._last: TableRow = {}
         self._peak, self._most_work = (0.0, math.inf), -math.inf  # the largest reaction, with its crack energy
         for row in rows:
             self.record(row)
@@ -47,7 +47,7 @@ class Schedule:
             tries.append((self.time + tries[-1]) / 2)
         return tries
 
-    def record(self, row: Row) -> None:
+    def record(self, row: TableRow) -> None:
         """Take note of a solved step: set the length of the next for `load.jump`, and test `load.stop`."""
         self.largest_energy = max(self.largest_energy, abs(row["bulk_energy"]))
         if self._load.jump is not None and self._last:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from os import PathLike
+from pathlib import Path
 from time import perf_counter
 
 from firedrake.petsc import PETSc
@@ -16,11 +17,11 @@ from .checks import prepare
 from .errors import CaseError, SolveError
 from .measuring.opening import openings
 from .measuring.probes import Probes
-from .measuring.snapshot import Row, State
+from .measuring.snapshot import State, TableRow
 from .meshes.cracks import initial_phase_field
 from .meshes.grid import Grid
 from .meshes.making.start import ranks_of, warn_if_cut_open
-from .plotting.sections import plot_data
+from .plotting.image_files import draw_run
 from .progress import Progress
 from .result import Result, Solved
 from .schedule import Schedule
@@ -70,16 +71,16 @@ def simulate(
             if simulation.state is not None:
                 warn_if_cut_open(simulation.state.snapshot.grid, first)
             ranks.on_first(lambda: make_room(written, path))
-            _run_into(folder, simulation, case, report)
+            _run_into(folder, path, simulation, case, report)
     return simulation
 
 
-def _run_into(folder: Folder, simulation: "Simulation", case: Case, report: Progress) -> None:
+def _run_into(folder: Folder, path: Path, simulation: "Simulation", case: Case, report: Progress) -> None:
     def draw() -> None:
         if simulation.state is not None and case.output.plots:
             report.doing("drawing the plots")
             with PETSc.Log.Event("pff plots"):
-                folder.draw(simulation.state, plot_data(simulation.state.snapshot, case))
+                draw_run(path, simulation.state, case)
 
     try:
         for state, changed in simulation.steps():
@@ -142,7 +143,7 @@ class Simulation:
         grid = self._refine(case, level)
         return Stepper(case, grid, initial_phase_field(case, grid), schedule.time, self._report)
 
-    def _solve(self, stepper: Stepper, row: Row, tries: list[float], stored: float) -> State:
+    def _solve(self, stepper: Stepper, row: TableRow, tries: list[float], stored: float) -> State:
         row["time"] = tries[-1]
         try:
             row["time"] = stepper.advance(*tries, stored=stored)
@@ -151,7 +152,7 @@ class Simulation:
                 watch_lagged_steps(stepper.problem, self._pressurised, measured)
         except SolveError as error:
             raise SolveError(f"level {row['level']}, step {row['step']} (t = {row['time']:g}): {error}") from None
-        self.solved = Solved(stepper.problem.domain, stepper.problem.mechanics.u, stepper.problem.mechanics.p)
+        self.solved = Solved(stepper.problem.domain, dict(zip("up", stepper.problem.mechanics.fields, strict=False)))
         if self._pressurised is None and measured["pressure"] > 0:
             self._pressurised = measured
         rows = self._rows
@@ -163,7 +164,7 @@ class Simulation:
         self.latest.openings = earlier + [{"level": level, **row} for row in openings(case, self.latest.snapshot)]
 
     @property
-    def _rows(self) -> list[Row]:
+    def _rows(self) -> list[TableRow]:
         return self.state.rows if self.state else []
 
     @PETSc.Log.EventDecorator("pff mesh")

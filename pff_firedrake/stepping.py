@@ -12,7 +12,7 @@ from .case import Case
 from .checks.size import cost_of
 from .discretisation import Discretisation
 from .errors import Hopeless, NoEquilibrium, SolveError
-from .measuring.snapshot import Row, Snapshot
+from .measuring.snapshot import Snapshot, TableRow
 from .memory import MemoryBudget
 from .meshes.arrays import Floats
 from .meshes.grid import Grid
@@ -54,15 +54,15 @@ class Stepper:
     def problem(self) -> Problem:
         return self._stage.problem
 
-    def go_on_from(self, snapshot: Snapshot, row: Row) -> None:
+    def go_on_from(self, snapshot: Snapshot, row: TableRow) -> None:
         """Take up the state of a stored step. The snapshot is on this stepper's grid."""
         problem, equilibrium = self.problem, self._stage.coupling.equilibrium
         self._work_done, self._crack_energy = row.get("external_work"), row["crack_energy"]
         if problem.body.geometry.finite:  # u is not found from nothing
-            self._equilibrium = snapshot.samples, row["pressure"]
+            self._equilibrium = np.dstack([snapshot.fields[name].values for name in "up"]), row["pressure"]
             equilibrium.guess(*self._equilibrium)
-        if self._work_done is not None and snapshot.strained_phi is not None:  # the work needs that step's reactions
-            problem.start(self._time, snapshot.phi, snapshot.strained_phi)
+        if self._work_done is not None and "strained_phi" in snapshot.fields:  # the work needs that step's reactions
+            problem.start(self._time, snapshot.phi, snapshot.at_vertices("strained_phi"))
             equilibrium.solve()
             problem.start(self._time, snapshot.phi, snapshot.phi)
             self._forces = equilibrium.support_forces()
@@ -85,14 +85,14 @@ class Stepper:
             self._work_done += self._stage.work.shares(self._forces, time, [start])[start] - before[time]
         return time
 
-    def measure(self) -> tuple[Row, Snapshot]:
+    def measure(self) -> tuple[TableRow, Snapshot]:
         """The last step's columns, and its fields. Call it after each step."""
         assert self._forces is not None
         row, snapshot = self._stage.measure(self._time, self._forces)
         row["iterations"], self._crack_energy = self._iterations, row["crack_energy"]
         return row | ({} if self._work_done is None else {"external_work": self._work_done}), snapshot
 
-    def moments(self) -> Row:
+    def moments(self) -> TableRow:
         """The last step's columns for the moments of the supports."""
         assert self._forces is not None
         return self._stage.moments(self._forces)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..case.case import half_width
 from ..errors import CaseWarning
-from ..measuring.snapshot import Row, last_of_each_level
+from ..measuring.snapshot import TableRow, last_of_each_level
 from ..parallel import Ranks
 from ..progress import Progress
 from ..reference.paper import Series, misses
@@ -17,9 +17,9 @@ from ..storage.files import replacing, write_csv
 _COMPARED = ("dofs", "tcv", "bulk_energy")
 
 
-def recompute(selected: list[Series], folder: Path) -> list[Row]:
+def recompute(selected: list[Series], folder: Path) -> list[TableRow]:
     """The rows of reproduction.csv, which is written as the runs go."""
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     ranks = Ranks.world()
     for number, series in enumerate(selected, start=1):
         Progress(ranks.rank == 0).say(f"[{number}/{len(selected)}] Example {series.name}")
@@ -39,7 +39,7 @@ def recompute(selected: list[Series], folder: Path) -> list[Row]:
     return rows
 
 
-def _finished_levels(series: Series, place: Path) -> list[Row]:
+def _finished_levels(series: Series, place: Path) -> list[TableRow]:
     if not has_checkpoint(place):
         return []
     steps = len(series.case().load.schedule())

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from ..measuring.extrapolation import extrapolate
-from ..measuring.snapshot import Row, last_of_each_level
+from ..measuring.snapshot import TableRow, last_of_each_level
 
 _LEVEL_COLUMNS = {
     "level": "d",
@@ -33,7 +33,7 @@ def _print(title: str, headings: Iterable[str], lines: Iterable[Iterable[str]]) 
     Console(markup=False, emoji=False, highlight=False, width=200).print(table)
 
 
-def print_result(rows: list[Row], folder: Path) -> None:
+def print_result(rows: list[TableRow], folder: Path) -> None:
     lines = []
     for last in last_of_each_level(rows):
         steps = [row for row in rows if row["level"] == last["level"]]
@@ -46,8 +46,8 @@ def print_result(rows: list[Row], folder: Path) -> None:
     print(f"Results are in {folder}")
 
 
-def print_comparison(rows: list[Row], folder: Path) -> None:
-    def beside(row: Row, name: str, style: str) -> list[str]:
+def print_comparison(rows: list[TableRow], folder: Path) -> None:
+    def beside(row: TableRow, name: str, style: str) -> list[str]:
         ours, theirs = row[name], row[f"paper_{name}"]
         if theirs is None:
             return [format(ours, style), "", ""]

@@ -8,6 +8,10 @@ import ufl
 from ..registry import Registry
 from .geometry import Expr
 
+BROKEN = 0.5
+OPEN = 0.25
+VOID = 0.1
+
 CrackModel = Callable[[Expr], tuple[Expr, float]]
 CRACK_MODELS: Registry[CrackModel] = Registry("phase_field.model")
 
