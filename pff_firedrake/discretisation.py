@@ -9,7 +9,7 @@ from .adapt.estimator import Estimator
 from .case import Case
 from .errors import CaseError, SolveError, warn
 from .measuring.quantities import Quantities
-from .measuring.snapshot import Row, Snapshot, is_reserved
+from .measuring.snapshot import Snapshot, TableRow, is_reserved, scalars_of
 from .measuring.work import Work
 from .meshes.arrays import CellValues, Floats
 from .meshes.cracks import SLACK
@@ -17,6 +17,7 @@ from .meshes.grid import Grid
 from .physics.cracks import BROKEN
 from .physics.terms import Role
 from .problem import Problem
+from .problem.model import AddedField
 from .solvers.diagnostics.plausibility import Plausibility
 from .solvers.nonlinear.newton import Report
 from .solvers.staggered import Coupling
@@ -31,8 +32,7 @@ class Discretisation:
     def __init__(self, case: Case, grid: Grid, said: set[str], report: Report) -> None:
         self._case, self.grid, self._said = case, grid, said
         self.problem = problem = Problem(case, grid)
-        if taken := [field for field in problem.added if is_reserved(field.name)]:
-            raise CaseError(f"{taken[0].owner}: the results use the name '{taken[0].name}' already. Take another.")
+        _require_free_names(problem.added)
         self.coupling, self.quantities, self.work = Coupling(problem, report), Quantities(problem), Work(problem)
         self._estimator, self._plausibility = (
             Estimator(problem.body, problem.phase, problem.forms),
@@ -55,7 +55,7 @@ class Discretisation:
         return np.array([of_phi, domain.cell_values(self._displacement()) if self._displacement else 0 * of_phi])
 
     @PETSc.Log.EventDecorator("pff measure")
-    def measure(self, time: float, forces: Floats) -> tuple[Row, Snapshot]:
+    def measure(self, time: float, forces: Floats) -> tuple[TableRow, Snapshot]:
         """The columns and the fields of the state that was last estimated. `forces` are those of its supports."""
         problem, estimate, domain, phi = self.problem, self._estimate, self.problem.domain, self.phi
         row = {
@@ -100,7 +100,7 @@ class Discretisation:
                     )
         return error
 
-    def moments(self, forces: Floats) -> Row:
+    def moments(self, forces: Floats) -> TableRow:
         """The columns of the supports' moments. Those on a body of revolution cancel."""
         mechanics, geometry = self.problem.mechanics, self.problem.body.geometry
         moved = mechanics.u.dat.data_ro if geometry.finite else None
@@ -119,3 +119,13 @@ class Discretisation:
         self._plausibility.inspect(time, phi, self.problem.mechanics.supports.loaded(forces))
         if inversion and "folded" not in self._said and inversion.warn_if_folded(time):
             self._said.add("folded")
+
+
+def _require_free_names(fields: list[AddedField]) -> None:
+    """The results know a user's field by its name, and its components by that with a suffix."""
+    taken: set[str] = set()
+    for field in fields:
+        names = {field.name, *scalars_of(field.name, field.function.ufl_shape)}
+        if clashes := sorted(name for name in names if is_reserved(name) or name in taken):
+            raise CaseError(f"{field.owner}: the results use the name '{clashes[0]}' already. Take another.")
+        taken |= names

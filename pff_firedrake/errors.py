@@ -18,11 +18,11 @@ class SolveError(RuntimeError):
     """A run could not go on. Earlier steps are kept; the command exits with status 1."""
 
 
-class Hopeless(SolveError):
+class UnrecoverableError(SolveError):
     """A failure of a solve that cutting the load step would not mend."""
 
 
-class NoEquilibrium(Hopeless):
+class NoEquilibrium(UnrecoverableError):
     """A load that no state can carry."""
 
 

@@ -13,17 +13,17 @@ from .adapt.levels import first_grid, next_grid
 from .case import Case
 from .case.case import at_level, to_solve
 from .case.encodings import on_disk
-from .case.petsc_options import make_room
+from .case.petsc_options import make_folders
 from .checks import prepare
 from .discretisation import Discretisation
 from .errors import CaseError, SolveError
 from .measuring.opening import openings
 from .measuring.probes import Probes
-from .measuring.snapshot import Row, State
+from .measuring.snapshot import State, TableRow
 from .meshes.cracks import initial_phase_field
 from .meshes.grid import Grid
 from .meshes.making.start import ranks_of, warn_if_cut_open
-from .plotting.sections import plot_data
+from .plotting.image_files import draw_run
 from .progress import Progress
 from .result import Result, Solved
 from .schedule import Schedule
@@ -112,7 +112,7 @@ def _running(
         simulation.state = folder.open(resume, overwrite)
         if simulation.state is not None:
             warn_if_cut_open(simulation.state.snapshot.grid, first)
-        ranks.on_first(lambda: make_room(written, path))
+        ranks.on_first(lambda: make_folders(written, path))
 
         def storing() -> Iterator[State]:
             for state, changed in simulation.steps():
@@ -124,7 +124,7 @@ def _running(
             if simulation.state is not None and case.output.plots:
                 report.doing("drawing the plots")
                 with PETSc.Log.Event("pff plots"):
-                    folder.draw(simulation.state, plot_data(simulation.state.snapshot, case))
+                    draw_run(path, simulation.state, case)
 
         try:
             yield simulation, storing()
@@ -204,7 +204,7 @@ class Simulation:
         stepper.go_on_from(self.latest.snapshot, row, row["time"] - start)
         return stepper
 
-    def _solve(self, stepper: Stepper, row: Row, tries: list[float], stored: float) -> State:
+    def _solve(self, stepper: Stepper, row: TableRow, tries: list[float], stored: float) -> State:
         row["time"] = tries[-1]
         try:
             row["time"] = stepper.advance(*tries, stored=stored)
@@ -224,7 +224,7 @@ class Simulation:
         self.latest.openings = earlier + [{"level": level, **row} for row in openings(case, self.latest.snapshot)]
 
     @property
-    def _rows(self) -> list[Row]:
+    def _rows(self) -> list[TableRow]:
         return self.state.rows if self.state else []
 
     @PETSc.Log.EventDecorator("pff mesh")

@@ -10,7 +10,7 @@ from .case.values import Place, as_place
 from .discretisation import Discretisation
 from .errors import CaseError, suggest
 from .formulations import Formulation
-from .measuring.snapshot import Row, Snapshot
+from .measuring.snapshot import Snapshot, TableRow
 from .meshes.arrays import Floats, Mask
 from .meshes.places import find_part
 from .physics.geometry import Expr, Measure
@@ -29,7 +29,7 @@ class Step:
         row: The step's row of results.csv, as a dictionary.
     """
 
-    def __init__(self, row: Row, snapshot: Snapshot, discretisation: Callable[[], Discretisation]) -> None:
+    def __init__(self, row: TableRow, snapshot: Snapshot, discretisation: Callable[[], Discretisation]) -> None:
         self.row, self._snapshot, self._discretisation = dict(row), snapshot, discretisation
 
     @property

@@ -11,8 +11,8 @@ from .adapt import crack_tracking
 from .case import Case
 from .checks.size import cost_of
 from .discretisation import Discretisation
-from .errors import CaseError, Hopeless, NoEquilibrium, SolveError
-from .measuring.snapshot import Row, Snapshot
+from .errors import CaseError, NoEquilibrium, SolveError, UnrecoverableError
+from .measuring.snapshot import Snapshot, TableRow
 from .memory import MemoryBudget
 from .meshes.arrays import Floats
 from .meshes.grid import Grid
@@ -62,7 +62,7 @@ class Stepper:
     def problem(self) -> Problem:
         return self.discretisation.problem
 
-    def go_on_from(self, snapshot: Snapshot, row: Row, step: float) -> None:
+    def go_on_from(self, snapshot: Snapshot, row: TableRow, step: float) -> None:
         """Take up the state of a stored step of that length. The snapshot is on this stepper's grid."""
         problem, equilibrium = self.problem, self.discretisation.coupling.equilibrium
         if missing := [field for field in problem.added if field.name not in snapshot.fields]:
@@ -106,14 +106,14 @@ class Stepper:
             self._work_done += self.discretisation.work.shares(self._forces, time, [start])[start] - before[time]
         return time
 
-    def measure(self) -> tuple[Row, Snapshot]:
+    def measure(self) -> tuple[TableRow, Snapshot]:
         """The last step's columns, and its fields. Call it after each step."""
         assert self._forces is not None
         row, snapshot = self.discretisation.measure(self._time, self._forces)
         row["iterations"], self._crack_energy = self._iterations, row["crack_energy"]
         return row | ({} if self._work_done is None else {"external_work": self._work_done}), snapshot
 
-    def moments(self) -> Row:
+    def moments(self) -> TableRow:
         """The last step's columns for the moments of the supports."""
         assert self._forces is not None
         return self.discretisation.moments(self._forces)
@@ -134,7 +134,7 @@ class Stepper:
         try:
             self._solve(time, watch)
         except SolveError as error:
-            if isinstance(error, Hopeless) and not isinstance(error, NoEquilibrium):
+            if isinstance(error, UnrecoverableError) and not isinstance(error, NoEquilibrium):
                 raise
             return False
         return True
@@ -143,7 +143,7 @@ class Stepper:
         try:
             self._solve(time)
         except SolveError as error:
-            if isinstance(error, Hopeless) or not self.problem.coefficients.vary_in_time:
+            if isinstance(error, UnrecoverableError) or not self.problem.coefficients.vary_in_time:
                 raise
             if not cuts:
                 tried = self._case.solver.max_cuts

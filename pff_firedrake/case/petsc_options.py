@@ -93,7 +93,7 @@ def confined(option: Option, folder: Path | None) -> tuple[dict[str, str], list[
     return {}, []
 
 
-def make_room(paths: list[Path], folder: Path) -> None:
+def make_folders(paths: list[Path], folder: Path) -> None:
     """Make the folders for the paths that `confined` gave. Refuses links and pipes that are in their place."""
     for path in paths:
         try:

@@ -17,7 +17,7 @@ from ..meshes.grid import Grid
 from ..meshes.making.start import apply_rules, coarse_grid, ranks_of
 from ..parallel import ALONE, Ranks
 from .cracks import check_cracks
-from .initial_stress import check_confinement
+from .initial_stress import check_initial_stress
 from .loads import check_histories, check_loads
 from .size import check_box, check_size, preview
 
@@ -51,11 +51,11 @@ def _coarse(case: Case, ranks: Ranks) -> Grid:
             "used. Give a positive value to choose it yourself."
         )
     check_histories(case)
-    room = MemoryBudget.of(ranks)
-    check_box(case, room)
+    budget = MemoryBudget.of(ranks)
+    check_box(case, budget)
     with ranks.together() if case.mesh.firedrake is None else nullcontext():  # nodes differ in files and memory
         coarse = coarse_grid(case)
-    check_size(case, coarse, room)
+    check_size(case, coarse, budget)
     return coarse
 
 
@@ -70,4 +70,4 @@ def _check_on(case: Case, grid: Grid, pending: int = 0) -> None:
         raise CaseError(f"geometry: x is the radius, but the mesh starts at x = {grid.box[0, 0]:g}. Mesh only x >= 0.")
     parts = check_loads(case, grid, pending)
     check_cracks(case, grid, pending, parts, nu)
-    check_confinement(case, grid, parts, young, toughness)
+    check_initial_stress(case, grid, parts, young, toughness)

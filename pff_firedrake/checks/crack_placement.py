@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import CaseError
 from ..meshes.arrays import Floats, Ints
-from ..meshes.cracks import Band, Slab
+from ..meshes.cracks import PlanarCrack, PolylineCrack
 from ..meshes.grid import Grid
 from ..meshes.shapes import vector_areas
 
@@ -15,7 +15,7 @@ OUTSIDE = 0.01  # of the mesh's extent; a crack may miss the mesh by that, or by
 TIE = 1e-9  # of the half-width; cells whose distances differ by less are equally near
 
 
-def along_polyline(band: Band, grid: Grid, key: str) -> tuple[Floats, Ints]:
+def along_polyline(band: PolylineCrack, grid: Grid, key: str) -> tuple[Floats, Ints]:
     """The middle of each segment, once for each cell that is nearest to it. Each corner must be in the mesh."""
     depths = _depths(grid, np.arange(len(grid.cells)))
     for point in band.points:
@@ -28,7 +28,7 @@ def along_polyline(band: Band, grid: Grid, key: str) -> tuple[Floats, Ints]:
     return np.repeat(middles, [len(some) for some in hosts], axis=0), np.concatenate(hosts)
 
 
-def on_surface(slab: Slab, grid: Grid, key: str) -> tuple[Floats, Ints]:
+def on_surface(slab: PlanarCrack, grid: Grid, key: str) -> tuple[Floats, Ints]:
     """Points of a disc or polygon, and their cells: where edges pierce it, or else along its rim."""
     near = np.flatnonzero(slab.distance(grid.centres) <= grid.diameters + slab.half_width)
     for find in (_pierced, _on_rim):
@@ -38,7 +38,7 @@ def on_surface(slab: Slab, grid: Grid, key: str) -> tuple[Floats, Ints]:
     raise _outside(grid, f"{key}: the whole {'disc' if slab.outline is None else 'polygon'}")
 
 
-def _pierced(slab: Slab, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
+def _pierced(slab: PlanarCrack, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
     start, end = (grid.corner_points[cells][:, corner] for corner in grid.shape.edges.T)
     first, last = ((points - slab.centre) @ slab.axes[2] for points in (start, end))
     share = np.divide(first, first - last, out=np.full(first.shape, 0.5), where=first != last).clip(0, 1)
@@ -47,7 +47,7 @@ def _pierced(slab: Slab, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
     return nearest[cell, edge], cells[cell]
 
 
-def _on_rim(slab: Slab, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
+def _on_rim(slab: PlanarCrack, grid: Grid, cells: Ints) -> tuple[Floats, Ints]:
     """The middle of the stretch that each side of the rim has in each of the cells, and that cell."""
     corners, depths, points, hosts = slab.rim, _depths(grid, cells), [], []
     for start, end in pairwise([*corners, corners[0]]):

@@ -8,26 +8,28 @@ from ..case import Case
 from ..errors import CaseError, warn
 from ..formulations.material_regions import Materials
 from ..meshes.arrays import Floats, Ints
-from ..meshes.cracks import SLACK, Band, bands
+from ..meshes.cracks import SLACK, PolylineCrack, initial_cracks
 from ..meshes.grid import Grid
-from ..meshes.marked_cracks import Marked
-from ..meshes.places import Part
+from ..meshes.marked_cracks import GroupCrack
+from ..meshes.places import BoundaryPart
 from .crack_placement import along_polyline, on_surface
 
 SHUT = 0.49  # the Poisson ratio above which a crack cannot open
 
 
-def check_cracks(case: Case, grid: Grid, pending: int, parts: dict[int, Part], nu: Floats) -> None:
+def check_cracks(case: Case, grid: Grid, pending: int, parts: dict[int, BoundaryPart], nu: Floats) -> None:
     """Runs the checks. The grid lacks `pending` refinements; `parts` are by boundary, and `nu` is by cell."""
     size = 0.0 if case.crack else grid.ranks.least(grid.sizes) / 2.0**pending
     may_be_shut = not case.phase_field.compressible_crack and case.geometry != "plane-stress"
-    for i, band in enumerate(bands(case, grid)):
+    for i, band in enumerate(initial_cracks(case, grid)):
         crack = case.crack[i]
         key = f"crack.{i}.{'on' if crack.on else 'points' if crack.points else 'centre'}"
-        if isinstance(band, Marked):
+        if isinstance(band, GroupCrack):
             points = grid.centres[hosts := np.flatnonzero(band.touches(grid))]
         else:
-            points, hosts = along_polyline(band, grid, key) if isinstance(band, Band) else on_surface(band, grid, key)
+            points, hosts = (
+                along_polyline(band, grid, key) if isinstance(band, PolylineCrack) else on_surface(band, grid, key)
+            )
         size = max(size, min(band.half_width, grid.ranks.largest(grid.sizes[hosts]) / 2.0**pending))
         if may_be_shut and _incompressible_at(case, grid, points, hosts):
             _warn_shut(f"crack.{i}", '"crack"')
@@ -56,7 +58,7 @@ def _incompressible_at(case: Case, grid: Grid, points: Floats, hosts: Ints) -> b
     return False
 
 
-def _check_pinned(case: Case, grid: Grid, parts: dict[int, Part], nu: Floats) -> None:
+def _check_pinned(case: Case, grid: Grid, parts: dict[int, BoundaryPart], nu: Floats) -> None:
     """Warn of a crack given by `phi = 0` in incompressible cells, unless it is a free face of the mesh."""
     for i in (i for i in parts if case.boundary[i].phi == 0):
         free = parts[i].facets & grid.sides.boundary_facets

@@ -6,13 +6,15 @@ from ..case import Case, Expression
 from ..errors import warn
 from ..meshes.arrays import Floats
 from ..meshes.grid import Grid
-from ..meshes.places import Part
+from ..meshes.places import BoundaryPart
 
 CONCENTRATION = 2  # the hoop stress at an empty bore, over an even stress far from it
 SAFE = 0.6  # of the strength; a fluid at that pressure adds about 0.2 % to a closed crack
 
 
-def check_confinement(case: Case, grid: Grid, parts: dict[int, Part], young: Floats, toughness: Floats) -> None:
+def check_initial_stress(
+    case: Case, grid: Grid, parts: dict[int, BoundaryPart], young: Floats, toughness: Floats
+) -> None:
     """Runs the checks. `parts` are by boundary. E and G_c are by cell, and NaN for Python objects."""
     if case.load.initial_stress is None:
         return
@@ -31,7 +33,7 @@ def _compression(case: Case, grid: Grid, name: str) -> Floats:
     return np.full(len(grid.cells), -value if isinstance(value, float) else 0.0)
 
 
-def _check_walls(case: Case, grid: Grid, parts: dict[int, Part], share: Floats) -> None:
+def _check_walls(case: Case, grid: Grid, parts: dict[int, BoundaryPart], share: Floats) -> None:
     """Warn of pressurised walls that compression breaks. `share` is compression over strength, by cell."""
     for i, part in parts.items():
         crushed = (CONCENTRATION * share > 1) & part.facets.any(axis=1)

@@ -12,14 +12,14 @@ from ..errors import CaseError, suggest, warn
 from ..meshes.arrays import Floats, Mask
 from ..meshes.dirichlet import held_directions
 from ..meshes.grid import Grid
-from ..meshes.places import NothingThere, Part, find_part, values_at
+from ..meshes.places import BoundaryPart, NothingThere, find_part, values_at
 from .supports import require_held
 
 TIMES_TRIED = 20  # the others are checked when their step comes
 ROUNDING = 1e-9  # of a table's span; a step this far beyond it is at its end
 
 
-def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, Part]:
+def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, BoundaryPart]:
     """Returns what each `[[boundary]]` acts on, by its number.
 
     The grid lacks `pending` rounds of refinement. If it lacks any, a boundary that selects nothing is left out.
@@ -77,7 +77,7 @@ def _volume_loads(case: Case, dimension: int) -> Iterator[tuple[str, Coefficient
     yield from ((f"initial_stress.{name}", value) for name, value in load.initial_stress or ())
 
 
-def _require_reaction(case: Case, grid: Grid, parts: dict[int, Part]) -> None:
+def _require_reaction(case: Case, grid: Grid, parts: dict[int, BoundaryPart]) -> None:
     supports = ((case.boundary[i], part) for i, part in parts.items() if case.boundary[i].displacement is not None)
     names = list(filter(None, (boundary.name or part.name for boundary, part in supports)))
     columns = [f"reaction_{name}_{axis}" for name in names for axis in "xyz"[: grid.dimension]]
@@ -88,7 +88,7 @@ def _require_reaction(case: Case, grid: Grid, parts: dict[int, Part]) -> None:
         )
 
 
-def _require_outer_facets(grid: Grid, part: Part, on: Place, key: str, force: str) -> None:
+def _require_outer_facets(grid: Grid, part: BoundaryPart, on: Place, key: str, force: str) -> None:
     if grid.ranks.any(part.facets) and not grid.ranks.any(part.facets & ~grid.sides.boundary_facets):
         return
     facets, lesser = ("edges", "a point") if grid.dimension == 2 else ("faces", "a point or a curve,")

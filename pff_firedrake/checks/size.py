@@ -16,11 +16,11 @@ from ..case.schema import RefineRule
 from ..formulations import FORMULATIONS
 from ..memory import Cost, MemoryBudget, direct_cost, iterative_cost
 from ..meshes.arrays import Floats
-from ..meshes.cracks import Band, Slab, bands
+from ..meshes.cracks import PlanarCrack, PolylineCrack, initial_cracks
 from ..meshes.grid import Grid
 from ..meshes.making.box import box_cells
 from ..meshes.making.start import coarse_grid, selected_by
-from ..meshes.marked_cracks import Marked
+from ..meshes.marked_cracks import GroupCrack
 from ..meshes.refining.refinement import Refinement
 from ..meshes.shapes import TETRAHEDRON, TRIANGLE, Shape
 from ..solvers.linear.choice import prescribed
@@ -69,7 +69,9 @@ def cell_counts(case: Case, coarse: Grid) -> Iterator[tuple[float, str, str]]:
     if last.adapt.min_size is not None:
         width = min(FOLLOWED * last.phase_field.length, coarse.extent)
         nucleus = math.prod([width] * coarse.dimension) / (1 if coarse.dimension == 2 else 8)  # in a corner
-        volume = min(nucleus + sum(_layer(band, width, coarse) for band in bands(last, coarse)), total(coarse.volumes))
+        volume = min(
+            nucleus + sum(_layer(band, width, coarse) for band in initial_cracks(last, coarse)), total(coarse.volumes)
+        )
         yield _filling(volume, last.adapt.min_size, coarse), "adapt.min_size", "Use a larger one"
 
 
@@ -85,7 +87,7 @@ def _growth(rule: RefineRule, times: int, grid: Grid) -> Floats:
 def _along_cracks(case: Case, grid: Grid) -> float:
     """The number of cells that `meshes.cracks.unresolved` asks for."""
     length, cells = case.phase_field.length, 0.0
-    for band in bands(case, grid):
+    for band in initial_cracks(case, grid):
         d = band.half_width
         near = _filling(_layer(band, 4 * length, grid), max(length / 2, d), grid)
         cells += max(near, _filling(_layer(band, 2 * d, grid), d if grid.dimension == 2 else 2 * d, grid))
@@ -97,9 +99,9 @@ def _filling(volume: float, size: float, grid: Grid) -> float:
     return math.prod([float(volume), *[1 / size] * grid.dimension]) * (6 if grid.shape is TETRAHEDRON else 1)
 
 
-def _layer(band: Band | Slab | Marked, thickness: float, grid: Grid) -> float:
+def _layer(band: PolylineCrack | PlanarCrack | GroupCrack, thickness: float, grid: Grid) -> float:
     """The volume of a layer on the crack. Of a disc or polygon only the part in the mesh's box counts, by samples."""
-    if not isinstance(band, Slab):
+    if not isinstance(band, PlanarCrack):
         return min(band.measure, LONGEST * grid.extent ** (grid.dimension - 1)) * thickness
     corners = (np.array(list(product(*grid.box.T))) - band.centre) @ band.axes.T
     reach = np.array([band.radius, band.radius, thickness / 2])

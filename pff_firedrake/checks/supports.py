@@ -13,7 +13,7 @@ from ..errors import CaseError
 from ..meshes.arrays import Floats, Ints, Mask, written
 from ..meshes.dirichlet import NO_LEVER, PARALLEL, free_motions, rigid_motions
 from ..meshes.grid import Grid
-from ..meshes.places import Part
+from ..meshes.places import BoundaryPart
 from ..meshes.shapes import fan_corners, signed_volumes
 from ..physics.geometry import Axisymmetric, Geometry
 
@@ -23,7 +23,7 @@ SAMPLES = 20_000  # about as many points at which a load is looked at
 
 
 def require_held(
-    case: Case, grid: Grid, held: list[tuple[Mask, Floats]], parts: dict[int, Part], times: list[float]
+    case: Case, grid: Grid, held: list[tuple[Mask, Floats]], parts: dict[int, BoundaryPart], times: list[float]
 ) -> None:
     """Refuse a body that is free to move. `held` pairs each support's vertices with a prescribed direction."""
     axisymmetric = case.geometry == "axisymmetric"
@@ -49,7 +49,7 @@ def require_held(
             )
 
 
-def _imbalance(case: Case, grid: Grid, parts: dict[int, Part], free: Floats, time: float) -> float:
+def _imbalance(case: Case, grid: Grid, parts: dict[int, BoundaryPart], free: Floats, time: float) -> float:
     """The work of the loads on the `free` motions, over the sum of their sizes. It is 0 if one is a Python object."""
     geometry = (Axisymmetric if case.geometry == "axisymmetric" else Geometry)(finite=False)
     work, size = np.zeros(len(free)), 0.0
@@ -59,7 +59,7 @@ def _imbalance(case: Case, grid: Grid, parts: dict[int, Part], free: Floats, tim
     return np.nan_to_num(np.linalg.norm(grid.ranks.sum(work)) / (grid.ranks.sum(size) or 1))
 
 
-def _forces(case: Case, grid: Grid, parts: dict[int, Part], time: float) -> Iterator[tuple[Floats, Floats]]:
+def _forces(case: Case, grid: Grid, parts: dict[int, BoundaryPart], time: float) -> Iterator[tuple[Floats, Floats]]:
     """Each load as forces at evenly spread points. A pressure in cracks acts on both faces, and is left out."""
 
     def at(points: Floats, components: dict[int, Coefficient]) -> Floats:

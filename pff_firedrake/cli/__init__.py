@@ -11,7 +11,7 @@ import typer
 
 from .. import __version__
 from ..errors import CaseError
-from .process import guarded, import_firedrake, is_first_rank, print_anything
+from .process import escape_output, guarded, import_firedrake, is_first_rank
 
 if TYPE_CHECKING:
     from ..case import Case
@@ -200,5 +200,5 @@ def _import(files: list[Path]) -> None:
 
 
 def main() -> None:
-    print_anything()
+    escape_output()
     app(prog_name="pff")

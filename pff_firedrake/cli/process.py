@@ -62,7 +62,7 @@ def _number(*names: str) -> int | None:
     return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), None)
 
 
-def print_anything() -> None:
+def escape_output() -> None:
     """Make stdout and stderr spell out or escape what the locale lacks. File names keep their bytes."""
     codecs.register_error("pff-spell", _spell)
     for stream in (sys.stdout, sys.stderr):

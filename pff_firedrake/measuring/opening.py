@@ -1,4 +1,7 @@
-"""The opening along each initial crack: ∫u·∇φ on lines across it, as far as they are nearer to it than to another."""
+"""The crack opening displacement along each initial crack, for opening.csv.
+
+It is ∫u·∇φ on lines across the crack. Each line counts only where the nearest broken material is that crack's.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -10,16 +13,16 @@ from scipy import sparse
 
 from ..case import Case
 from ..meshes.arrays import Floats, Ints, Mask, number_rows
-from ..meshes.cracks import Band, Slab, bands, flat_slab
-from ..meshes.marked_cracks import Marked
+from ..meshes.cracks import PlanarCrack, PolylineCrack, flat_slab, initial_cracks
+from ..meshes.marked_cracks import GroupCrack
+from ..physics.cracks import OPEN
 from . import line_integrals
-from .snapshot import Row, Snapshot
+from .snapshot import Snapshot, TableRow
 
 STATIONS = 61  # the lines across each crack; with `OVERHANG`, one lies at each tip and one in the middle
 OVERHANG = 0.25  # the stations go on past both tips by this share of the length
 REACH = 12  # each line extends this many ε to either side, where 1 − φ has fallen below 1e-5
-BROKEN = 0.25  # a vertex with a lower φ is in a crack
-LINKED = 0.4  # and two such are in the same one if a path with a lower φ than this joins them
+LINKED = 0.4  # two vertices with φ below `OPEN` are in the same crack if a path with a lower φ than this joins them
 FLANK = 1.5  # damage within this many ε of an initial crack's layer is that crack's own
 ONWARD = 0.1  # a leg of a polyline goes on from another if the cosine of the angle between them is above this
 
@@ -36,17 +39,19 @@ class _Lines(NamedTuple):
     legs: Ints  # those of the crack whose opening they measure
 
 
-def openings(case: Case, snapshot: Snapshot) -> list[Row]:
+def openings(case: Case, snapshot: Snapshot) -> list[TableRow]:
     """Collective, and the same on every rank. `position` is the distance along the crack from its middle."""
-    if not (cracks := bands(case, snapshot.grid)):
+    if not (cracks := initial_cracks(case, snapshot.grid)):
         return []
     owners, rows = _Owners(snapshot, cracks, case.phase_field.length), []
     columns = ["position", *"xyz"[: snapshot.grid.dimension], "opening"]
     for number, band in enumerate(cracks):
-        if (crack := flat_slab(band) if isinstance(band, Marked) else band) is None:
+        if (crack := flat_slab(band) if isinstance(band, GroupCrack) else band) is None:
             continue
         reach = crack.half_width + REACH * case.phase_field.length
-        for origin, axes, stations, positions, legs in _through(crack) if isinstance(crack, Slab) else _along(crack):
+        for origin, axes, stations, positions, legs in (
+            _through(crack) if isinstance(crack, PlanarCrack) else _along(crack)
+        ):
             opening = line_integrals.integrals(
                 snapshot, origin, axes, stations, reach, partial(owners.has, number, legs)
             )
@@ -55,14 +60,14 @@ def openings(case: Case, snapshot: Snapshot) -> list[Row]:
     return rows
 
 
-def _through(slab: Slab) -> Iterator[_Lines]:
+def _through(slab: PlanarCrack) -> Iterator[_Lines]:
     """The stations lie on the first axis of the crack's plane."""
     ends = np.array([-slab.radius, slab.radius]) if slab.outline is None else slab.outline[:, 0]
     positions = np.ptp(ends) * _SHARES
     yield _Lines(slab.centre, slab.axes, (ends.min() + ends.max()) / 2 + positions, positions, np.arange(1))
 
 
-def _along(band: Band) -> Iterator[_Lines]:
+def _along(band: PolylineCrack) -> Iterator[_Lines]:
     """For each leg that has stations. Its own crack ends where the polyline has turned by about a right angle."""
     chords, positions = np.diff(band.points, axis=0), band.measure * _SHARES
     lengths = np.hypot(*chords.T)
@@ -83,7 +88,9 @@ class _Owners:
     and belongs to none. Cracks grow at their tips, so one that has run into another's flank does not become that one's.
     """
 
-    def __init__(self, snapshot: Snapshot, cracks: list[Band | Slab | Marked], length: float) -> None:
+    def __init__(
+        self, snapshot: Snapshot, cracks: list[PolylineCrack | PlanarCrack | GroupCrack], length: float
+    ) -> None:
         from scipy.sparse.csgraph import dijkstra
         from scipy.spatial import KDTree
 
@@ -100,7 +107,7 @@ class _Owners:
         if len(seeds := np.flatnonzero(owner[:, 0] >= 0)):
             graph = sparse.csr_matrix((steps, tuple(links.T)), shape=(len(points),) * 2)
             owner = owner[dijkstra(graph, False, seeds, return_predecessors=True, min_only=True)[2].clip(min=-1)]
-        broken = np.flatnonzero(phi < BROKEN)
+        broken = np.flatnonzero(phi < OPEN)
         self._tree, self._owner = KDTree(points[broken]), owner[broken]
 
     def has(self, number: int, legs: Ints, points: Floats) -> Mask:
@@ -119,12 +126,12 @@ def _damage(snapshot: Snapshot) -> tuple[Floats, Floats, Ints]:
     return points, grid.ranks.joined(snapshot.phi[low])[once], links[number_rows(links)[0]]
 
 
-def _legs(crack: Band | Slab | Marked, points: Floats) -> Iterator[tuple[Floats, Mask]]:
+def _legs(crack: PolylineCrack | PlanarCrack | GroupCrack, points: Floats) -> Iterator[tuple[Floats, Mask]]:
     """For each leg: how far the points are from it, and which lie beside the crack rather than beyond its tips."""
-    if isinstance(crack, Band):
+    if isinstance(crack, PolylineCrack):
         for leg, (along, across, length) in enumerate(crack.frames(points)):
             beyond = (along < 0) & (leg == 0) | (along > length) & (leg == len(crack.points) - 2)
             yield np.hypot(along - along.clip(0, length), across), ~beyond
     else:
-        slab = flat_slab(crack) if isinstance(crack, Marked) else crack
+        slab = flat_slab(crack) if isinstance(crack, GroupCrack) else crack
         yield crack.distance(points), slab.frame(points)[0] == 0 if slab else np.zeros(len(points), dtype=bool)

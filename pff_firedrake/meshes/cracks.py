@@ -10,7 +10,7 @@ from ..case import Case, Crack
 from ..case.case import half_width
 from .arrays import Floats, Mask
 from .grid import Grid
-from .marked_cracks import Marked
+from .marked_cracks import GroupCrack
 from .shapes import signed_volumes
 
 SLACK = 1 + 1e-9  # a point on the rim is inside, in any units
@@ -19,7 +19,7 @@ RIM_CORNERS = 64  # of the polygon that stands in for a disc
 
 
 @dataclass(frozen=True)
-class Band:
+class PolylineCrack:
     """An initial crack in 2D: the points within `half_width` of a polyline, with flat ends."""
 
     points: Floats
@@ -77,7 +77,7 @@ class Band:
 
 
 @dataclass(frozen=True)
-class Slab:
+class PlanarCrack:
     """An initial crack in 3D: the points within `half_width` of a disc or a flat polygon, with a flat rim."""
 
     centre: Floats
@@ -87,7 +87,7 @@ class Slab:
     outline: Floats | None  # a polygon's corners, in the plane's coordinates
 
     @classmethod
-    def of(cls, crack: Crack, half_width: float) -> "Slab":
+    def of(cls, crack: Crack, half_width: float) -> "PlanarCrack":
         if crack.points is None:
             normal = np.array(crack.normal) / np.linalg.norm(np.array(crack.normal))
             centre, first, corners = np.array(crack.centre), np.eye(3)[abs(normal).round(9).argmin()], None
@@ -111,7 +111,7 @@ class Slab:
         ring, inside = np.concatenate([self.outline, self.outline[:1]]), np.zeros(x.shape, dtype=bool)
         for (x0, y0), (x1, y1) in pairwise(ring):
             inside ^= ((y0 > y) != (y1 > y)) & (((x - x0) * (y1 - y0) < (y - y0) * (x1 - x0)) == (y1 > y0))
-        return Band(ring, 0).distance(np.stack([x, y], axis=-1)) * ~inside, across
+        return PolylineCrack(ring, 0).distance(np.stack([x, y], axis=-1)) * ~inside, across
 
     def contains(self, points: Floats) -> Mask:
         beyond, across = self.frame(points)
@@ -142,35 +142,35 @@ class Slab:
         return np.pi * self.radius**2 if self.outline is None else abs(signed_volumes(self.outline[None])[0])
 
 
-def bands(case: Case, grid: Grid) -> list[Band | Slab | Marked]:
+def initial_cracks(case: Case, grid: Grid) -> list[PolylineCrack | PlanarCrack | GroupCrack]:
     """The initial cracks, with their thickness. Collective, if one is a group of the mesh."""
     return [_band(crack, half_width(case, crack), grid, f"crack.{i}.on") for i, crack in enumerate(case.crack)]
 
 
-def _band(crack: Crack, half_width: float, grid: Grid, key: str) -> Band | Slab | Marked:
+def _band(crack: Crack, half_width: float, grid: Grid, key: str) -> PolylineCrack | PlanarCrack | GroupCrack:
     if crack.on is not None:
-        marked = Marked.of(grid, crack.on, half_width, key)
-        return marked if (points := marked.polyline()) is None else Band(points, half_width)
+        marked = GroupCrack.of(grid, crack.on, half_width, key)
+        return marked if (points := marked.polyline()) is None else PolylineCrack(points, half_width)
     if crack.points and len(crack.points[0]) == 2:
-        return Band(np.array(crack.points), half_width)
-    return Slab.of(crack, half_width)
+        return PolylineCrack(np.array(crack.points), half_width)
+    return PlanarCrack.of(crack, half_width)
 
 
-def flat_slab(marked: Marked) -> Slab | None:
+def flat_slab(marked: GroupCrack) -> PlanarCrack | None:
     """The rectangle around a group of faces, if they lie in one plane."""
     if (plane := marked.plane()) is None:
         return None
-    disc = Slab.of(Crack(centre=tuple(plane[0]), normal=tuple(plane[1]), radius=1), marked.half_width)
+    disc = PlanarCrack.of(Crack(centre=tuple(plane[0]), normal=tuple(plane[1]), radius=1), marked.half_width)
     inner = (marked.corners.reshape(-1, 3) - disc.centre) @ disc.axes[:2].T
     (x0, y0), (x1, y1) = inner.min(axis=0), inner.max(axis=0)
     outline = np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
-    return Slab(disc.centre, disc.axes, disc.half_width, np.linalg.norm(outline, axis=1).max(), outline)
+    return PlanarCrack(disc.centre, disc.axes, disc.half_width, np.linalg.norm(outline, axis=1).max(), outline)
 
 
 def in_cracks(case: Case, grid: Grid, points: Floats) -> Mask:
     """Which points lie in an initial crack. For a group of cells, only vertices and centres are found."""
     inside = np.zeros(points.shape[:-1], dtype=bool)
-    for band in bands(case, grid):
+    for band in initial_cracks(case, grid):
         inside |= band.contains(points)
     return inside
 
@@ -184,7 +184,7 @@ def unresolved(case: Case, grid: Grid) -> Mask:
     """The cells to split so that each crack is cut through, and those within 2ε of it are at most ε/2 or d in size."""
     length = case.phase_field.length
     marked = np.zeros(len(grid.cells), dtype=bool)
-    for band in bands(case, grid):
+    for band in initial_cracks(case, grid):
         near = band.distance(grid.centres) < 2 * length + grid.sizes / 2
         marked |= band.sticking_out(grid) | near & (grid.sizes > SLACK * max(length / 2, band.half_width))
     return marked

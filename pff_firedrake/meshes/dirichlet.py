@@ -9,7 +9,7 @@ from ..case.values import Coefficient
 from ..errors import CaseError
 from .arrays import Floats, written
 from .grid import Grid
-from .places import Part
+from .places import BoundaryPart
 
 FLAT = 1e-3  # of a boundary's size; coordinates in mesh files are rounded
 ALIGNED = 0.99  # the least cosine between the normal of a facet and that of its flat boundary
@@ -18,7 +18,7 @@ ROUNDING = 1e-12  # a smaller component of a normal is 0, so that a roller along
 NO_LEVER = 1e-9  # of the body's size; supports with a shorter lever do not stop a rotation
 
 
-def held_directions(grid: Grid, boundary: Boundary, part: Part, key: str) -> list[tuple[Floats, Coefficient]]:
+def held_directions(grid: Grid, boundary: Boundary, part: BoundaryPart, key: str) -> list[tuple[Floats, Coefficient]]:
     """Each unit vector along which the displacement is prescribed, and its value there."""
     if (displacement := boundary.displacement) is None:
         return []
@@ -51,7 +51,7 @@ def free_motions(grid: Grid, held: list[tuple[Floats, Floats]], axisymmetric: bo
     return motions[levers <= NO_LEVER * np.sqrt(grid.ranks.sum(len(moved)))]
 
 
-def _outward_normal(grid: Grid, part: Part, key: str) -> Floats:
+def _outward_normal(grid: Grid, part: BoundaryPart, key: str) -> Floats:
     sides, ranks, points = grid.sides, grid.ranks, grid.points[part.vertices]
     chosen = part.facets[sides.cell, sides.facet]
     if not ranks.any(chosen) or ranks.any(chosen & ~sides.on_boundary):

@@ -23,7 +23,7 @@ FLAT = 1e-4  # the most that a flat group spreads across its plane, relative to 
 
 
 @dataclass(frozen=True)
-class Marked:
+class GroupCrack:
     """An initial crack: the cells of a group, or the points within `half_width` of its facets, with a flat rim."""
 
     corners: Floats  # by facet or cell, of all ranks
@@ -31,7 +31,7 @@ class Marked:
     is_solid: bool  # whether they are cells
 
     @classmethod
-    def of(cls, grid: Grid, name: str, half_width: float, key: str) -> "Marked":
+    def of(cls, grid: Grid, name: str, half_width: float, key: str) -> "GroupCrack":
         """The crack on the group `name`. A number of groups of several dimensions means the facets. Collective."""
         known = [*dict.fromkeys([*grid.groups, *grid.cell_groups])]
         if (found := find_group(grid, name, known, range(grid.dimension - 1, 4), key)) is None:

@@ -23,7 +23,7 @@ class NothingThere(CaseError):
     """A point or a condition misses this grid, and may meet a finer one."""
 
 
-class Part(NamedTuple):
+class BoundaryPart(NamedTuple):
     """What a `[[boundary]]` acts on."""
 
     closure: shapes.Parts  # its facets, edges and corners
@@ -70,7 +70,7 @@ def find_cells(case: Case, grid: Grid, where: Place, key: str) -> Mask:
     return values_at(condition, grid.centres, key, grid.ranks) != 0
 
 
-def find_part(grid: Grid, on: Place, key: str) -> Part:
+def find_part(grid: Grid, on: Place, key: str) -> BoundaryPart:
     """The facets, edges and vertices of a `[[boundary]]`."""
     names, shape, name = [*grid.groups, "all"], grid.shape, None
     if not isinstance(on, str):
@@ -89,7 +89,7 @@ def find_part(grid: Grid, on: Place, key: str) -> Part:
         raise NothingThere(
             f"{key}: {on!r} selects nothing on the mesh, which spans {low} to {high}. Check the numbers."
         )
-    return Part(group, shapes.unpacked(group, shape.facets), vertices, name)
+    return BoundaryPart(group, shapes.unpacked(group, shape.facets), vertices, name)
 
 
 def pinned_values(case: Case, grid: Grid) -> Floats:

@@ -17,7 +17,7 @@ from ..formulations.compatibility import require_added_strain
 from ..meshes import shapes
 from ..meshes.arrays import Floats, Mask
 from ..meshes.bridge.domain import Domain
-from ..meshes.places import Part, find_part
+from ..meshes.places import BoundaryPart, find_part
 from ..physics.geometry import Expr, with_third
 from ..physics.loads import only_where
 from ..physics.terms import TERMS, Residual, Role, Term
@@ -263,7 +263,7 @@ class Model:
             raise CaseError(f"'{field.name}' is no unknown of a term. For u and phi, use a [[boundary]].")
         return field
 
-    def _part(self, on: Place) -> Part:
+    def _part(self, on: Place) -> BoundaryPart:
         return find_part(self._domain.grid, as_place(on), "on")
 
     def _ufl(self, value: Any, what: str, shape: Sequence[int] | None = None) -> Expr:

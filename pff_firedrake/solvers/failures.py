@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 
 from firedrake.petsc import PETSc
 
-from ..errors import Hopeless, SolveError
+from ..errors import SolveError, UnrecoverableError
 
 # PETSc's error codes: not supported, wrong or out of range, incompatible, unknown type, no such factorisation.
 BAD_OPTION = (56, 62, 63, 75, 86, 92)
@@ -34,10 +34,10 @@ def from_error(error: PETSc.Error) -> SolveError:
     text = cause(error)
     status = int(found[1]) if (found := re.search(r"CHOLMOD .* status (-\d+)", str(error))) else 0
     if error.ierr == _NO_MEMORY or status == _CHOLMOD_NO_MEMORY or "out of memory" in str(error).lower():
-        return Hopeless(f"PETSc ran out of memory. {_MEMORY}")
+        return UnrecoverableError(f"PETSc ran out of memory. {_MEMORY}")
     if error.ierr == _INDEX_OVERFLOW or status == _CHOLMOD_OVERFLOW or "too large" in text.lower():
         fix = 'Use more ranks, a coarser mesh or solver.linear = "iterative".'
-        return Hopeless(f"a matrix or its factor is too large for 32-bit indices. {fix}")
+        return UnrecoverableError(f"a matrix or its factor is too large for 32-bit indices. {fix}")
     if error.ierr in _ZERO_PIVOTS or "positive definite" in str(error):
         return Breakdown(SINGULAR)
     return Breakdown(f"PETSc failed: {text}.")
@@ -53,7 +53,9 @@ def from_solver(ksp: PETSc.KSP, iterative: bool, tuned: bool) -> SolveError:
                 "cent, in solver.petsc.equilibrium."
             )
         if code in _MUMPS_NO_MEMORY or pc.getFailedReason() == pc.FailedReason.FACTOR_OUTMEMORY:
-            return Hopeless(f"the factorisation ran out of memory{f' (INFOG(1) = {code})' * bool(code)}. {_MEMORY}")
+            return UnrecoverableError(
+                f"the factorisation ran out of memory{f' (INFOG(1) = {code})' * bool(code)}. {_MEMORY}"
+            )
     if not (iterative or tuned):
         return Breakdown(f"the linear solver for u did not converge: {SINGULAR}")
     fix = "Change or remove the options in solver.petsc.equilibrium" if tuned else 'Try solver.linear = "direct"'

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from pff_firedrake import register_marking
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.adapt.marking import MARKINGS
-from pff_firedrake.meshes.cracks import bands, in_cracks, initial_phase_field
+from pff_firedrake.meshes.cracks import in_cracks, initial_cracks, initial_phase_field
 from pff_firedrake.meshes.making.start import apply_rules, coarse_grid
 from pff_firedrake.meshes.places import find_part
 from pff_firedrake.meshes.refining.quadtree import Quadtree
@@ -128,7 +128,7 @@ def test_a_flat_crack_in_a_solid_is_cut_through(crack, area):
     }
     case = small(solid | {"crack": [crack | {"half_width": 0.125}]})
     grid = first_grid(case, coarse_grid(case))
-    (slab,) = bands(case, grid)
+    (slab,) = initial_cracks(case, grid)
     broken = initial_phase_field(case, grid)[grid.cells].max(axis=1) == 0
     beyond, across = slab.frame(grid.corner_points)
     assert broken[(beyond.max(axis=1) == 0) & (across.min(axis=1) < 0) & (across.max(axis=1) > 0)].all()

@@ -7,7 +7,7 @@ from helpers import solve
 from pff_firedrake import Case
 from pff_firedrake.measuring.opening import openings
 from pff_firedrake.measuring.snapshot import Snapshot
-from pff_firedrake.meshes.cracks import Band
+from pff_firedrake.meshes.cracks import PolylineCrack
 from pff_firedrake.meshes.making.box import box_grid
 from pff_firedrake.meshes.shapes import between
 from pff_firedrake.parallel import Ranks
@@ -30,8 +30,12 @@ def case_of(box, crack, **mesh):
 def snapshot_of(case, phi, u):
     grid = box_grid(case.mesh)
     nodes = between(grid.corner_points, np.tile(grid.shape.nodes, (len(grid.cells), 1)))
-    samples = np.dstack([u(*np.moveaxis(nodes, 2, 0)), np.zeros(nodes.shape[:2])])
-    return Snapshot(grid, phi(*grid.points.T), samples, np.ones(len(grid.cells)), np.zeros(len(grid.points), np.int8))
+    return snapshot_with(grid, phi(*grid.points.T), u(*np.moveaxis(nodes, 2, 0)))
+
+
+def snapshot_with(grid, phi, u):
+    arrays = {"phi": phi[grid.cells], "u": u, "p": np.zeros(u.shape[:2]), "indicator": np.ones((len(u), 1))}
+    return Snapshot.of(grid, arrays | {"contact": np.zeros(grid.cells.shape, np.int8)})
 
 
 def columns(rows, *names):
@@ -94,7 +98,7 @@ def broken(initial, paths, dimension=2, cells="quadrilateral"):
     )
     cracks = [{"points": points, "half_width": size} for points in initial]
     case = case.replace({"crack": cracks, "phase_field.length": length})
-    bands = [(Band(np.array(path, dtype=float), size), jump) for path, jump in paths]
+    bands = [(PolylineCrack(np.array(path, dtype=float), size), jump) for path, jump in paths]
 
     def phi(x, y, *_):
         distance = np.min([band.distance(np.stack([x, y], axis=-1)) for band, _ in bands], axis=0)

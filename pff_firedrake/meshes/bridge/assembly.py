@@ -67,7 +67,7 @@ def depends_on(form: ufl.Form, field: ufl.Coefficient) -> bool:
 
 
 @cache
-def settle() -> None:
+def choose_compiler() -> None:
     """Make PETSc's compiler the default, unless the user has chosen one. PyOP2 would ask it again for each kernel."""
     if compilation._compiler is not None:
         return

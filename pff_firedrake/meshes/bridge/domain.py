@@ -24,7 +24,7 @@ class Domain:
     """Arrays that go in or come out are this rank's, in the grid's order. All methods are collective."""
 
     def __init__(self, grid: Grid) -> None:
-        assembly.settle()
+        assembly.choose_compiler()
         self.grid = grid
         self.mesh, self._cells, corners = mesh_of(grid) if grid.source is None else _adopted(grid)
         self.comm = self.mesh.comm

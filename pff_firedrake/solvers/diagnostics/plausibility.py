@@ -6,9 +6,9 @@ import numpy as np
 from ...case import Boundary
 from ...errors import warn
 from ...meshes.arrays import Floats, written
-from ...meshes.cracks import bands
+from ...meshes.cracks import initial_cracks
 from ...meshes.dirichlet import held_directions
-from ...meshes.places import Part, find_part, pinned_values
+from ...meshes.places import BoundaryPart, find_part, pinned_values
 from ...physics.cracks import OPEN
 from ...problem import Problem
 
@@ -77,7 +77,7 @@ class Plausibility:
     def _away_from_given_cracks(self, points: Floats) -> Floats:
         case, grid = self._case, self._grid
         reach = REACH * case.phase_field.length
-        for band in bands(case, grid):
+        for band in initial_cracks(case, grid):
             points = points[band.distance(points) > band.half_width + reach]
         if len(points):
             from scipy.spatial import KDTree
@@ -86,7 +86,7 @@ class Plausibility:
             points = points[pinned.query(points)[0] > reach]
         return points
 
-    def _is_mirror(self, boundary: Boundary, part: Part) -> bool:
+    def _is_mirror(self, boundary: Boundary, part: BoundaryPart) -> bool:
         """Whether only the normal component is held, at zero. That is a plane of symmetry, which cracks may follow."""
         grid = self._grid
         held = held_directions(grid, boundary, part, "boundary")

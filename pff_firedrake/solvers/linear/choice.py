@@ -41,9 +41,9 @@ def prescribed(case: Case) -> str | None:
     )
 
 
-def automatic(case: Case, shape: Shape, box: Floats, cells: int, room: MemoryBudget) -> Choice:
+def automatic(case: Case, shape: Shape, box: Floats, cells: int, budget: MemoryBudget) -> Choice:
     pressure = FORMULATIONS[case.formulation].incompressible
-    if REAL_USE * direct_cost(shape, pressure, box).memory(cells) > room.bytes:
+    if REAL_USE * direct_cost(shape, pressure, box).memory(cells) > budget.bytes:
         return Choice(iterative=True)
     return Choice(shape.dimension == 3 and cells >= BREAK_EVEN[pressure] and _suits_multigrid(case), may_factorise=True)
 

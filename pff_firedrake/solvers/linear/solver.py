@@ -3,7 +3,7 @@
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ...errors import Hopeless, SolveError
+from ...errors import SolveError, UnrecoverableError
 from ...meshes.arrays import Floats
 from ...problem import Problem
 from .. import failures, options, presets
@@ -77,7 +77,7 @@ class LinearSolver:
         """The multiple of `per_pressure`, the response to `load`, that brings load·x to `volume`."""
         compliance = self.dofs.dot(load, per_pressure)
         if not (abs(compliance) if self._body.geometry.finite else compliance) > 0:  # a balloon's may be negative
-            raise Hopeless(
+            raise UnrecoverableError(
                 "the crack cannot open, so no pressure gives load.volume. "
                 "Set phase_field.compressible_crack = true, and give the solid a free boundary or a compressible layer."
             )

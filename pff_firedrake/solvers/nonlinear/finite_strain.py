@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ...errors import Hopeless, NoEquilibrium, SolveError
+from ...errors import NoEquilibrium, SolveError, UnrecoverableError
 from ...meshes.arrays import Floats
 from .. import presets
 from ..linear.solver import LinearSolver
@@ -159,7 +159,7 @@ def follow(
             reached = method.solve(state, state.x + (share - done) * lift, tolerance, loose=slack > 0)
             admissible()
         except SolveError as error:
-            if (stride := (share - done) / 2) < SHORTEST_STAGE or isinstance(error, Hopeless):
+            if (stride := (share - done) / 2) < SHORTEST_STAGE or isinstance(error, UnrecoverableError):
                 raise
             growth = 1  # not right after a failure
         else:
