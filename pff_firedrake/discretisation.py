@@ -125,7 +125,7 @@ def _require_free_names(fields: list[AddedField]) -> None:
     """The results know a user's field by its name, and its components by that with a suffix."""
     taken: set[str] = set()
     for field in fields:
-        names = {field.name, *scalars_of(field.name, field.function.ufl_shape)}
+        names = {field.name, *(() if is_reserved(field.name) else scalars_of(field.name, field.function.ufl_shape))}
         if clashes := sorted(name for name in names if is_reserved(name) or name in taken):
             raise CaseError(f"{field.owner}: the results use the name '{clashes[0]}' already. Take another.")
         taken |= names

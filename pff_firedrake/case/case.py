@@ -22,12 +22,12 @@ from .schema import (
     Material,
     Mesh,
     Output,
-    PhaseField,
+    PhaseFieldSettings,
     Probe,
     Region,
     Section,
     Solver,
-    Term,
+    TermChoice,
 )
 from .values import LOWER_CASE, Name, Positive, Whole, is_firedrake_mesh, is_python_object
 
@@ -45,13 +45,13 @@ class Case(Section):
     material: Material
     region: tuple[Region, ...] = ()
     crack: tuple[Crack, ...] = ()
-    phase_field: PhaseField
+    phase_field: PhaseFieldSettings
     boundary: tuple[Boundary, ...] = ()
     if TYPE_CHECKING:
         load: "_SectionOrReader" = ...  # type: ignore[assignment]
     else:
         load: Load = Field(default_factory=Load)
-    term: tuple[Term, ...] = ()
+    term: tuple[TermChoice, ...] = ()
     probe: tuple[Probe, ...] = ()
     solver: Solver = Field(default_factory=Solver)
     adapt: Adapt = Field(default_factory=Adapt)
@@ -199,7 +199,7 @@ def flat(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 
 def residual_stiffness(case: Case) -> float:
     """κ. Zero would leave broken material without equations, so the default stands in for it."""
-    return case.phase_field.kappa or PhaseField.model_fields["kappa"].default
+    return case.phase_field.kappa or PhaseFieldSettings.model_fields["kappa"].default
 
 
 def half_width(case: Case, crack: Crack) -> float:

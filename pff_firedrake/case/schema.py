@@ -190,7 +190,7 @@ def _require_polygon(corners: NDArray[np.float64]) -> None:
         raise ValueError("the polygon is not flat. Move its corners into one plane, or use several cracks")
 
 
-class PhaseField(Section):
+class PhaseFieldSettings(Section):
     length: Positive
     kappa: Annotated[Number, within(lambda kappa: 0 <= kappa < 1, "0 or more, and below 1")] = 1e-8
     model: Name = "at2"
@@ -199,7 +199,7 @@ class PhaseField(Section):
     parameters: dict[str, Number] = Field(default_factory=dict)
 
 
-class Term(Section):
+class TermChoice(Section):
     name: Name
     parameters: dict[str, InSpaceAndTime] = Field(default_factory=dict)
 
@@ -226,14 +226,14 @@ class Components(Section):
         return hash((self.x, self.y, self.z))
 
 
-class Displacement(Components):
+class DisplacementComponents(Components):
     normal: InSpaceAndTime | None = None
 
 
 class Boundary(Section):
     on: Place = "all"
     name: Annotated[str, Field(min_length=1)] | None = None
-    displacement: Annotated[Displacement, BY_COMPONENT] | None = None
+    displacement: Annotated[DisplacementComponents, BY_COMPONENT] | None = None
     traction: Annotated[Components, BY_COMPONENT] | None = None
     pressure: InSpaceAndTime | None = None
     phi: Annotated[Number, within(lambda phi: phi in (0, 1), "0 (a crack) or 1 (never broken)")] | None = None

@@ -14,7 +14,7 @@ from ..meshes.bridge.assembly import assembler
 from ..problem import Problem
 from .acceleration import Anderson, Stall
 from .diagnostics.limit_loads import Overload, Runaway
-from .nonlinear.added_fields import History, Unknown
+from .nonlinear.added_fields import HistoryUpdate, UnknownSolver
 from .nonlinear.equilibrium import Equilibrium
 from .nonlinear.newton import Report, silent
 from .nonlinear.obstacle import Obstacle
@@ -35,9 +35,9 @@ class Coupling:
         self.equilibrium = Equilibrium(problem, report)
         self.obstacle = Obstacle(problem.phase, problem.forms, problem.case.solver.petsc.phase_field)
         self._for_given_phi: list[Subproblem] = [
-            *(Unknown(problem, field) for field in problem.added if field.update is None),
+            *(UnknownSolver(problem, field) for field in problem.added if field.update is None),
             self.equilibrium,
-            *(History(problem, field) for field in problem.added if field.update is not None),
+            *(HistoryUpdate(problem, field) for field in problem.added if field.update is not None),
         ]
         self.crack_energy = assembler(problem.forms.crack_energy())
         self._overload = Overload(problem, self.equilibrium) if problem.given_loads else None

@@ -8,7 +8,7 @@ import pytest
 from helpers import solve
 from scipy.special import iv
 
-from pff_firedrake import Case
+from pff_firedrake import Case, steps
 from pff_firedrake.reference.rubber import sharp_volume
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pff_firedrake.CaseWarning")]
@@ -62,7 +62,7 @@ def injected(stretch, cells):
         "mesh": {"box": [[0, 0], [4, 4]], "size": 1, "cells": cells},
         "crack": [{"points": [[0, 0], [0.5, 0]]}],
         "boundary": [{"on": "bottom", "displacement": {"y": 0}}, {"on": "left", "displacement": {"x": 0}}],
-        "load": {"times": [0.1, 0.2, 0.35, 0.55, 0.75, 1]},
+        "load": {"times": [0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1]},
     }
 
 
@@ -94,13 +94,15 @@ def combinations():
                 yield pytest.param(make, geometry, formulation, model, fineness, stretch, material, id=name)
 
 
+def crack_length(step):
+    return step.mesh.coordinates.dat.data_ro[step.fields["phi"].dat.data_ro < 0.1, 0].max()
+
+
 def assert_broken(case):
-    result = solve(case)
     if case.crack:
-        phi = result.fields["phi"]
-        assert phi.function_space().mesh().coordinates.dat.data_ro[phi.dat.data_ro < 0.1, 0].max() >= 1
+        assert any(crack_length(step) >= 1 for step in steps(case, progress=False))
     else:
-        force = result.table.reaction_grip_y
+        force = solve(case).table.reaction_grip_y
         assert force.iloc[-1] < 0.1 * force.max()
 
 

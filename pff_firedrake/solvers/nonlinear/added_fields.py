@@ -41,7 +41,7 @@ class _Subproblem:
         raise NotImplementedError
 
 
-class History(_Subproblem):
+class HistoryUpdate(_Subproblem):
     """Each cell takes the mean of the field's update."""
 
     def __init__(self, problem: Problem, field: AddedField) -> None:
@@ -54,7 +54,7 @@ class History(_Subproblem):
         return (self._integrate().dat.data_ro.T / self._volumes.dat.data_ro).T.ravel()
 
 
-class Unknown(_Subproblem):
+class UnknownSolver(_Subproblem):
     """Its equation is solved by SNES with a factorisation; within bounds, by `vinewtonrsls`."""
 
     def __init__(self, problem: Problem, field: AddedField) -> None:
