@@ -39,7 +39,7 @@ def test_a_turned_block_on_rollers_is_in_uniaxial_stress(dimension, load, ranks)
 def test_rollers_that_do_not_hold_or_are_not_flat():
     mesh, _ = turned_block(2)
     with pytest.raises(CaseError, match=r"free to slide along \(0.479, -0.878\)"):
-        check(Case(mesh=mesh, boundary=[{"on": 1, "displacement": {"normal": 0}}, {"on": 2, "pressure": 1}], **SOLID))
+        check(Case(mesh=mesh, boundary=[{"on": 1, "displacement": {"normal": 0}}, {"on": 3, "pressure": 1}], **SOLID))
     with pytest.raises(CaseError, match=r"boundary\.0\.displacement\.normal: a roller needs a straight boundary"):
         check(Case(mesh=mesh, boundary=[{"on": "all", "displacement": {"normal": 0}}], **SOLID))
     with pytest.raises(CaseError, match="only a piece of the boundary has a normal"):
