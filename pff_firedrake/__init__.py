@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from .physics.materials import register_material
     from .physics.splits import register_split
     from .physics.terms import register_term
-    from .problem.model import Model
+    from .problem.user_terms import Model
     from .result import Result
     from .simulation import run, steps
-    from .step import Step
+    from .solved_step import Step
 
 __all__ = [
     "Case",
@@ -60,9 +60,9 @@ _HOMES = {
     "physics.splits": ["register_split"],
     "result": ["Result"],
     "physics.terms": ["register_term"],
-    "problem.model": ["Model"],
+    "problem.user_terms": ["Model"],
     "simulation": ["run", "steps"],
-    "step": ["Step"],
+    "solved_step": ["Step"],
 }
 
 

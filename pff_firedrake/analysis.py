@@ -15,6 +15,7 @@ from .meshes.bridge.constraints import Constraints, ReducedMatrix
 from .meshes.making.start import apply_rules, coarse_grid, ranks_of
 from .problem import Problem
 from .result import Result
+from .schedule import last_step_length
 from .solvers.diagnostics import eigenvalues
 
 UNTESTED = 1e-12  # a constant pressure with a smaller β² is one that no displacement tests
@@ -85,7 +86,7 @@ def ellipticity_constant(result: Result) -> float:
     row, snapshot = result._state.rows[-1], result._distributed()
     problem = Problem(at_level(result.case, row["level"]), snapshot.grid)
     stored = {field.name: snapshot.fields[field.name].values for field in problem.fields}
-    problem.start(row["time"], stored, stored, row["time"])
+    problem.start(row["time"], stored, stored, last_step_length(result._state.rows))
     problem.fluid.restore(row["pressure"])
 
     crack, constraints = problem.body.crack, problem.phase.constraints

@@ -17,7 +17,7 @@ from .meshes.grid import Grid
 from .physics.cracks import BROKEN
 from .physics.terms import Role
 from .problem import Problem
-from .problem.model import AddedField
+from .problem.user_terms import AddedField
 from .solvers.diagnostics.plausibility import Plausibility
 from .solvers.nonlinear.newton import Report
 from .solvers.staggered import Coupling

@@ -66,3 +66,8 @@ class Schedule:
 
     def _shortest(self, time: float) -> float:
         return self._load.shortest_step or SHORTEST * (time - self._start)
+
+
+def last_step_length(rows: list[TableRow]) -> float:
+    """The time that the last of these steps has taken. A level starts at t = 0, unless its first step is earlier."""
+    return rows[-1]["time"] - (rows[-2]["time"] if rows[-1]["step"] > 1 else min(0.0, rows[-1]["time"]))

@@ -27,8 +27,8 @@ from .plotting.image_files import draw_run
 from .progress import Progress
 from .result import Result, Solved
 from .schedule import Schedule
+from .solved_step import Step
 from .solvers.diagnostics.limit_loads import watch_lagged_steps
-from .step import Step
 from .stepping import Stepper
 from .storage.folder import Folder
 
@@ -198,10 +198,10 @@ class Simulation:
         return Stepper(case, grid, {"phi": initial_phase_field(case, grid)[grid.cells]}, time, self._report)
 
     def _resumed(self, case: Case) -> Stepper:
-        *earlier, row = self._rows[-2:]
-        start = earlier[0]["time"] if row["step"] > 1 else min(0.0, row["time"])
-        stepper = Stepper(case, self.latest.snapshot.grid, {}, row["time"], self._report, self.latest.indicators)
-        stepper.go_on_from(self.latest.snapshot, row, row["time"] - start)
+        stepper = Stepper(
+            case, self.latest.snapshot.grid, {}, self._rows[-1]["time"], self._report, self.latest.indicators
+        )
+        stepper.go_on_from(self.latest.snapshot, self._rows)
         return stepper
 
     def _solve(self, stepper: Stepper, row: TableRow, tries: list[float], stored: float) -> State:

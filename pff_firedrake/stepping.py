@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from firedrake.petsc import PETSc
 
-from .adapt import crack_tracking
+from .adapt import within_step
 from .case import Case
 from .checks.size import cost_of
 from .discretisation import Discretisation
@@ -21,6 +21,7 @@ from .meshes.refining.refinement import Refinement
 from .problem import Problem
 from .problem.fields import ByName, Field
 from .progress import Progress
+from .schedule import last_step_length
 from .solvers.diagnostics.limit_loads import Runaway
 
 SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not followed by another solve
@@ -62,9 +63,10 @@ class Stepper:
     def problem(self) -> Problem:
         return self.discretisation.problem
 
-    def go_on_from(self, snapshot: Snapshot, row: TableRow, step: float) -> None:
-        """Take up the state of a stored step of that length. The snapshot is on this stepper's grid."""
+    def go_on_from(self, snapshot: Snapshot, rows: list[TableRow]) -> None:
+        """Take up the state of the last of these steps. The snapshot is on this stepper's grid."""
         problem, equilibrium = self.problem, self.discretisation.coupling.equilibrium
+        row = rows[-1]
         if missing := [field for field in problem.added if field.name not in snapshot.fields]:
             raise CaseError(f"{missing[0].owner}: the stored run has no field '{missing[0].name}'. Start a new run.")
         stored = {field.name: snapshot.fields[field.name].values for field in problem.fields}
@@ -79,7 +81,7 @@ class Stepper:
             row["crack_energy"],
             row["pressure"],
         )
-        problem.start(self._time, self._accepted, stored, step)
+        problem.start(self._time, self._accepted, stored, last_step_length(rows))
         equilibrium.restart(self._pressure)
         if self._work_done is None or "strained_phi" not in snapshot.fields:
             return
@@ -159,11 +161,8 @@ class Stepper:
     def _solve(self, time: float, watch: Callable[[], None] = lambda: None) -> None:
         """One attempt at the step up to `time`, on as many meshes as it needs."""
         guess, pressure, runaway, self._residual = dict[str, Floats](), self._pressure, Runaway(), 0.0
-        if self._failed and self.problem.body.geometry.finite:  # Newton's method must start near a solution
-            guess = {
-                field.name: self._accepted.get(field.name, 0 * field.by_cell().values)
-                for field in self.problem.mechanics.fields
-            }
+        if self.problem.unknowns or (self._failed and self.problem.body.geometry.finite):
+            guess = self._last_equilibrium()
         self._failed = True
         while True:
             self.problem.start(time, self._accepted, guess, time - self._time)
@@ -178,10 +177,10 @@ class Stepper:
             pressure = float(self.problem.fluid.factor)
             if (refined := self._refine(converged)) is None:
                 break
-            guess = refined
+            guess = refined | (self._last_equilibrium() if self.problem.unknowns and "u" not in refined else {})
         old, self._accepted = (
             self._accepted["phi"],
-            {field.name: field.by_cell().values for field in self._remembered()},
+            {field.name: field.keep() for field in self._remembered()},
         )
         change = self._ranks.largest(abs(self._accepted["phi"] - old))
         self.settled = change < SETTLED and not self.problem.coefficients.vary_in_time
@@ -195,8 +194,19 @@ class Stepper:
         )
 
     def _remembered(self) -> list[Field]:
-        """The fields whose last values a step needs. At finite strain, a failed step goes back to those of u and p."""
-        return [field for field in self.problem.fields if field.remembered or self.problem.body.geometry.finite]
+        """The fields whose last values a step needs. Those of u and p are where a user's unknown starts from, and
+        where Newton's method goes back to at finite strain.
+        """
+        needed = self.problem.body.geometry.finite or self.problem.unknowns
+        return [field for field in self.problem.fields if field.remembered or needed]
+
+    def _last_equilibrium(self) -> ByName:
+        """u and p at the last step, which are zero before the first."""
+        fields, accepted = self.problem.mechanics.fields, self._accepted
+        return {
+            one.name: accepted[one.name] if one.name in accepted else np.zeros_like(one.by_cell().values)
+            for one in fields
+        }
 
     def _go_on(self, watch: Callable[[], None], residual: float) -> bool:
         """Stops the iteration once the crack has left the fine cells."""
@@ -205,7 +215,7 @@ class Stepper:
         watch()
         if self._case.adapt.min_size is None:
             return True
-        return not len(crack_tracking.stray_points(self._case, self.discretisation.grid, self.discretisation.phi))
+        return not len(within_step.stray_points(self._case, self.discretisation.grid, self.discretisation.phi))
 
     def _refine(self, converged: bool) -> ByName | None:
         """Move to a finer mesh, if the step must go on there. Returns the iterates, by cell of that mesh."""
@@ -224,7 +234,8 @@ class Stepper:
     def _finer_mesh(self, converged: bool) -> Refinement | None:
         case, problem, grid = self._case, self.problem, self.discretisation.grid
         fields = [] if case.solver.coupling == "lagged" else [problem.phase, *problem.added]
-        if not self.discretisation.coupling.equilibrium.solver.tangent.linear:  # Newton's method goes on from these
+        linear = self.discretisation.coupling.equilibrium.solver.tangent.linear
+        if not linear and (fields or not problem.unknowns):  # Newton's method goes on from these
             fields += problem.mechanics.fields
         iterates = {field.name: field.by_cell().values for field in fields}
         kinds = zip(
@@ -234,11 +245,11 @@ class Stepper:
             grid, transfer.packed({kind + name: some[name] for kind, some in kinds for name in some}, grid.shape)
         )
         if not converged:
-            stray = crack_tracking.stray_points(case, grid, self.discretisation.phi)
-            return crack_tracking.refine_around(case, start, stray).balanced()
+            stray = within_step.stray_points(case, grid, self.discretisation.phi)
+            return within_step.refine_around(case, start, stray).balanced()
         toughness = problem.body.toughness * problem.body.geometry.weight(grid.centres.T)
         energy = abs(self.discretisation.quantities.bulk_energy())
-        finer = crack_tracking.refine_inaccurate(case, start, self._latest, toughness, energy)
+        finer = within_step.refine_inaccurate(case, start, self._latest, toughness, energy)
         return None if finer.grid is grid else finer.balanced()
 
     @PETSc.Log.EventDecorator("pff setup")

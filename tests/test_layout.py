@@ -18,7 +18,7 @@ LAYERS = [
     {"storage"},
     {"checks", "progress", "schedule"},
     {"plotting", "discretisation"},
-    {"result", "step", "stepping"},
+    {"result", "solved_step", "stepping"},
     {"simulation", "analysis"},
     {"cli"},
     {"__init__", "__main__"},

@@ -8,7 +8,7 @@ from ..meshes import cracks
 from ..meshes.arrays import Floats
 from ..meshes.grid import Grid
 from ..meshes.refining.refinement import Refinement
-from . import crack_tracking
+from . import within_step
 from .marking import MARKINGS
 
 
@@ -36,5 +36,5 @@ def _fit_cracks(case: Case, refinement: Refinement) -> Grid:
     if case.adapt.min_size is not None and case.crack:
         grid = refinement.grid
         broken = grid.ranks.joined(grid.points[cracks.in_cracks(case, grid, grid.points)])
-        refinement = crack_tracking.refine_around(case, refinement, broken)
+        refinement = within_step.refine_around(case, refinement, broken)
     return refinement.balanced().grid

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from ..adapt.crack_tracking import MARGIN
+from ..adapt.within_step import MARGIN
 from ..case import Case
 from ..case.case import at_level
 from ..case.schema import RefineRule

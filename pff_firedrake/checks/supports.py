@@ -18,7 +18,7 @@ from ..meshes.shapes import fan_corners, signed_volumes
 from ..physics.geometry import Axisymmetric, Geometry
 
 # The resultant of the loads, over the sum of their sizes, that is refused here. A run allows less.
-UNBALANCED = 0.05
+PLAINLY_UNBALANCED = 0.05
 SAMPLES = 20_000  # about as many points at which a load is looked at
 
 
@@ -31,7 +31,11 @@ def require_held(
     if axisymmetric:  # a ring cannot move outwards without strain
         held = [*held, (np.ones(len(grid.points), dtype=bool), np.array([1.0, 0.0]))]
     (count, piece), ranks = pieces(grid), grid.ranks
-    if count == 1 and len(free) and all(_imbalance(case, grid, parts, free, time) <= UNBALANCED for time in times):
+    if (
+        count == 1
+        and len(free)
+        and all(_imbalance(case, grid, parts, free, time) <= PLAINLY_UNBALANCED for time in times)
+    ):
         return
     for number in range(count):
         inside = np.zeros(len(grid.points), dtype=bool)

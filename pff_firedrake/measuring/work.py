@@ -29,7 +29,7 @@ class Work:
             self._initial = assembler(prestress.work(problem.body.geometry.strain(problem.mechanics.u)) * forms.dx)
 
     def shares(self, forces: Floats, time: float, others: Iterable[float]) -> dict[float, float]:
-        """This state's two terms, for each time that the other end of the step may have."""
+        """This state's half of the sum above, for each time that the other end of the step may have."""
         varies = self._coefficients.vary_in_time
         then = {other: self._at(forces, other) if varies else None for other in others}
         now = self._at(forces, time)  # last, so that the problem keeps its time

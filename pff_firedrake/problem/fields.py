@@ -30,6 +30,7 @@ class Field:
         self.function = fd.Function(space, name=name)
         self.constraints = Constraints(domain, space)
         self.value, self.slope = ufl.variable(self.function), ufl.variable(fd.grad(self.function))
+        self._kept: tuple[Floats | None, Floats] = None, np.empty(0)
 
     @cached_property
     def previous(self) -> fd.Function:
@@ -54,6 +55,11 @@ class Field:
         """The function as an array that can be refined, moved and stored with the cells."""
         return CellValues(self._reader(), self.function.ufl_element().sobolev_space == ufl.H1)
 
+    def keep(self) -> Floats:
+        """The values `by_cell`. On this mesh, `start` restores them exactly, also the bubbles that they leave out."""
+        self._kept = (values := self.by_cell().values), self.function.dat.data_ro.copy()
+        return values
+
     def start(self, previous: Floats | None, guess: Floats | None) -> None:
         """Begin a step, with those of the last step's values and of the first iterate that are given, by cell."""
         if previous is not None and self.remembered:
@@ -70,6 +76,9 @@ class Field:
         return np.zeros(len(self.constraints.free), dtype=bool), np.zeros(len(self.constraints.free))
 
     def _load(self, values: Floats, function: fd.Function) -> None:
+        if values is self._kept[0]:
+            function.dat.data_wo[:] = self._kept[1]
+            return
         self.domain.assign(function, values)
         function.dat.data.flat = self.constraints.extend(self.constraints.reduce(function.dat.data_ro.ravel()))
 

@@ -12,7 +12,7 @@ class Fluid:
     """No fluid. The other kinds derive from this."""
 
     key = ""  # in the case
-    is_given = False  # whether the pressure is a load that does not yield as the body does
+    is_given = False  # whether the pressure is a load that the case gives
     volume: Expr | None = None  # what the cracks must hold; the solver then finds the `factor`
 
     def __init__(self, domain: Domain) -> None:

@@ -7,13 +7,14 @@ from ..meshes.bridge.domain import Domain
 from ..meshes.grid import Grid
 from ..meshes.places import pinned_values
 from ..physics.geometry import Measure
+from ..physics.terms import Role
 from .body import Body
+from .built_in_terms import terms_of
 from .coefficients import Coefficients
 from .fields import ByName, MechanicalFields, PhaseField
 from .fluid import fluid_of
 from .forms import Forms
-from .model import Model, added_terms
-from .terms import terms_of
+from .user_terms import Model, added_terms
 
 MASS_DEGREE = 5  # of the quadrature for the mean rigid motion
 
@@ -39,7 +40,9 @@ class Problem:
         terms = [*terms_of(case, body, self.mechanics, phase, fluid, coefficients), *added]
         uniform = case.load.body_force is None and isinstance(fluid.profile, fd.Constant)
         self.forms = Forms(body, self.mechanics, phase, self.fields, terms, uniform)
-        self.given_loads = [term.name for term in terms if term.work is not None]  # which do not yield as the body does
+        self.given_loads = [term.name for term in terms if term.work is not None]  # forces and pressures, but no volume
+        self.unknowns = [field for field in self.added if field.update is None]  # those that have an equation
+        self.adds_forces = any(self.forms.terms_in(field.name, [Role.ADDED]) for field in self.mechanics.fields)
 
     def start(self, time: float, previous: ByName, guess: ByName, step: float = 0.0) -> None:
         """Begin a step of that length, from the fields of the last one and from those first iterates that are given."""
@@ -51,5 +54,5 @@ class Problem:
     @property
     def dofs(self) -> int:
         """As the paper counts them: all nodes, hanging and clamped ones too, and a multiplier for each vertex."""
-        solved = [*self.mechanics.fields, self.phase, self.phase, *(one for one in self.added if one.update is None)]
+        solved = [*self.mechanics.fields, self.phase, self.phase, *self.unknowns]
         return sum(field.function.function_space().dim() for field in solved)

@@ -32,10 +32,10 @@ class Coupling:
 
     def __init__(self, problem: Problem, report: Report = silent) -> None:
         self._case, self._phase, self._body, self._fluid = problem.case, problem.phase, problem.body, problem.fluid
-        self.equilibrium = Equilibrium(problem, report)
-        self.obstacle = Obstacle(problem.phase, problem.forms, problem.case.solver.petsc.phase_field)
+        self.equilibrium, solver = Equilibrium(problem, report), problem.case.solver
+        self.obstacle = Obstacle(problem.phase, problem.forms, solver.petsc.phase_field, solver.coupling == "staggered")
         self._for_given_phi: list[Subproblem] = [
-            *(UnknownSolver(problem, field) for field in problem.added if field.update is None),
+            *(UnknownSolver(problem, field) for field in problem.unknowns),
             self.equilibrium,
             *(HistoryUpdate(problem, field) for field in problem.added if field.update is not None),
         ]

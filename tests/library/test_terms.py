@@ -136,6 +136,33 @@ def test_a_scaled_toughness_and_a_degradation_set_the_strength():
     assert phi.tolist() == pytest.approx([1, 1 / 1.01], abs=2e-3)
 
 
+@slow
+@pytest.mark.parametrize("coupling", ["staggered", "lagged"])
+def test_an_unknown_sees_the_displacement_of_its_own_step_or_lagged_the_last(coupling):
+    def gauge(model):
+        model.add_residual(w := model.unknown("w"), source=w - fd.div(model.u))
+
+    pulled = {"boundary": [*HELD, {"on": "right", "traction": ["2 * t", 0]}], "load.steps": 2}
+    table = solve(bar(gauge, pulled | {"solver.coupling": coupling})).table
+    assert table.probe_end_w.tolist() == pytest.approx([1, 2] if coupling == "staggered" else [0, 1], abs=1e-8)
+
+
+@slow
+def test_an_energy_may_hold_any_first_derivative():
+    def stiffer(model):
+        model.add_energy(fd.div(model.u) ** 2 / 2 + model.u[1].dx(1) ** 2 / 2 - model.u[0].dx(0) * model.u[1].dx(1))
+
+    table = solve(bar(stiffer, {"boundary": [*HELD, {"on": "right", "traction": [3, 0]}]})).table
+    assert table.probe_end_u_x[0] == pytest.approx(1)
+
+
+@slow
+def test_a_clamped_incompressible_body_cannot_swell():
+    clamped = {"formulation": "mixed", "material.nu": 0.5, "boundary": [{"displacement": [0, 0]}]}
+    with pytest.raises(SolveError, match="added strains change the volume"):
+        solve(bar(lambda model: model.add_strain(0.01 * model.t), clamped))
+
+
 def returns(model):
     return model.phi
 

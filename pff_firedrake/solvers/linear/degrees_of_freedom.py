@@ -12,7 +12,7 @@ from ...problem import Body, MechanicalFields
 
 
 class DegreesOfFreedom:
-    """Converts vectors of the mechanical fields, of which u comes first. `scales` has the unit of each, per length."""
+    """Converts vectors of the mechanical fields, of which u comes first. Over its `scales`, each is a length."""
 
     def __init__(self, mechanics: MechanicalFields, body: Body) -> None:
         grid, ranks = mechanics.domain.grid, mechanics.domain.grid.ranks

@@ -13,6 +13,7 @@ from .degrees_of_freedom import DegreesOfFreedom
 from .tangent import Tangent
 
 LEAK = 1e-3  # the change of volume that passes as an error of interpolation, relative to displacement times size
+NO_STRAIN = 1e-12  # a mean swelling that is only rounding
 NO_FORCE, NO_COMPLIANCE = 1e-10, 1e-20  # what counts as zero, relative to the norm of the divergence's matrix
 
 
@@ -23,7 +24,7 @@ class PressureNullSpace:
         self, mechanics: MechanicalFields, body: Body, forms: Forms, dofs: DegreesOfFreedom, tangent: Tangent
     ) -> None:
         self._mechanics, self._forms, self._dofs, self._tangent = mechanics, forms, dofs, tangent
-        self._prestressed = body.prestress is not None
+        self._prestressed, self._prestrained = body.prestress is not None, body.prestrained
         self._geometry, self._grid = body.geometry, mechanics.domain.grid
         self._possible, self._closed = mechanics.p is not None and not self._grid.ranks.any(body.compliance), False
         if self._possible:
@@ -73,8 +74,13 @@ class PressureNullSpace:
     def _require_small(self, change: float) -> None:
         grid = self._grid
         moved = grid.ranks.largest(abs(self._mechanics.supports.values()))
-        if abs(change) > LEAK * moved * self._geometry.weight(grid.box[1]) * grid.extent ** (grid.dimension - 1) > 0:
+        allowed = (
+            LEAK * moved * grid.extent ** (grid.dimension - 1)
+            + self._prestrained * NO_STRAIN * grid.extent**grid.dimension
+        )
+        if abs(change) > allowed * self._geometry.weight(grid.box[1]) > 0:
             raise NoEquilibrium(
-                "the prescribed displacements change the volume of a body that is incompressible and held all round. "
+                f"the prescribed displacements{' or added strains' * self._prestrained} change the volume of a body that "
+                "is incompressible and held all round. "
                 "Leave a part of the boundary free, or make a region compressible."
             )

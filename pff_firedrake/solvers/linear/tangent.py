@@ -15,7 +15,6 @@ from firedrake.petsc import PETSc
 from ...meshes.arrays import Floats, Ints, Mask
 from ...meshes.bridge.assembly import depends_on
 from ...meshes.bridge.constraints import Constraints, ReducedMatrix
-from ...physics.terms import Role
 from ...problem import Problem
 from .degrees_of_freedom import DegreesOfFreedom
 
@@ -76,7 +75,8 @@ class MatrixBlock:
 class Stiffness(MatrixBlock):
     """The displacement's block. The rows and columns of `fixed` unknowns are empty but for `diagonal`.
 
-    If it is `lean`, only what those held is kept beside it, and not a second copy. It then cannot `add`.
+    If it is `lean`, there is no second matrix without the supports, but only a copy of the entries that they have
+    emptied. It then cannot `add`.
     """
 
     def __init__(self, form: ufl.Form, dofs: Constraints, fixed: Mask, diagonal: float, lean: bool) -> None:
@@ -134,10 +134,11 @@ class Tangent:
         def depend(functions: list[fd.Function]) -> bool:
             return any(depends_on(form, function) for row in self.forms for form in row for function in functions)
 
-        added = any(problem.forms.terms_in(field.name, [Role.ADDED]) for field in mechanics.fields)
-        self.symmetric = problem.body.formulation.symmetric and not added
+        self.symmetric = problem.body.formulation.symmetric and not problem.adds_forces
         self.linear = not depend(mechanics.functions)
-        self.volatile = added or depend([one for field in problem.added for one in (field.function, field.previous)])
+        self.volatile = problem.adds_forces or depend(
+            [one for field in problem.added for one in (field.function, field.previous)]
+        )
         fixed, constraints = mechanics.supports.fixed, mechanics.constraints
         sides = [PETSc.Vec().createWithArray((~fixed).astype(float), comm=dofs.comm), *[None] * len(constraints)]
         self.blocks: list[list[MatrixBlock]] = [

@@ -12,12 +12,12 @@ from ...meshes.arrays import Floats
 from ...meshes.bridge.assembly import assembler
 from ...meshes.bridge.constraints import ReducedMatrix
 from ...problem import Problem
-from ...problem.model import AddedField
+from ...problem.user_terms import AddedField
 from .. import failures, presets
 from ..linear.tangent import hold
 from ..options import OptionTable
 
-ENOUGH = 1e-9  # of the largest residual that a solve on this mesh has started from
+ENOUGH = 1e-9  # of the largest residual that a solve of this step has started from
 
 
 class _Subproblem:
@@ -62,6 +62,7 @@ class UnknownSolver(_Subproblem):
         super().__init__(problem, field, residual)
         self._residual, self._comm, self._largest = assembler(residual), problem.domain.comm, 0.0
         self._jacobian = ReducedMatrix(fd.derivative(residual, field.function), field.constraints, field.constraints)
+        self._time, self._solved_at = problem.coefficients.time, np.nan
         self._bounded = any(limit is not None for limit in field.limits)
 
     def _solution(self, start: Floats) -> Floats:
@@ -77,9 +78,12 @@ class UnknownSolver(_Subproblem):
             hold(self._jacobian.reduced, fixed, 1.0)
 
         residual(None, x, first := x.duplicate())
-        self._largest = max(self._largest, size := first.norm())
-        if not np.isfinite(size):
+        if not np.isfinite(size := first.norm()):
             return np.full(len(start), np.nan)
+        self._largest, self._solved_at = (
+            max(self._largest * (self._solved_at == float(self._time)), size),
+            float(self._time),
+        )
         if size > ENOUGH * self._largest:
             jacobian()
             self._run(x, residual, jacobian, [np.where(fixed, prescribed, bound) for bound in bounds])

@@ -37,7 +37,7 @@ class Equilibrium:
         self._mechanics, self._phase, self._fluid = mechanics, problem.phase, problem.fluid
         self._ranks, self._report, self._ramp = problem.domain.grid.ranks, report, problem.coefficients.ramp
         self._anywhere, self._given_loads = self._ranks.any, problem.given_loads
-        self._extended = any(forms.terms_in(field.name, [Role.ADDED]) for field in mechanics.fields)
+        self._extended, self._watched = problem.adds_forces, bool(problem.unknowns)
         self._loads = forms.terms_in("u", set(Role) - {Role.STORED})
         self._affine = body.prestrained or self._extended  # whether there are internal forces where u is zero
         self.solver = solver = LinearSolver(problem)
@@ -54,12 +54,12 @@ class Equilibrium:
     def solve(self, slack: float = 0.0) -> float:
         """Set u and p, and under a given volume the crack's pressure, for the current φ and time.
 
-        It may be left with the relative error or residual `slack`. It follows from the other fields, so the change
-        that it returns is 0.
+        It may be left with the relative error or residual `slack`. Returns the relative change of u if a
+        user's unknown has been solved for the old one, and else 0.
         """
         fields, volume, forces, dofs = self._mechanics.functions, self._fluid.volume, self.forces, self._dofs
         self._phase.strained.dat.data_wo[:] = self._phase.phi.dat.data_ro
-        assign(fields, self._x)
+        assign(fields, before := self._x)
         dofs.null_space.weigh()
         cracks, walls, dead = forces.on_cracks(), forces.on_walls(), forces.dead()
         supports, initial = self._mechanics.supports.values(), dofs.zeros()
@@ -88,7 +88,7 @@ class Equilibrium:
             self._require_balance(cracks, walls + dead - forces.added())
         if self._anywhere(self._x):
             self.solver.warn_of_unused_options()
-        return 0.0
+        return dofs.norm(self._x - before) / (max(dofs.norm(self._x), dofs.norm(before)) or 1) if self._watched else 0.0
 
     def restart(self, pressure: float) -> None:
         """Go on from the values that u and p have been given, and from that pressure in the cracks."""
@@ -98,6 +98,8 @@ class Equilibrium:
         """Set `fields` to the tangent's response to the forces and a given pressure, and return their work on it."""
         if not self._anywhere(self._given):
             return 0.0
+        if self._finite:  # the tangent of Newton's last step is damped, if there was a step
+            self._tangent.assemble()
         response = self._background if self._responds else self.solver.solve(0 * self._given, self._given, ROUGHLY)
         assign(fields, response)
         return self._dofs.dot(self._given, response)
@@ -113,8 +115,13 @@ class Equilibrium:
 
     def _require_balance(self, cracks: Floats, others: Floats) -> None:
         """Refuse loads that would accelerate the body along a motion that no support stops."""
-        allowed = self._ranks.sum(UNBALANCED_IN_CRACKS * abs(cracks).sum() + UNBALANCED * abs(others).sum())
-        if np.linalg.norm(self._dofs.null_space.resultant(self.support_forces())) > allowed > 0:
+        null_space, (in_cracks, in_others) = (
+            self._dofs.null_space,
+            self._ranks.sum(abs(np.array([cracks, others])).sum(axis=1)),
+        )
+        on_faces = null_space.resultant(self._mechanics.constraints[0].restrict(self._dofs.parts(cracks)[0]))
+        allowed = UNBALANCED * (in_cracks + in_others) + min(np.linalg.norm(on_faces), UNBALANCED_IN_CRACKS * in_cracks)
+        if np.linalg.norm(null_space.resultant(self.support_forces())) > allowed > 0:
             loads = " and ".join(dict.fromkeys(term.name for term in self._loads))
             raise NoEquilibrium(
                 f"the body is free to move or rotate, and the forces of {loads} do not balance"

@@ -32,7 +32,7 @@ class Unbounded(Diverged):
 
 
 class Damping:
-    """The stiffness, relative to μ, that is added to the tangent. It is kept from one solve to the next."""
+    """The `least` stiffness, relative to μ, that is added to the tangent. It is kept from one solve to the next."""
 
     def __init__(self) -> None:
         self.least = 0.0
@@ -97,7 +97,7 @@ class Descent(Newton):
         self._best = min(self._best, self._unbalanced)
 
         def power(balance: Balance) -> float:
-            """Of the loads along the step, and of the cracks' pressure on what they hold too much."""
+            """The loads' work along the step, plus the pressure's step times the excess of volume."""
             excess = 0.0 if balance.volume is None else balance.volume.excess
             return dofs.dot(balance.internal - balance.imbalance, step.x) + step.pressure * excess
 

@@ -15,7 +15,7 @@ ROUNDING = 1e-14  # of the forces that the stiffest material would need for the 
 SAME = 1e-15  # states that differ by this share are one, but for rounding
 STEP_TOLERANCE = 1e-5  # of the linear solve in each step
 PROGRESS = 0.2  # while φ moves, Newton's method need only leave this share of the residual that its move has made
-MOST_DAMPING = 0.1
+LARGEST_KAPPA = 0.1  # that the tangent is given
 
 Report = Callable[[str], None]  # gets a few words on how far a solve has come
 
@@ -46,7 +46,7 @@ class Balance(NamedTuple):
     imbalance: Floats  # all forces less the loads
     scale: float  # the size of both
     volume: Volume | None
-    given: Floats  # the loads that do not yield as the body does
+    given: Floats  # the forces and pressures that the case gives
 
 
 class Diverged(SolveError):
@@ -175,7 +175,7 @@ class Newton:
         self._stiff = dofs.stiffness * dofs.norm(state.x)
         forces = self._residual[:-1]
         self._unbalanced = np.sqrt(dofs.dot(forces, forces))
-        self._damping = min(self._unbalanced / (self._stiff or np.inf), MOST_DAMPING)
+        self._damping = min(self._unbalanced / (self._stiff or np.inf), LARGEST_KAPPA)
         return self._residual
 
     def _packed(self, values: Floats, last: float) -> Floats:

@@ -30,10 +30,11 @@ WEAK = 1e-4  # of the violation; a bound that pushes less is lifted for the firs
 class Obstacle:
     """The subproblem for φ. Its arrays hold this rank's values at the free nodes.
 
-    A linear problem is assembled once per solve. The `hessian` of the last solve includes the proximal term, if any.
+    A linear problem is assembled once per solve. If it is `iterated` to convergence, it may get a proximal term, which
+    the `hessian` of the last solve then includes.
     """
 
-    def __init__(self, phase: PhaseField, forms: Forms, options: presets.Options) -> None:
+    def __init__(self, phase: PhaseField, forms: Forms, options: presets.Options, iterated: bool = False) -> None:
         self._phase, self._forms, self._ranks = phase, forms, phase.domain.grid.ranks
         self._constraints = constraints = phase.constraints
         residual = forms.residual("phi")
@@ -41,7 +42,7 @@ class Obstacle:
         self._linear = not depends_on(hessian, phase.phi)
         self._residual = assembler(residual)
         self.hessian = ReducedMatrix(hessian, constraints, constraints)
-        weights = forms.proximal_weights()
+        weights = forms.proximal_weights() if iterated else None
         self._proximal_weights = None if weights is None else assembler(weights)
         self._x = PETSc.Vec().createMPI((len(constraints.free), None), comm=phase.domain.comm)
         self._f, self._lower, self._upper, self._work, self._proximal = (self._x.duplicate() for _ in range(5))

@@ -14,7 +14,6 @@ from ..case import Case
 from ..case.values import Place, as_place
 from ..errors import CaseError
 from ..formulations.compatibility import require_added_strain
-from ..meshes import shapes
 from ..meshes.arrays import Floats, Mask
 from ..meshes.bridge.domain import Domain
 from ..meshes.places import BoundaryPart, find_part
@@ -35,7 +34,7 @@ class AddedField(Field):
         self.previous = fd.Function(space, name=f"previous {name}")
         self.update: Expr = None  # of a history: its new value
         self.limits: tuple[Expr, Expr] = None, None  # of an unknown, and so are its Dirichlet conditions
-        self.conditions: list[tuple[shapes.Parts, Expr]] = []
+        self.conditions: list[tuple[Mask, Expr]] = []
 
     def start(self, previous: Floats | None, guess: Floats | None) -> None:
         if previous is None:
@@ -52,9 +51,8 @@ class AddedField(Field):
         return lower, upper
 
     def dirichlet(self) -> tuple[Mask, Floats]:
-        (fixed, values), space = super().dirichlet(), self.function.function_space()
-        for closure, value in self.conditions:
-            on = np.isin(self.constraints.free // space.block_size, self.domain.nodes_on(space, closure))
+        fixed, values = super().dirichlet()
+        for on, value in self.conditions:
             fixed, values = fixed | on, np.where(on, self._at_nodes(value), values)
         return fixed, values
 
@@ -143,8 +141,11 @@ class Model:
             value: A number, a list or UFL.
             on: A group, a condition or a point, as for `boundary.on`.
         """
-        condition = self._part(on).closure, self._ufl(value, "the value", field.ufl_shape)
-        self._unknown(field).conditions.append(condition)
+        unknown, space = self._unknown(field), field.function_space()
+        nodes = np.isin(
+            unknown.constraints.free // space.block_size, self._domain.nodes_on(space, self._part(on).closure)
+        )
+        unknown.conditions.append((nodes, self._ufl(value, "the value", field.ufl_shape)))
 
     def bound(self, field: fd.Function, lower: Expr = None, upper: Expr = None) -> None:
         """Keep an `unknown` within bounds at its nodes. Its equation then holds only between them.
@@ -248,7 +249,7 @@ class Model:
             }
         size = self._body.geometry.gradient(self.u).ufl_shape[0]
         by_name = {field.name: residual for field, residual in residuals.items()}
-        if "u" in by_name and by_name["u"].flux is not None and size > len(self.u):  # the source has the hoop's share
+        if "u" in by_name and by_name["u"].flux is not None and size > len(self.u):  # the flux has no hoop component
             by_name["u"] = by_name["u"]._replace(flux=with_third(by_name["u"].flux, 0))
         self._terms.append(Term(self._owner, by_name, Role.ADDED, facets=facets))
 
@@ -285,10 +286,15 @@ class Model:
         return value
 
     def _in_variables(self, value: Expr) -> Expr:
-        """With each field and its gradient as the variables that the solvers differentiate by."""
+        """With each field and its gradient as the variables that the solvers differentiate by.
+
+        Derivatives are worked out first, so that a divergence or a curl is in terms of that gradient too.
+        """
         fields = (*self._built_in, *self._fields)
         variables = {field.function: field.value for field in fields}
-        return ufl.replace(value, variables | {fd.grad(field.function): field.slope for field in fields})
+        return ufl.replace(
+            expand_derivatives(value), variables | {fd.grad(field.function): field.slope for field in fields}
+        )
 
 
 def added_terms(model: Model, coefficients: Coefficients) -> tuple[list[AddedField], list[Term]]:
