@@ -14,9 +14,9 @@ from ..physics.geometry import Measure
 class NullSpace:
     """Picks the displacement whose mean, over the unbroken material, has no part along the free motions.
 
-    With the motions R and the weights W = ∫g(φ) R·v, scaled so that WᵀR = I, the solvers see Qᵀ K Q, where Q = I − R Wᵀ.
-    So what the loads lack to balance is spread over the body like an inertial force, and no node bears it. One value
-    for each motion is `pinned`, which makes the matrix regular and changes no solution.
+    With the motions R and the weights W = ∫g(φ) R·v, scaled so that WᵀR = I, the solvers see Qᵀ K Q, where
+    Q = I − R Wᵀ. So what the loads lack to balance is spread over the body like an inertial force, and no node bears
+    it. One value for each motion is `pinned`, which makes the matrix regular and changes no solution.
 
     Each row of `free` combines the `rigid_motions` into one of those. Arrays hold this rank's values at the free nodes.
     """

@@ -80,7 +80,7 @@ class PressureNullSpace:
         )
         if abs(change) > allowed * self._geometry.weight(grid.box[1]) > 0:
             raise NoEquilibrium(
-                f"the prescribed displacements{' or added strains' * self._prestrained} change the volume of a body that "
-                "is incompressible and held all round. "
+                f"the prescribed displacements{' or added strains' * self._prestrained} change the volume of a body "
+                "that is incompressible and held all round. "
                 "Leave a part of the boundary free, or make a region compressible."
             )
