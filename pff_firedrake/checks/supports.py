@@ -31,11 +31,8 @@ def require_held(
     if axisymmetric:  # a ring cannot move outwards without strain
         held = [*held, (np.ones(len(grid.points), dtype=bool), np.array([1.0, 0.0]))]
     (count, piece), ranks = pieces(grid), grid.ranks
-    if (
-        count == 1
-        and len(free)
-        and all(_imbalance(case, grid, parts, free, time) <= PLAINLY_UNBALANCED for time in times)
-    ):
+    balanced = (_imbalance(case, grid, parts, free, time) <= PLAINLY_UNBALANCED for time in times)
+    if count == 1 and len(free) and (case.term or all(balanced)):  # only the run knows the forces of a user's term
         return
     for number in range(count):
         inside = np.zeros(len(grid.points), dtype=bool)

@@ -12,7 +12,7 @@ from ..formulations.base import Spaces
 from ..meshes.arrays import CellValues, Floats, Mask
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import Domain
-from ..physics.geometry import Expr, Measure
+from ..physics.geometry import Expr
 from .coefficients import Coefficients
 from .supports import Supports
 
@@ -113,13 +113,11 @@ class PhaseField(Field):
 
 
 class Displacement(Field):
-    """u, with its `supports`. `mass` weighs the body, for the mean of a rigid motion that those leave free."""
+    """u, with its `supports`."""
 
-    def __init__(
-        self, case: Case, domain: Domain, coefficients: Coefficients, space: fd.FunctionSpace, mass: Measure
-    ) -> None:
+    def __init__(self, case: Case, domain: Domain, coefficients: Coefficients, space: fd.FunctionSpace) -> None:
         super().__init__("u", domain, space)
-        self.supports = Supports(case, domain, coefficients, space, self.constraints, mass)
+        self.supports = Supports(case, domain, coefficients, space, self.constraints)
 
     def dirichlet(self) -> tuple[Mask, Floats]:
         return self.supports.fixed, self.supports.values()
@@ -128,8 +126,8 @@ class Displacement(Field):
 class MechanicalFields:
     """The fields that the equilibrium equations solve for together: u, and p if the formulation has one."""
 
-    def __init__(self, case: Case, domain: Domain, coefficients: Coefficients, spaces: Spaces, mass: Measure) -> None:
-        displacement = Displacement(case, domain, coefficients, spaces[0], mass)
+    def __init__(self, case: Case, domain: Domain, coefficients: Coefficients, spaces: Spaces) -> None:
+        displacement = Displacement(case, domain, coefficients, spaces[0])
         self.fields = [displacement, *([] if spaces[1] is None else [Field("p", domain, spaces[1])])]
         self.functions = [field.function for field in self.fields]
         self.constraints = [field.constraints for field in self.fields]

@@ -4,12 +4,14 @@ from collections.abc import Collection
 
 import firedrake as fd
 import ufl
+from ufl.algorithms import expand_derivatives
 
 from ..physics.geometry import Expr, Measure
 from ..physics.loads import crack_volume
 from ..physics.terms import Residual, Role, Term
 from .body import Body
 from .fields import Field, MechanicalFields, PhaseField
+from .null_space import Spring
 
 LOAD_DEGREE = 7  # of the quadrature for loads that vary in space
 HALF_DAMPED = 1e-3  # the damping at which the tangent gets half of what a stress may take from it
@@ -98,6 +100,13 @@ class Forms:
         if finite:
             blocks[0][0] += self._damping_stiffness()
         return blocks
+
+    def springs(self) -> list[Spring]:
+        """Those of the users' forces that depend on u itself, and so may hold the body as a support does."""
+        u, terms = self._fields["u"].value, self.terms_in("u", [Role.ADDED])
+        forces = [(term, source) for term in terms if (source := term.residuals["u"].source) is not None]
+        found = [(expand_derivatives(ufl.diff(source, u)), self.measure(term)) for term, source in forces]
+        return [spring for spring in found if not isinstance(spring[0], ufl.constantvalue.Zero)]
 
     def stored_energy(self) -> Expr:
         """The density of `bulk_energy`."""

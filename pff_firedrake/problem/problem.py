@@ -28,9 +28,7 @@ class Problem:
         self.coefficients = coefficients = Coefficients(domain)
         self.body = body = Body(case, domain, coefficients)
         self.phase = phase = PhaseField(domain, pinned_values(case, grid))
-        weight = body.geometry.weight(fd.SpatialCoordinate(domain.mesh)) * body.solid.degradation(phase.phi)
-        mass = Measure(fd.dx(domain.mesh, degree=MASS_DEGREE), weight)
-        self.mechanics = MechanicalFields(case, domain, coefficients, body.formulation.spaces(domain.mesh), mass)
+        self.mechanics = MechanicalFields(case, domain, coefficients, body.formulation.spaces(domain.mesh))
         body.deform(self.mechanics.u)
         self.fluid = fluid = fluid_of(case, domain, coefficients)
 
@@ -43,6 +41,14 @@ class Problem:
         self.given_loads = [term.name for term in terms if term.work is not None]  # forces and pressures, but no volume
         self.unknowns = [field for field in self.added if field.update is None]  # those that have an equation
         self.adds_forces = any(self.forms.terms_in(field.name, [Role.ADDED]) for field in self.mechanics.fields)
+
+        if springs := self.forms.springs():  # they are tried on the intact body at rest, in a step from t = 0 to 1
+            for coefficient in (phase.phi, coefficients.time, coefficients.step):
+                coefficient.assign(1)
+            for field in self.added:
+                field.start(None, None)
+        weight = body.geometry.weight(fd.SpatialCoordinate(domain.mesh)) * body.solid.degradation(phase.phi)
+        self.mechanics.supports.pin(Measure(fd.dx(domain.mesh, degree=MASS_DEGREE), weight), springs)
 
     def start(self, time: float, previous: ByName, guess: ByName, step: float = 0.0) -> None:
         """Begin a step of that length, from the fields of the last one and from those first iterates that are given."""

@@ -17,7 +17,7 @@ from ..meshes.grid import Grid
 from ..meshes.places import find_part
 from ..physics.geometry import Expr, Measure
 from .coefficients import Coefficients
-from .null_space import NullSpace
+from .null_space import NullSpace, Spring
 
 TRACE = 1e-4  # of all support forces
 
@@ -44,20 +44,14 @@ class Supports:
     """Works on this rank's displacement values at the free nodes. Where boundaries meet, the later one wins.
 
     It turns the `constraints` at the nodes of an inclined roller, so that there too it fixes single values.
-    `fixed` marks those values, and the pins of the `null_space`, for which `mass` weighs the body.
+    `fixed` marks those values, and after `pin` also the pins of the `null_space`.
     """
 
     def __init__(
-        self,
-        case: Case,
-        domain: Domain,
-        coefficients: Coefficients,
-        space: fd.FunctionSpace,
-        constraints: Constraints,
-        mass: Measure,
+        self, case: Case, domain: Domain, coefficients: Coefficients, space: fd.FunctionSpace, constraints: Constraints
     ) -> None:
         grid, dimension = domain.grid, space.block_size
-        self._space, self._ranks = space, grid.ranks
+        self._domain, self._space, self._constraints, self._ranks = domain, space, constraints, grid.ranks
         self._nodes = constraints.free[::dimension] // dimension
         self._conditions = list(_conditions(case, grid, coefficients))
         self.held_facets = np.zeros((dimension, len(grid.cells), len(grid.shape.facets)), dtype=bool)  # by axis
@@ -87,8 +81,11 @@ class Supports:
         self._points = np.zeros((len(self._nodes), dimension))  # of the nodes that are held
         self._points[held] = domain.node_points(space, self._nodes[held])
         supports = [(self._points[under[:, k]], condition.direction) for k, condition in enumerate(self._conditions)]
-        free = free_motions(grid, supports, case.geometry == "axisymmetric")
-        self.null_space = NullSpace(domain, space, constraints, free, mass)
+        self._free = free_motions(grid, supports, case.geometry == "axisymmetric")
+
+    def pin(self, mass: Measure, springs: list[Spring]) -> None:
+        """Pin the rigid motions that neither the supports nor the `springs` stop. `mass` weighs the body."""
+        self.null_space = NullSpace(self._domain, self._space, self._constraints, self._free, mass, springs)
         self.fixed |= self.null_space.pinned
 
     def values(self) -> Floats:

@@ -73,6 +73,21 @@ def test_a_spring_on_the_boundary_shares_a_load_with_the_bar(changes):
 
 
 @slow
+@pytest.mark.parametrize("changes", [{}, {"formulation": "mixed", "material.model": "neo-hookean"}])
+def test_a_foundation_holds_a_body_that_has_no_support(changes):
+    """It stops the motion in x and the rotation, and leaves the one in y free."""
+
+    def foundation(model):
+        model.add_energy(4 / 2 * model.u[0] ** 2, on="left")
+
+    pulled = changes | {"boundary": [{"on": "right", "traction": [1e-4, 0]}]}
+    last = solve(bar(foundation, pulled)).table.iloc[-1]
+    assert [last.probe_end_u_x, last.probe_end_u_y] == pytest.approx([1e-4 / 4 + 1e-4 / 2, 0], abs=1e-8)
+    with pytest.raises(SolveError, match="do not balance"):
+        solve(bar(foundation, pulled | {"boundary": [{"on": "right", "traction": [0, 1e-4]}]}))
+
+
+@slow
 def test_a_viscous_stress_creeps_and_resumes(tmp_path):
     """Kelvin and Voigt's solid, with a time of 1: each step of 0.5 leaves two thirds of the way."""
 
