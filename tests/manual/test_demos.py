@@ -10,7 +10,7 @@ from helpers import ROOT
 
 SLOW = ("growing_crack", "robustness_in_growth", "inclined_disc", "small_and_finite_strain")
 SLOW += ("adapted_mesh", "stability_constants", "estimator_reliability", "pressure_robustness", "locking")
-SLOW += ("stepping", "firedrake_solver")
+SLOW += ("stepping", "firedrake_solver", "quenched_slab", "fatigue")
 
 
 def stepping(table, stored, **rest):
@@ -22,6 +22,21 @@ def stepping(table, stored, **rest):
 def firedrake_solver(first_distance, distances, **rest):
     assert first_distance > 1e-2
     assert max(distances.values()) < 1e-6
+
+
+def quenched_slab(mild, error, result, shallow, deep, **rest):
+    assert mild.fields["phi"].dat.data_ro.min() == pytest.approx(1)
+    assert error < 0.04  # of first order, since the strain of u is constant in a cell and the thermal one is not
+    assert result.table.cells.iloc[-1] > 2 * result.table.cells.iloc[0]
+    assert len(shallow) == 10
+    assert np.diff(shallow) == pytest.approx(np.diff(shallow).mean(), rel=0.15)
+    long = abs(shallow[:, None] - deep).min(axis=1) < 1
+    assert long.sum() == (~long).sum() == len(deep)
+    assert (long[1:] != long[:-1]).all()
+
+
+def fatigue(cycles, **rest):
+    assert cycles.computed.tolist() == np.ceil(cycles.exact).tolist() == [7, 16, 35, 69]
 
 
 def first_crack(limit, sneddon, **rest):
