@@ -247,7 +247,7 @@ class Stepper:
         if not converged:
             stray = within_step.stray_points(case, grid, self.discretisation.phi)
             return within_step.refine_around(case, start, stray).balanced()
-        toughness = problem.body.toughness * problem.body.geometry.weight(grid.centres.T)
+        toughness = problem.body.toughness() * problem.body.geometry.weight(grid.centres.T)
         energy = abs(self.discretisation.quantities.bulk_energy())
         finer = within_step.refine_inaccurate(case, start, self._latest, toughness, energy)
         return None if finer.grid is grid else finer.balanced()

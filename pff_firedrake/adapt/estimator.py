@@ -50,7 +50,7 @@ class Estimator:
         squared_residual, gap_moments, masses = np.moveaxis(domain.corner_values(self._integrate()), 2, 0)
         side_force = -sides.jump(flux) * (self._side_weights > 0)[:, None]
 
-        toughness = body.toughness
+        toughness = body.toughness()
         state = contact.classify(
             self._grid,
             patches,

@@ -1,12 +1,16 @@
 """The material of the body on one mesh, its strain, and the stress that is reported."""
 
+from dataclasses import replace
+
 import firedrake as fd
 import ufl
 
 from ..case import Case
+from ..errors import SolveError
 from ..formulations.compatibility import require_compatible, takes_any_strain
 from ..formulations.material_regions import Materials
 from ..formulations.selection import crack_model_of, formulation_of, solid_of
+from ..meshes.arrays import Floats
 from ..meshes.bridge.domain import Domain
 from ..physics.cracks import CrackEnergy
 from ..physics.geometry import Expr, in_mesh, with_third
@@ -18,7 +22,7 @@ from .coefficients import Coefficients
 class Body:
     """The material on one mesh.
 
-    `solid`, `crack` and `formulation` make UFL. `mu`, `compliance` and `toughness` are arrays by cell.
+    `solid`, `crack` and `formulation` make UFL. `mu` and `compliance` are arrays by cell.
     """
 
     def __init__(self, case: Case, domain: Domain, coefficients: Coefficients) -> None:
@@ -30,11 +34,12 @@ class Body:
         self.solid = solid_of(case, grid, materials, model.intact, domain.cell_field, fd.Constant)
         self.geometry = self.solid.geometry
         self.mu, self.compliance = domain.cell_values(self.solid.mu), domain.cell_values(self.solid.compliance)
-        self.toughness = materials.toughness()
-        self.crack = CrackEnergy(model, domain.cell_field(self.toughness), fd.Constant(case.phase_field.length))
+        self._toughness, self._scaled_by = materials.toughness(), list[str]()
+        self.crack = CrackEnergy(model, domain.cell_field(self._toughness), fd.Constant(case.phase_field.length))
         self.formulation = formulation_of(case, self.solid)
         self.prestress: Prestress | None = None
         self.prestrained = False  # whether it has a strain where u is zero
+        self.swelling: Expr = 0  # the part of div u that causes no stress, from users' terms
 
     def deform(self, u: Expr) -> None:
         """Set the `strain`: that of the displacement u, and the one that causes the initial stress."""
@@ -49,6 +54,23 @@ class Body:
         if not self.is_sheet and self.strain.ufl_shape == (2, 2):
             self.strain = with_third(self.strain, 0)
         self.strain, self.prestrained = self.strain + in_mesh(strain, self.strain.ufl_shape[0]), True
+
+    def scale_toughness(self, factor: Expr, owner: str) -> None:
+        """Multiply G_c by a `factor` from the user's term `owner`."""
+        self.crack = replace(self.crack, toughness=self.crack.toughness * factor)
+        self._scaled_by.append(owner)
+
+    def toughness(self) -> Floats:
+        """G_c by cell, for the current fields."""
+        if not self._scaled_by:
+            return self._toughness
+        values = self.domain.cell_values(fd.Function(self.domain.cell_space).interpolate(self.crack.toughness))
+        if self.domain.grid.ranks.any(~(values > 0)):
+            raise SolveError(
+                f"{' and '.join(self._scaled_by)}: the factor for the toughness is no longer positive. "
+                "Give it a floor, with max_value."
+            )
+        return values
 
     def initial_energy(self, phi: Expr) -> Expr:
         """The density from which the elastic energy is counted."""

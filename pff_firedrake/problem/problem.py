@@ -42,9 +42,10 @@ class Problem:
         self.unknowns = [field for field in self.added if field.update is None]  # those that have an equation
         self.adds_forces = any(self.forms.terms_in(field.name, [Role.ADDED]) for field in self.mechanics.fields)
 
-        if springs := self.forms.springs():  # they are tried on the intact body at rest, in a step from t = 0 to 1
-            for coefficient in (phase.phi, coefficients.time, coefficients.step):
-                coefficient.assign(1)
+        if springs := self.forms.springs():  # they are tried on the intact body at rest
+            phase.phi.assign(1)
+            coefficients.set_time(case.load.schedule()[-1])
+            coefficients.step.assign(1)
             for field in self.added:
                 field.start(None, None)
         weight = body.geometry.weight(fd.SpatialCoordinate(domain.mesh)) * body.solid.degradation(phase.phi)

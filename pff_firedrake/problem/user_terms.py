@@ -2,7 +2,6 @@
 
 import traceback
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
@@ -17,7 +16,7 @@ from ..formulations.compatibility import require_added_strain
 from ..meshes.arrays import Floats, Mask
 from ..meshes.bridge.domain import Domain
 from ..meshes.places import BoundaryPart, find_part
-from ..physics.geometry import Expr, with_third
+from ..physics.geometry import Expr, in_mesh, with_third
 from ..physics.loads import only_where
 from ..physics.terms import TERMS, Residual, Role, Term
 from .body import Body
@@ -204,12 +203,13 @@ class Model:
             raise CaseError(f"{self._read_strain} has read the strain before this adds to it. Add the strain first.")
         isotropic = not getattr(strain, "ufl_shape", np.shape(strain))
         strain = self._ufl(strain, "the strain", () if isotropic else (3, 3))
-        self._body.add_strain(-strain * fd.Identity(3) if isotropic else -strain)
+        strain = strain * fd.Identity(3) if isotropic else strain
+        self._body.add_strain(-strain)
+        self._body.swelling += fd.tr(in_mesh(strain, self._body.geometry.gradient(self.u).ufl_shape[0]))
 
     def scale_toughness(self, factor: Expr) -> None:
         """Multiply G_c by `factor`, which is positive scalar UFL, such as a function of a `history`."""
-        crack = self._body.crack
-        self._body.crack = replace(crack, toughness=crack.toughness * self._ufl(factor, "the factor", ()))
+        self._body.scale_toughness(self._ufl(factor, "the factor", ()), self._owner)
 
     def _add_field(self, name: str, family: str, degree: int, initial: Expr) -> AddedField:
         if not (isinstance(name, str) and name.isidentifier()) or name in (

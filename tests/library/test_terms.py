@@ -219,6 +219,7 @@ def test_a_mistake_names_the_term(term, message):
         (lambda model: model.add_residual(model.phi, source=fd.ln(model.x[0] - 0.5)), "for phi is NaN"),
         (lambda model: model.add_residual(T := model.unknown("T"), source=1 / T), "'T' is NaN"),
         (lambda model: model.add_residual(T := model.unknown("T"), source=1, flux=fd.grad(T)), "did not converge"),
+        (lambda model: model.scale_toughness(model.x[0] - 0.1), "no longer positive"),
     ],
 )
 def test_a_failure_names_the_term(term, message):

@@ -68,7 +68,7 @@ class Runaway:
             growth = crack_energy() - first_energy
             width = 2 * float(body.crack.length)
             least = width ** (body.domain.grid.dimension - 1) * body.geometry.weight([width / (2 * math.pi)])
-            if least * body.domain.grid.ranks.least(body.toughness) < growth < work - first_work:
+            if least * body.domain.grid.ranks.least(body.toughness()) < growth < work - first_work:
                 raise NoEquilibrium(
                     "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
                     'Prescribe the injected volume instead, as in load.volume = "0.1 * t".'

@@ -27,7 +27,8 @@ class Plausibility:
         self._closes = body.solid.closes
         phi = phase.previous if problem.case.solver.coupling == "lagged" else phase.phi
         # The crack's pressure compresses its faces.
-        squeezed = body.geometry.dilatation(problem.mechanics.u) + abs(problem.fluid.pressure) / body.solid.mu
+        dilatation = body.geometry.dilatation(problem.mechanics.u) - body.swelling
+        squeezed = dilatation + abs(problem.fluid.pressure) / body.solid.mu
         densities = [squeezed, fd.inner(e, e), body.solid.intact(phi) * fd.inner(e, e), phi, 1]
         self._integrate = problem.domain.integrator(densities, problem.forms.dx)
 
