@@ -21,11 +21,11 @@ case = Case(
 )
 
 # %% [markdown]
-# `step.ds` integrates over any group. The outer boundary swells by the volume of the fluid, and by a little more,
-# since the damaged solid beside the crack stretches too.
+# `step.ds` integrates over any group. The outer boundary swells by the volume V of the fluid, and by what the solid
+# dilates. The principle of virtual work, for the displacement x, gives V + p ∫(1 − φ²)/(λ + μ) in all.
 
 # %%
-rows = []
+rows, lame, mu = [], 0.2 / (1.2 * 0.6), 1 / 2.4
 for step in steps(case, "stepping-results", overwrite=True):
     u, phi, normal = step.fields["u"], step.fields["phi"], fd.FacetNormal(step.mesh)
     x = step.mesh.coordinates.dat.data_ro[phi.dat.data_ro < 0.1, 0]
@@ -35,6 +35,7 @@ for step in steps(case, "stepping-results", overwrite=True):
             "pressure": step.row["pressure"],
             "length": x.max() - x.min(),
             "swelling": fd.assemble(fd.dot(u, normal) * step.ds("all")),
+            "exact": step.row["time"] + step.row["pressure"] * fd.assemble((1 - phi**2) * step.dx) / (lame + mu),
             "top": fd.assemble(u[1] * step.ds("top")) / fd.assemble(1 * step.ds("top")),
         }
     )

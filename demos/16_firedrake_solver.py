@@ -6,6 +6,7 @@
 
 # %%
 import firedrake as fd
+import matplotlib.pyplot as plt
 
 from pff_firedrake import Case, steps
 
@@ -38,9 +39,16 @@ equilibrium = fd.NonlinearVariationalSolver(
 obstacle = fd.NonlinearVariationalSolver(
     fd.NonlinearVariationalProblem(step.residual("phi"), phi), solver_parameters=direct | {"snes_type": "vinewtonrsls"}
 )
-for _ in range(60):
+history = []
+for _ in range(30):
     equilibrium.solve()
     obstacle.solve(bounds=(lower, upper))
+    history.append(fd.errornorm(theirs["phi"], phi))
 
 distances = {name: fd.errornorm(field, step.fields[name]) / fd.norm(field) for name, field in theirs.items()}
 print(f"φ started {first_distance:.1e} away. Now the relative distances are {distances}.")
+
+figure, axes = plt.subplots(layout="constrained")
+axes.semilogy(range(1, 31), history, "o-")
+axes.set(xlabel="pass", ylabel="distance from the package's φ")
+figure.savefig("firedrake-solver.png", dpi=150)

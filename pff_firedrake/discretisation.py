@@ -87,7 +87,7 @@ class Discretisation:
         return row, Snapshot(self.grid, fields | {field.name: field.by_cell() for field in problem.added})
 
     def explained(self, error: SolveError) -> SolveError:
-        """The error of a failed solve, or one that names a user's term if that is NaN or infinite."""
+        """The error of a failed solve, or one that names a user's term if that is NaN, or has made G_c negative."""
         forms = self.problem.forms
         if any(self.grid.ranks.any(~np.isfinite(field.values)) for field in self.problem.fields):
             return error
@@ -98,6 +98,10 @@ class Discretisation:
                         f"{term.name}: its share of the equation for {name} is NaN or infinite. "
                         "Guard its divisions, roots and logs, also where the fields are zero."
                     )
+        try:
+            self.problem.body.toughness()
+        except SolveError as not_positive:
+            return not_positive
         return error
 
     def moments(self, forces: Floats) -> TableRow:

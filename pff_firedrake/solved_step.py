@@ -106,9 +106,9 @@ class Step:
             raise CaseError(
                 "bcs: no DirichletBC can express an inclined roller. Turn the mesh, so that it is not inclined."
             )
-        space, fixed = field.function.function_space(), _function(field, field.dirichlet()[0]).dat.data_ro_with_halos
-        values, conditions = field.function.copy(deepcopy=True), []
-        for k, on in enumerate(fixed.reshape(len(fixed), space.block_size).T):
+        fixed, values = (_function(field, one) for one in field.dirichlet())
+        space, conditions = field.function.function_space(), []
+        for k, on in enumerate(fixed.dat.data_ro_with_halos.reshape(-1, space.block_size).T):
             if field.domain.grid.ranks.any(on):
                 part, value = (space.sub(k), values.sub(k)) if space.value_shape else (space, values)
                 conditions.append(fd.DirichletBC(part, value, "on_boundary"))

@@ -120,7 +120,8 @@ class Displacement(Field):
         self.supports = Supports(case, domain, coefficients, space, self.constraints)
 
     def dirichlet(self) -> tuple[Mask, Floats]:
-        return self.supports.fixed, self.supports.values()
+        supports = self.supports
+        return supports.fixed, np.where(supports.null_space.pinned, self.values, supports.values())
 
 
 class MechanicalFields:

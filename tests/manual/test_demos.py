@@ -16,7 +16,7 @@ SLOW += ("stepping", "firedrake_solver", "quenched_slab", "fatigue")
 def stepping(table, stored, **rest):
     assert table.length.iloc[-1] >= 3 > table.length.iloc[-2]
     assert len(stored.table) == len(table) < 100
-    assert table.swelling.tolist() == pytest.approx(table.volume.tolist(), rel=0.1)
+    assert table.swelling.tolist() == pytest.approx(table.exact.tolist(), rel=1e-3)
 
 
 def firedrake_solver(first_distance, distances, **rest):
