@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import firedrake as fd
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import execute, pff
@@ -52,3 +53,17 @@ def test_a_run_of_release_1_1_opens_and_resumes(tmp_path, name, ranks):
     pd.testing.assert_frame_equal(
         Result.load(out).table[columns], pd.read_csv(HERE / f"{name}.csv")[columns], rtol=1e-3
     )
+
+
+def test_format_3_opens_without_its_term_and_resumes_with_it(tmp_path):
+    """It was stored on two ranks. Backward Euler divides the cosine by 1 + π² dt in each step."""
+    out = shutil.copytree(HERE.parent / "format-3", tmp_path / "out")
+    stored, decay = Result.load(out), 1 / (1 + 0.1 * np.pi**2)
+    pd.testing.assert_frame_equal(stored.table, pd.read_csv(out / "results.csv"))
+    end = stored.sample([1, 0.25], [1, 0.25], 2).iloc[0]
+    assert [end["T"], end["age"]] == pytest.approx([-decay, 0.1], rel=0.02)
+    longer = ["--set", "load.times=[0.1, 0.2]", "--import", out / "terms.py"]
+    done = pff("run", out / "resolved-case.toml", *longer, "-o", out, "--resume")
+    assert done.returncode == 0, done.stderr
+    last = Result.load(out).table.iloc[-1]
+    assert [last.probe_end_T, last.probe_end_age] == pytest.approx([-(decay**2), 0.2], rel=0.02)
