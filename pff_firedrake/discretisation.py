@@ -34,10 +34,8 @@ class Discretisation:
         self.problem = problem = Problem(case, grid)
         _require_free_names(problem.added)
         self.coupling, self.quantities, self.work = Coupling(problem, report), Quantities(problem), Work(problem)
-        self._estimator, self._plausibility = (
-            Estimator(problem.body, problem.phase, problem.forms),
-            Plausibility(problem, said),
-        )
+        self._estimator = Estimator(problem.body, problem.phase, problem.forms, problem.sample_degree)
+        self._plausibility = Plausibility(problem, said)
         self._displacement = None
         if case.adapt.displacement or case.adapt.min_size is not None:
             self._displacement = DisplacementIndicator(problem)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -35,24 +36,34 @@ class Cost(NamedTuple):
         return cells * (self.bytes + self.factor + (self.fill and self.fill * cells ** (1 / 3)))
 
 
-# By shape, and by whether the formulation has a pressure.
+class Elements(Enum):
+    """The kinds of formulation, by what they cost."""
+
+    LINEAR = auto()  # for the displacement alone
+    LINEAR_PAIR = auto()  # for the displacement and the pressure
+    QUADRATIC_PAIR = auto()
+
+
 COSTS = {
-    ("triangle", False): Cost(1, 14, 2_500),
-    ("triangle", True): Cost(9, 144, 15_000),
-    ("quadrilateral", False): Cost(2, 36, 2_500),
-    ("quadrilateral", True): Cost(11, 256, 15_000),
-    ("tetrahedron", False): Cost(0.5, 22, 3_500, fill=25),
-    ("tetrahedron", True): Cost(17, 1_230, 30_000, factor=20_000, fill=1_400),
+    ("triangle", Elements.LINEAR): Cost(1, 14, 2_500),
+    ("triangle", Elements.LINEAR_PAIR): Cost(1.5, 14, 3_000),
+    ("triangle", Elements.QUADRATIC_PAIR): Cost(9, 144, 15_000),
+    ("quadrilateral", Elements.LINEAR): Cost(2, 36, 2_500),
+    ("quadrilateral", Elements.LINEAR_PAIR): Cost(3, 36, 3_000),
+    ("quadrilateral", Elements.QUADRATIC_PAIR): Cost(11, 256, 15_000),
+    ("tetrahedron", Elements.LINEAR): Cost(0.5, 22, 2_500, factor=1_000, fill=25),
+    ("tetrahedron", Elements.LINEAR_PAIR): Cost(0.67, 22, 3_000, factor=2_000, fill=70),
+    ("tetrahedron", Elements.QUADRATIC_PAIR): Cost(17, 1_230, 30_000, factor=20_000, fill=1_400),
 }
 
 
-def iterative_cost(shape: CellShape, pressure: bool) -> Cost:
-    return COSTS[shape.name, pressure]._replace(factor=0, fill=0)
+def iterative_cost(shape: CellShape, elements: Elements) -> Cost:
+    return COSTS[shape.name, elements]._replace(factor=0, fill=0)
 
 
-def direct_cost(shape: CellShape, pressure: bool, box: NDArray[np.float64]) -> Cost:
+def direct_cost(shape: CellShape, elements: Elements, box: NDArray[np.float64]) -> Cost:
     """The cost with a direct solver, whose fill-in is less on a plate or a rod than on a cubic `box`."""
-    cost, sides = COSTS[shape.name, pressure], box[1] - box[0]
+    cost, sides = COSTS[shape.name, elements], box[1] - box[0]
     return cost._replace(fill=cost.fill * min(1.0, 2 * float((sides.min() / sides).prod()) ** (1 / 3)))
 
 
@@ -98,13 +109,13 @@ class MemoryBudget(NamedTuple):
 
 def require_memory(shape: CellShape, ranks: Ranks, cells: float) -> None:
     """Refuse to refine to that many cells, if no formulation or solver can take them. Collective."""
-    cheapest = iterative_cost(shape, False)
+    cheapest = iterative_cost(shape, Elements.LINEAR)
     MemoryBudget.of(ranks).require(cheapest, cells, "adapt", "Use fewer adapt.levels or a larger adapt.min_size")
 
 
 def require_cells(shape: CellShape, cells: float, key: str, fix: str) -> None:
     """Refuse to make a whole grid that this process cannot hold. Nodes may differ, so use `Ranks.together`."""
-    MemoryBudget(memory()).require(Cost(COSTS[shape.name, False].unknowns, 0, GRID_BYTES), cells, key, fix)
+    MemoryBudget(memory()).require(Cost(COSTS[shape.name, Elements.LINEAR].unknowns, 0, GRID_BYTES), cells, key, fix)
 
 
 def gigabytes(count: float) -> str:

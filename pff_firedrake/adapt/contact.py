@@ -14,17 +14,16 @@ TOLERANCE = 1e-9
 
 
 class Patches:
-    """`cells`, `skeleton` and `boundary` are 0/1 matrices from cells or sides to nodes: ω_q, γ_q^I and γ_q^N.
+    """The cells ω_q, the inner sides γ_q^I and the boundary sides γ_q^N of each node q.
 
-    They hold this rank's share of each patch. The methods are collective, and see all of it.
+    `cells` is a 0/1 matrix from cells to nodes, with this rank's share of each patch. The methods are collective, and
+    see all of it.
     """
 
     def __init__(self, grid: Grid) -> None:
         sides, self._vertices = grid.sides, grid.vertices
-        self.cells = grid.support(grid.cells)
-        self.skeleton = grid.support(sides.vertices).multiply(~sides.on_boundary).tocsr()
-        at_boundary = self.cells[:, sides.cell].multiply(sides.on_boundary)
-        self.boundary = at_boundary.multiply(sides.boundary_vertices[:, None]).tocsr()
+        self.cells, self._sides, self._outer = grid.support(grid.cells).tocsr(), grid.support(sides.vertices), sides.on_boundary
+        self._boundary = self.cells[:, sides.cell[self._outer]].multiply(sides.boundary_vertices[:, None]).tocsr()
         self._here = np.diff(self.cells.indptr) > 0
         self.exists: Mask = self._vertices.reduced(self._here, np.logical_or)
 
@@ -36,7 +35,18 @@ class Patches:
 
     def any(self, cells: Mask, sides: Mask) -> Mask:
         """Whether each patch has one of the cells, or one of the sides in γ_q^I or γ_q^N."""
-        return self._vertices.reduced(self.cells @ cells + self.skeleton @ sides + self.boundary @ sides) > 0
+        on_sides = self._sides @ (sides & ~self._outer).astype(np.int32) + self._boundary @ sides[self._outer].astype(np.int32)
+        return self._vertices.reduced(self.cells @ cells.astype(np.int32) + on_sides) > 0
+
+    def inside(self, weights: Floats) -> Floats:
+        """For each side, the sum of the weights of the nodes that have it in γ_q^I."""
+        return weights @ self._sides * ~self._outer
+
+    def outside(self, weights: Floats) -> Floats:
+        """The same for γ_q^N."""
+        sums = np.zeros(len(self._outer))
+        sums[self._outer] = weights @ self._boundary
+        return sums
 
 
 def classify(grid: Grid, patches: Patches, gap: Floats, cell_force: Floats, side_force: Floats) -> NDArray[np.int8]:

@@ -61,7 +61,7 @@ class DisplacementIndicator:
 
         jumps = (sides.squared_norms(sides.jump(stress[..., row])) for row in self._rows)
         squared_jump = sum(free * jump for free, jump in zip(self._free, jumps, strict=True))
-        squared_jump *= body.geometry.weight(sides.middles.T)
+        squared_jump *= body.side_weights()
         size = sides.areas ** (1 / (grid.dimension - 1)) / degree
         on_sides = size / np.maximum(stiffness[sides.cell], sides.across(stiffness)) * squared_jump
         return domain.cell_field(

@@ -1,14 +1,15 @@
 """The residual error estimator of Basava et al. for the variational inequality of φ. See docs/method.md."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import firedrake as fd
 import numpy as np
 import ufl
 from numpy.typing import NDArray
+from ufl.algorithms import estimate_total_polynomial_degree
 
 from ..meshes.arrays import Floats
-from ..meshes.bridge.assembly import assembler
 from ..problem import Body, Forms, PhaseField
 from . import contact
 from .contact import Patches
@@ -24,30 +25,37 @@ class Estimate:
 
 
 class Estimator:
-    """Evaluates η for the current fields. Each `_eta` method gives each cell's share of that part's square."""
+    """Evaluates η for the current fields. Each `_eta` method gives each cell's share of that part's square.
 
-    def __init__(self, body: Body, phase: PhaseField, forms: Forms) -> None:
+    `degree` is that of the polynomials in which the residual is sampled.
+    """
+
+    def __init__(self, body: Body, phase: PhaseField, forms: Forms, degree: int = 2) -> None:
         self._body, self._phase = body, phase
         domain, crack = body.domain, body.crack
         self._grid, self._sides, self._patches = domain.grid, domain.grid.sides, Patches(domain.grid)
         self._pinned = phase.pinned_vertices  # there φ is given, and has no residual
-        pinned_sides = self._pinned[self._sides.vertices].all(axis=1)
-        self._side_weights = body.geometry.weight(self._sides.middles.T) * ~pinned_sides
+        self._side_weights = body.side_weights() * ~np.logical_and.reduce(self._pinned[self._sides.vertices.T])
         self._diameter = -self._patches.minimum(-domain.grid.diameters)
 
         (source, flux), phi = forms.strong("phi"), phase.value
         residual, diffusivity = body.geometry.divergence(flux) - source, crack.diffusivity(phase.phi)
         alpha = ufl.diff(ufl.diff(crack.local(phi), phi), phi) + forms.elastic_reaction()
-        self._sample = domain.sampler(fd.as_vector([residual, alpha, diffusivity, *flux]))
-        densities = fd.as_vector([residual**2, phase.previous - phase.phi, 1])
-        self._integrate = assembler(fd.inner(densities, fd.TestFunction(domain.corner_space(3))) * forms.dx)
+        scalars = [residual, alpha, diffusivity]
+        if degree == 1 and not estimate_total_polynomial_degree(flux):
+            on_corners, on_cells = domain.sampler(fd.as_vector(scalars), 1), domain.sampler(flux, 0)
+            self._sample = lambda: [on_corners(), on_cells()]
+        else:
+            sample = domain.sampler(fd.as_vector([*scalars, *flux]), degree)
+            self._sample = lambda: np.split(sample(), [len(scalars)], axis=2)
+        self._integrate = domain.moments([residual**2, phase.previous - phase.phi, 1], forms.dx)
 
     def __call__(self, force: Floats) -> Estimate:
         """The estimate for the current fields, given the obstacle solver's constraining force."""
         body, phase, patches, sides, domain = self._body, self._phase, self._patches, self._sides, self._body.domain
-        scalars, flux = np.split(self._sample(), [3], axis=2)
+        scalars, flux = self._sample()
         residual, alpha, diffusivity = np.moveaxis(scalars, 2, 0)
-        squared_residual, gap_moments, masses = np.moveaxis(domain.corner_values(self._integrate()), 2, 0)
+        squared_residual, gap_moments, masses = np.moveaxis(self._integrate(), 2, 0)
         side_force = -sides.jump(flux) * (self._side_weights > 0)[:, None]
 
         toughness = body.toughness()
@@ -55,13 +63,13 @@ class Estimator:
             self._grid,
             patches,
             gap=domain.vertex_values(phase.previous) - domain.vertex_values(phase.phi),
-            cell_force=residual.min(axis=1) * float(body.crack.length) / toughness,
-            side_force=side_force.min(axis=1) / toughness[sides.cell],
+            cell_force=_least(residual) * float(body.crack.length) / toughness,
+            side_force=_least(side_force) / toughness[sides.cell],
         )
 
         # m_q = min(h_q/√(G_c ε), 1/√α_q), written so that α_q may be zero, as it can be with AT1.
         root_diffusivity = np.sqrt(patches.minimum(diffusivity[:, 0]))
-        root_alpha = np.sqrt(patches.minimum(alpha.min(axis=1)).clip(min=0))
+        root_alpha = np.sqrt(patches.minimum(_least(alpha)).clip(min=0))
         m = (state != contact.FULL_CONTACT) * patches.exists / np.maximum(root_diffusivity / self._diameter, root_alpha)
         squared_jump = self._side_weights * sides.squared_norms(side_force)
         parts = [
@@ -79,11 +87,11 @@ class Estimator:
 
     def _eta2(self, weight: Floats, squared_jump: Floats) -> Floats:
         """Σ m_q/√(G_c ε) ‖G_c ε [∂φ/∂n]‖² on γ_q^I."""
-        return self._sides.to_cells(weight @ self._patches.skeleton * squared_jump)
+        return self._sides.to_cells(self._patches.inside(weight) * squared_jump)
 
     def _eta3(self, weight: Floats, squared_jump: Floats) -> Floats:
         """Σ m_q/√(G_c ε) ‖G_c ε ∂φ/∂n‖² on γ_q^N."""
-        return self._sides.to_cells(weight @ self._patches.boundary * squared_jump)
+        return self._sides.to_cells(self._patches.outside(weight) * squared_jump)
 
     def _eta4(self, state: NDArray[np.int8], force: Floats, gap_moments: Floats, masses: Floats) -> Floats:
         """Σ s_q ∫(φⁿ⁻¹ − φ) φ_q over the nodes in semi-contact, with s_q = ⟨Λ_h, φ_q⟩/∫φ_q."""
@@ -94,3 +102,8 @@ class Estimator:
         semi = (state == contact.SEMI_CONTACT) & self._patches.exists & ~self._pinned
         s = np.divide(domain.vertex_values(nodal).clip(min=0), mass, out=np.zeros(len(mass)), where=semi)
         return ((grid.basis @ s)[grid.cells] * gap_moments.clip(min=0)).sum(axis=1)
+
+
+def _least(values: Floats) -> Floats:
+    """Of each row. NumPy is slow to reduce along a short axis."""
+    return reduce(np.minimum, values.T)

@@ -8,7 +8,7 @@ from ..adapt.marking import MARKINGS
 from ..case import Case
 from ..case.case import residual_stiffness
 from ..errors import CaseError, warn
-from ..formulations.compatibility import require_compatible, require_registered
+from ..formulations.compatibility import require_cells_fit, require_compatible, require_registered
 from ..formulations.material_regions import Materials
 from ..formulations.selection import AXIS, model_parameters
 from ..measuring.probes import Probes
@@ -55,6 +55,7 @@ def _coarse(case: Case, ranks: Ranks) -> Grid:
     check_box(case, budget)
     with ranks.together() if case.mesh.firedrake is None else nullcontext():  # nodes differ in files and memory
         coarse = coarse_grid(case)
+    require_cells_fit(case, coarse.shape)
     check_size(case, coarse, budget)
     return coarse
 

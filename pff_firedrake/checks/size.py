@@ -13,7 +13,7 @@ from ..adapt.within_step import MARGIN
 from ..case import Case
 from ..case.case import at_level
 from ..case.schema import RefineRule
-from ..formulations import FORMULATIONS
+from ..formulations.compatibility import elements_of
 from ..memory import Cost, MemoryBudget, direct_cost, iterative_cost
 from ..meshes.arrays import Floats
 from ..meshes.cracks import PlanarCrack, PolylineCrack, initial_cracks
@@ -46,8 +46,8 @@ def check_size(case: Case, coarse: Grid, budget: MemoryBudget) -> None:
 
 def cost_of(case: Case, shape: Shape, box: Floats) -> Cost:
     """What a cell costs with the cheapest solver that the case allows, which is the iterative one if it may choose."""
-    pressure = FORMULATIONS[case.formulation].incompressible
-    return direct_cost(shape, pressure, box) if prescribed(case) == "direct" else iterative_cost(shape, pressure)
+    elements = elements_of(case)
+    return direct_cost(shape, elements, box) if prescribed(case) == "direct" else iterative_cost(shape, elements)
 
 
 def cell_counts(case: Case, coarse: Grid) -> Iterator[tuple[float, str, str]]:

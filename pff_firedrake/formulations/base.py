@@ -31,6 +31,7 @@ class Formulation(ABC):
     # These two are not inherited: each class opts in for itself.
     geometries: tuple[str, ...] = ()  # beyond plane strain and 3D
     finite_strain = False  # whether its spaces may carry a hyperelastic material, whose energy then replaces its own
+    _stiffest = 100.0  # λ/μ of a closed crack. Beyond it, a term in div u alone would lock these elements.
 
     def __init__(self, solid: Solid) -> None:
         self.solid = solid
@@ -59,6 +60,10 @@ class Formulation(ABC):
 
     def _pressure_stiffening(self, e: Expr, p: Expr, phi: Expr) -> Expr | None:
         """The most that the energy's curvature in φ gains if p may follow φ, where that is too much to neglect."""
+        return None
+
+    def _stabilisation(self, p: Expr) -> Expr | None:
+        """The tensor τ of a term −g(φ) ∇p·τ∇p/2 in the energy, if the elements need one."""
         return None
 
     @property
@@ -90,6 +95,9 @@ class OnElements(Formulation):
     def spaces(self, mesh: "MeshGeometry") -> Spaces:
         displacement, pressure = self._elements.spaces(mesh)
         return displacement, pressure if self._pressure else None
+
+    def _stabilisation(self, p: Expr) -> Expr | None:
+        return self._elements._stabilisation(p)
 
 
 FORMULATIONS: Registry[type[Formulation]] = Registry("formulation")

@@ -2,12 +2,15 @@
 
 from ..case import Case
 from ..errors import CaseError
+from ..memory import Elements
+from ..meshes.shapes import Shape
 from ..physics.cracks import CRACK_MODELS
 from ..physics.materials import MATERIALS
 from ..physics.splits import SPLITS, TAKE_ANY_STRAIN, no_split, volumetric
 from ..physics.terms import TERMS
 from ..registry import parameters_of, require_parameters
 from .base import FORMULATIONS
+from .mixed_p1 import MixedP1
 
 
 def require_compatible(case: Case, largest_nu: float) -> None:
@@ -61,6 +64,22 @@ def require_added_strain(case: Case, subject: str = "an added strain") -> None:
             f"{subject} needs a formulation and a split that take 3 × 3 strains, and '{case.formulation}' with "
             f"'{case.phase_field.split}' do not say so. Give a class of your own geometries = (\"axisymmetric\",), and "
             "register a split with any_geometry=True."
+        )
+
+
+def elements_of(case: Case) -> Elements:
+    """Those of a user's formulation are taken to be like `primal`'s, or if it is incompressible like `mixed`'s."""
+    formulation = FORMULATIONS[case.formulation]
+    if issubclass(formulation, MixedP1):
+        return Elements.LINEAR_PAIR
+    return Elements.QUADRATIC_PAIR if formulation.incompressible else Elements.LINEAR
+
+
+def require_cells_fit(case: Case, shape: Shape) -> None:
+    if elements_of(case) is Elements.LINEAR_PAIR and not shape.is_simplex:
+        raise CaseError(
+            f"formulation: '{case.formulation}' is for triangles and tetrahedra, and the mesh has {shape.plural}. "
+            'Set mesh.cells = "triangle", or formulation = "mixed".'
         )
 
 

@@ -38,7 +38,7 @@ class Mixed(Formulation):
     def energy(self, e: Expr, p: Expr, phi: Expr) -> Expr:
         """g(φ)/2 σ(u, p):e as in the paper; with a compressible crack g(φ)(μ e:e + p div u − c(φ) p²/2)."""
         tension, compression = self._parts(p)
-        if self.solid.compressible_crack:
+        if self._lagrangian:
             released = tension * ufl.tr(e) - self._compliance(phi) * tension * tension / 2
         else:
             released = tension * ufl.tr(e) / 2
@@ -71,6 +71,11 @@ class Mixed(Formulation):
     def _weighted_constraint(self) -> bool:
         """The paper's equation for p has no g(φ). A compressible crack and a split need an energy."""
         return self.solid.compressible_crack or self.solid.closes
+
+    @property
+    def _lagrangian(self) -> bool:
+        """Whether the `energy` has p div u − c p²/2 in the place of the paper's p div u/2."""
+        return self.solid.compressible_crack
 
     @property
     def symmetric(self) -> bool:

@@ -89,7 +89,8 @@ def solid_of(
     def thinning(strain: Expr) -> Expr:
         return rubber.thinning(strain, bulk) if rubber else 0
 
-    return Solid(shear, bulk, field(compliance), kappa, split, compressible, closes, geometry, thinning, intact)
+    elastic, stiffest = (shear, bulk, field(compliance)), FORMULATIONS[case.formulation]._stiffest
+    return Solid(*elastic, kappa, split, compressible, closes, geometry, thinning, intact, stiffest)
 
 
 def _by_region(

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..meshes.arrays import Floats, Mask
 from ..meshes.shapes import TETRAHEDRON
-from .snapshot import Snapshot
+from .snapshot import Snapshot, at_nodes
 
 SLACK = 1e-8  # a line that misses a cell by this share of its size is in it
 
@@ -77,7 +77,7 @@ def _in_tetrahedra(snapshot: Snapshot, origin: Floats, axes: Floats, stations: F
 
     weights = offset + slope * np.array([start, (start + end) / 2, end])[..., None]
     quadratics = np.dstack([weights * (2 * weights - 1), 4 * weights[..., TETRAHEDRON.edges].prod(axis=-1)])
-    u = (quadratics * (snapshot.fields["u"].values[cell] @ axes[2])).sum(axis=-1)
+    u = (quadratics * (at_nodes(snapshot.fields["u"].values[cell], grid.shape) @ axes[2])).sum(axis=-1)
     return np.column_stack([line, start, end, *(weights[::2] * snapshot.phi[grid.cells[cell]]).sum(axis=-1), *u])
 
 

@@ -67,7 +67,8 @@ class Snapshot:
 
     Besides the users' scalars, vectors and square tensors, `fields` has:
 
-    - `u`, `p`, `stress` (the `stress.components`) and `energy_density`, at `Shape.nodes`;
+    - `u`, `p`, `stress` (the `stress.components`) and `energy_density`, at `Shape.nodes`, or at the corners of
+      linear tetrahedra;
     - `phi`, `contact` and `strained_phi` (the iterate of φ for which u was solved), at the corners;
     - `indicator`, squared and constant in each cell.
     """

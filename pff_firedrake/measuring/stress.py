@@ -5,7 +5,7 @@ A stress is stored as the distinct components of the symmetric tensor, along the
 
 import numpy as np
 
-from ..meshes.arrays import Floats
+from ..meshes.arrays import Floats, batches
 
 # In ParaView's order. On a plane mesh zz is across the plane, which in a body of revolution is around the axis.
 _COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
@@ -46,5 +46,7 @@ def _von_mises(stresses: Floats) -> Floats:
 def _max_principal(stresses: Floats) -> Floats:
     xx, yy, zz, xy, *across = np.moveaxis(stresses, -1, 0)
     if across:
-        return np.linalg.eigvalsh(tensor(stresses))[..., -1].astype(float)
+        rows = stresses.reshape(-1, 6)
+        largest = [np.linalg.eigvalsh(tensor(rows[some]))[:, -1] for some in batches(len(rows))]
+        return np.concatenate([np.empty(0), *largest]).reshape(xx.shape)
     return np.maximum((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), zz)

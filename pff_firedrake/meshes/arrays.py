@@ -9,6 +9,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 ByCell = dict[str, NDArray[Any]]  # arrays whose first axis is the cell
+BATCH = 8192
 
 
 class CellValues(NamedTuple):
@@ -20,6 +21,11 @@ class CellValues(NamedTuple):
 
     values: NDArray[Any]
     continuous: bool
+
+
+def batches(count: int) -> list[slice]:
+    """Ranges that cover so many rows. Arithmetic on one at a time stays in the processor's cache."""
+    return [slice(start, start + BATCH) for start in range(0, count, BATCH)]
 
 
 def number_rows(rows: Ints) -> tuple[Ints, Ints]:

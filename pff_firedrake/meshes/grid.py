@@ -81,7 +81,7 @@ class Grid:
 
     @cached_property
     def corner_points(self) -> Floats:
-        return self.points[self.cells]
+        return self.points.take(self.cells, axis=0)
 
     @cached_property
     def centres(self) -> Floats:
@@ -204,11 +204,12 @@ class Grid:
         index = np.concatenate([free, middle, middle]), np.concatenate([free, start, end])
         return sparse.csr_array((values, index), shape=(count, count))
 
-    def support(self, entities: Ints) -> sparse.csr_array:
+    def support(self, entities: Ints) -> sparse.csc_array:
         """A matrix with a 1 at (q, i) if φ_q is not zero on the cell or side whose vertices are `entities[i]`."""
         count, width = entities.shape
-        starts = np.arange(0, entities.size + 1, width)
-        incidence = sparse.csr_array((np.ones(entities.size), entities.ravel(), starts), (count, len(self.points)))
-        touched = (incidence @ self.basis).T.tocsr()
-        touched.data[:] = 1
-        return touched
+        starts = np.arange(0, entities.size + 1, width, dtype=entities.dtype)
+        touched = sparse.csr_array((np.ones(entities.size, dtype=np.int8), entities.ravel(), starts), (count, len(self.points)))
+        if len(self.hanging):
+            touched = touched @ self.basis
+            touched.data[:] = 1
+        return touched.T

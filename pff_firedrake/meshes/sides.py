@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats, Ints, Mask, find_rows, number_rows
+from .arrays import Floats, Ints, Mask, batches, find_rows, number_rows
 from .shapes import Shape, vector_areas
 from .sharing import Sharing
 
-# A quadratic on a side is held as its values at the corners and then at the midpoints of the edges.
+# A polynomial on a side is held as its values at the corners and then at the midpoints of the edges. These are the mass
+# matrices, by the dimension of the mesh and the number of values.
 _MASS = {
-    2: np.array([[4, -1, 2], [-1, 4, 2], [2, 2, 16]]) / 30,
-    3: np.block([[7 * np.eye(3) - 1, -4 * np.eye(3)[::-1]], [-4 * np.eye(3)[::-1], 16 * np.eye(3) + 16]]) / 180,
+    **{(dimension, 1): np.ones((1, 1)) for dimension in (2, 3)},
+    (3, 3): (np.eye(3) + 1) / 12,
+    (2, 3): np.array([[4, -1, 2], [-1, 4, 2], [2, 2, 16]]) / 30,
+    (3, 6): np.block([[7 * np.eye(3) - 1, -4 * np.eye(3)[::-1]], [-4 * np.eye(3)[::-1], 16 * np.eye(3) + 16]]) / 180,
 }
 # From the whole edge to its first half, which starts at the old corner or else at the hanging vertex.
 _HALF = np.array([[1, 0, 0], [0, 0, 1], [3 / 8, -1 / 8, 3 / 4]])[[[0, 1, 2], [1, 0, 2]]]
@@ -32,11 +35,15 @@ class Sides:
     ) -> None:
         facets, numbers = shape.facets, shared.keys[:, 0]
         self._shape, self._points, self._centres = shape, points, centres
-        cell, facet = np.divmod(np.arange(len(cells) * len(facets)), len(facets))
-        vertices = cells[:, facets].reshape(-1, shape.dimension)
-        order = np.argsort(numbers[vertices], axis=1)
-        corners, vertices = np.take_along_axis(facets[facet], order, 1), np.take_along_axis(vertices, order, 1)
-
+        cell = np.arange(len(cells), dtype=np.int32).repeat(len(facets))
+        facet = np.tile(np.arange(len(facets), dtype=np.int8), len(cells))
+        # With each cell's corners in the order of their numbers, those of a side come in that order too.
+        ranking = np.argsort(np.argsort(numbers[cells], axis=1), axis=1).astype(np.int8)
+        kinds, kind = np.unique(ranking @ 4.0 ** np.arange(shape.corners), return_index=True, return_inverse=True)[1:]
+        ordered = np.take_along_axis(facets[None], np.argsort(ranking[kinds][:, facets], axis=2), axis=2)
+        corners = ordered.astype(np.int8)[kind].reshape(-1, shape.dimension)
+        vertices = np.take_along_axis(cells.astype(np.int32), corners.reshape(len(cells), facets.size), axis=1)
+        vertices = vertices.reshape(corners.shape)
         self._halves = self._turned = np.empty(0, dtype=np.int64)
         if len(hanging):
             ends = hanging[:, 1:]
@@ -48,10 +55,10 @@ class Sides:
             kept = vertices[self._halves, 0]
             self._turned = (numbers[middle] < numbers[kept]).astype(np.int64)
             vertices[self._halves] = np.where(self._turned, [middle, kept], [kept, middle]).T
-        self.cell, self.facet, self.vertices, self._corners = cell, facet, vertices, corners.astype(np.int8)
+        self.cell, self.facet, self.vertices, self._corners = cell, facet, vertices, corners
 
-        self._once, self._side = number_rows(vertices)
-        self._sharing = shared.of_entities(vertices[self._once])
+        once, side = number_rows(vertices)
+        self._count, self._side, self._sharing = len(once), side.astype(np.int32), shared.of_entities(vertices[once])
         self.on_boundary: Mask = self.total(np.ones(len(cell))) == 1
         self.boundary_facets = np.zeros((len(cells), len(facets)), dtype=bool)
         self.boundary_facets[cell[self.on_boundary], facet[self.on_boundary]] = True
@@ -62,9 +69,9 @@ class Sides:
     def total(self, values: Floats) -> Floats:
         """For each row, the sum over the rows of its side."""
         if values.ndim == 2:
-            local = np.column_stack([np.bincount(self._side, column, len(self._once)) for column in values.T])
+            local = np.column_stack([np.bincount(self._side, column, self._count) for column in values.T])
         else:
-            local = np.bincount(self._side, values, len(self._once))
+            local = np.bincount(self._side, values, self._count)
         return self._sharing.reduced(local.astype(float, copy=False))[self._side]
 
     def across(self, cell_values: NDArray[Any]) -> Floats:
@@ -72,18 +79,19 @@ class Sides:
         return self.total(cell_values[self.cell]) - cell_values[self.cell]
 
     def jump(self, flux: Floats) -> Floats:
-        """The sum of the outward normal fluxes at the nodes of each side, from samples at `Shape.nodes`.
+        """The sum of the outward normal fluxes at the nodes of each side, from the values of a `Domain.sampler`.
 
-        It is exact for a flux that is quadratic on the side.
+        It is exact for a flux of the sampler's degree.
         """
-        samples = self._samples
-        outward = sum(flux[..., axis].ravel()[samples] * normal[:, None] for axis, normal in enumerate(self.normals.T))
-        outward[self._halves, :3] = np.einsum("sij,sj->si", _HALF[self._turned], outward[self._halves, :3])
+        nodes, flat = flux.shape[1], flux.reshape(-1, flux.shape[2])
+        outward = np.column_stack([np.einsum("si,si->s", flat.take(at, 0), self.normals) for at in self._samples(nodes)])
+        if len(self._halves):
+            outward[self._halves] = np.einsum("sij,sj->si", _HALF[self._turned], outward[self._halves])
         return self.total(outward)
 
     def squared_norms(self, values: Floats) -> Floats:
         """The integral of the square over each side."""
-        return self.areas * np.einsum("si,si->s", values @ _MASS[self._shape.dimension], values)
+        return self.areas * np.einsum("si,si->s", values @ _MASS[self._shape.dimension, values.shape[1]], values)
 
     def to_cells(self, amounts: Floats) -> Floats:
         """Each side's amount, split equally between its cells."""
@@ -92,26 +100,32 @@ class Sides:
 
     @property
     def middles(self) -> Floats:
-        return self._points[self.vertices].mean(axis=1)
+        return sum(self._points.take(corner, axis=0) for corner in self.vertices.T) / self._shape.dimension
 
-    @cached_property
+    @property
     def areas(self) -> Floats:
         """The area of each row's side, or its length in two dimensions."""
-        return np.sqrt(np.einsum("si,si->s", *[self._vector_areas()] * 2))
+        return self._areas_and_normals[0]
 
-    @cached_property
+    @property
     def normals(self) -> Floats:
         """The unit normals, which point out of each row's cell."""
-        vectors = self._vector_areas()
-        side = np.einsum("si,si->s", vectors, self._points[self.vertices[:, 0]] - self._centres[self.cell])
-        return vectors * (np.sign(side) / self.areas)[:, None]
-
-    def _vector_areas(self) -> Floats:
-        return vector_areas(self._points[self.vertices])
+        return self._areas_and_normals[1]
 
     @cached_property
-    def _samples(self) -> NDArray[np.int32]:
-        """For each row, where its nodes are in a flattened array of samples by cell and `Shape.nodes`."""
-        shape, bits = self._shape, 1 << self._corners
-        sets = np.column_stack([*bits.T, *(a | b for a, b in combinations(bits.T, 2))])
-        return (self.cell[:, None] * len(shape.nodes)).astype(np.int32) + shape.node_at[sets]
+    def _areas_and_normals(self) -> tuple[Floats, Floats]:
+        areas, normals = np.empty(len(self.cell)), np.empty(self.vertices.shape)
+        for rows in batches(len(areas)):
+            corners = self._points.take(self.vertices[rows], axis=0)
+            vectors = vector_areas(corners)
+            areas[rows] = np.sqrt(np.einsum("si,si->s", vectors, vectors))
+            side = np.einsum("si,si->s", vectors, corners[:, 0] - self._centres.take(self.cell[rows], axis=0))
+            normals[rows] = vectors * (np.sign(side) / areas[rows])[:, None]
+        return areas, normals
+
+    def _samples(self, nodes: int) -> list[Ints]:
+        """For each node of a side, where it is in a flattened array of samples by cell and node."""
+        places = [0] if nodes == 1 else list(self._corners.T)
+        if nodes > self._shape.corners:
+            places += [self._shape.node_at[1 << a | 1 << b] for a, b in combinations(self._corners.T, 2)]
+        return [self.cell * nodes + place for place in places]

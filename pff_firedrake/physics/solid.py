@@ -12,7 +12,6 @@ from .splits import Split, positive_part
 
 _Values = NDArray[np.float64]  # by cell
 LEAST_NU = 1e-17  # stands in for 0, where 1/λ would be infinite
-STIFFEST = 100  # λ/μ at ν = 0.495. Beyond it, a term in div u alone would lock.
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class Solid:
     geometry: Geometry
     thinning: Callable[[Expr], Expr]  # from the strain of a sheet at finite strain, that through its thickness
     intact: Callable[[Expr], Expr]  # the crack model's share of the solid that φ leaves, usually φ²
+    stiffest: float  # the largest λ/μ with which a closed crack resists compression
 
     @property
     def poisson(self) -> Expr:
@@ -45,7 +45,7 @@ class Solid:
     @property
     def closing_compliance(self) -> Expr:
         """The 1/λ′ with which a closed crack resists compression."""
-        return ufl.max_value(self.compliance, 1 / (STIFFEST * self.mu))
+        return ufl.max_value(self.compliance, 1 / (self.stiffest * self.mu))
 
     def closure(self, dilatation: Expr, left: Expr) -> Expr:
         """(λ′ − left)/2 ⟨dilatation⟩₋². With a split, it gives back the bulk stiffness that p has not `left`."""

@@ -50,3 +50,4 @@ class Term:
     factor: Expr = 1  # of the residuals; a number that the solver raises or finds
     work: Expr = None  # what a given load would do on u, if it were held constant
     facets: Any = None  # a mask by cell and facet; the densities are zero on all others
+    stored: Expr = None  # what it adds to the density of the bulk energy

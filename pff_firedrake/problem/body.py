@@ -72,6 +72,10 @@ class Body:
             )
         return values
 
+    def side_weights(self) -> Floats | float:
+        """The geometry's weight on each of the grid's sides."""
+        return self.geometry.weight(self.domain.grid.sides.middles.T if self.geometry.weight_degree else None)
+
     def initial_energy(self, phi: Expr) -> Expr:
         """The density from which the elastic energy is counted."""
         return 0 if self.prestress is None else self.prestress.energy(phi)

@@ -27,6 +27,7 @@ def terms_of(
     u, intact = mechanics.u, body.solid.intact(phase.value)
     return [
         elastic_energy(body, mechanics, phase),
+        *pressure_stabilisation(body, mechanics, phase),
         crack_energy(body, phase),
         *([fluid_work(body, u, phase, fluid)] if fluid.key else []),
         *([body_force(case, u, intact, coefficients)] if case.load.body_force is not None else []),
@@ -44,6 +45,16 @@ def elastic_energy(body: Body, mechanics: MechanicalFields, phase: PhaseField) -
     driving = body.crack.driving_force(law.energy(e, p, phi) - body.initial_energy(phi), phi)
     residuals = {"u": Residual(flux=stress), "phi": Residual(driving)}
     return Term("elastic energy", residuals | ({} if p is None else {"p": Residual(law.constraint(e, p, phi))}))
+
+
+def pressure_stabilisation(body: Body, mechanics: MechanicalFields, phase: PhaseField) -> Iterator[Term]:
+    """−g(φ) ∇p·τ∇p/2, for elements that need it. With a split it drives no crack, since p may be a compression."""
+    p, solid = mechanics.p, body.solid
+    if p is not None and (tau := body.formulation._stabilisation(p)) is not None:
+        flux = -solid.degradation(phase.value) * tau * fd.grad(p)
+        energy = fd.dot(flux, fd.grad(p)) / 2
+        on_phi = {} if solid.closes else {"phi": Residual(ufl.diff(energy, phase.value))}
+        yield Term("pressure stabilisation", {"p": Residual(flux=flux), **on_phi}, stored=energy)
 
 
 def crack_energy(body: Body, phase: PhaseField) -> Term:

@@ -111,7 +111,8 @@ class Forms:
     def stored_energy(self) -> Expr:
         """The density of `bulk_energy`."""
         body, phi = self._body, self._phase.phi
-        return body.formulation._stored_energy(body.strain, self._mechanics.p, phi) - body.initial_energy(phi)
+        elastic = body.formulation._stored_energy(body.strain, self._mechanics.p, phi) - body.initial_energy(phi)
+        return sum((term.stored for term in self.terms if term.stored is not None), elastic)
 
     def crack_energy(self) -> ufl.Form:
         return self._body.crack.density(self._phase.phi) * self.dx

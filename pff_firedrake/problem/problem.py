@@ -59,6 +59,11 @@ class Problem:
             field.start(previous.get(field.name), guess.get(field.name))
 
     @property
+    def sample_degree(self) -> int:
+        """That of the polynomials in which stresses are sampled. Linear tetrahedra are many, and need only corners."""
+        return 1 if self.domain.grid.dimension == 3 and self.mechanics.u.ufl_element().embedded_superdegree == 1 else 2
+
+    @property
     def dofs(self) -> int:
         """As the paper counts them: all nodes, hanging and clamped ones too, and a multiplier for each vertex."""
         solved = [*self.mechanics.fields, self.phase, self.phase, *self.unknowns]

@@ -9,8 +9,8 @@ Options = dict[str, Any]
 ZERO_PIVOT = 1e-300  # PETSc's own is 2e-14 in any units, which κ times a small modulus falls below
 
 
-def factorisation(symmetric: bool, comm: Comm, dimension: int = 2) -> Options:
-    if symmetric and comm.size == 1:
+def factorisation(symmetric: bool, comm: Comm, dimension: int = 2, definite: bool = True) -> Options:
+    if symmetric and definite and comm.size == 1:
         return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
     return {
         "pc_type": "cholesky" if symmetric else "lu",
@@ -24,32 +24,34 @@ def factorisation(symmetric: bool, comm: Comm, dimension: int = 2) -> Options:
 STURDY: Options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 300}
 
 
-def multigrid(dimension: int) -> Options:
-    """A threshold keeps aggregates from bridging a crack. On tetrahedra, small ones would fill the coarse matrices."""
+def multigrid(dimension: int, finite: bool) -> Options:
+    """A threshold keeps aggregates from bridging a crack. On tetrahedra, small ones would fill the coarse matrices.
+
+    At `finite` strain, a stretched cell couples a node's components strongly, and its matrix changes in each of Newton's
+    steps. Gauss–Seidel sweeps solve for whole nodes, and need no estimate of the spectrum.
+    """
     threshold, aggressive_levels = {2: (0.05, 0), 3: (0.01, 1)}[dimension]
+    # Chebyshev's smoother amplifies what lies above its interval, and PETSc's estimate of that falls short.
+    chebyshev = {"ksp_type": "chebyshev", "ksp_chebyshev_esteig": "0,0.1,0,1.2", "ksp_max_it": 2, "pc_type": "jacobi"}
+    sweeps = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
     return {
         "pc_type": "gamg",
         "pc_gamg_threshold": threshold,
         "pc_gamg_aggressive_coarsening": aggressive_levels,
         "pc_gamg_reuse_interpolation": False,  # a crack grows through the old aggregates
-        # Chebyshev's smoother amplifies what lies above its interval, and PETSc's estimate of that falls short.
-        "pc_gamg_esteig_ksp_max_it": 20,
-        "mg_levels_ksp_chebyshev_esteig": "0,0.1,0,1.2",
-        "mg_levels_ksp_type": "chebyshev",
-        "mg_levels_ksp_max_it": 2,
-        "mg_levels_pc_type": "jacobi",
+        "pc_gamg_esteig_ksp_max_it": 10 if finite else 20,
         "mg_coarse_sub_pc_factor_zeropivot": ZERO_PIVOT,
-    }
+    } | prefixed("mg_levels_", sweeps if finite else chebyshev)
 
 
-def two_levels(dimension: int) -> Options:
+def two_levels(dimension: int, finite: bool) -> Options:
     """For a space that is richer than P1.
 
     Jacobi's smoother is too weak for the bubbles. ILU is unstable in a narrow crack, and symmetric sweeps save fewer
     iterations than they cost.
     """
     smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor", "pc_sor_local_forward": None}
-    coarse = {"ksp_type": "preonly"} | multigrid(dimension)
+    coarse = {"ksp_type": "preonly"} | multigrid(dimension, finite)
     return {"pc_type": "mg", "pc_mg_levels": 2} | prefixed("mg_levels_", smoother) | prefixed("mg_coarse_", coarse)
 
 

@@ -23,7 +23,7 @@ from .checkpoint_history import History, Record
 from .checkpoint_parts import Header
 from .files import reading, remove, require_held, write_text
 
-CHECKPOINT_FORMAT = 3
+CHECKPOINT_FORMAT = 4
 _FILTERS = (1, 2, 3)  # HDF5's gzip, shuffle and Fletcher32, which unpack to a bounded size
 
 _reading = partial(reading, fix="start again with --overwrite")
@@ -99,7 +99,7 @@ def _header(folder: Path) -> Header | None:
         raise CaseError(f"{path}: {error.strerror}. Give the output folder of a run.") from None
     with _reading(path):
         header = json.loads(text)
-        if header["format"] in (2, CHECKPOINT_FORMAT):
+        if header["format"] in (2, 3, CHECKPOINT_FORMAT):
             if header.pop("crc32") != _checksum(header):
                 raise ValueError("the checksum differs")
             if header["format"] == 2:

@@ -1,12 +1,12 @@
 """The mesh and the fields of a checkpoint: an HDF5 file for each rank, with a dataset for each named field.
 
-The first axis of every dataset is the cell, so any range of cells can be read without the others.
+Any range of cells can be read without the others. No value is rounded, but one that cells or nodes share is stored once.
 """
 
 import io
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,16 +15,20 @@ from ..meshes import partition
 from ..meshes.arrays import ByCell, Floats
 from ..meshes.grid import Grid
 from ..meshes.refining.quadtree import Quadtree
-from ..meshes.shapes import QUADRILATERAL, SHAPES, Shape
+from ..meshes.shapes import QUADRILATERAL, SHAPES, TETRAHEDRON, Shape
 from ..parallel import Ranks
 from . import old_formats
 from .files import creating
+
+if TYPE_CHECKING:
+    from h5py import File
 
 Header = dict[str, Any]  # the content of header.json
 Layout = dict[str, Any]  # what the header says of the mesh
 
 _GROUPS = ("cell_groups", "groups")
-_CHUNK = 2048  # the most cells under one checksum
+_CHUNK = 16_384  # the most rows under one checksum
+_CELLS, _VARYING, _NODES, _BY_VERTEX = "mesh.cells", ".varying", ".nodes", "by_vertex"  # no field has a dot in its name
 
 
 def describe(grid: Grid) -> Layout:
@@ -41,22 +45,63 @@ def write(path: Path, state: State) -> None:
 
     grid = state.snapshot.grid
     arrays = state.snapshot.cell_data() | {"indicators": state.indicators.T}
-    arrays |= {"vertices": grid.vertex_numbers[grid.cells], "points": grid.corner_points}
     arrays |= {kind: np.column_stack(list(groups.values())) for kind in _GROUPS if (groups := getattr(grid, kind))}
     arrays |= {f"array_{i}": values for i, values in enumerate(grid.arrays.values())}
     if grid.tree is not None:
         leaves = np.arange(len(grid.cells)) if grid.leaves is None else grid.leaves
         arrays["leaves"] = np.column_stack([leaves, grid.tree.rows(leaves)])
+    by_vertex, by_cell = {"vertices": grid.vertex_numbers, "points": grid.points}, {_CELLS: grid.cells.astype(np.int32)}
+    for name, values in arrays.items():
+        if name not in state.snapshot.fields or values.shape[1] == 1:
+            by_cell[name] = values
+        elif (shared := _by_vertex(values, grid)) is not None:
+            by_vertex[name] = shared
+        else:
+            by_cell |= _without_repeats(name, values)
     # HDF5 does not recover from a full disk, and wants locks that some clusters lack. So it never sees the file.
     image = io.BytesIO()
-    count = len(grid.cells)
-    chunk = math.ceil(count / max(math.ceil(count / _CHUNK), 1))  # equal ones, since HDF5 pads the last
     with h5py.File(image, "w", libver=("v110", "v110")) as file:  # older layouts take kilobytes more for each dataset
-        for name, values in arrays.items():
+        file.attrs[_BY_VERTEX] = np.bytes_(" ".join(by_vertex).encode())
+        for name, values in (by_vertex | by_cell).items():
+            chunk = math.ceil(len(values) / max(math.ceil(len(values) / _CHUNK), 1))  # equal ones: HDF5 pads the last
             checked = {"chunks": (chunk, *values.shape[1:]), "fletcher32": True}
             file.create_dataset(name, data=values, **(checked if values.size else {}))
     with creating(path):
-        path.write_bytes(image.getvalue())
+        path.write_bytes(image.getbuffer())
+
+
+def _by_vertex(values: Floats, grid: Grid) -> Floats | None:
+    """Values by cell and corner, if the cells agree at each vertex."""
+    if values.shape[1] != grid.shape.corners:
+        return None
+    shared = np.zeros((len(grid.points), *values.shape[2:]), values.dtype)
+    for some in slice(_CHUNK), slice(None):  # the first cells tell most fields apart
+        shared[grid.cells[some]] = values[some]
+        if not np.array_equal(shared.take(grid.cells[some], axis=0), values[some]):
+            return None
+    return shared
+
+
+def _without_repeats(name: str, values: Floats) -> ByCell:
+    """The datasets of a field. If it is constant in most cells, only the others list their nodes."""
+    varying = np.flatnonzero((values != values[:, :1]).any(axis=tuple(range(1, values.ndim))))
+    if 2 * len(varying) >= len(values):
+        return {name: values}
+    return {name: values[:, :1], name + _VARYING: varying, name + _NODES: values[varying]}
+
+
+def _read_array(file: "File", name: str, cells: slice) -> Floats:
+    """The inverse of both."""
+    if name in bytes(file.attrs.get(_BY_VERTEX, b"")).decode().split():
+        return file[name][:][file[_CELLS][cells]]
+    if name + _VARYING not in file:
+        return file[name][cells]
+    varying, nodes = file[name + _VARYING][:], file[name + _NODES]
+    if nodes.shape[1] > len(TETRAHEDRON.nodes):
+        raise ValueError("a field does not fit the cells")
+    values, some = file[name][cells].repeat(nodes.shape[1], axis=1), slice(*np.searchsorted(varying, [cells.start, cells.stop]))
+    values[varying[some] - cells.start] = nodes[some]
+    return values
 
 
 def shares(layout: Layout, ranks: Ranks) -> dict[int, slice]:
@@ -81,11 +126,11 @@ def read(path: Path, cells: slice, header: Header) -> ByCell:
     mesh = ["leaves"] if layout["tree"] else ["vertices", "points", *(kind for kind in _GROUPS if layout[kind])]
     mesh += [f"array_{i}" for i in range(len(layout.get("arrays", ())))]
     with path.open("rb") as raw, h5py.File(raw, "r") as file:
-        arrays = {name: file[name][cells] for name in (*mesh, "indicators")}
+        arrays = {name: _read_array(file, name, cells) for name in (*mesh, "indicators")}
         if header["format"] == 2:
             arrays |= old_formats.split({name: file[name][cells] for name in old_formats.ARRAYS if name in file})
         else:
-            arrays |= {name: file[name][cells] for name in header["fields"]}
+            arrays |= {name: _read_array(file, name, cells) for name in header["fields"]}
     if any(len(values) != cells.stop - cells.start for values in arrays.values()):
         raise ValueError("cells are missing")
     shape = QUADRILATERAL if layout["tree"] else SHAPES[arrays["points"].shape[2], arrays["points"].shape[1]]
@@ -97,11 +142,13 @@ def read(path: Path, cells: slice, header: Header) -> ByCell:
 def _allowed(name: str, shape: Shape) -> list[tuple[int, ...]]:
     """The shapes that a field's values may have in one cell."""
     corners, nodes, dimension = shape.corners, len(shape.nodes), shape.dimension
-    built_in: dict[str, tuple[int, ...]] = dict.fromkeys(("phi", "strained_phi", "contact"), (corners,))
-    built_in |= {"u": (nodes, dimension), "p": (nodes,), "indicator": (1,)}
-    built_in |= {"stress": (nodes, 2 * dimension), "energy_density": (nodes,)}
+    sampled = (corners, nodes) if shape is TETRAHEDRON else (nodes,)
+    built_in: dict[str, list[tuple[int, ...]]] = {name: [(corners,)] for name in ("phi", "strained_phi", "contact")}
+    built_in |= {"u": [(count, dimension) for count in sampled], "indicator": [(1,)]}
+    built_in |= {"stress": [(count, 2 * dimension) for count in sampled]}
+    built_in |= {name: [(count,) for count in sampled] for name in ("p", "energy_density")}
     kinds = [(), *((size,) * rank for size in (1, 2, 3) for rank in (1, 2))]
-    return [built_in[name]] if name in built_in else [(count, *kind) for count in (1, corners, nodes) for kind in kinds]
+    return built_in.get(name) or [(count, *kind) for count in (1, corners, nodes) for kind in kinds]
 
 
 def assemble(pieces: list[ByCell], header: Header, ranks: Ranks) -> tuple[Snapshot, Floats]:

@@ -35,7 +35,8 @@ class CellMatrix:
 
     def __init__(self, form: ufl.Form, mat_type: str) -> None:
         self._cells = form.ufl_domain().cell_set
-        everywhere = op2.Subset(self._cells, np.arange(self._cells.total_size))  # so that the kernels take any subset
+        # With a subset, the kernels take any other. PyOP2 sorts it, which NumPy does far quicker for floats.
+        everywhere = op2.Subset(self._cells, np.arange(self._cells.total_size, dtype=float))
         first, *others = form.integrals()  # Firedrake takes one subset, and uses it for all integrals over cells
         integrals = [first.reconstruct(subdomain_data=everywhere), *others]
         self._assembler = get_assembler(ufl.Form(integrals), mat_type=mat_type)

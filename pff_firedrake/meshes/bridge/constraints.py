@@ -69,12 +69,13 @@ class Constraints:
 class ReducedMatrix:
     """A bilinear form as the matrix `full` on all nodes, and as `reduced` on the free ones. Both keep their pattern.
 
-    Where they would be equal, `lean` makes them one matrix, stored in a block for each pair of nodes.
+    Where they would be equal, `lean` makes them one matrix of that type: "aij", or "baij" for a block for each pair of
+    nodes.
     """
 
-    def __init__(self, form: ufl.Form, rows: Constraints, columns: Constraints, lean: bool = False) -> None:
-        self._lean = lean and rows.matrix is None and columns.matrix is None
-        self.cells = CellMatrix(form, "baij" if self._lean else "aij")
+    def __init__(self, form: ufl.Form, rows: Constraints, columns: Constraints, lean: str = "") -> None:
+        self._lean = bool(lean) and rows.matrix is None and columns.matrix is None
+        self.cells = CellMatrix(form, lean if self._lean else "aij")
         self._left, self._right = rows.matrix, columns.matrix
         self.full = self.cells.matrix
         self.reduced: PETSc.Mat = None

@@ -1,5 +1,6 @@
 """The Firedrake mesh of a grid, the elements on it, and the way between arrays by cell and Firedrake's functions."""
 
+import gc
 from collections.abc import Callable
 from functools import cached_property
 
@@ -18,6 +19,8 @@ from ..shapes import corner_sets
 from . import assembly
 from .assembly import assembler
 from .plex import mesh_of
+
+LARGE = 200_000  # cells; on such a mesh, memory counts for more than the time to set up a form
 
 
 class Domain:
@@ -76,14 +79,6 @@ class Domain:
             return self._order[:, None]
         return self._sample_nodes(space) if element == sample_element(self.mesh.ufl_cell()) else None
 
-    def corner_values(self, field: fd.Function) -> Floats:
-        """The values of a field in `corner_space`, by cell and corner."""
-        return field.dat.data_ro[self._by_corner(field.function_space())]
-
-    def corner_space(self, components: int) -> fd.FunctionSpace:
-        """Discontinuous P1 or Q1, with a nodal basis at the corners."""
-        return fd.VectorFunctionSpace(self.mesh, fd.BrokenElement(self.vertex_space.ufl_element()), dim=components)
-
     def nodes(self, space: fd.FunctionSpace) -> Ints:
         """The nodes of each cell. Those past `space.node_set.size` belong to other ranks."""
         return space.cell_node_map().values[self._order]
@@ -132,21 +127,49 @@ class Domain:
         assemble = assembler(fd.inner(fd.as_vector(densities), test) * dx)
         return lambda: self.cell_values(assemble()).T
 
-    def sampler(self, expression: ufl.core.expr.Expr) -> Callable[[], Floats]:
-        """Evaluates a vector expression at `Shape.nodes`, from inside each cell; by cell, node and component.
+    def moments(self, densities: list[ufl.core.expr.Expr], dx: ufl.Measure) -> Callable[[], Floats]:
+        """Integrates scalar expressions times each corner's basis function; by cell, corner and expression."""
+        vector = fd.as_vector(densities)
+        return self._by_cell(lambda test: fd.inner(vector, test) * dx, self.vertex_space.ufl_element(), len(vector), 1)
 
-        It is assembled with a quadrature rule on those points, because Firedrake 2026.10 compiles an interpolation
-        again in every process.
+    def sampler(self, expression: ufl.core.expr.Expr, degree: int = 2) -> Callable[[], Floats]:
+        """Evaluates a vector expression from inside each cell; by cell, node and component.
+
+        The nodes are those of a polynomial of that `degree`: the centre, the corners, or `Shape.nodes`. It is assembled
+        with a quadrature rule on them, because Firedrake 2026.10 compiles an interpolation again in every process.
         """
-        element = sample_element(self.mesh.ufl_cell())
-        space = fd.VectorFunctionSpace(self.mesh, fd.BrokenElement(element), dim=len(expression))
-        corners = np.array(space.finat_element.cell.get_vertices())
-        points = shapes.between(corners[None], node_parts(self._sample_space, self.vertex_space)[None])[0]
+        element = [self.cell_space.ufl_element(), self.vertex_space.ufl_element(), sample_element(self.mesh.ufl_cell())][degree]
+        if degree:
+            parts = node_parts(self._sample_space if degree == 2 else self.vertex_space, self.vertex_space)
+        else:
+            parts = np.array([2**self.grid.shape.corners - 1])
+        points = shapes.between(np.array(self.vertex_space.finat_element.cell.get_vertices())[None], parts[None])[0]
         rule = QuadratureRule(PointSet(points), np.ones(len(points)))
         rule.ufl_signature = repr(rule)
-        density = fd.inner(expression, fd.TestFunction(space)) / abs(fd.JacobianDeterminant(self.mesh))
-        assemble, nodes = assembler(density * fd.dx(scheme=rule, degree=2)), self._sample_nodes(space)
-        return lambda: assemble().dat.data_ro.reshape(-1, len(expression))[nodes]
+        dx, volume = fd.dx(scheme=rule, degree=2), abs(fd.JacobianDeterminant(self.mesh))
+        return self._by_cell(lambda test: fd.inner(expression, test) / volume * dx, element, len(expression), degree)
+
+    def _by_cell(
+        self, form: Callable[[fd.Argument], ufl.Form], element: FiniteElementBase, size: int, degree: int
+    ) -> Callable[[], Floats]:
+        """Assembles a linear form on the discontinuous space of that element; by cell, node and component.
+
+        Firedrake keeps two arrays of that size. On a large mesh they are made anew each time, and freed.
+        """
+
+        def prepare() -> Callable[[], Floats]:
+            space = fd.VectorFunctionSpace(self.mesh, fd.BrokenElement(element) if degree else element, dim=size)
+            nodes = [lambda _: self._order[:, None], self._by_corner, self._sample_nodes][degree](space)
+            assemble = assembler(form(fd.TestFunction(space)))
+            return lambda: assemble().dat.data_ro.reshape(-1, size).take(nodes, axis=0)
+
+        def once() -> Floats:
+            values = prepare()()
+            gc.collect()
+            PETSc.garbage_cleanup(self.comm)
+            return values
+
+        return prepare() if self.grid.count < LARGE else once
 
     def field_from(self, samples: Floats, name: str, continuous: bool) -> fd.Function:
         """The field that takes the values of a `sampler`. Axes after the cell and the node are its shape."""

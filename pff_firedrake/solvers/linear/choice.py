@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 from ...case import Case
-from ...formulations import FORMULATIONS
-from ...formulations.compatibility import is_finite
-from ...memory import MemoryBudget, direct_cost
+from ...formulations.compatibility import elements_of, is_finite
+from ...memory import Elements, MemoryBudget, direct_cost
 from ...meshes.arrays import Floats
 from ...meshes.grid import Grid
 from ...meshes.shapes import Shape
 
-# The tetrahedra from which multigrid is the quicker, by whether the formulation has a pressure.
-BREAK_EVEN = {False: 200_000, True: 5_000}
+# The tetrahedra from which multigrid is the quicker. A linear solid can use a factor many times, and rubber cannot.
+BREAK_EVEN = {Elements.LINEAR: 200_000, Elements.LINEAR_PAIR: 20_000, Elements.QUADRATIC_PAIR: 5_000}
+BREAK_EVEN_IN_RUBBER = {Elements.LINEAR: 30_000, Elements.LINEAR_PAIR: 5_000, Elements.QUADRATIC_PAIR: 5_000}
 REAL_USE = 2.0  # a factorising run takes at least this times the low estimate of its memory
 
 
@@ -42,12 +42,13 @@ def prescribed(case: Case) -> str | None:
 
 
 def automatic(case: Case, shape: Shape, box: Floats, cells: int, budget: MemoryBudget) -> Choice:
-    pressure = FORMULATIONS[case.formulation].incompressible
-    if REAL_USE * direct_cost(shape, pressure, box).memory(cells) > budget.bytes:
+    elements = elements_of(case)
+    if REAL_USE * direct_cost(shape, elements, box).memory(cells) > budget.bytes:
         return Choice(iterative=True)
-    return Choice(shape.dimension == 3 and cells >= BREAK_EVEN[pressure] and _suits_multigrid(case), may_factorise=True)
+    large = shape.dimension == 3 and cells >= (BREAK_EVEN_IN_RUBBER if is_finite(case) else BREAK_EVEN)[elements]
+    return Choice(large and _suits_multigrid(case), may_factorise=True)
 
 
 def _suits_multigrid(case: Case) -> bool:
-    """A rubber's tangent may be indefinite, a closed crack is a fluid, and stability solves often with one matrix."""
-    return not (is_finite(case) or case.phase_field.split != "none" or case.solver.stability)
+    """A closed crack is a fluid, and stability solves often with one matrix."""
+    return not (case.phase_field.split != "none" or case.solver.stability)

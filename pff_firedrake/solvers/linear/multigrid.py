@@ -11,10 +11,13 @@ from ...meshes.arrays import Floats
 from ...meshes.bridge.constraints import Constraints
 from ...meshes.bridge.domain import node_numbers, node_parts
 from ...meshes.dirichlet import rigid_motions
+from ...meshes.grid import Grid
 from ...problem import MechanicalFields
 from .. import presets
 from ..presets import Options
 from .tangent import hold
+
+STOUT = 0.4  # the share of the cube around it that a block fills
 
 
 def coarsens_in_degree(mechanics: MechanicalFields, user: Options) -> bool:
@@ -33,13 +36,14 @@ class Multigrid:
     `form` and `diagonal` are those of the `Stiffness`.
     """
 
-    def __init__(self, mechanics: MechanicalFields, form: ufl.Form, diagonal: float, user: Options) -> None:
+    def __init__(self, mechanics: MechanicalFields, form: ufl.Form, diagonal: float, user: Options, finite: bool) -> None:
         self.modes: PETSc.NullSpace = None  # for the block's own matrix
         self._coarse = LinearPart(mechanics, form, diagonal) if coarsens_in_degree(mechanics, user) else None
         if self._coarse is None:
-            self.options, self.modes = presets.multigrid(len(mechanics.u)), rigid_body_modes(mechanics)
+            self.options = presets.multigrid(len(mechanics.u), finite)
+            self.modes = rigid_body_modes(mechanics, rotations=not is_block(mechanics.domain.grid))
         else:
-            self.options = presets.two_levels(len(mechanics.u))
+            self.options = presets.two_levels(len(mechanics.u), finite)
         self._levels: list[PETSc.KSP] = []
 
     def assemble(self) -> None:
@@ -109,10 +113,16 @@ class LinearPart:
         self.matrix.setNearNullSpace(self._modes)
 
 
-def rigid_body_modes(mechanics: MechanicalFields) -> PETSc.NullSpace:
+def is_block(grid: Grid) -> bool:
+    """Whether the body is a solid too stout to bend. Rotations on the coarse levels then cost more than they save."""
+    return grid.dimension == 3 and grid.ranks.sum(grid.volumes.sum()) > STOUT * grid.extent**3
+
+
+def rigid_body_modes(mechanics: MechanicalFields, rotations: bool = True) -> PETSc.NullSpace:
     """On the displacement's free nodes."""
     space = mechanics.u.function_space()
     modes = rigid_motions(mechanics.domain.grid, mechanics.domain.node_points(space, np.arange(space.node_set.size)))
+    modes = modes if rotations else modes[: len(mechanics.u)]
     return _null_space(mechanics, [mechanics.constraints[0].reduce(mode.ravel()) for mode in modes])
 
 

@@ -98,7 +98,8 @@ class SaddlePointPreconditioner(Preconditioner):
             self.options = presets.schur("upper", self.options, presets.CELLWISE)
         else:
             compliance = np.maximum(body.compliance, PENALTY / domain.grid.ranks.least(body.mu))
-            monolithic = presets.STURDY if sturdy else presets.factorisation(False, domain.comm, len(mechanics.u))
+            whole = self.symmetric and not self._whole
+            monolithic = presets.STURDY if sturdy else presets.factorisation(whole, domain.comm, len(mechanics.u), False)
             self.options = presets.schur("full", self.options, presets.CELLWISE) if self._eliminate else monolithic
         self._softened = None
         if domain.grid.ranks.any(compliance != body.compliance):
@@ -108,6 +109,7 @@ class SaddlePointPreconditioner(Preconditioner):
         self._weighted: PETSc.Mat = None
         self._condensed: PETSc.Mat = None
         self._nest: PETSc.Mat = None
+        self._joined: PETSc.Mat = None
 
     def matrix(self, blocks: list[list[PETSc.Mat]]) -> PETSc.Mat:
         (stiffness, gradient), (divergence, compliance) = blocks
@@ -122,7 +124,10 @@ class SaddlePointPreconditioner(Preconditioner):
             self._nest = PETSc.Mat().createNest([[stiffness, gradient], [divergence, compliance]], comm=stiffness.comm)
         self._flagged(stiffness)
         self._nest.assemble()
-        return self._nest if self._eliminate or self.iterative else self._nest.convert("aij", PETSc.Mat())
+        if self._eliminate or self.iterative:
+            return self._nest
+        self._joined = self._nest.convert("aij", PETSc.Mat()).copy(self._joined, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)  # one matrix keeps its analysis
+        return self._joined
 
     def split(self, pc: PETSc.PC, fields: list[PETSc.IS]) -> None:
         if pc.getType() == "fieldsplit":

@@ -5,6 +5,7 @@ from firedrake.petsc import PETSc
 
 from ...errors import SolveError, UnrecoverableError
 from ...meshes.arrays import Floats
+from ...meshes.bridge.domain import LARGE
 from ...problem import Problem
 from .. import failures, options, presets
 from ..options import OptionTable
@@ -23,6 +24,7 @@ CANCELLED = 1e-8  # of the load; at hanging nodes its parts cancel, and leave th
 ROUNDING = 1e-15  # of the load; no smaller residual means anything, as when an initial stress is in balance
 STALE = 1.05  # a factorisation or a multigrid hierarchy is renewed once g(φ) has changed by this factor in some cell
 LOOSE, LOOSELY_STALE = 1e-9, 4  # for a looser tolerance than this, the old factor serves a Krylov solver up to that
+MOST_AGE = 4
 
 
 class LinearSolver:
@@ -36,7 +38,8 @@ class LinearSolver:
         self.options, self._ranks = OptionTable("equilibrium", user), grid.ranks
         self._tuned = any(not name.startswith(("snes_", defect_correction.PREFIX)) for name in user)
         iterative, self._may_factorise = choose(problem.case, grid)
-        lean = iterative and coarsens_in_degree(mechanics, user)
+        lean = "baij" if iterative and coarsens_in_degree(mechanics, user) else ""  # GAMG takes no blocks
+        lean = lean or "aij" * (iterative and grid.count >= LARGE)
         self.dofs = dofs = DegreesOfFreedom(mechanics, body)
         self.tangent = Tangent(problem, dofs, lean)
         self.pressure_null_space = PressureNullSpace(mechanics, body, problem.forms, dofs, self.tangent)
@@ -49,14 +52,17 @@ class LinearSolver:
     def iterative(self) -> bool:
         return self._preconditioner.iterative
 
-    def solve(self, x: Floats, load: Floats, tolerance: float = 0.0) -> Floats:
-        """The solution that has the supports' values of `x`.
+    def solve(self, x: Floats, load: Floats, tolerance: float = 0.0, rough: bool = False) -> Floats:
+        """The solution that has the supports' values of `x`. A `rough` one may leave forces as large as its error.
 
         An iterative solver that the case has not asked for may give way to the factorisation, and that to LU.
         """
         try:
-            return self._solve(x, load, max(tolerance, ITERATIVE_TOLERANCE if self.iterative else TOLERANCE))
+            return self._solve(x, load, max(tolerance, ITERATIVE_TOLERANCE if self.iterative else TOLERANCE), rough)
         except failures.Breakdown:
+            if self.iterative and self._age:  # the hierarchy was that of an earlier tangent
+                self._build(iterative=True, sturdy=False)
+                return self.solve(x, load, tolerance, rough)
             # After an error in PETSc, a solver does not factorise again.
             if self.iterative:
                 second_try = self._may_factorise
@@ -66,7 +72,7 @@ class LinearSolver:
                 self._build(iterative=False, sturdy=self._factorised or second_try)
             if not second_try:
                 raise
-        return self.solve(x, load, tolerance)
+        return self.solve(x, load, tolerance, rough)
 
     def right_hand_side(self, forces: Floats) -> Floats:
         """On the free nodes, and without the part that no solution can balance."""
@@ -95,7 +101,7 @@ class LinearSolver:
             self.tangent.forms,
             self.options.user,
         )
-        multigrid = Multigrid(mechanics, forms[0][0], dofs.stiffness, user) if iterative else None
+        multigrid = Multigrid(mechanics, forms[0][0], dofs.stiffness, user, body.geometry.finite) if iterative else None
         arguments = mechanics, body, user, multigrid, sturdy, self.tangent.symmetric
         if mechanics.p is None:
             self._preconditioner = Preconditioner(*arguments)
@@ -113,8 +119,9 @@ class LinearSolver:
         self._sturdy, self._factorised = sturdy, not self.iterative and not self._tuned
         self._operator: PETSc.Mat = None
         self._set_up_at: Floats | None = None  # the tangent's weakening then
+        self._age = 0  # for how many further tangents of rubber the hierarchy has served
 
-    def _solve(self, x: Floats, load: Floats, tolerance: float) -> Floats:
+    def _solve(self, x: Floats, load: Floats, tolerance: float, rough: bool) -> Floats:
         dofs, b, change = self.dofs, self.dofs.new_vector(), self.dofs.new_vector()
         self.pressure_null_space.inspect()
         b.array[:] = self.right_hand_side(load - self.tangent.times(x))
@@ -122,7 +129,7 @@ class LinearSolver:
         forces = b.norm() + dofs.stiffness * dofs.norm(x) + CANCELLED * size
         if not np.isfinite(forces):
             raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
-        use, goal = self._prepare(tolerance), Goal(dofs.reduce(x), tolerance, forces, ROUNDING * size)
+        use, goal = self._prepare(tolerance), Goal(dofs.reduce(x), tolerance, forces, ROUNDING * size, rough)
         rounds = Correction(self._ksp, use, goal, self.pressure_null_space.project, "ksp_atol" in self.options.user)
         with self.options.applied(self._manager):
             converged = rounds.solve(b, change)
@@ -136,6 +143,8 @@ class LinearSolver:
         loose, drift = self._factorised and tolerance >= LOOSE, self._drift()
         if self.iterative:  # its smoothers work on the current matrices
             self.tangent.matrices()
+            if self._body.geometry.finite and self._hierarchy_serves():
+                return Inner.KRYLOV
         if drift > (LOOSELY_STALE if loose else STALE):
             self._set_up()
             drift = 1
@@ -152,7 +161,18 @@ class LinearSolver:
             return 1.0
         if then is None or not self.tangent.linear or self.tangent.volatile:
             return np.inf
-        return float(np.exp(self._ranks.largest(abs(np.log(now / then)))))
+        return self._weakened(then)
+
+    def _weakened(self, then: Floats) -> float:
+        return float(np.exp(self._ranks.largest(abs(np.log(self.tangent.weakening / then)))))
+
+    def _hierarchy_serves(self) -> bool:
+        """At finite strain only the coarse levels lag behind, so they are kept for some of Newton's steps."""
+        if self._set_up_at is None or self._tuned:
+            return False
+        self._age += self.tangent.weakening is not self._served
+        self._served = self.tangent.weakening
+        return self._age <= MOST_AGE and self._weakened(self._set_up_at) <= LOOSELY_STALE
 
     def _set_up(self) -> None:
         """A factor's own matrices must stay as they are, so its operator is the tangent's product on all nodes."""
@@ -165,7 +185,8 @@ class LinearSolver:
         self._ksp.setOperators(self._operator, matrix)
         if first and len(blocks) == 2:
             self._preconditioner.split(self._ksp.pc, nest.getNestISs()[0])
-        self._set_up_at = self.tangent.weakening
+        self._set_up_at = self._served = self.tangent.weakening
+        self._age = 0
         self._ksp.pc.setReusePreconditioner(False)
         with self.options.applied(self._manager):
             self._preconditioner.set_up(self._ksp)

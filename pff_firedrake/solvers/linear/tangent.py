@@ -36,7 +36,7 @@ class MatrixBlock:
         scale: float = 1.0,
         left: PETSc.Vec | None = None,
         right: PETSc.Vec | None = None,
-        lean: bool = False,
+        lean: str = "",
     ) -> None:
         self.form, self._scale, self._sides = form, scale, (left, right)
         self._assembled, self._reduced = ReducedMatrix(form, rows, columns, lean), False
@@ -79,7 +79,7 @@ class Stiffness(MatrixBlock):
     emptied. It then cannot `add`.
     """
 
-    def __init__(self, form: ufl.Form, dofs: Constraints, fixed: Mask, diagonal: float, lean: bool) -> None:
+    def __init__(self, form: ufl.Form, dofs: Constraints, fixed: Mask, diagonal: float, lean: str) -> None:
         super().__init__(form, dofs, dofs, lean=lean)
         self._fixed, self._diagonal, self._size = fixed, diagonal, dofs.block_size
         self._held = fixed.reshape(-1, self._size).any(axis=1).repeat(self._size)  # whole nodes, as blocks need
@@ -126,7 +126,7 @@ class Tangent:
     It is `linear` if it does not depend on them, and `volatile` if it may change while they and φ do not.
     """
 
-    def __init__(self, problem: Problem, dofs: DegreesOfFreedom, lean: bool) -> None:
+    def __init__(self, problem: Problem, dofs: DegreesOfFreedom, lean: str) -> None:
         mechanics, phi, kappa = problem.mechanics, problem.phase.phi, problem.body.solid.kappa
         self._dofs, self._grid, self._phi, self._kappa = dofs, mechanics.domain.grid, phi, kappa
         self.forms, self._damping = problem.forms.tangents(), problem.forms.damping

@@ -15,7 +15,7 @@ from ...problem.fields import assign, joined
 from .. import presets
 from ..acceleration import Predictor
 from ..linear.solver import LinearSolver
-from .finite_strain import RUNAWAY, Damping, Descent, Unbounded, follow, past_limit_point
+from .finite_strain import RUNAWAY, Descent, Hints, Unbounded, follow, past_limit_point
 from .forces import Forces
 from .inverted_cells import InversionCheck
 from .newton import Balance, Newton, Report, Unknowns, Volume, silent
@@ -48,7 +48,7 @@ class Equilibrium:
         self._x = self._background = self._per_pressure = self._load = self._given = solver.dofs.zeros()
         self.pressure_work = self.given_work = 0.0
         if self._finite:
-            self._energy, self._damping = assembler(forms.stored_energy() * forms.dx), Damping()
+            self._energy, self._hints = assembler(forms.stored_energy() * forms.dx), Hints()
 
     @PETSc.Log.EventDecorator("pff equilibrium")
     def solve(self, slack: float = 0.0) -> float:
@@ -184,7 +184,7 @@ class Equilibrium:
             return newton.solve(start, supported, slack, loose=slack > 0)
 
         def descent(equations: Callable[[Unknowns], Balance], report: Report) -> Descent:
-            return Descent(solver, equations, self._energy, self._damping, report)
+            return Descent(solver, equations, self._energy, self._hints, report)
 
         # On the way, φ may be far from its solution, and heal a cell that has been folded while it was broken.
         admissible = (lambda: None) if slack else self.inversion.require_sound

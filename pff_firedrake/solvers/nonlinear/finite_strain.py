@@ -24,6 +24,7 @@ STILL = 1e-10  # of the solution; supports that move by less have not moved
 RUNAWAY = 4  # a body gives way if the loads' work gets this many times what a whole step had foreseen
 RAISE, LOWER = 4, 4  # the factors by which the damping follows a poor step and a whole one
 SHORTEST_STAGE = 1 / 64  # of the whole way
+FORCING = 1e-2  # the relative error of an iterative solve in a loose pass
 ON_THE_WAY = 1e-3  # the relative residual that is enough before the last stage
 
 
@@ -31,11 +32,14 @@ class Unbounded(Diverged):
     """The energy falls without end, since the body gives way to its loads."""
 
 
-class Damping:
-    """The `least` stiffness, relative to μ, that is added to the tangent. It is kept from one solve to the next."""
+class Hints:
+    """What one solve leaves for the next: the `least` stiffness, relative to μ, that is added to the tangent, and the
+    last response to a unit pressure in the cracks.
+    """
 
     def __init__(self) -> None:
         self.least = 0.0
+        self.per_pressure: Floats | float = 0.0
 
 
 class Descent(Newton):
@@ -51,11 +55,11 @@ class Descent(Newton):
         solver: LinearSolver,
         equations: Callable[[Unknowns], Balance],
         energy: Callable[[], float],
-        damping: Damping,
+        hints: Hints,
         report: Report,
     ) -> None:
         super().__init__(solver, equations, presets.FINITE_NEWTON, report)
-        self._energy, self._kept, self._best = energy, damping, np.inf
+        self._energy, self._kept, self._best = energy, hints, np.inf
         self._foreseen = 0.0  # the work of the loads after the first step that was hardly damped
         self._energy_at: tuple[Unknowns | None, float] = None, 0.0
 
@@ -66,6 +70,17 @@ class Descent(Newton):
 
     def _assemble(self) -> None:
         self._solver.tangent.assemble(damping=max(self._damping, self._kept.least))
+
+    def _linear_solve(self, guess: Floats, load: Floats) -> Floats:
+        """With multigrid each digit costs as much as the first, so Newton's method is inexact."""
+        if not self._solver.iterative:
+            return super()._linear_solve(guess, load)
+        return self._solver.solve(guess, load, FORCING if self._slack else FORCING / 10, rough=True)
+
+    def _response_to(self, unit_pressure: Floats) -> Floats:
+        guess = self._kept.per_pressure * self._solver.iterative + 0 * unit_pressure
+        self._kept.per_pressure = response = self._linear_solve(guess, unit_pressure)
+        return response
 
     def _update(self) -> Unknowns:
         start, kept = self._state, self._kept

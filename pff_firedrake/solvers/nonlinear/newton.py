@@ -160,12 +160,18 @@ class Newton:
         self.steps += 1
         self._report(f"Newton step {self.steps}" + (f", residual {self._unbalanced / scale:.1e}" if scale else ""))
         self._assemble()
-        step = solver.solve(0 * lift, -imbalance - solver.tangent.times(lift), STEP_TOLERANCE)
+        step = self._linear_solve(0 * lift, -imbalance - solver.tangent.times(lift))
         if volume is None:
             return Unknowns(step, 0.0)
-        per_pressure = solver.solve(0 * lift, volume.load, STEP_TOLERANCE)
+        per_pressure = self._response_to(volume.load)
         pressure = solver.pressure_for(-volume.excess, volume.slope, lift + step, per_pressure)
         return Unknowns(step + pressure * per_pressure, pressure)
+
+    def _linear_solve(self, guess: Floats, load: Floats) -> Floats:
+        return self._solver.solve(guess, load, STEP_TOLERANCE)
+
+    def _response_to(self, unit_pressure: Floats) -> Floats:
+        return self._linear_solve(0 * unit_pressure, unit_pressure)
 
     def _evaluate(self, state: Unknowns) -> Floats:
         dofs, self._state = self._dofs, state

@@ -1,0 +1,49 @@
+"""The displacement–pressure formulation with linear elements for both, and a stabilised pressure."""
+
+from typing import TYPE_CHECKING
+
+import ufl
+
+from ..physics.solid import Expr
+from .base import Spaces, register_formulation
+from .mixed import Mixed
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
+
+import os
+STABILISATION = float(os.environ.get("STAB", 0.5))  # times 1/μ, the compliance that the pressure's variation within a cell meets
+
+
+@register_formulation("mixed-p1")
+class MixedP1(Mixed):
+    """Continuous P1 for the displacement and for the pressure, on triangles and tetrahedra.
+
+    That pair alone has spurious pressures. Dohrmann and Bochev's projection removes them: the energy loses
+    g(φ)(p − p̄)²/(4μ), where p̄ is the mean of p in the cell. All three equations derive from one energy.
+    """
+
+    geometries, _sheets_need_no_pressure = Mixed.geometries, True
+    finite_strain = True
+    _stiffest = float(os.environ.get("STIFF", 4.0))
+
+    def spaces(self, mesh: "MeshGeometry") -> Spaces:
+        import firedrake as fd
+
+        return fd.VectorFunctionSpace(mesh, "CG", 1), fd.FunctionSpace(mesh, "CG", 1)
+
+    def _stabilisation(self, p: Expr) -> Expr:
+        """In a simplex, the mean of (p − p̄)² is ∇p·M∇p, with the second moments M of the cell about its centre."""
+        mesh = ufl.domain.extract_unique_domain(p)
+        size, jacobian = mesh.geometric_dimension, ufl.Jacobian(mesh)
+        unit = [[((i == j) - 1 / (size + 1)) / ((size + 1) * (size + 2)) for j in range(size)] for i in range(size)]
+        return STABILISATION / self.solid.mu * jacobian * ufl.as_matrix(unit) * jacobian.T
+
+    @property
+    def _weighted_constraint(self) -> bool:
+        """Always. A continuous pressure would carry the large p of a crack's inside into the solid beside it."""
+        return True
+
+    @property
+    def _lagrangian(self) -> bool:
+        return True
