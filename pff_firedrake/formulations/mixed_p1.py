@@ -11,21 +11,18 @@ from .mixed import Mixed
 if TYPE_CHECKING:
     from firedrake import MeshGeometry
 
-import os
-STABILISATION = float(os.environ.get("STAB", 0.5))  # times 1/μ, the compliance that the pressure's variation within a cell meets
-
 
 @register_formulation("mixed-p1")
 class MixedP1(Mixed):
     """Continuous P1 for the displacement and for the pressure, on triangles and tetrahedra.
 
     That pair alone has spurious pressures. Dohrmann and Bochev's projection removes them: the energy loses
-    g(φ)(p − p̄)²/(4μ), where p̄ is the mean of p in the cell. All three equations derive from one energy.
+    g(φ)(p − p̄)²/(2μ), where p̄ is the mean of p in the cell. All three equations derive from one energy.
     """
 
     geometries, _sheets_need_no_pressure = Mixed.geometries, True
     finite_strain = True
-    _stiffest = float(os.environ.get("STIFF", 4.0))
+    _stiffest = 4.0  # that of ν = 0.4
 
     def spaces(self, mesh: "MeshGeometry") -> Spaces:
         import firedrake as fd
@@ -37,7 +34,7 @@ class MixedP1(Mixed):
         mesh = ufl.domain.extract_unique_domain(p)
         size, jacobian = mesh.geometric_dimension, ufl.Jacobian(mesh)
         unit = [[((i == j) - 1 / (size + 1)) / ((size + 1) * (size + 2)) for j in range(size)] for i in range(size)]
-        return STABILISATION / self.solid.mu * jacobian * ufl.as_matrix(unit) * jacobian.T
+        return jacobian * ufl.as_matrix(unit) * jacobian.T / self.solid.mu
 
     @property
     def _weighted_constraint(self) -> bool:

@@ -75,7 +75,9 @@ class ReducedMatrix:
 
     def __init__(self, form: ufl.Form, rows: Constraints, columns: Constraints, lean: str = "") -> None:
         self._lean = bool(lean) and rows.matrix is None and columns.matrix is None
-        self.cells = CellMatrix(form, lean if self._lean else "aij")
+        self._blocked = not self._lean and rows.block_size == columns.block_size > 1  # it is far quicker to assemble
+        self.cells = CellMatrix(form, lean if self._lean else "baij" if self._blocked else "aij")
+        self._unblocked = PETSc.Mat()
         self._left, self._right = rows.matrix, columns.matrix
         self.full = self.cells.matrix
         self.reduced: PETSc.Mat = None
@@ -87,7 +89,9 @@ class ReducedMatrix:
     def reduce(self) -> None:
         """Make `reduced` from `full`."""
         full, left, right = self.full, self._left, self._right
-        if self._lean:
+        if self._blocked:
+            full = full.convert("aij", self._unblocked)
+        if self._lean or (self._blocked and left is None and right is None):
             self.reduced = full
         elif left is None and right is None:
             self.reduced = full.copy(self.reduced, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)

@@ -39,7 +39,6 @@ class Goal(NamedTuple):
     tolerance: float  # of the error, relative to the solution
     forces: float  # their size
     rounding: float  # no smaller residual means anything
-    rough: bool = False  # whether one run of the Krylov solver, to the tolerance, is enough
 
 
 class Correction:
@@ -86,10 +85,7 @@ class Correction:
             if self._use is Inner.KRYLOV:
                 if not self._own_atol:
                     inner.setTolerances(atol=self._atol)
-                rtol = inner.rtol
-                inner.setTolerances(rtol=max(rtol, self._goal.rough * self._goal.tolerance))
                 inner.solve(work, correction)
-                inner.setTolerances(rtol=rtol)
                 self.iterations += inner.getIterationNumber()
                 self._failed = not inner.is_converged
             else:
@@ -104,7 +100,7 @@ class Correction:
     def _test(self, ksp: PETSc.KSP, rounds: int, residual: float) -> int:
         if self._failed or not np.isfinite(residual):
             return Reason.DIVERGED_PCSETUP_FAILED
-        if residual <= self._goal.rounding or (rounds and (self._use is Inner.EXACT or self._goal.rough)):
+        if residual <= self._goal.rounding or (rounds and self._use is Inner.EXACT):
             return Reason.CONVERGED_ATOL
         self._work.array[:] = self._goal.guess + self._change.array_r
         self._atol = allowed = self._goal.tolerance * self._work.norm()

@@ -53,7 +53,9 @@ class LinearSolver:
         return self._preconditioner.iterative
 
     def solve(self, x: Floats, load: Floats, tolerance: float = 0.0, rough: bool = False) -> Floats:
-        """The solution that has the supports' values of `x`. A `rough` one may leave forces as large as its error.
+        """The solution that has the supports' values of `x`.
+
+        The `tolerance` is for its relative error or, if multigrid may be `rough`, for its relative residual.
 
         An iterative solver that the case has not asked for may give way to the factorisation, and that to LU.
         """
@@ -129,7 +131,10 @@ class LinearSolver:
         forces = b.norm() + dofs.stiffness * dofs.norm(x) + CANCELLED * size
         if not np.isfinite(forces):
             raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
-        use, goal = self._prepare(tolerance), Goal(dofs.reduce(x), tolerance, forces, ROUNDING * size, rough)
+        use, goal = self._prepare(tolerance), Goal(dofs.reduce(x), tolerance, forces, ROUNDING * size)
+        if rough and self.iterative and not self._tuned:
+            self._reduce_residual(b, change, tolerance * np.sqrt(dofs.dot(*[dofs.restrict(load)] * 2)))
+            return x + dofs.extend(change.array_r)
         rounds = Correction(self._ksp, use, goal, self.pressure_null_space.project, "ksp_atol" in self.options.user)
         with self.options.applied(self._manager):
             converged = rounds.solve(b, change)
@@ -137,6 +142,21 @@ class LinearSolver:
         if not converged:
             raise failures.from_solver(self._ksp, self.iterative, self._tuned)
         return x + dofs.extend(change.array_r)
+
+    def _reduce_residual(self, b: PETSc.Vec, change: PETSc.Vec, residual: float) -> None:
+        """One run of GMRES. Preconditioned from the right, it sees the true residual."""
+        ksp, tolerances = self._ksp, self._ksp.getTolerances()
+        ksp.setPCSide(PETSc.PC.Side.RIGHT)
+        ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        ksp.setTolerances(atol=residual)
+        with self.options.applied(self._manager):
+            ksp.solve(b, change)
+        ksp.setPCSide(PETSc.PC.Side.LEFT)
+        ksp.setNormType(PETSc.KSP.NormType.PRECONDITIONED)
+        ksp.setTolerances(*tolerances)
+        self.iterations += ksp.its
+        if not ksp.is_converged:
+            raise failures.from_solver(ksp, self.iterative, self._tuned)
 
     def _prepare(self, tolerance: float) -> Inner:
         """Renew the preconditioner if it is stale, and say what it is then good for."""

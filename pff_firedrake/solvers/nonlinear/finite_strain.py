@@ -24,7 +24,7 @@ STILL = 1e-10  # of the solution; supports that move by less have not moved
 RUNAWAY = 4  # a body gives way if the loads' work gets this many times what a whole step had foreseen
 RAISE, LOWER = 4, 4  # the factors by which the damping follows a poor step and a whole one
 SHORTEST_STAGE = 1 / 64  # of the whole way
-FORCING = 1e-2  # the relative error of an iterative solve in a loose pass
+FORCING = 1e-2  # the relative residual of an iterative solve in a loose pass
 ON_THE_WAY = 1e-3  # the relative residual that is enough before the last stage
 
 
