@@ -22,7 +22,11 @@ class Patches:
 
     def __init__(self, grid: Grid) -> None:
         sides, self._vertices = grid.sides, grid.vertices
-        self.cells, self._sides, self._outer = grid.support(grid.cells).tocsr(), grid.support(sides.vertices), sides.on_boundary
+        self.cells, self._sides, self._outer = (
+            grid.support(grid.cells).tocsr(),
+            grid.support(sides.vertices),
+            sides.on_boundary,
+        )
         self._boundary = self.cells[:, sides.cell[self._outer]].multiply(sides.boundary_vertices[:, None]).tocsr()
         self._here = np.diff(self.cells.indptr) > 0
         self.exists: Mask = self._vertices.reduced(self._here, np.logical_or)
@@ -35,7 +39,9 @@ class Patches:
 
     def any(self, cells: Mask, sides: Mask) -> Mask:
         """Whether each patch has one of the cells, or one of the sides in γ_q^I or γ_q^N."""
-        on_sides = self._sides @ (sides & ~self._outer).astype(np.int32) + self._boundary @ sides[self._outer].astype(np.int32)
+        on_sides = self._sides @ (sides & ~self._outer).astype(np.int32) + self._boundary @ sides[self._outer].astype(
+            np.int32
+        )
         return self._vertices.reduced(self.cells @ cells.astype(np.int32) + on_sides) > 0
 
     def inside(self, weights: Floats) -> Floats:

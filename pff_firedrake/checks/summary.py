@@ -9,6 +9,7 @@ from ..case import Case
 from ..case.case import at_level, storable
 from ..case.elastic_constants import key_of
 from ..case.schema import Section
+from ..formulations.compatibility import is_finite
 from ..memory import MOST_BYTES, gigabytes, memory
 from ..meshes.grid import Grid
 from ..meshes.groups import MOST_LISTED
@@ -67,6 +68,9 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
     if case.adapt.min_size is not None:
         yield "following", f"the mesh follows cracks with cells of size {case.adapt.min_size:g} or less"
     yield from _estimate(case, coarse)
+    grows = case.adapt.min_size is not None or case.load.volume is not None or is_finite(case)
+    if case.formulation == "mixed" and coarse.shape is TETRAHEDRON and grows:
+        yield "quicker", 'formulation = "mixed-p1" grows cracks in a solid about ten times as fast, and as well'
 
 
 def _estimate(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:

@@ -34,12 +34,12 @@ def require_compatible(case: Case, largest_nu: float) -> None:
         table = next((table for table, layer in case._layers().items() if layer.nu == 0.5), "material")
         raise CaseError(
             f"{table}.nu: formulation '{name}' cannot take nu = 0.5, where λ is infinite. "
-            'Set formulation = "mixed", or use a smaller nu.'
+            'Set formulation = "mixed" or "mixed-p1", or use a smaller nu.'
         )
     if model.compressible_crack:
         raise CaseError(
             f"phase_field.compressible_crack: formulation '{name}' has no pressure for it to act on. "
-            'Set formulation = "mixed", or remove the key.'
+            'Set formulation = "mixed" or "mixed-p1", or remove the key.'
         )
 
 

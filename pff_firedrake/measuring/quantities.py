@@ -45,5 +45,7 @@ class Quantities:
         """u, p, the stress and the energy density. A displacement formulation has p = λ div u."""
         parts = np.split(self._sample(), np.cumsum(list(self._sizes.values()))[:-1], axis=2)
         found = {field.name: field.by_cell().values for field in self._read}
-        found |= {name: part if part.shape[2] > 1 else part[..., 0] for name, part in zip(self._sizes, parts, strict=True)}
+        found |= {
+            name: part if part.shape[2] > 1 else part[..., 0] for name, part in zip(self._sizes, parts, strict=True)
+        }
         return {name: CellValues(values, name == "u") for name, values in found.items()}

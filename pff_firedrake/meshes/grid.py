@@ -53,7 +53,7 @@ class Grid:
     arrays: dict[str, Floats] = field(default_factory=dict)
     unnamed_groups: tuple[tuple[str, bool], ...] = ()  # those of the file that no key names, and whether they are cells
 
-    @property
+    @cached_property
     def shape(self) -> shapes.Shape:
         return shapes.SHAPES[self.dimension, self.cells.shape[1]]
 
@@ -208,7 +208,9 @@ class Grid:
         """A matrix with a 1 at (q, i) if φ_q is not zero on the cell or side whose vertices are `entities[i]`."""
         count, width = entities.shape
         starts = np.arange(0, entities.size + 1, width, dtype=entities.dtype)
-        touched = sparse.csr_array((np.ones(entities.size, dtype=np.int8), entities.ravel(), starts), (count, len(self.points)))
+        touched = sparse.csr_array(
+            (np.ones(entities.size, dtype=np.int8), entities.ravel(), starts), (count, len(self.points))
+        )
         if len(self.hanging):
             touched = touched @ self.basis
             touched.data[:] = 1

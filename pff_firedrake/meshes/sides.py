@@ -84,7 +84,9 @@ class Sides:
         It is exact for a flux of the sampler's degree.
         """
         nodes, flat = flux.shape[1], flux.reshape(-1, flux.shape[2])
-        outward = np.column_stack([np.einsum("si,si->s", flat.take(at, 0), self.normals) for at in self._samples(nodes)])
+        outward = np.column_stack(
+            [np.einsum("si,si->s", flat.take(at, 0), self.normals) for at in self._samples(nodes)]
+        )
         if len(self._halves):
             outward[self._halves] = np.einsum("sij,sj->si", _HALF[self._turned], outward[self._halves])
         return self.total(outward)

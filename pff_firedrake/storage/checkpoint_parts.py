@@ -99,7 +99,10 @@ def _read_array(file: "File", name: str, cells: slice) -> Floats:
     varying, nodes = file[name + _VARYING][:], file[name + _NODES]
     if nodes.shape[1] > len(TETRAHEDRON.nodes):
         raise ValueError("a field does not fit the cells")
-    values, some = file[name][cells].repeat(nodes.shape[1], axis=1), slice(*np.searchsorted(varying, [cells.start, cells.stop]))
+    values, some = (
+        file[name][cells].repeat(nodes.shape[1], axis=1),
+        slice(*np.searchsorted(varying, [cells.start, cells.stop])),
+    )
     values[varying[some] - cells.start] = nodes[some]
     return values
 

@@ -262,7 +262,7 @@ def test_a_later_format_and_a_folder_without_a_run_are_refused(tmp_path):
     with pytest.raises(CaseError, match="output folder of a run"):
         checkpoint.read(tmp_path)
     (tmp_path / "checkpoint").mkdir()
-    (tmp_path / "checkpoint/header.json").write_text(json.dumps({"format": 4}))
+    (tmp_path / "checkpoint/header.json").write_text(json.dumps({"format": 5}))
     with pytest.raises(CaseError, match=r"format 4.*Upgrade"):
         checkpoint.read(tmp_path)
 

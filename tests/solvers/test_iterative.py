@@ -10,7 +10,7 @@ from scipy import sparse
 from pff_firedrake import Case, Result, SolveError
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
-from pff_firedrake.memory import MemoryBudget
+from pff_firedrake.memory import Elements, MemoryBudget
 from pff_firedrake.meshes.cracks import initial_phase_field
 from pff_firedrake.meshes.shapes import TETRAHEDRON, TRIANGLE
 from pff_firedrake.problem import Problem
@@ -117,7 +117,8 @@ def test_options_reach_the_inner_solvers(options):
         ({}, TETRAHEDRON, 30_000, (True, True)),
         ({}, TETRAHEDRON, 300_000, (True, False)),
         ({"formulation": "primal"}, TETRAHEDRON, 10_000, (False, True)),
-        ({"material.model": "neo-hookean"}, TETRAHEDRON, 30_000, (False, True)),
+        ({"material.model": "neo-hookean"}, TETRAHEDRON, 30_000, (True, True)),
+        ({"formulation": "mixed-p1"}, TETRAHEDRON, 3_000_000, (True, False)),
         ({"phase_field.split": "volumetric"}, TETRAHEDRON, 30_000, (False, True)),
         ({}, TRIANGLE, 500_000, (False, True)),
         ({}, TRIANGLE, 1_200_000, (True, False)),
@@ -138,7 +139,7 @@ def test_options_for_a_factorisation_keep_it(options, expected):
 
 def test_only_a_solver_that_was_not_asked_for_gives_way(monkeypatch):
     reference = solve(PENNY).table
-    monkeypatch.setitem(choice.BREAK_EVEN, True, 0)
+    monkeypatch.setitem(choice.BREAK_EVEN, Elements.QUADRATIC_PAIR, 0)
     assert solved(PENNY)[1].solver.iterative
     monkeypatch.setitem(presets.IMPATIENT, "ksp_max_it", 1)
     assert not solved(PENNY)[1].solver.iterative

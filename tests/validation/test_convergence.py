@@ -14,13 +14,14 @@ MODELS = [
     {"formulation": formulation, "phase_field.split": split, "phase_field.model": model, "mesh.cells": cells}
     | {"material.nu": nu, "phase_field.compressible_crack": nu == 0.5}
     for formulation, split, model, cells, nu in itertools.product(
-        ["primal", "mixed", "robust-rt", "robust-bdm"],
+        ["primal", "mixed", "robust-rt", "robust-bdm", "mixed-p1"],
         ["none", "volumetric", "spectral"],
         ["AT1", "AT2"],
         CELLS,
         [0.3, 0.5],
     )
     if (nu < 0.5 if formulation == "primal" else split != "spectral")
+    if formulation != "mixed-p1" or cells == "triangle"
 ]
 
 

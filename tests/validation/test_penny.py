@@ -9,7 +9,7 @@ from pff_firedrake import Case
 from pff_firedrake.reference.closed_forms import penny_critical_volume, penny_growth_pressure, penny_volume
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")]
-INCOMPRESSIBLE = {"formulation": "mixed", "material.nu": 0.5, "phase_field.compressible_crack": True}
+INCOMPRESSIBLE = {"formulation": "mixed-p1", "material.nu": 0.5, "phase_field.compressible_crack": True}
 
 
 @pytest.mark.parametrize("nu", [0.2, 0.5])
@@ -39,7 +39,7 @@ def mesh_toughness(changes):
     return 2 * fd.assemble(fd.conditional(abs(x - 17) < 3, density, 0) * fd.dx) / 6
 
 
-@pytest.mark.parametrize(("nu", "sizes"), [(0.2, (1 / 8, 1 / 16)), (0.5, (1 / 4, 1 / 8))])
+@pytest.mark.parametrize(("nu", "sizes"), [(0.2, (1 / 8, 1 / 16)), (0.5, (1 / 8, 1 / 16))])
 def test_injection_follows_the_closed_form_and_the_crack_stays_round(nu, sizes):
     changes, modulus, errors = INCOMPRESSIBLE if nu == 0.5 else {}, 1 / (1 - nu**2), []
     toughness = mesh_toughness(changes)
@@ -53,4 +53,24 @@ def test_injection_follows_the_closed_form_and_the_crack_stays_round(nu, sizes):
     radii = [(x * np.cos(angle) + y * np.sin(angle)).max() for angle in np.linspace(0, np.pi / 2, 7)]
     assert np.ptp(radii) < 1.5 * sizes[-1] < min(radii) - 1
     assert errors[1].max() < errors[0].max()
-    assert errors[1][int(nu == 0.5) :].max() < 0.05  # at ν = 0.5, a crack this thick is not yet growing at the first
+    assert errors[1].max() < 0.05
+
+
+def test_the_indicator_of_mixed_p1_refines_no_more_than_that_of_primal():
+    changes = {"formulation": "mixed-p1", "phase_field.compressible_crack": True}
+    primal, mixed = (solve(injection(1 / 8, each)).table.cells for each in ({}, changes))
+    assert (mixed <= primal).all()
+
+
+def test_a_disc_in_rubber_grows_as_in_axisymmetry():
+    """Each G_c is such that both meshes have the same toughness."""
+    solid = Case.load("rubber-3d")
+    result, h = solve(solid), solid.adapt.min_size
+    ring = {"mesh.box": [[0, -16], [16, 16]], "mesh.size": 8, "phase_field.length": 2 * h, "adapt.min_size": h}
+    ring |= {"crack": [{"points": [[0, h / 2], [1, h / 2]], "half_width": h / 2}]}
+    ring |= {"material.Gc": mesh_toughness(INCOMPRESSIBLE) / (1 + 3 / 16), "load": {"volume": "2.24 * t", "steps": 10}}
+    expected = solve(Case.load("rubber-penny", ring)).table.pressure
+    assert result.table.pressure.tolist() == pytest.approx(expected.tolist(), rel=0.03)
+    phi = result.fields["phi"]
+    x, y, _ = phi.function_space().mesh().coordinates.dat.data_ro[phi.dat.data_ro < 0.1].T
+    assert min((x * np.cos(angle) + y * np.sin(angle)).max() for angle in np.linspace(0, np.pi / 2, 7)) >= 1.5

@@ -68,7 +68,7 @@ def injected(stretch, cells):
 
 def specimen(make, geometry, formulation, model, fineness, stretch, material, cells="triangle"):
     """G_c is about the energy that a strip of height 0.5 holds at that stretch."""
-    incompressible = formulation == "mixed" or geometry == "plane-stress"
+    incompressible = formulation != "primal" or geometry == "plane-stress"
     keys, strain = make(stretch, cells), stretch - 1
     if make is injected:
         keys["load"]["volume"] = f"{strain * (2 + 7 * strain if geometry == 'axisymmetric' else 1.3)} * t"
@@ -76,7 +76,7 @@ def specimen(make, geometry, formulation, model, fineness, stretch, material, ce
         formulation=formulation,
         geometry=geometry,
         material=material | {"mu": 1, "nu": 0.5 if incompressible else 0.45, "Gc": (stretch - 1 / stretch) ** 2 / 4},
-        phase_field={"length": LENGTH, "model": model, "compressible_crack": formulation == "mixed"},
+        phase_field={"length": LENGTH, "model": model, "compressible_crack": formulation != "primal"},
         adapt={"min_size": LENGTH / fineness},
         **keys,
     )
@@ -128,7 +128,8 @@ def bonded_block(stretch, cells):
 
 
 @pytest.mark.parametrize(
-    ("make", "formulation", "length"), [(notched_block, "primal", 0.25), (bonded_block, "mixed", 0.5)]
+    ("make", "formulation", "length"),
+    [(notched_block, "primal", 0.25), (bonded_block, "mixed", 0.5), (bonded_block, "mixed-p1", 0.25)],
 )
 def test_a_solid_parts(make, formulation, length):
     case = specimen(make, None, formulation, "AT1", 2, 1.5, {"model": "neo-hookean"})

@@ -138,7 +138,11 @@ class Domain:
         The nodes are those of a polynomial of that `degree`: the centre, the corners, or `Shape.nodes`. It is assembled
         with a quadrature rule on them, because Firedrake 2026.10 compiles an interpolation again in every process.
         """
-        element = [self.cell_space.ufl_element(), self.vertex_space.ufl_element(), sample_element(self.mesh.ufl_cell())][degree]
+        element = [
+            self.cell_space.ufl_element(),
+            self.vertex_space.ufl_element(),
+            sample_element(self.mesh.ufl_cell()),
+        ][degree]
         if degree:
             parts = node_parts(self._sample_space if degree == 2 else self.vertex_space, self.vertex_space)
         else:

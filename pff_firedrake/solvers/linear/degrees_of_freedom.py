@@ -16,7 +16,7 @@ class DegreesOfFreedom:
 
     def __init__(self, mechanics: MechanicalFields, body: Body) -> None:
         grid, ranks = mechanics.domain.grid, mechanics.domain.grid.ranks
-        self.comm = mechanics.domain.comm
+        self.comm, self._ranks = mechanics.domain.comm, ranks
         self._constraints, self._fixed = mechanics.constraints, mechanics.supports.fixed
         self.null_space = mechanics.supports.null_space
         self.displacements = len(self._fixed)  # how many of the values at the free nodes are those of u
@@ -36,12 +36,12 @@ class DegreesOfFreedom:
         return [x[part] for part in self._all]
 
     def dot(self, a: Floats, b: Floats) -> float:
-        return float(self.comm.allreduce(a @ b))
+        return float(self._ranks.sum(a @ b))
 
     def norm(self, x: Floats) -> float:
         """Of a state, as a length."""
         squares = (part @ part / scale**2 for part, scale in zip(self.parts(x), self.scales, strict=True))
-        return float(np.sqrt(self.comm.allreduce(sum(squares))))
+        return float(np.sqrt(self._ranks.sum(sum(squares))))
 
     def force_norm(self, forces: Floats) -> float:
         """Of the forces on the displacement alone."""

@@ -36,7 +36,9 @@ class Multigrid:
     `form` and `diagonal` are those of the `Stiffness`.
     """
 
-    def __init__(self, mechanics: MechanicalFields, form: ufl.Form, diagonal: float, user: Options, finite: bool) -> None:
+    def __init__(
+        self, mechanics: MechanicalFields, form: ufl.Form, diagonal: float, user: Options, finite: bool
+    ) -> None:
         self.modes: PETSc.NullSpace = None  # for the block's own matrix
         self._coarse = LinearPart(mechanics, form, diagonal) if coarsens_in_degree(mechanics, user) else None
         if self._coarse is None:

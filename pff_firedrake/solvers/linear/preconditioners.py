@@ -99,7 +99,9 @@ class SaddlePointPreconditioner(Preconditioner):
         else:
             compliance = np.maximum(body.compliance, PENALTY / domain.grid.ranks.least(body.mu))
             whole = self.symmetric and not self._whole
-            monolithic = presets.STURDY if sturdy else presets.factorisation(whole, domain.comm, len(mechanics.u), False)
+            monolithic = (
+                presets.STURDY if sturdy else presets.factorisation(whole, domain.comm, len(mechanics.u), False)
+            )
             self.options = presets.schur("full", self.options, presets.CELLWISE) if self._eliminate else monolithic
         self._softened = None
         if domain.grid.ranks.any(compliance != body.compliance):
@@ -126,7 +128,9 @@ class SaddlePointPreconditioner(Preconditioner):
         self._nest.assemble()
         if self._eliminate or self.iterative:
             return self._nest
-        self._joined = self._nest.convert("aij", PETSc.Mat()).copy(self._joined, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)  # one matrix keeps its analysis
+        self._joined = self._nest.convert("aij", PETSc.Mat()).copy(
+            self._joined, PETSc.Mat.Structure.SAME_NONZERO_PATTERN
+        )  # one matrix keeps its analysis
         return self._joined
 
     def split(self, pc: PETSc.PC, fields: list[PETSc.IS]) -> None:
