@@ -27,8 +27,8 @@ STURDY: Options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_m
 def multigrid(dimension: int, finite: bool) -> Options:
     """A threshold keeps aggregates from bridging a crack. On tetrahedra, small ones would fill the coarse matrices.
 
-    At `finite` strain, a stretched cell couples a node's components strongly, and its matrix changes in each of Newton's
-    steps. Gauss–Seidel sweeps solve for whole nodes, and need no estimate of the spectrum.
+    At `finite` strain, a stretched cell couples a node's components strongly, and its matrix changes in each Newton
+    step. Gauss–Seidel sweeps solve for whole nodes, and need no estimate of the spectrum.
     """
     threshold, aggressive_levels = {2: (0.05, 0), 3: (0.01, 1)}[dimension]
     # Chebyshev's smoother amplifies what lies above its interval, and PETSc's estimate of that falls short.

@@ -1,6 +1,6 @@
 """The mesh and the fields of a checkpoint: an HDF5 file for each rank, with a dataset for each named field.
 
-Any range of cells can be read without the others. No value is rounded, but one that cells or nodes share is stored once.
+Any range of cells can be read without the others. A value that cells or nodes share is stored once.
 """
 
 import io

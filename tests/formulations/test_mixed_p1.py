@@ -15,14 +15,14 @@ INCOMPRESSIBLE = {"formulation": "mixed-p1", "material.nu": 0.5, "phase_field.co
 
 def errors_of_a_swirl(dimension, size, nu):
     """u has no divergence at ν = 0.5, and else just that which the pressure needs."""
-    compliance = (1 - 2 * nu) / (2 * nu)
+    compliance, last = (1 - 2 * nu) / (2 * nu), dimension - 1
 
     def pressure(x):
-        return 3 * fd.cos(2 * x[0]) * fd.exp(x[-1])
+        return 3 * fd.cos(2 * x[0]) * fd.exp(x[last])
 
     def displacement(x):
-        wave, others = fd.exp(x[0] + 2 * x[-1]) / 4, [0] * (dimension - 2)
-        return fd.as_vector([wave + compliance * 1.5 * fd.sin(2 * x[0]) * fd.exp(x[-1]), *others, -wave / 2])
+        wave, others = fd.exp(x[0] + 2 * x[last]) / 4, [0] * (dimension - 2)
+        return fd.as_vector([wave + compliance * 1.5 * fd.sin(2 * x[0]) * fd.exp(x[last]), *others, -wave / 2])
 
     def stress(x):
         return 2 * fd.sym(fd.grad(displacement(x))) + pressure(x) * fd.Identity(dimension)
@@ -34,7 +34,7 @@ def errors_of_a_swirl(dimension, size, nu):
         phase_field={"length": 1},
         boundary=[
             {"on": "x == 0 or x == 1 or y == 0", "displacement": lambda x, t: displacement(x)},
-            {"on": "top", "traction": lambda x, t: stress(x)[:, 1]},
+            {"on": "top", "traction": [lambda x, t, i=i: stress(x)[i, 1] for i in range(dimension)]},
             *([{"on": "z == 0 or z == 1", "displacement": lambda x, t: displacement(x)}] * (dimension - 2)),
         ],
         load={"body_force": lambda x, t: -fd.div(stress(x))},
@@ -84,11 +84,12 @@ def test_beside_a_crack_its_pressure_converges_without_a_checkerboard():
 
 
 def test_its_indicator_refines_no_more_than_that_of_primal():
-    case = growing({"mesh.cells": "triangle"})
-    primal, mixed = (solve(case.replace(changes)).table for changes in ({}, INCOMPRESSIBLE))
+    """The free body has the same E/(1 − ν²) at both ν, and so the same crack."""
+    case, rubbery = growing({"mesh.cells": "triangle", "boundary": []}), INCOMPRESSIBLE | {"material.E": 0.75 / 0.96}
+    primal, mixed = (solve(case.replace(changes)).table for changes in ({}, rubbery))
     assert mixed.crack_size.iloc[-1] > 1.3 * mixed.crack_size[0]
-    assert mixed.cells[0] <= primal.cells[0]
-    assert (mixed.cells / mixed.crack_size).iloc[-1] <= 1.05 * (primal.cells / primal.crack_size).iloc[-1]
+    assert mixed.pressure.tolist() == pytest.approx(primal.pressure.tolist(), rel=0.05)
+    assert (mixed.cells <= primal.cells).all()
 
 
 @slow

@@ -59,7 +59,7 @@ def test_a_part_holds_what_it_states(out, kind):
         else:
             keys = {
                 "shape": {"shape": (shape[0], 2**40), "chunks": (1, 1)},
-                "chunk": {"shape": shape, "maxshape": (None, 3), "chunks": (2**27, 3), "compression": "gzip"},
+                "chunk": {"shape": shape, "maxshape": (None,), "chunks": (2**28,), "compression": "gzip"},
                 "external": {"shape": shape, "external": out / "results.csv"},
             }
             part.create_dataset("phi", dtype=float, **keys[kind])

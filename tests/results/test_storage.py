@@ -13,11 +13,12 @@ import meshio
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, execute, small
+from helpers import ROOT, execute, small, solve
+from specimens import block
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
-from pff_firedrake import CaseError, SolveError
+from pff_firedrake import CaseError, Result, SolveError
 from pff_firedrake.case.case import storable
 from pff_firedrake.case.schema import Mesh
 from pff_firedrake.measuring.snapshot import Snapshot, State
@@ -263,7 +264,7 @@ def test_a_later_format_and_a_folder_without_a_run_are_refused(tmp_path):
         checkpoint.read(tmp_path)
     (tmp_path / "checkpoint").mkdir()
     (tmp_path / "checkpoint/header.json").write_text(json.dumps({"format": 5}))
-    with pytest.raises(CaseError, match=r"format 4.*Upgrade"):
+    with pytest.raises(CaseError, match=r"format 5.*Upgrade"):
         checkpoint.read(tmp_path)
 
 
@@ -294,3 +295,16 @@ def test_reading_needs_neither_firedrake_nor_mpi(tmp_path):
     )
     done = execute([sys.executable, "-c", script, tmp_path, ROOT / "tests/format-1-gmsh"])
     assert done.stdout == "[2, 2]\n", done.stderr
+
+
+@pytest.mark.parallel([1, 2])
+def test_linear_tetrahedra_are_stored_compactly_and_exactly(tmp_path):
+    """Most cells are intact, and have one stress at all of their corners."""
+    crack = {"centre": [0, 0, 0], "normal": [1, 0, 0], "radius": 0.3, "half_width": 0.125}
+    case = block({"mesh.size": 0.125, "crack": [crack], "phase_field": {"length": 0.25, "model": "AT1"}})
+    out = Ranks.world().each(tmp_path)[0]
+    result = solve(case.replace({"output.plots": False}), out)
+    assert sum(path.stat().st_size for path in out.glob("checkpoint/*")) < 208 * result.table.cells[0]
+    here, stored = (one.sample([0.01, 0.02, 0.03], [1.9, 1.7, 1.8]) for one in (result, Result.load(out)))
+    assert here.phi.min() < 0.1
+    pd.testing.assert_frame_equal(stored, here, rtol=1e-12)
