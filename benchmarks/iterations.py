@@ -6,7 +6,7 @@ ci/with-env python benchmarks/iterations.py
 from pff_firedrake import Case
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
-from pff_firedrake.meshes.cracks import initial_phase_field
+from pff_firedrake.meshes.crack_fronts import initial_phase_field
 from pff_firedrake.problem import Problem
 from pff_firedrake.solvers.diagnostics.limit_loads import Runaway
 from pff_firedrake.solvers.staggered import Coupling

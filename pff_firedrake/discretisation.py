@@ -6,12 +6,14 @@ from firedrake.petsc import PETSc
 
 from .adapt.displacement import DisplacementIndicator
 from .adapt.estimator import Estimator
+from .adapt.nucleation import Overstress
 from .case import Case
 from .errors import CaseError, SolveError, warn
+from .formulations.strengths import has_strength, is_calibrated
 from .measuring.quantities import Quantities
 from .measuring.snapshot import Snapshot, TableRow, is_reserved, scalars_of
 from .measuring.work import Work
-from .meshes.arrays import CellValues, Floats
+from .meshes.arrays import CellValues, Floats, Mask
 from .meshes.cracks import SLACK
 from .meshes.grid import Grid
 from .physics.cracks import BROKEN
@@ -37,6 +39,7 @@ class Discretisation:
         self._estimator = Estimator(problem.body, problem.phase, problem.forms, problem.sample_degree)
         self._plausibility = Plausibility(problem, said)
         self._displacement = None
+        self._overstress = Overstress(problem) if has_strength(case) and case.adapt.min_size else None
         if case.adapt.displacement or case.adapt.min_size is not None:
             self._displacement = DisplacementIndicator(problem)
 
@@ -51,6 +54,10 @@ class Discretisation:
         self._estimate, domain = self._estimator(self.coupling.obstacle.force), self.problem.domain
         of_phi = domain.cell_values(self._estimate.indicator)
         return np.array([of_phi, domain.cell_values(self._displacement()) if self._displacement else 0 * of_phi])
+
+    def overstressed(self) -> Mask:
+        """The cells that may be about to reach the material's strength, if it has one."""
+        return self._overstress() if self._overstress else np.zeros(len(self.grid.cells), dtype=bool)
 
     @PETSc.Log.EventDecorator("pff measure")
     def measure(self, time: float, forces: Floats) -> tuple[TableRow, Snapshot]:
@@ -75,7 +82,9 @@ class Discretisation:
             from .solvers.diagnostics.stability import smallest_eigenvalue
 
             row["stability"] = smallest_eigenvalue(problem, self.coupling.equilibrium, self.coupling.obstacle)
-        row["crack_size"] = float(self.quantities.crack_size())
+        row["crack_size"] = float(
+            (self.quantities.sharp_size if is_calibrated(self._case) else self.quantities.crack_size)()
+        )
         fields = self.quantities.fields() | {
             "phi": problem.phase.by_cell(),
             "strained_phi": CellValues(domain.reader(problem.phase.strained)(), True),

@@ -17,10 +17,12 @@ from .case.petsc_options import make_folders
 from .checks import prepare
 from .discretisation import Discretisation
 from .errors import CaseError, SolveError
+from .formulations.strengths import is_calibrated
 from .measuring.opening import openings
 from .measuring.probes import Probes
 from .measuring.snapshot import State, TableRow
-from .meshes.cracks import initial_phase_field
+from .measuring.toughness import toughness_shown
+from .meshes.crack_fronts import initial_phase_field
 from .meshes.grid import Grid
 from .meshes.making.start import ranks_of, warn_if_cut_open
 from .plotting.image_files import draw_run
@@ -195,7 +197,8 @@ class Simulation:
 
     def _fresh(self, case: Case, level: int, time: float) -> Stepper:
         grid = self._refine(case, level)
-        return Stepper(case, grid, {"phi": initial_phase_field(case, grid)[grid.cells]}, time, self._report)
+        phi = initial_phase_field(case, grid, is_calibrated(case))
+        return Stepper(case, grid, {"phi": phi[grid.cells]}, time, self._report)
 
     def _resumed(self, case: Case) -> Stepper:
         stepper = Stepper(
@@ -216,7 +219,9 @@ class Simulation:
         if self._pressurised is None and measured["pressure"] > 0:
             self._pressurised = measured
         rows = self._rows
-        rows.append(row | measured | self._probes.columns(snapshot) | stepper.moments())
+        row = row | measured | self._probes.columns(snapshot) | stepper.moments()
+        row["sharp_size"] = float(stepper.discretisation.quantities.sharp_size())
+        rows.append(row | {"toughness": toughness_shown(stepper.problem, rows[len(rows) + 1 - row["step"] :], row)})
         return State(rows, snapshot, stepper.indicators, stepper.settled, self.state.openings if self.state else [])
 
     def _measure_openings(self, case: Case, level: int) -> None:

@@ -246,10 +246,12 @@ class Stepper:
         )
         if not converged:
             stray = within_step.stray_points(case, grid, self.discretisation.phi)
-            return within_step.refine_around(case, start, stray).balanced()
+            return within_step.refine_around(case, start, stray, case.adapt.min_size or 0).balanced()
         toughness = problem.body.toughness() * problem.body.geometry.weight(grid.centres.T)
         energy = abs(self.discretisation.quantities.bulk_energy())
-        finer = within_step.refine_inaccurate(case, start, self._latest, toughness, energy)
+        finer = within_step.refine_inaccurate(
+            case, start, self._latest, toughness, energy, self.discretisation.overstressed()
+        )
         return None if finer.grid is grid else finer.balanced()
 
     @PETSc.Log.EventDecorator("pff setup")

@@ -9,7 +9,7 @@ from helpers import small
 
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
-from pff_firedrake.meshes.cracks import initial_phase_field
+from pff_firedrake.meshes.crack_fronts import initial_phase_field
 from pff_firedrake.parallel import Ranks
 from pff_firedrake.progress import Progress
 from pff_firedrake.simulation import Simulation

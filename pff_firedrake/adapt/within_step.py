@@ -29,13 +29,14 @@ def stray_points(case: Case, grid: Grid, phi: Floats) -> Floats:
     return grid.ranks.joined(grid.points[np.unique(cells[cracked[cells]])])
 
 
-def refine_around(case: Case, refinement: Refinement, points: Floats) -> Refinement:
+def refine_around(case: Case, refinement: Refinement, points: Floats, size: float, further: float = 0) -> Refinement:
+    """Down to that size, for `MARGIN` and a `further` number of ε."""
     from scipy.spatial import KDTree
 
-    tree, reach = KDTree(points), MARGIN * case.phase_field.length
+    tree, reach = KDTree(points), (MARGIN + further) * case.phase_field.length
 
     def too_coarse(grid: Grid) -> Mask:
-        marked = coarse_cells(case, grid)
+        marked = grid.sizes > SLACK * size
         corner = grid.dimension / (grid.dimension + 1)  # the furthest that one is from the centre, in diameters
         marked[marked] = tree.query(grid.centres[marked])[0] < SLACK * (reach + corner * grid.diameters[marked])
         return marked
@@ -44,11 +45,15 @@ def refine_around(case: Case, refinement: Refinement, points: Floats) -> Refinem
 
 
 def refine_inaccurate(
-    case: Case, start: Refinement, indicators: Floats, toughness: Floats, energy: float
+    case: Case, start: Refinement, indicators: Floats, toughness: Floats, energy: float, overstressed: Mask
 ) -> Refinement:
-    """Split cells because of their indicators. This finds a notch or a stress peak before it cracks."""
+    """Split cells because of their indicators, and the `overstressed` ones.
+
+    This finds a notch or a stress peak before it cracks.
+    """
     grid = start.grid
     crack = toughness * (case.adapt.min_size or np.inf) ** (grid.dimension - 1)
     of_phi, of_u = indicators
     share = coarse_cells(case, grid) * (of_phi / crack + of_u / np.clip(energy / BULK_PARTS, crack / LIGHTEST, crack))
-    return start.split((share > TARGET) & grid.ranks.any(share > ALARM), case.adapt.min_size or 0)
+    marked = (share > TARGET) & grid.ranks.any(share > ALARM) | coarse_cells(case, grid) & overstressed
+    return start.split(marked, case.adapt.min_size or 0)

@@ -41,6 +41,8 @@ _SYMBOLS = {
     ast.Eq: "==",
     ast.NotEq: "!=",
 }
+_DEPTH = "z, in a solid"
+_HASH, _SCRAMBLE = (10 * math.sqrt(2), 10 * math.sqrt(3), 10 * math.sqrt(7), 10 * math.sqrt(11)), 100_003.0
 _TOO_DEEP = f"it is nested too deeply; the limit is {MAX_NESTING} levels. Simplify it"
 
 
@@ -172,6 +174,8 @@ class Expression:
         def visit(node: Node) -> Any:
             if isinstance(node, tuple):
                 return operations[node[0]](*map(visit, node[1:]))
+            if node == _DEPTH:
+                return values.get("z", 0.5)
             return values[node] if isinstance(node, str) else node
 
         with np.errstate(all="ignore"):
@@ -291,6 +295,11 @@ class _Parser:
                 return _apply("interp", *each(argument), _knots(each(*x), each(*y)))
             case ast.Call(func=ast.Name(id="interp")):
                 raise ValueError("interp takes a value and two lists in brackets, as in interp(t, [0, 1], [0, 5])")
+            case ast.Call(func=ast.Name(id="random"), args=arguments, keywords=[]):
+                if "x" not in self.allowed:
+                    raise ValueError("random varies in space, and this key may not. Give a number")
+                self.used |= {"x", "y"}
+                return _random(*each(*arguments))
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return _call(name, each(*arguments))
             case ast.Tuple():
@@ -307,9 +316,20 @@ def _knots(*lists: list[Node]) -> Knots:
     return Knots(x, y).checked("interp's first list", "its second list")
 
 
+def _random(*arguments: Node) -> Node:
+    """A hash of the patch's whole coordinates, which is uniform from −1 to 1, and the same in NumPy and in a form."""
+    size, seed = (*arguments, 0.0)[:2] if arguments else (0.0, 0.0)
+    if not (isinstance(size, float) and isinstance(seed, float) and 0 < size < math.inf and len(arguments) <= 2):
+        raise ValueError("random takes the size of its patches and perhaps a seed, as in random(0.5, 7)")
+    patches = (_apply("floor", _apply("/", axis, size)) for axis in ("x", "y", _DEPTH))
+    phases = [_apply("*", factor, term) for factor, term in zip(_HASH, (*patches, seed + 1), strict=True)]
+    wave = _apply("sin", _apply("*", _SCRAMBLE, _apply("sin", _combine("+", phases))))
+    return _apply("*", 2 / math.pi, _apply("asin", wave))
+
+
 def _call(name: str, arguments: list[Node]) -> Node:
     if name not in _ARITY:
-        raise ValueError(f"there is no function '{name}'. {suggest(name, _ARITY)}")
+        raise ValueError(f"there is no function '{name}'. {suggest(name, [*_ARITY, 'random'])}")
     count = _ARITY[name]
     if count is None and len(arguments) >= 2:
         return _combine(name, arguments)

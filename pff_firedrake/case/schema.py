@@ -128,11 +128,20 @@ class Layer(Section):
     lame: Annotated[Property, within(lambda value: value >= 0, "0 or more")] | None = None
     K: Modulus | None = None
     parameters: dict[str, Property] = Field(default_factory=dict)
+    tensile_strength: Modulus | None = None
+    hydrostatic_strength: Modulus | None = None
+    compressive_strength: Modulus | None = None
+    softening: Annotated[Literal["linear", "exponential", "cornelissen"], LOWER_CASE] | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _spelling(cls, keys: Any) -> Any:
         return {"lame" if key == "lambda" else key: keys[key] for key in keys} if isinstance(keys, dict) else keys
+
+    @model_validator(mode="after")
+    def _one_surface(self) -> Self:
+        self._exclusive("hydrostatic_strength", "compressive_strength")
+        return self
 
     def _constants(self) -> dict[str, Coefficient]:
         return {name: value for name in elastic_constants.NAMES if (value := getattr(self, name)) is not None}
@@ -196,6 +205,7 @@ class PhaseFieldSettings(Section):
     model: Name = "at2"
     split: Name = "none"
     compressible_crack: StrictBool = False
+    calibrate: StrictBool | None = None
     parameters: dict[str, Number] = Field(default_factory=dict)
 
 
@@ -330,3 +340,4 @@ class Adapt(Section):
 class Output(Section):
     fields: StrictBool = True
     plots: StrictBool = True
+    marks: dict[str, Number] = Field(default_factory=dict)

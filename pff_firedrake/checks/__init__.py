@@ -17,6 +17,7 @@ from ..meshes.grid import Grid
 from ..meshes.making.start import apply_rules, coarse_grid, ranks_of
 from ..parallel import ALONE, Ranks
 from .cracks import check_cracks
+from .fracture import check_length
 from .initial_stress import check_initial_stress
 from .loads import check_histories, check_loads
 from .size import check_box, check_size, preview
@@ -67,6 +68,7 @@ def _check_on(case: Case, grid: Grid, pending: int = 0) -> None:
     toughness = materials.toughness()
     require_compatible(case, grid.ranks.largest(nu[~np.isnan(nu)]))
     model_parameters(materials)
+    check_length(case, grid, materials)
     if case.geometry == "axisymmetric" and grid.box[0, 0] < -AXIS * grid.extent:
         raise CaseError(f"geometry: x is the radius, but the mesh starts at x = {grid.box[0, 0]:g}. Mesh only x >= 0.")
     parts = check_loads(case, grid, pending)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..case import Case, Expression
 from ..errors import warn
+from ..formulations.strengths import has_strength
 from ..meshes.arrays import Floats
 from ..meshes.grid import Grid
 from ..meshes.places import BoundaryPart
@@ -16,7 +17,7 @@ def check_initial_stress(
     case: Case, grid: Grid, parts: dict[int, BoundaryPart], young: Floats, toughness: Floats
 ) -> None:
     """Runs the checks. `parts` are by boundary. E and G_c are by cell, and NaN for Python objects."""
-    if case.load.initial_stress is None:
+    if case.load.initial_stress is None or has_strength(case):
         return
     strength = np.sqrt(3 * young * toughness / (8 * case.phase_field.length))  # of AT1; that of AT2 is lower
     shares = np.nan_to_num([_compression(case, grid, name) / strength for name in ("xx", "yy", "zz")])

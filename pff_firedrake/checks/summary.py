@@ -14,7 +14,8 @@ from ..memory import MOST_BYTES, gigabytes, memory
 from ..meshes.grid import Grid
 from ..meshes.groups import MOST_LISTED
 from ..meshes.shapes import TETRAHEDRON
-from .size import cell_counts, cost_of
+from . import fracture
+from .size import cell_counts, cost_of, preview
 
 EMPTY_RUN = 0.3e9  # bytes
 GRADING = (
@@ -67,6 +68,7 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
         yield "levels", f"{case.adapt.levels}, with {case.adapt.marking} marking, down to length = {last:g}"
     if case.adapt.min_size is not None:
         yield "following", f"the mesh follows cracks with cells of size {case.adapt.min_size:g} or less"
+    yield from fracture.summary(case, *preview(case, coarse))
     yield from _estimate(case, coarse)
     grows = case.adapt.min_size is not None or case.load.volume is not None or is_finite(case)
     if case.formulation == "mixed" and coarse.shape is TETRAHEDRON and grows:

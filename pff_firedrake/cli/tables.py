@@ -10,6 +10,7 @@ from rich.table import Table
 from ..measuring.extrapolation import extrapolate
 from ..measuring.snapshot import TableRow, last_of_each_level
 
+_EXTRAPOLATED = ("tcv", "bulk_energy", "crack_energy", "peak_")
 _LEVEL_COLUMNS = {
     "level": "d",
     "cells": ",d",
@@ -40,7 +41,9 @@ def print_result(rows: list[TableRow], folder: Path) -> None:
         totals = {"seconds": sum(row["seconds"] for row in steps), "eta": max(row["eta"] for row in steps)}
         lines.append([format((last | totals)[name], style) for name, style in _LEVEL_COLUMNS.items()])
     _print("\nThe last step of each level, its largest eta and its total time", _LEVEL_COLUMNS, lines)
-    if limits := [row for row in extrapolate(rows) if row["quantity"] in ("tcv", "bulk_energy", "crack_energy")]:
+    if toughness := rows[-1].get("toughness"):
+        print(f"The cracks have grown with a toughness of {toughness:.4g}.")
+    if limits := [row for row in extrapolate(rows) if row["quantity"].startswith(_EXTRAPOLATED)]:
         lines = [[row["quantity"], f"{row['extrapolated']:.5e}", f"{row['error_estimate']:.1e}"] for row in limits]
         _print("Extrapolated to ε → 0", ["quantity", "limit", "error estimate"], lines)
     print(f"Results are in {folder}")

@@ -11,12 +11,14 @@ from ..physics.terms import TERMS
 from ..registry import parameters_of, require_parameters
 from .base import FORMULATIONS
 from .mixed_p1 import MixedP1
+from .strengths import require_meaningful
 
 
 def require_compatible(case: Case, largest_nu: float) -> None:
     name, model = case.formulation, case.phase_field
     formulation = FORMULATIONS[name]
     SPLITS[model.split]
+    require_meaningful(case, largest_nu)
     if case.geometry in ("plane-stress", "axisymmetric"):
         _require_opted_in(case)
     if is_finite(case):

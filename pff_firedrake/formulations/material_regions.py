@@ -35,7 +35,21 @@ class Materials:
             self._inside[f"region.{i}"] = find_cells(case, grid, region.where, f"region.{i}.where")
 
     def toughness(self) -> Floats:
-        return self._layered("Gc", {table: layer.Gc for table, layer in self._layers.items()}, _POSITIVE)
+        return self.positive("Gc")
+
+    def positive(self, key: str) -> Floats:
+        """A key's values, which are NaN where no layer gives it."""
+        return self._layered(key, {table: getattr(layer, key) for table, layer in self._layers.items()}, _POSITIVE)
+
+    def last_to_give(self, *keys: str) -> dict[str, Mask]:
+        """For each layer that has one of the keys, the cells in which no later one has."""
+        tables = [table for table, layer in self._layers.items() if any(getattr(layer, key) for key in keys)]
+        return {table: self._visible(table, tables) for table in tables}
+
+    def refuse(self, cells: Mask, key: str, rule: str) -> None:
+        """If there are such cells."""
+        if (point := self._grid.ranks.first(self._grid.centres[cells])) is not None:
+            raise CaseError(f"{key}: must be {rule}, but is not at {coordinates(point)}. Correct it.")
 
     def models(self) -> dict[str, Mask]:
         """The cells of each model that the case names."""

@@ -1,4 +1,4 @@
-"""The solid, the crack model and the formulation that a case selects, on one mesh."""
+"""The solid and the formulation that a case selects, on one mesh."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -10,7 +10,6 @@ from ..case import Case
 from ..case.case import residual_stiffness
 from ..meshes.arrays import Floats, Mask
 from ..meshes.grid import Grid
-from ..physics.cracks import CRACK_MODELS, CrackModel
 from ..physics.geometry import Axisymmetric, Expr, Geometry
 from ..physics.hyperelastic import Hyperelastic
 from ..physics.materials import LIMITS, LINEAR_IN_INVARIANTS, MATERIALS, RANGES, StrainEnergy
@@ -52,12 +51,6 @@ def model_parameters(materials: Materials) -> list[tuple[StrainEnergy, Mask, dic
     return [(model, cells, parameters(model, cells)) for model, cells in found]
 
 
-def crack_model_of(case: Case, constant: Callable[[float], Expr]) -> CrackModel:
-    """With the case's parameters, which `constant` makes UFL of."""
-    parameters = {name: constant(value) for name, value in case.phase_field.parameters.items()}
-    return CRACK_MODELS[case.phase_field.model].given(parameters)
-
-
 def solid_of(
     case: Case,
     grid: Grid,
@@ -89,8 +82,11 @@ def solid_of(
     def thinning(strain: Expr) -> Expr:
         return rubber.thinning(strain, bulk) if rubber else 0
 
+    def without_bulk(F: Expr, J: Expr) -> Expr:
+        return rubber.energy(F, J) if rubber else 0
+
     elastic, stiffest = (shear, bulk, field(compliance)), FORMULATIONS[case.formulation]._stiffest
-    return Solid(*elastic, kappa, split, compressible, closes, geometry, thinning, intact, stiffest)
+    return Solid(*elastic, kappa, split, compressible, closes, geometry, thinning, intact, stiffest, without_bulk)
 
 
 def _by_region(

@@ -1,24 +1,68 @@
-"""Richardson extrapolation of the results to ε = 0, from the last step of each level. Each level halves ε."""
+"""Richardson extrapolation of the results to ε = 0, from the last step and the peak of each level. Each level halves ε."""
 
-from itertools import takewhile
+from itertools import groupby, takewhile
+from operator import itemgetter
 
 import numpy as np
 
 from .snapshot import TableRow, last_of_each_level
 
+FALL = 0.01  # of a peak, by which a load must have fallen since, and the crack energy have grown
+SLIGHT = 1e-3  # of the largest reaction; a smaller one has no peak worth the name
 _LINEAR = np.array([-1, 2])
 _QUADRATIC = np.array([1, -6, 8]) / 3  # the value at ε = 0 of the parabola through 4ε, 2ε and ε
 
 
 def extrapolate(rows: list[TableRow]) -> list[TableRow]:
-    """A row per quantity, or none if fewer than three levels end at the same time."""
-    levels = last_of_each_level(rows)
+    """A row for each quantity of the last step, and then one for each peak. That takes three levels."""
+    return _at_the_end(last_of_each_level(rows)) + _peaks(rows) if rows[-1]["level"] >= 2 else []
+
+
+def _at_the_end(levels: list[TableRow]) -> list[TableRow]:
+    """Nothing, unless three levels end at the same time."""
     levels = list(takewhile(lambda row: row["time"] == levels[0]["time"], levels))
     if len(levels) < 3:
         return []
-    names = ["pressure", "tcv", "bulk_energy", "crack_energy", *(key for key in rows[0] if key.startswith("reaction_"))]
-    names += [key for key in rows[0] if key.startswith("moment_")]
+    names = [
+        "pressure",
+        "tcv",
+        "bulk_energy",
+        "crack_energy",
+        *(key for key in levels[0] if key.startswith("reaction_")),
+    ]
+    names += [key for key in levels[0] if key.startswith("moment_")]
     return [{"quantity": name, **_limit([row[name] for row in levels])} for name in names]
+
+
+def _peaks(rows: list[TableRow]) -> list[TableRow]:
+    """The error estimate includes what the steps may have missed of each peak."""
+    levels, found = [list(steps) for _, steps in groupby(rows, itemgetter("level"))], []
+    for name in (key for key in rows[0] if key.startswith(("pressure", "reaction_", "moment_"))):
+        peaks = list(takewhile(bool, (peak_of(steps, name) for steps in levels)))
+        if len(peaks) >= 3:
+            values, missed = zip(*peaks, strict=True)
+            limit = _limit(list(values))
+            limit["error_estimate"] += float(abs(_QUADRATIC) @ missed[-3:])
+            found.append({"quantity": f"peak_{name}", **limit})
+    return found
+
+
+def peak_of(steps: list[TableRow], name: str) -> tuple[float, float] | None:
+    """A column's largest value in one level, and how much higher it may have been between two steps.
+
+    None unless it has fallen since, while a crack has grown and the loads have gone on working.
+    """
+    values = np.array([row.get(name, 0.0) for row in steps])
+    top = int(abs(values).argmax())
+    at, last, kind = steps[top], steps[-1], name.split("_")[0]
+    largest = max(abs(value) for key, value in at.items() if key.split("_")[0] == kind)
+    fallen = abs(values[-1]) < (1 - FALL) * abs(values[top]) and abs(values[top]) > SLIGHT * largest
+    loaded = last.get("external_work", 0) >= at.get("external_work", 0)
+    if not (fallen and loaded and last["crack_energy"] > (1 + FALL) * at["crack_energy"]):
+        return None
+    time, before = (steps[top - 1]["time"], values[top - 1]) if top else (min(at["time"], 0), 0)
+    slope = abs(values[top] - before) / (at["time"] - time or np.inf)
+    return float(values[top]), slope * (steps[top + 1]["time"] - at["time"])
 
 
 def _limit(values: list[float]) -> TableRow:

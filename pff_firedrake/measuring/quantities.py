@@ -24,6 +24,7 @@ class Quantities:
         unit_toughness = replace(body.crack, toughness=domain.cell_field(np.ones(len(domain.grid.cells))))
         self.crack_size = assembler(unit_toughness.density(phi) * forms.dx)
 
+        self.sharp_size = assembler(2 * unit_toughness.gradient_term(phi) * forms.dx)
         pressure = body.solid.lame * (geometry.dilatation(u) if geometry.finite else fd.tr(body.strain))
         if geometry.finite and body.is_sheet:  # the mean stress in the plane
             pressure = fd.inner(body.formulation.stress(body.strain, p, phi), fd.Identity(2) + body.strain) / 2

@@ -1,4 +1,4 @@
-"""The geometry of the initial cracks, the initial phase field, and the cells that are too coarse for them."""
+"""The geometry of the initial cracks, and the cells that are too coarse for them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -70,6 +70,10 @@ class PolylineCrack:
         out[out] = too_wide | (grid.sizes[out] > SLACK * min(2 * self.half_width, self.measure / 2))
         return out
 
+    def front(self) -> tuple[Floats, Floats]:
+        """The corners of each piece of its front, and a point of the crack behind each."""
+        return self.points[[0, -1], None], self.points[[1, -2]]
+
     @property
     def measure(self) -> float:
         """Its length."""
@@ -136,6 +140,12 @@ class PlanarCrack:
         circle = self.radius * np.column_stack([np.cos(angles), np.sin(angles)])
         return self.centre + (circle if self.outline is None else self.outline) @ self.axes[:2]
 
+    def front(self) -> tuple[Floats, Floats]:
+        """As for a `PolylineCrack`."""
+        start, end = self.rim, np.roll(self.rim, -1, axis=0)
+        sense = np.cross(start - self.centre, end - self.centre).sum(axis=0)
+        return np.stack([start, end], axis=1), start + np.cross(sense / np.linalg.norm(sense), end - start)
+
     @property
     def measure(self) -> float:
         """Its area."""
@@ -173,11 +183,6 @@ def in_cracks(case: Case, grid: Grid, points: Floats) -> Mask:
     for band in initial_cracks(case, grid):
         inside |= band.contains(points)
     return inside
-
-
-def initial_phase_field(case: Case, grid: Grid) -> Floats:
-    """φ⁰ at the vertices: 0 in a crack, 1 elsewhere, and continuous across hanging edges."""
-    return grid.basis @ np.where(in_cracks(case, grid, grid.points), 0.0, 1.0)
 
 
 def unresolved(case: Case, grid: Grid) -> Mask:

@@ -15,6 +15,7 @@ FLAT = 1e-3  # of a boundary's size; coordinates in mesh files are rounded
 ALIGNED = 0.99  # the least cosine between the normal of a facet and that of its flat boundary
 PARALLEL = FLAT  # directions that differ by less are the same
 ROUNDING = 1e-12  # a smaller component of a normal is 0, so that a roller along an axis is not inclined
+SQUARE = 1e-6  # of the mesh's extent; a facet that reaches less far along a direction is square to it
 NO_LEVER = 1e-9  # of the body's size; supports with a shorter lever do not stop a rotation
 
 
@@ -29,6 +30,18 @@ def held_directions(grid: Grid, boundary: Boundary, part: BoundaryPart, key: str
     if np.linalg.matrix_rank([direction for direction, _ in held], tol=PARALLEL) < len(held):
         raise CaseError(f"{key}: the other components already fix the one along the normal. Remove one of them.")
     return held
+
+
+def mirrors_of(grid: Grid, boundary: Boundary, part: BoundaryPart) -> list[tuple[Floats, float]]:
+    """The normal n and the n·x of each plane of symmetry: a flat boundary on which only u·n is held, at zero."""
+    held = held_directions(grid, boundary, part, "boundary")
+    if [value for _, value in held] != [0.0] or not grid.ranks.any(part.facets):
+        return []
+    along = grid.points[grid.members(part.closure, grid.dimension - 1)] @ held[0][0]
+    if grid.ranks.largest(np.ptp(along, axis=1)) > SQUARE * grid.extent:
+        return []
+    places = np.unique(grid.ranks.joined(np.unique(along)))
+    return [(held[0][0], place) for place in places[np.diff(places, prepend=-np.inf) > FLAT * grid.extent]]
 
 
 def rigid_motions(grid: Grid, points: Floats) -> Floats:

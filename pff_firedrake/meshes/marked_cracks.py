@@ -81,6 +81,11 @@ class GroupCrack:
             out[out] = too_wide | (grid.sizes[out] > (2 + ROUNDING) * self.half_width)
         return out
 
+    def front(self) -> tuple[Floats, Floats]:
+        """As for a `PolylineCrack`. A group of cells has none."""
+        corners, behind = self._free_edges
+        return (corners[:0], behind[:0]) if self.is_solid else (corners, behind)
+
     def polyline(self) -> Floats | None:
         """Its corners from end to end, if it is one open line in a plane mesh."""
         points, lines = self._numbered
@@ -118,13 +123,17 @@ class GroupCrack:
         points, numbers = np.unique(self.corners.reshape(-1, self.corners.shape[2]), axis=0, return_inverse=True)
         return points, numbers.reshape(self.corners.shape[:2])
 
-    @cached_property
+    @property
     def _rim(self) -> Floats:
-        """The corners of the ends or edges that only one facet has."""
+        return self._free_edges[0]
+
+    @cached_property
+    def _free_edges(self) -> tuple[Floats, Floats]:
+        """The corners of the ends or edges that only one facet has, and the middle of that facet."""
         points, facets = self._numbered
         parts = np.sort(facets, axis=1)[:, list(combinations(range(facets.shape[1]), facets.shape[1] - 1))]
-        distinct, counts = np.unique(parts.reshape(-1, parts.shape[2]), axis=0, return_counts=True)
-        return points[distinct[counts == 1]]
+        distinct, first, counts = np.unique(parts.reshape(-1, parts.shape[2]), True, False, True, axis=0)
+        return points[distinct[counts == 1]], self.corners[first[counts == 1] // parts.shape[1]].mean(axis=1)
 
     @cached_property
     def _size(self) -> float:

@@ -7,6 +7,7 @@ from functools import partial
 import ufl
 
 from ..registry import Registry, parameters_of
+from . import cohesive
 from .geometry import Expr
 
 # Below these values of φ, material counts as ...
@@ -29,6 +30,7 @@ class CrackModel:
 
     density: Density
     intact: Callable[..., Expr] = quadratic
+    law: str = ""  # "strength" or "cohesive" for those two, which a user may have replaced by name
 
     @property
     def degree(self) -> int:
@@ -83,6 +85,11 @@ def at1(phi: Expr) -> tuple[Expr, float]:
     return 3 / 8 * (1 - phi), 3 / 8
 
 
+# These two get their coefficients from the material, in `problem/fracture.py`.
+CRACK_MODELS.register("strength")(CrackModel(at1, law="strength"))
+CRACK_MODELS.register("cohesive")(CrackModel(lambda phi: cohesive.density(phi), law="cohesive"))
+
+
 @dataclass(frozen=True)
 class CrackEnergy:
     """A model with its toughness G_c and length ε."""
@@ -90,6 +97,7 @@ class CrackEnergy:
     model: CrackModel
     toughness: Expr
     length: Expr
+    reported: Expr = 1  # the factor from `density` to the energy of a crack, where the equation has another toughness
 
     def local(self, phi: Expr) -> Expr:
         """G_c w(φ)/ε."""
@@ -101,8 +109,8 @@ class CrackEnergy:
 
     def density(self, phi: Expr) -> Expr:
         """G_c (w(φ)/ε + bε|∇φ|²)."""
-        return self.local(phi) + self.diffusivity(phi) / 2 * ufl.inner(ufl.grad(phi), ufl.grad(phi))
+        return self.local(phi) + self.gradient_term(phi)
 
-    def driving_force(self, elastic_energy: Expr, phi: Expr) -> Expr:
-        """∂ψ/∂φ: what the solid gains by breaking. `phi` is a UFL variable."""
-        return ufl.diff(elastic_energy, phi)
+    def gradient_term(self, phi: Expr) -> Expr:
+        """b G_c ε|∇φ|². Across a crack it adds up to G_c/2, however wide the broken band is."""
+        return self.diffusivity(phi) / 2 * ufl.inner(ufl.grad(phi), ufl.grad(phi))

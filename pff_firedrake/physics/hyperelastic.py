@@ -41,16 +41,17 @@ class Hyperelastic:
         elif gradient.ufl_shape[0] == 2:
             F = with_third(F, 1)
         if not self.closes:
-            return self._energy(F, J, lame) + folded, 0
+            return self.energy(F, J, lame) + folded, 0
         squeezed = ufl.conditional(ufl.lt(J, 1), J, 1)
-        kept = self._energy(ufl.exp(continued_log(squeezed, LEAST_J) / 3) * ufl.Identity(3), squeezed, lame)
-        return self._energy(F, J, lame) + folded - kept, kept
+        kept = self.energy(ufl.exp(continued_log(squeezed, LEAST_J) / 3) * ufl.Identity(3), squeezed, lame)
+        return self.energy(F, J, lame) + folded - kept, kept
 
     def thinning(self, gradient: Expr, lame: Expr) -> Expr:
         """The strain through a sheet."""
         return self._thickness(ufl.Identity(2) + gradient, lame) - 1
 
-    def _energy(self, F: Expr, J: Expr, lame: Expr) -> Expr:
+    def energy(self, F: Expr, J: Expr, lame: Expr = 0) -> Expr:
+        """W, for a 3 × 3 F with the determinant J."""
         rest, stress, own = self._at_rest
         volumetric = lame / 2 * (J - 1) ** 2 - own * (J - 1) - (stress - own) * continued_log(J, LEAST_J)
         return self.model(F) - rest + volumetric
@@ -74,7 +75,7 @@ class Hyperelastic:
         f = (b + ufl.sqrt(ufl.max_value(b * b + 4 * a * c, TINY))) / (2 * a)
         for _ in range(0 if self.settled else NEWTON_STEPS):
             f = ufl.variable(f)
-            force = ufl.diff(self._energy(with_third(plane, f), area * f, lame), f)
+            force = ufl.diff(self.energy(with_third(plane, f), area * f, lame), f)
             f = f - force / ufl.diff(force, f)
         return f
 

@@ -29,6 +29,7 @@ class Solid:
     thinning: Callable[[Expr], Expr]  # from the strain of a sheet at finite strain, that through its thickness
     intact: Callable[[Expr], Expr]  # the crack model's share of the solid that φ leaves, usually φ²
     stiffest: float  # the largest λ/μ with which a closed crack resists compression
+    without_bulk: Callable[[Expr, Expr], Expr]  # of rubber: from a 3 × 3 F and its J, the energy with λ = 0
 
     @property
     def poisson(self) -> Expr:

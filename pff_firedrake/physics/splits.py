@@ -104,6 +104,16 @@ def _stretched_in_space(e: Expr) -> Expr:
     return ufl.conditional(alike, ufl.conditional(ufl.ge(trace, 0), squares, 0), mixed)
 
 
+def largest_eigenvalue(tensor: Expr, dimension: int) -> Expr:
+    """Of a symmetric 3 × 3 tensor. On a mesh of `dimension` 2, the third direction is a principal one."""
+    if dimension == 2:
+        radius = ufl.sqrt((tensor[0, 0] - tensor[1, 1]) ** 2 / 4 + tensor[0, 1] ** 2)
+        return ufl.max_value((tensor[0, 0] + tensor[1, 1]) / 2 + radius, tensor[2, 2])
+    deviator = ufl.dev(tensor)
+    radius = ufl.sqrt(ufl.inner(deviator, deviator) / 6 + 1e-300)
+    return ufl.tr(tensor) / 3 + 2 * radius * _cos_of_a_third(ufl.det(deviator / radius) / 2)
+
+
 def _cos_of_a_third(cosine: Expr) -> Expr:
     """cos(θ/3) from cos θ. Near θ = 0, where acos has no derivative, a series takes over."""
     gap = 1 - cosine

@@ -1,7 +1,7 @@
 """A term of the model: its share of each field's equation. Also the registry of the terms that users add."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -51,3 +51,7 @@ class Term:
     work: Expr = None  # what a given load would do on u, if it were held constant
     facets: Any = None  # a mask by cell and facet; the densities are zero on all others
     stored: Expr = None  # what it adds to the density of the bulk energy
+
+    def without(self, field: str) -> "Term":
+        """The same, with no share in the equation of that field."""
+        return replace(self, residuals={name: share for name, share in self.residuals.items() if name != field})

@@ -3,7 +3,7 @@
 One run shows each of its levels, and several runs show the last level of each.
 """
 
-from itertools import compress, groupby, pairwise
+from itertools import compress, cycle, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -78,12 +78,14 @@ def _in_body(rows: list[TableRow], box: Floats) -> list[TableRow]:
 
 
 def _curve(axes: Axes, runs: list[Run]) -> tuple[str, str]:
-    shown = []
+    shown, dashes = [], cycle(["--", ":", "-."])
     for run in runs:
         for rows in _levels(run)[-1 if run.name else 0 :]:
             shown.append(curve := response(rows, run.case))
             line = _plot(axes, curve.x, curve.y, _label(run) or f"ε = {rows[0]['length']:.3g}")
         _show_direction(axes, line)
+    for label, value in (runs[0].case.output.marks if runs[0].case else {}).items():
+        axes.axhline(value, color="k", linestyle=next(dashes), linewidth=1, label=_label(runs[0]._replace(name=label)))
     x, y = np.concatenate([curve.x for curve in shown]), np.concatenate([curve.y for curve in shown])
     if x.max() <= 0 and -y.min() > y.max():  # a load that pushes down still gives a curve that rises
         axes.xaxis.set_inverted(True)

@@ -6,17 +6,18 @@ import firedrake as fd
 import ufl
 
 from ..case import Case
-from ..errors import SolveError
+from ..errors import CaseError, SolveError
 from ..formulations.compatibility import require_compatible, takes_any_strain
 from ..formulations.material_regions import Materials
-from ..formulations.selection import crack_model_of, formulation_of, solid_of
+from ..formulations.selection import formulation_of, solid_of
 from ..meshes.arrays import Floats
 from ..meshes.bridge.domain import Domain
-from ..physics.cracks import CrackEnergy
-from ..physics.geometry import Expr, in_mesh, with_third
+from ..physics.geometry import Expr, dilatation, in_mesh, with_third
 from ..physics.hyperelastic import LEAST_J
 from ..physics.solid import Prestress
+from ..physics.strength import biot_stress
 from .coefficients import Coefficients
+from .fracture import Loading, fracture_of
 
 
 class Body:
@@ -30,12 +31,12 @@ class Body:
         materials = Materials(case, grid, coefficients.at_centres)
         require_compatible(case, grid.ranks.largest(materials.elastic()[1]))
         self.domain, self.is_sheet = domain, case.geometry == "plane-stress"
-        model = crack_model_of(case, fd.Constant)
-        self.solid = solid_of(case, grid, materials, model.intact, domain.cell_field, fd.Constant)
+        self.fracture = fracture_of(case, domain, materials)
+        self.solid = solid_of(case, grid, materials, self.fracture.energy.model.intact, domain.cell_field, fd.Constant)
+        self.fracture.set_up(self.solid)
         self.geometry = self.solid.geometry
         self.mu, self.compliance = domain.cell_values(self.solid.mu), domain.cell_values(self.solid.compliance)
-        self._toughness, self._scaled_by = materials.toughness(), list[str]()
-        self.crack = CrackEnergy(model, domain.cell_field(self._toughness), fd.Constant(case.phase_field.length))
+        self.crack, self._scaled_by = self.fracture.energy, list[str]()
         self.formulation = formulation_of(case, self.solid)
         self.prestress: Prestress | None = None
         self.prestrained = False  # whether it has a strain where u is zero
@@ -57,13 +58,18 @@ class Body:
 
     def scale_toughness(self, factor: Expr, owner: str) -> None:
         """Multiply G_c by a `factor` from the user's term `owner`."""
+        if self.fracture.driving_force is not None:
+            raise CaseError(
+                f"the crack model '{self._case.phase_field.model}' takes its coefficients from material.Gc, so that "
+                "cannot be scaled. Take AT1 or AT2."
+            )
         self.crack = replace(self.crack, toughness=self.crack.toughness * factor)
         self._scaled_by.append(owner)
 
     def toughness(self) -> Floats:
         """G_c by cell, for the current fields."""
         if not self._scaled_by:
-            return self._toughness
+            return self.fracture.toughness
         values = self.domain.cell_values(fd.Function(self.domain.cell_space).interpolate(self.crack.toughness))
         if self.domain.grid.ranks.any(~(values > 0)):
             raise SolveError(
@@ -79,6 +85,13 @@ class Body:
     def initial_energy(self, phi: Expr) -> Expr:
         """The density from which the elastic energy is counted."""
         return 0 if self.prestress is None else self.prestress.energy(phi)
+
+    def loading(self, p: Expr, phi: Expr, pressure: Expr) -> Loading:
+        """For the solid's pressure p, and the fluid's `pressure` or None."""
+        stress, strain = self._in_space(p, fd.Constant(1.0))
+        finite, energy = self.geometry.finite, self.formulation.energy(self.strain, p, phi)
+        stress = biot_stress(stress, ufl.Identity(3) + strain) if finite else stress
+        return Loading(phi, energy, stress, dilatation(self.strain) if finite else ufl.tr(self.strain), pressure)
 
     def cauchy_stress(self, p: Expr, phi: Expr) -> Expr:
         """The degraded stress with all 3 × 3 components; at finite strain P Fᵀ/J.

@@ -25,11 +25,18 @@ def terms_of(
 ) -> list[Term]:
     """∫ψ + ∫G_c(w/ε + bε|∇φ|²) − the fluid's work − that of the other loads."""
     u, intact = mechanics.u, body.solid.intact(phase.value)
-    return [
+    energies = [
         elastic_energy(body, mechanics, phase),
         *pressure_stabilisation(body, mechanics, phase),
-        crack_energy(body, phase),
         *([fluid_work(body, u, phase, fluid)] if fluid.key else []),
+    ]
+    if (law := body.fracture.driving_force) is not None:  # it takes the place of their derivatives by φ
+        driving = law(body.loading(mechanics.p, phase.value, fluid.factor * fluid.profile if fluid.key else None))
+        energies = [*(term.without("phi") for term in energies), Term("driving force", {"phi": Residual(driving)})]
+    return [
+        energies[0],
+        crack_energy(body, phase),
+        *energies[1:],
         *([body_force(case, u, intact, coefficients)] if case.load.body_force is not None else []),
         *boundary_loads(case, body, u, intact, coefficients),
     ]
@@ -42,7 +49,7 @@ def elastic_energy(body: Body, mechanics: MechanicalFields, phase: PhaseField) -
     """
     law, e, p, phi = body.formulation, body.strain, mechanics.p, phase.value
     stress = in_mesh(law.stress(e, p, phi), body.geometry.gradient(mechanics.u).ufl_shape[0])
-    driving = body.crack.driving_force(law.energy(e, p, phi) - body.initial_energy(phi), phi)
+    driving = ufl.diff(law.energy(e, p, phi) - body.initial_energy(phi), phi)
     residuals = {"u": Residual(flux=stress), "phi": Residual(driving)}
     return Term("elastic energy", residuals | ({} if p is None else {"p": Residual(law.constraint(e, p, phi))}))
 

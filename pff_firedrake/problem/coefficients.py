@@ -30,7 +30,7 @@ class Coefficients:
         self.ramp = fd.Constant(1.0)  # the share of the given pressures that acts, on the way to an equilibrium
         self._formulas: list[tuple[str, Expression, Floats]] = []
         self._in_time: list[tuple[Expression, fd.Constant]] = []  # the parts of formulas that depend on t alone
-        self.vary_in_time = False
+        self.vary_in_time, self.times_set = False, 0
 
     def scalar(self, value: Coefficient, key: str, points: Floats | None = None) -> Expr:
         """An expression must be finite at `points`, by default the cell centres, at the time of every step."""
@@ -59,6 +59,7 @@ class Coefficients:
 
     def set_time(self, time: float) -> None:
         self.time.assign(time)
+        self.times_set += 1
         for key, formula, points in self._formulas:
             if formula.variables == {"t"}:
                 values_at(formula, self._grid.box[:1], key, ALONE, time)

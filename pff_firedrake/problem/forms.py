@@ -115,7 +115,7 @@ class Forms:
         return sum((term.stored for term in self.terms if term.stored is not None), elastic)
 
     def crack_energy(self) -> ufl.Form:
-        return self._body.crack.density(self._phase.phi) * self.dx
+        return self._body.crack.reported * self._body.crack.density(self._phase.phi) * self.dx
 
     def fluid_volume(self) -> ufl.Form:
         """What the cracks hold: ∫u·∇(φ²), or at finite strain ∫(1 − φ²)(J − 1)."""

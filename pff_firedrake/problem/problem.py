@@ -55,6 +55,7 @@ class Problem:
         """Begin a step of that length, from the fields of the last one and from those first iterates that are given."""
         self.coefficients.set_time(time)
         self.coefficients.step.assign(step)
+        self.body.fracture.follow(guess.get("phi", previous["phi"]))
         for field in self.fields:
             field.start(previous.get(field.name), guess.get(field.name))
 

@@ -62,6 +62,7 @@ class Supports:
                 self.held_facets[condition.direction != 0] |= shapes.unpacked(condition.closure, grid.shape.facets)
 
         self.fixed = np.zeros(len(constraints.free), dtype=bool)
+        self._coefficients, self._values = coefficients, (-1, np.empty(0))  # as of that count of its `times_set`
         self._holds: list[_Hold] = []
         held, frames = np.flatnonzero(under.any(axis=1)), []
         kinds, kind_of = np.unique(under[held], axis=0, return_inverse=True)
@@ -90,6 +91,11 @@ class Supports:
 
     def values(self) -> Floats:
         """The prescribed values at the current time, and zero elsewhere."""
+        if self._values[0] != self._coefficients.times_set:
+            self._values = self._coefficients.times_set, self._evaluated()
+        return self._values[1].copy()
+
+    def _evaluated(self) -> Floats:
         given, values = [self._at_nodes(condition.value) for condition in self._conditions], np.zeros(len(self.fixed))
         for conditions, dofs, inverse in self._holds:
             nodes = dofs[:, 0] // self._space.block_size

@@ -28,7 +28,8 @@ def multigrid(dimension: int, finite: bool) -> Options:
     """A threshold keeps aggregates from bridging a crack. On tetrahedra, small ones would fill the coarse matrices.
 
     At `finite` strain, a stretched cell couples a node's components strongly, and its matrix changes in each Newton
-    step. Gauss–Seidel sweeps solve for whole nodes, and need no estimate of the spectrum.
+    step. So the finest level gets Gauss–Seidel sweeps, which solve for whole nodes and need no estimate of the spectrum.
+    They would fail on the others, where a small aggregate can leave a zero on the diagonal.
     """
     threshold, aggressive_levels = {2: (0.05, 0), 3: (0.01, 1)}[dimension]
     # Chebyshev's smoother amplifies what lies above its interval, and PETSc's estimate of that falls short.
@@ -39,9 +40,9 @@ def multigrid(dimension: int, finite: bool) -> Options:
         "pc_gamg_threshold": threshold,
         "pc_gamg_aggressive_coarsening": aggressive_levels,
         "pc_gamg_reuse_interpolation": False,  # a crack grows through the old aggregates
-        "pc_gamg_esteig_ksp_max_it": 10 if finite else 20,
+        "pc_gamg_esteig_ksp_max_it": 20,
         "mg_coarse_sub_pc_factor_zeropivot": ZERO_PIVOT,
-    } | prefixed("mg_levels_", sweeps if finite else chebyshev)
+    } | prefixed("mg_levels_", chebyshev) | prefixed("mg_fine_", sweeps if finite else {})
 
 
 def two_levels(dimension: int, finite: bool) -> Options:

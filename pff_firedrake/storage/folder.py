@@ -17,7 +17,7 @@ from ..case.case import CASE_FORMAT, storable
 from ..case.encodings import on_disk
 from ..errors import CaseError
 from ..measuring.extrapolation import extrapolate
-from ..measuring.snapshot import PLOTS, State, TableRow, last_of_each_level
+from ..measuring.snapshot import PLOTS, State, TableRow
 from ..parallel import Ranks
 from . import checkpoint, paraview
 from .files import GrowingFile, columns_of, csv_lines, remove, write_csv, write_text
@@ -139,7 +139,6 @@ class Tables:
     def __init__(self, folder: Path) -> None:
         self._folder, self._results, self._count = folder, GrowingFile(folder / "results.csv"), 0
         self._columns: list[str] = []
-        self._levels: list[TableRow] = []
         self._openings: list[TableRow] = []
         self._limits: list[TableRow] = []
 
@@ -150,10 +149,10 @@ class Tables:
         else:
             self._columns = columns_of(state.rows)
             self._results.start(csv_lines(state.rows, self._columns))
-        self._count, self._levels = len(state.rows), last_of_each_level(self._levels + new)
+        self._count = len(state.rows)
         if state.openings and state.openings is not self._openings:
             write_csv(self._folder / "opening.csv", state.openings)
             self._openings = state.openings
-        if (limits := extrapolate(self._levels)) and limits != self._limits:
+        if (limits := extrapolate(state.rows)) and limits != self._limits:
             write_csv(self._folder / "extrapolation.csv", limits)
             self._limits = limits

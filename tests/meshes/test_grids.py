@@ -12,7 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from pff_firedrake import register_marking
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.adapt.marking import MARKINGS
-from pff_firedrake.meshes.cracks import in_cracks, initial_cracks, initial_phase_field
+from pff_firedrake.meshes.crack_fronts import initial_phase_field
+from pff_firedrake.meshes.cracks import in_cracks, initial_cracks
 from pff_firedrake.meshes.making.start import apply_rules, coarse_grid
 from pff_firedrake.meshes.places import find_part
 from pff_firedrake.meshes.refining.quadtree import Quadtree

@@ -12,7 +12,8 @@ from specimens import block
 from pff_firedrake import CaseError
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import check
-from pff_firedrake.meshes.cracks import in_cracks, initial_phase_field
+from pff_firedrake.meshes.crack_fronts import initial_phase_field
+from pff_firedrake.meshes.cracks import in_cracks
 from pff_firedrake.meshes.making.start import coarse_grid
 
 

@@ -11,7 +11,7 @@ from pff_firedrake import Case, Result, SolveError
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
 from pff_firedrake.memory import Elements, MemoryBudget
-from pff_firedrake.meshes.cracks import initial_phase_field
+from pff_firedrake.meshes.crack_fronts import initial_phase_field
 from pff_firedrake.meshes.shapes import TETRAHEDRON, TRIANGLE
 from pff_firedrake.problem import Problem
 from pff_firedrake.solvers import presets

@@ -3,19 +3,17 @@
 import firedrake as fd
 import numpy as np
 
-from ...case import Boundary
 from ...errors import warn
 from ...meshes.arrays import Floats, written
 from ...meshes.cracks import initial_cracks
-from ...meshes.dirichlet import held_directions
-from ...meshes.places import BoundaryPart, find_part, pinned_values
+from ...meshes.dirichlet import mirrors_of
+from ...meshes.places import find_part, pinned_values
 from ...physics.cracks import OPEN
 from ...problem import Problem
 
 OVERLAP = 0.05  # of all the strain in broken material
 ELASTIC = 3  # broken material that is squeezed by up to this many times the body's strain does not overlap yet
 REACH = 2  # in ε; so far, a crack that the case gives damages a support by its mere presence
-SQUARE = 1e-6  # of the mesh's extent; a facet that reaches less far along a direction is square to it
 
 
 class Plausibility:
@@ -66,7 +64,7 @@ class Plausibility:
                 continue
             part = find_part(grid, boundary.on, f"{key}.on")
             points = self._away_from_given_cracks(grid.ranks.joined(grid.points[part.vertices & (phi < OPEN)]))
-            if len(points) and not self._is_mirror(boundary, part):
+            if len(points) and not mirrors_of(grid, boundary, part):
                 self._said.add(key)
                 where = written(points[0])
                 warn(
@@ -86,12 +84,3 @@ class Plausibility:
             pinned = KDTree(grid.ranks.joined(grid.points[pinned_values(case, grid) == 0]))
             points = points[pinned.query(points)[0] > reach]
         return points
-
-    def _is_mirror(self, boundary: Boundary, part: BoundaryPart) -> bool:
-        """Whether only the normal component is held, at zero. That is a plane of symmetry, which cracks may follow."""
-        grid = self._grid
-        held = held_directions(grid, boundary, part, "boundary")
-        if [value for _, value in held] != [0.0] or not grid.ranks.any(part.facets):
-            return False
-        along = grid.points[grid.members(part.closure, grid.dimension - 1)] @ held[0][0]
-        return grid.ranks.largest(np.ptp(along, axis=1)) <= SQUARE * grid.extent

@@ -1,0 +1,97 @@
+"""Says what the mesh does to the toughness, and which ε a material with a strength needs. Collective."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..case import Case
+from ..errors import CaseError, warn
+from ..formulations.compatibility import is_finite
+from ..formulations.material_regions import Materials
+from ..formulations.mesh_toughness import Mirrors, band_widths, broken_density, final_sizes
+from ..formulations.strengths import has_strength, is_calibrated, strengths_of
+from ..meshes.arrays import Floats
+from ..meshes.cracks import initial_cracks
+from ..meshes.grid import Grid
+from ..physics.strength import Limit, material_length
+
+WHOLE_SURFACE = 10  # ℓ/ε, from which the strengths in shear and compression are within 5 %
+
+
+def check_length(case: Case, grid: Grid, materials: Materials) -> None:
+    """Refuse an ε with which the softening law fails, and warn of one that bends the strength surface far."""
+    if not has_strength(case):
+        return
+    length, longest = case.phase_field.length, _longest(case, grid, materials)
+    if length > longest and case.phase_field.model == "cohesive":
+        raise CaseError(
+            f"phase_field.length: with ε = {length:g} the band of damage is too wide for this material's softening "
+            f"law, and would break below its strength. Set phase_field.length = {_down(longest)} or less."
+        )
+    if length > longest:
+        warn(
+            f"phase_field.length: ε = {length:g} is above the material's length ℓ = {longest:.3g}, so the strength is "
+            f"right only in uniaxial and hydrostatic tension. Set phase_field.length = {_down(longest)} or less, and "
+            f"{_down(longest / WHOLE_SURFACE)} where shear or compression matters."
+        )
+
+
+def summary(case: Case, grid: Grid, pending: int) -> Iterator[tuple[str, str]]:
+    """The lines of `pff check`. The grid lacks `pending` rounds of refinement."""
+    materials, length = Materials(case, grid), case.phase_field.length
+    if (size := _crack_cells(case, grid, pending)) <= length:
+        inside, along = (
+            broken_density(case) * band_widths(case, grid.shape.name, np.array(size), mirrored)
+            for mirrored in (False, True)
+        )
+        amount = f"cells of size {size:.3g} add about {inside:.0%} to Gc"
+        amount += f", and {along:.0%} along a plane of symmetry" * bool(Mirrors(case, grid))
+        remedy = "which is taken off" if is_calibrated(case) else "unless phase_field.calibrate = true"
+        yield "toughness", f"{amount}, {remedy}"
+    if has_strength(case) and np.isfinite(longest := _longest(case, grid, materials)):
+        needed = f"the softening law needs length = {_down(longest)} or less"
+        if case.phase_field.model == "strength":
+            needed = (
+                f"the material needs length = {_down(longest)} or less, and {_down(longest / WHOLE_SURFACE)} for its "
+                "strength in shear and compression"
+            )
+        yield "strength", needed
+
+
+def _crack_cells(case: Case, grid: Grid, pending: int) -> float:
+    """About the size of the cells that a crack will grow through."""
+    if case.adapt.min_size is not None:
+        return float(np.median(final_sizes(case, grid)))
+    at_cracks = [max(case.phase_field.length / 2, crack.half_width) for crack in initial_cracks(case, grid)]
+    return min([grid.ranks.least(grid.sizes) / 2.0**pending, *at_cracks])
+
+
+def _longest(case: Case, grid: Grid, materials: Materials) -> float:
+    """The largest ε that suits every cell. Rubber is taken to be neo-Hookean and incompressible."""
+    (E, nu), toughness, (tensile, hydrostatic, softening) = (
+        materials.elastic(),
+        materials.toughness(),
+        strengths_of(case, materials),
+    )
+    if case.phase_field.model == "cohesive":
+        lengths = softening[-1] * E * toughness / tensile**2
+    else:
+        energy = _neo_hookean_energy(E / (2 + 2 * nu), tensile) if is_finite(case) else tensile**2 / (2 * E)
+        lengths = material_length(toughness, Limit(tensile, energy))
+        if case.geometry != "plane-stress":  # the energy at the hydrostatic strength may be the larger one
+            lengths *= tensile**2 / np.maximum(tensile**2, 3 * (1 - 2 * nu) * hydrostatic**2)
+    return grid.ranks.least(lengths[np.isfinite(lengths)])
+
+
+def _neo_hookean_energy(mu: Floats, stress: Floats) -> Floats:
+    """At the stretch a with μ(a − 1/a²) = `stress`, which Newton's method approaches from below."""
+    a = np.ones(len(mu))
+    for _ in range(8):
+        a -= (a - a**-2 - stress / mu) / (1 + 2 * a**-3)
+    return mu / 2 * (a * a + 2 / a - 3)
+
+
+def _down(value: float) -> str:
+    """Rounded down to two digits."""
+    unit = 10.0 ** (np.floor(np.log10(value)) - 1)
+    return f"{np.floor(value / unit) * unit:.2g}"

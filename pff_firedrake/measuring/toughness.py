@@ -1,0 +1,30 @@
+"""The toughness that a run has really had: what its cracks have taken, over the size that they have gained."""
+
+import math
+
+from ..formulations.strengths import law_of
+from ..problem import Problem
+from .snapshot import TableRow
+
+GROWN = 2  # in ε; a crack that has advanced less says nothing of the toughness
+
+
+def toughness_shown(problem: Problem, earlier: list[TableRow], row: TableRow) -> float:
+    """Since the first of the level's `earlier` steps in which a crack had grown, or else 0.
+
+    Before that, damage gathers at the fronts. The strength model has no energy of its own, so there it is the work of
+    the loads that the solid has not stored.
+    """
+    width = GROWN * row["length"]
+    least = width ** (problem.domain.grid.dimension - 1) * problem.body.geometry.weight([width / (2 * math.pi)])
+    steps = [step for step in earlier if "sharp_size" in step]  # an earlier release did not store it
+    if not steps or row["sharp_size"] < steps[0]["sharp_size"] + least:
+        return 0.0
+    grown = (step for step in steps if steps[0]["sharp_size"] + least < step["sharp_size"] < row["sharp_size"] - least)
+    start = next(grown, steps[0])
+
+    def taken(step: TableRow) -> float:
+        by_work = law_of(problem.case) == "strength"
+        return step["external_work"] - step["bulk_energy"] if by_work else step["crack_energy"]
+
+    return (taken(row) - taken(start)) / (row["sharp_size"] - start["sharp_size"])

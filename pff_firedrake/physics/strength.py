@@ -1,0 +1,82 @@
+"""A strength surface for the phase field: the model of Kumar, Francfort and Lopez-Pamies.
+
+Its coefficients a₁ and a₂ are those of Kamarei, Kumar and Lopez-Pamies (2024). The surface tends to Drucker and
+Prager's as ε → 0, and meets the tensile and the hydrostatic strength for every ε.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+
+from .geometry import Expr
+
+_Values = NDArray[np.float64]  # by cell
+ROOT_3 = math.sqrt(3)
+FITTED_AT = 1.206  # the mesh factor of the runs that δ was fitted to
+FADING = 0.5  # of √J₂; the energy stops driving cracks as I₁ falls from this to minus this
+POLAR_STEPS = 3  # each leaves at most a ninth of the error in the sum of the principal stretches
+TINY = 1e-300  # keeps quotients finite where there is no stress
+
+
+class Limit(NamedTuple):
+    """A state of stress at which the material fails: its size, and the energy density in it."""
+
+    stress: _Values
+    energy: _Values
+
+
+def material_length(toughness: _Values, tension: Limit) -> _Values:
+    """ℓ = 3G_c/(16 W_t), the size of a flaw below which the strength decides, and above which the toughness does."""
+    return 3 * toughness / (16 * tension.energy)
+
+
+def toughness_factor(lengths: _Values, ratio: _Values, nu: _Values, sheet: bool, mesh_factor: _Values) -> _Values:
+    """δ, with which large cracks grow at G_c. It is a fit to J-integrals, which docs/method.md describes.
+
+    Args:
+        lengths: ℓ/ε.
+        ratio: The hydrostatic strength over the tensile one.
+        nu: Poisson's ratio.
+        sheet: Whether the body is in plane stress. In any other, a crack's front is in plane strain.
+        mesh_factor: By how much the cells would toughen a crack of AT1.
+    """
+    along = 0 * nu if sheet else nu  # the stress along the front, over that across the crack
+    weaker = (1 + along) / (3 * ratio) + np.sqrt(1 - along + along**2) * (1 - 1 / (3 * ratio))  # than in tension
+    fitted = (0.49 if sheet else 0.406) * lengths**0.744 * weaker**4.48 + 0.236 + 0.272 * (2 * along) ** 6
+    return fitted * (FITTED_AT / mesh_factor) ** 1.8
+
+
+def surface(tension: Limit, hydrostatic: Limit, resistance: _Values) -> tuple[_Values, _Values]:
+    """a₁ and a₂, with which 2W + a₁I₁ + a₂√J₂ reaches the `resistance` 3δG_c/(8ε) at both strengths."""
+    first = (resistance - 2 * hydrostatic.energy) / (3 * hydrostatic.stress)
+    return first, ROOT_3 * ((resistance - 2 * tension.energy) / tension.stress - first)
+
+
+def driving_force(released: Expr, stress: Expr, phi: Expr, a1: Expr, a2: Expr) -> Expr:
+    """2φW [I₁ > 0] + φ²(a₁I₁ + a₂√J₂). `released` is 2φW, and I₁ and J₂ are the invariants of the undegraded `stress`.
+
+    The bracket is a short ramp, which is 1/2 at I₁ = 0. A step would flicker from pass to pass in pure shear.
+    """
+    first, deviator = ufl.tr(stress), ufl.dev(stress)
+    root = ufl.sqrt(ufl.inner(deviator, deviator) / 2 + TINY)
+    tensile = (1 + ufl.min_value(ufl.max_value(first / (FADING * root), -1), 1)) / 2
+    return tensile * released + phi * phi * (a1 * first + a2 * root)
+
+
+def biot_stress(piola: Expr, F: Expr) -> Expr:
+    """RᵀP, with F = RU. Its eigenvalues are the principal nominal stresses.
+
+    R is the derivative of tr U by F. With the second invariant i₂ of U, (tr U)² = F:F + 2i₂, and i₂² is
+    cof F:cof F + 2J tr U.
+    """
+    cofactor, J = ufl.cofac(F), ufl.max_value(ufl.det(F), 0)
+    squares, areas = ufl.inner(F, F), ufl.inner(cofactor, cofactor)
+    trace = ufl.sqrt(3 * squares)
+    for _ in range(POLAR_STEPS):
+        second = ufl.sqrt(areas + 2 * J * trace)
+        trace = ufl.sqrt(squares + 2 * second)
+    rotation = ((second + squares) * F - F * F.T * F + trace * cofactor) / ufl.max_value(trace * second - J, 1e-6)
+    return ufl.sym(rotation.T * piola)

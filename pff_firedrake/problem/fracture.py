@@ -1,0 +1,148 @@
+"""The crack model on one mesh: its calibrated toughness, its degradation, and the force that drives it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import firedrake as fd
+import numpy as np
+import ufl
+
+from ..case import Case
+from ..formulations.compatibility import is_finite
+from ..formulations.material_regions import Materials
+from ..formulations.mesh_toughness import Mirrors, band_widths, broken_density, final_sizes
+from ..formulations.strengths import is_calibrated, law_of, strengths_of
+from ..meshes.arrays import Floats, Mask
+from ..meshes.bridge.domain import Domain
+from ..physics import cohesive, strength
+from ..physics.cracks import CRACK_MODELS, CrackEnergy, CrackModel
+from ..physics.geometry import Expr
+from ..physics.solid import Solid, moduli
+from ..physics.splits import largest_eigenvalue
+from .rubber_limits import limits_of_rubber
+
+WETTING = 4  # the fluid's pressure enters the strength surface with the weight 1 − φ to this power
+
+
+class Loading(NamedTuple):
+    """What acts on a point of the solid."""
+
+    phi: Expr  # a UFL variable
+    energy: Expr  # the degraded elastic energy density, counted from a body without stress
+    stress: Expr  # undegraded, symmetric and 3 × 3; at finite strain Biot's
+    dilatation: Expr
+    pressure: Expr  # of the fluid in the cracks, or None
+
+
+class Fracture:
+    """A model whose cracks are driven by the energy alone, such as AT1 and AT2. The others derive from this.
+
+    With calibration, the toughness of each cell follows from its size, and from whether a crack runs through it along a
+    plane of symmetry.
+    """
+
+    driving_force: Callable[[Loading], Expr] | None = None  # where that is not the derivative of the energies
+
+    def __init__(self, case: Case, domain: Domain, materials: Materials) -> None:
+        self._case, self._domain, self._materials, self._given = case, domain, materials, materials.toughness()
+        self._length, self._fields = case.phase_field.length, dict[str, fd.Function]()
+        self._mirrors = Mirrors(case, domain.grid) if is_calibrated(case) else None
+        self._mirrored: Mask | None = None
+        self.energy = CrackEnergy(self._model(), self._field("toughness"), fd.Constant(self._length))
+
+    def set_up(self, solid: Solid) -> None:
+        """Call it once, with the solid that has this model's degradation."""
+        self._solid = solid
+        self.follow(np.ones((len(self._given), 1)))
+
+    def follow(self, phi: Floats) -> None:
+        """Bring the coefficients up to a phase field, by cell and corner."""
+        grid = self._domain.grid
+        mirrored = np.zeros(len(phi), dtype=bool) if self._mirrors is None else self._mirrors.cracked(phi)
+        if self._mirrored is not None and (self._mirrors is None or not grid.ranks.any(mirrored != self._mirrored)):
+            return
+        self._mirrored, widths = mirrored, np.zeros(len(phi))
+        if self._mirrors is not None:
+            widths = band_widths(self._case, grid.shape.name, final_sizes(self._case, grid), mirrored)
+        coefficients = self._coefficients(widths)
+        for name, values in coefficients.items():
+            self._domain.assign(self._field(name), values[:, None])
+        self.toughness = coefficients["toughness"]  # that of the equation for φ, by cell
+
+    def _model(self) -> CrackModel:
+        parameters = {name: fd.Constant(value) for name, value in self._case.phase_field.parameters.items()}
+        return CRACK_MODELS[self._case.phase_field.model].given(parameters)
+
+    def _coefficients(self, widths: Floats) -> dict[str, Floats]:
+        """By name and cell, for broken bands of these widths over ε."""
+        return {"toughness": self._given / (1 + (self._mirrors is not None and broken_density(self._case)) * widths)}
+
+    def _field(self, name: str) -> fd.Function:
+        if name not in self._fields:
+            self._fields[name] = fd.Function(self._domain.cell_space)
+        return self._fields[name]
+
+
+class StrengthSurface(Fracture):
+    """AT1 with the toughness δG_c, and a driving force that meets the material's strengths."""
+
+    def set_up(self, solid: Solid) -> None:
+        (E, nu), (tensile, hydrostatic, _) = self._materials.elastic(), strengths_of(self._case, self._materials)
+        if is_finite(self._case):
+            self._limits = limits_of_rubber(self._domain, solid, tensile, hydrostatic)
+        else:
+            energies = tensile**2 / (2 * E), 3 * (1 - 2 * nu) * hydrostatic**2 / (2 * E)
+            self._limits = strength.Limit(tensile, energies[0]), strength.Limit(hydrostatic, energies[1])
+        self.energy = replace(self.energy, reported=self._field("reported"))
+        super().set_up(solid)
+
+    def driving_force(self, at: Loading) -> Expr:  # type: ignore[override]
+        """Damaged material feels the fluid as a pore pressure, which makes a crack under pressure grow at G_c."""
+        released, stress = ufl.diff(at.energy, at.phi), at.stress
+        if at.pressure is not None:
+            felt, solid = (1 - at.phi**WETTING) * at.pressure, self._solid
+            size = 2 if self._case.geometry == "plane-stress" else 3
+            own = size * solid.compliance / (2 * solid.mu * solid.compliance + size) * felt * felt / 2
+            released, stress = released + 2 * at.phi * (felt * at.dilatation + own), stress + felt * fd.Identity(3)
+        return strength.driving_force(released, stress, at.phi, self._field("a1"), self._field("a2"))
+
+    def _coefficients(self, widths: Floats) -> dict[str, Floats]:
+        tougher, lengths = 1 + 3 / 8 * widths, strength.material_length(self._given, self._limits[0]) / self._length
+        ratio, sheet = self._limits[1].stress / self._limits[0].stress, self._case.geometry == "plane-stress"
+        delta = strength.toughness_factor(lengths, ratio, self._materials.elastic()[1], sheet, tougher)
+        a1, a2 = strength.surface(*self._limits, 3 * delta * self._given / (8 * self._length))
+        return {"toughness": delta * self._given, "reported": 1 / (delta * tougher), "a1": a1, "a2": a2}
+
+
+class CohesiveZone(Fracture):
+    """A band that is thin against the body cannot contract, so its modulus is that of uniaxial strain, and not E."""
+
+    def _model(self) -> CrackModel:
+        power, a2, a3, _ = strengths_of(self._case, self._materials).softening
+        constants = {"a1": self._field("a1"), "a2": self._domain.cell_field(a2), "a3": self._domain.cell_field(a3)}
+        constants["power"] = self._domain.cell_field(power) if self._domain.grid.ranks.any(power != 2) else 2
+        cell = None if self._mirrors is None else self._field("cell")
+        return CrackModel(partial(cohesive.density, cell=cell), partial(cohesive.degradation, **constants))
+
+    def driving_force(self, at: Loading) -> Expr:  # type: ignore[override]
+        """The traction that the softening law limits is that of the solid plus the pressure of the fluid in the band."""
+        intact, largest = self._solid.intact(at.phi), largest_eigenvalue(at.stress, self._domain.grid.dimension)
+        felt = 0 if at.pressure is None else (1 - intact) * at.pressure
+        return ufl.diff(intact, at.phi) * cohesive.driving_energy(largest + felt, self._field("modulus"))
+
+    def _coefficients(self, widths: Floats) -> dict[str, Floats]:
+        (E, nu), tensile = self._materials.elastic(), strengths_of(self._case, self._materials).tensile
+        mu, lame, _ = moduli(E, nu)
+        modulus = E / (1 - nu * nu) if self._case.geometry == "plane-stress" else lame + 2 * mu
+        toughness = self._given / (1 + (1 - cohesive.CREDIT) * widths / math.pi)
+        a1 = 4 * modulus * toughness / (math.pi * self._length * tensile**2)
+        return {"toughness": toughness, "modulus": modulus, "a1": a1, "cell": widths.clip(max=1)}
+
+
+def fracture_of(case: Case, domain: Domain, materials: Materials) -> Fracture:
+    """The kind that `phase_field.model` asks for."""
+    kinds = {"strength": StrengthSurface, "cohesive": CohesiveZone}
+    return kinds.get(law_of(case), Fracture)(case, domain, materials)
