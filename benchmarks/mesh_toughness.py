@@ -27,7 +27,9 @@ def injected(cells: str, formulation: str, angle: float | None) -> Case:
     if cells == "tetrahedron":
         mesh |= {"box": [[*(x / 2 for x in box[0]), 0], [64, 64, 4]], "size": 4}
         points = [[*points[0], -1], [*points[1], -1], [*points[1], 5], [*points[0], 5]]
-    volumes = 3.5 * (4 * LENGTH * np.linspace(1, 4, 10)) ** 1.5 * (4 if cells == "tetrahedron" else 1) / 2 ** len(planes)
+    volumes = (
+        3.5 * (4 * LENGTH * np.linspace(1, 4, 10)) ** 1.5 * (4 if cells == "tetrahedron" else 1) / 2 ** len(planes)
+    )
     planes |= {"back": "z", "front": "z"} if cells == "tetrahedron" else {}
     return Case(
         formulation=formulation,

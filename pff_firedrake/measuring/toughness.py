@@ -3,6 +3,7 @@
 import math
 
 from ..formulations.strengths import law_of
+from ..physics.cracks import VOID
 from ..problem import Problem
 from .snapshot import TableRow
 
@@ -18,7 +19,8 @@ def toughness_shown(problem: Problem, earlier: list[TableRow], row: TableRow) ->
     width = GROWN * row["length"]
     least = width ** (problem.domain.grid.dimension - 1) * problem.body.geometry.weight([width / (2 * math.pi)])
     steps = [step for step in earlier if "sharp_size" in step]  # an earlier release did not store it
-    if not steps or row["sharp_size"] < steps[0]["sharp_size"] + least:
+    cracked = problem.domain.grid.ranks.any(problem.phase.values < VOID)
+    if not (steps and cracked) or row["sharp_size"] < steps[0]["sharp_size"] + least:
         return 0.0
     grown = (step for step in steps if steps[0]["sharp_size"] + least < step["sharp_size"] < row["sharp_size"] - least)
     start = next(grown, steps[0])

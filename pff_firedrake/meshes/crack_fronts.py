@@ -11,24 +11,29 @@ import numpy as np
 
 from ..case import Case
 from .arrays import Floats, Mask, number_rows
-from .cracks import SLACK, in_cracks, initial_cracks
+from .cracks import SLACK, PlanarCrack, PolylineCrack, in_cracks, initial_cracks
 from .grid import Grid
 from .locating import locate
+from .marked_cracks import GroupCrack
 
+_Crack = PolylineCrack | PlanarCrack | GroupCrack
 SHORTER = 1.25  # in ε, what each front of an initial crack is taken back by
-AT_MOST = 0.25  # of the crack's extent
+AT_MOST = 0.75  # of the way from the front to the crack's furthest point
 SEEDED = 4.0  # in ε, how far behind its front the faces of a slit are broken
 BEYOND = 0.05  # in ε; a front is inside the body if the point so far ahead of it is
 SHARP = math.cos(math.radians(15))  # a notch whose faces meet at a smaller angle is a slit
+IN_PLANE = 0.1  # the largest sine between a face of a slit and the way to its front
 SPACING = 0.25  # in ε, of the points that stand for a front in 3D
 
 
 def initial_phase_field(case: Case, grid: Grid, calibrated: bool = False) -> Floats:
     """φ⁰ at the vertices: 0 in a crack, 1 elsewhere, and continuous across hanging edges."""
-    broken = in_cracks(case, grid, grid.points)
-    if calibrated:
-        broken = (broken & ~_at_crack_fronts(case, grid)) | _behind_slit_fronts(case, grid)
-    return grid.basis @ np.where(broken, 0.0, 1.0)
+    if not calibrated:
+        return grid.basis @ np.where(in_cracks(case, grid, grid.points), 0.0, 1.0)
+    phi, cracks = np.where(_behind_slit_fronts(case, grid), 0.0, 1.0), initial_cracks(case, grid)
+    for crack in cracks:
+        phi = np.minimum(phi, _shortened(crack, _free_front(crack, cracks, grid, case.phase_field.length), case, grid))
+    return grid.basis @ phi
 
 
 def slit_fronts(grid: Grid, spacing: float) -> Floats:
@@ -49,48 +54,48 @@ def slit_fronts(grid: Grid, spacing: float) -> Floats:
 
 
 def _behind_slit_fronts(case: Case, grid: Grid) -> Mask:
+    """The vertices on the faces of slits, near their fronts. A slit that is short against ε is left to the strength."""
     from scipy.spatial import KDTree
 
-    length, sides = case.phase_field.length, grid.sides
+    length, sides, on = case.phase_field.length, grid.sides, np.zeros(len(grid.points), dtype=bool)
     if not len(front := slit_fronts(grid, SPACING * length)):
-        return np.zeros(len(grid.points), dtype=bool)
+        return on
     outer = np.flatnonzero(sides.on_boundary)
-    middles, tree = grid.points[sides.vertices[outer]].mean(axis=1), KDTree(front)
-    distance, nearest = tree.query(middles)
+    middles = grid.points[sides.vertices[outer]].mean(axis=1)
+    distance, nearest = KDTree(front).query(middles)
     height = abs(((middles - front[nearest]) * sides.normals[outer]).sum(axis=1))
-    near = outer[(distance < SEEDED * length) & (height < 0.1 * distance)]
-    on = np.zeros(len(grid.points), dtype=bool)
-    on[sides.vertices[near]] = True
+    near = (distance < SEEDED * length) & (height < IN_PLANE * distance)
+    far = KDTree(grid.ranks.joined(middles[near & (distance > SHORTER * length)]))
+    on[sides.vertices[outer[near][far.query(middles[near])[0] < 2 * SHORTER * length]]] = True
     return grid.vertices.reduced(on, np.logical_or)
 
 
-def _at_crack_fronts(case: Case, grid: Grid) -> Mask:
-    """The vertices near a front that lies in the solid: not at its surface, and not in another crack."""
+def _free_front(crack: _Crack, cracks: list[_Crack], grid: Grid, length: float) -> Floats:
+    """Points of the crack's front that lie in the solid: not at its surface, and not in another crack."""
+    corners, behind = crack.front()
+    if not len(corners):
+        return behind
+    front, piece = _spread(corners, SPACING * length)
+    ahead = front + BEYOND * length * _outwards(corners, behind)[piece]
+    hosts = locate(grid, ahead)
+    free = grid.ranks.sum(np.bincount(hosts.point[hosts.weights.min(axis=1) > -1e-6], minlength=len(ahead))) > 0
+    for other in (other for other in cracks if other is not crack):
+        free &= ~other.contains(ahead)
+    return front[free]
+
+
+def _shortened(crack: _Crack, front: Floats, case: Case, grid: Grid) -> Floats:
+    """φ⁰ of one crack. One that is too short to be taken back in full is only partly broken."""
     from scipy.spatial import KDTree
 
-    length, found = case.phase_field.length, np.zeros(len(grid.points), dtype=bool)
-    cracks = initial_cracks(case, grid)
-    for crack in cracks:
-        corners, behind = crack.front()
-        if not len(corners):
-            continue
-        front, piece = _spread(corners, SPACING * length)
-        ahead = front + BEYOND * length * _outwards(corners, behind)[piece]
-        hosts = locate(grid, ahead)
-        free = grid.ranks.sum(np.bincount(hosts.point[hosts.weights.min(axis=1) > -1e-6], minlength=len(ahead))) > 0
-        others = [other for other in cracks if other is not crack]
-        for other in others:
-            free &= ~other.contains(ahead)
-        inside = np.flatnonzero(crack.contains(grid.points))
-        if free.any():
-            back = min(SHORTER * length, AT_MOST * np.ptp(corners.reshape(-1, grid.dimension), axis=0).max())
-            points = grid.points[inside]
-            across = np.minimum(crack.distance(points), crack.half_width)
-            near = SLACK * KDTree(front[free]).query(points)[0] < np.hypot(back, across)
-            for other in others:
-                near &= ~other.contains(points)
-            found[inside[near]] = True
-    return found
+    phi, inside, back = np.ones(len(grid.points)), crack.contains(grid.points), SHORTER * case.phase_field.length
+    phi[inside], points = 0, grid.points[inside]
+    if len(front):
+        across = np.minimum(crack.distance(points), crack.half_width)
+        behind = SLACK * np.sqrt((KDTree(front).query(points)[0] ** 2 - across**2).clip(min=0))
+        reach = max(grid.ranks.largest(behind), 0)
+        phi[inside] = np.where(behind < min(back, AT_MOST * reach), 1, max(1 - math.sqrt(reach / back), 0))
+    return phi
 
 
 def _outwards(corners: Floats, behind: Floats) -> Floats:

@@ -99,16 +99,18 @@ class PhaseField(Field):
         self.previous, self.strained = fd.Function(domain.vertex_space), fd.Function(domain.vertex_space)
         self._given = domain.vertex_field(given).dat.data_ro
         self.pinned: Mask = np.isfinite(self._given)[self.constraints.free]
+        self.ceiling: Floats | float = 1.0  # a further upper bound, until the next `start`
 
     def start(self, previous: Floats | None, guess: Floats | None) -> None:
         assert previous is not None
+        self.ceiling = 1.0
         self.domain.assign(self.previous, previous)
         self.domain.assign(self.phi, previous if guess is None else guess)
         self.previous.dat.data_wo[:] = bound = np.minimum(self.previous.dat.data_ro, self._given)
         self.phi.dat.data_wo[:] = np.where(np.isfinite(self._given), bound, self.phi.dat.data_ro)
 
     def bounds(self) -> tuple[Floats, Floats]:
-        upper = self.previous.dat.data_ro[self.constraints.free]
+        upper = np.minimum(self.previous.dat.data_ro[self.constraints.free], self.ceiling)
         return upper * self.pinned, upper
 
 

@@ -35,14 +35,18 @@ def multigrid(dimension: int, finite: bool) -> Options:
     # Chebyshev's smoother amplifies what lies above its interval, and PETSc's estimate of that falls short.
     chebyshev = {"ksp_type": "chebyshev", "ksp_chebyshev_esteig": "0,0.1,0,1.2", "ksp_max_it": 2, "pc_type": "jacobi"}
     sweeps = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
-    return {
-        "pc_type": "gamg",
-        "pc_gamg_threshold": threshold,
-        "pc_gamg_aggressive_coarsening": aggressive_levels,
-        "pc_gamg_reuse_interpolation": False,  # a crack grows through the old aggregates
-        "pc_gamg_esteig_ksp_max_it": 20,
-        "mg_coarse_sub_pc_factor_zeropivot": ZERO_PIVOT,
-    } | prefixed("mg_levels_", chebyshev) | prefixed("mg_fine_", sweeps if finite else {})
+    return (
+        {
+            "pc_type": "gamg",
+            "pc_gamg_threshold": threshold,
+            "pc_gamg_aggressive_coarsening": aggressive_levels,
+            "pc_gamg_reuse_interpolation": False,  # a crack grows through the old aggregates
+            "pc_gamg_esteig_ksp_max_it": 20,
+            "mg_coarse_sub_pc_factor_zeropivot": ZERO_PIVOT,
+        }
+        | prefixed("mg_levels_", chebyshev)
+        | prefixed("mg_fine_", sweeps if finite else {})
+    )
 
 
 def two_levels(dimension: int, finite: bool) -> Options:

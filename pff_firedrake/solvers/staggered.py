@@ -20,6 +20,8 @@ from .nonlinear.newton import Report, silent
 from .nonlinear.obstacle import Obstacle
 
 FORCING = 1e-2  # while φ changes by δ a pass, u and φ to this times δ are enough
+# Without a common energy, damage may wander for ever and heal behind itself. So after this many passes it stays.
+RATCHET = 20
 
 
 class Subproblem(Protocol):
@@ -50,7 +52,7 @@ class Coupling:
         phase, settings, comm = self._phase, self._case.solver, self._body.domain.comm
         mixer = Anderson(comm) if settings.acceleration == "anderson" else None
         stall, ranks, lagged = Stall(comm), self._body.domain.grid.ranks, settings.coupling == "lagged"
-        for _ in range(settings.max_iterations):
+        for passes in range(1, settings.max_iterations + 1):
             phi, slack = phase.values, 0.0 if lagged else FORCING * residual
             others = max(subproblem.solve(slack) for subproblem in self._for_given_phi)
             if self._overload and lagged:
@@ -73,6 +75,8 @@ class Coupling:
                 if self._overload and not lagged:
                     self._overload.check()
                 return True
+            if self._body.fracture.driving_force is not None and passes % RATCHET == 0:
+                phase.ceiling = image
             if change > settings.tolerance:
                 stall.watch(phi, change)
             if stall.cautious:

@@ -1,12 +1,13 @@
 """Materials break at the strengths that the case gives, and a cohesive crack follows its softening law."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 from helpers import solve
 
-from pff_firedrake import Case, SolveError, steps
+from pff_firedrake import Case, steps
 
 pytestmark = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")
 slow = pytest.mark.slow
@@ -42,7 +43,9 @@ def onset(name, stresses, expected, share, solid=False):
 
 
 @pytest.mark.parametrize("share", [0.5, 0.25, 0.1])
-@pytest.mark.parametrize("name", ["glass", pytest.param("rubber", marks=slow), pytest.param("incompressible", marks=slow)])
+@pytest.mark.parametrize(
+    "name", ["glass", pytest.param("rubber", marks=slow), pytest.param("incompressible", marks=slow)]
+)
 def test_the_uniaxial_and_the_hydrostatic_strength(name, share):
     material = MATERIALS[name][0]
     assert onset(name, (1e-12, 1, 1e-12), material["tensile_strength"], share) == pytest.approx(1, abs=0.005)
@@ -65,36 +68,40 @@ def test_the_biaxial_and_the_shear_strength(name, biaxial, shear):
 
 
 def notched(depth):
-    """The peak stress of a strip with an edge notch, over the lesser of the strength and Griffith's stress. ℓ is 1."""
-    width, strength = max(8 * depth, 4), math.sqrt(3 / 8)
-    factor = np.polyval([30.38, -21.71, 10.55, -0.231, 1.122], depth / width)  # Tada's
-    expected = min(strength, 1 / (factor * math.sqrt(math.pi * depth)))
-    size = 2.0 ** min(math.floor(math.log2(depth)) - 1, -2)
+    """The stress at which a wide strip with an edge notch breaks, over the strength and over Griffith's. ℓ is 1."""
+    width, strength = max(20 * depth, 8), math.sqrt(3 / 8)
+    griffith = 1 / (1.125 * math.sqrt(math.pi * depth))
+    rounds = max(math.ceil(math.log2(width / 4 / 0.25)), 0)
     case = Case(
         formulation="primal",
         geometry="plane-stress",
         mesh={"box": [[0, -width], [width, width]], "size": width / 4},
         material={"E": 1, "nu": 0.22, "Gc": 1, "tensile_strength": strength, "hydrostatic_strength": 0.695 * strength},
-        crack=[{"points": [[0, 0], [depth, 0]], "half_width": size}],
-        phase_field={"length": 0.5, "model": "strength"},
+        region=[{"where": f"x > {1.1 * depth + 4}", "Gc": 9, "tensile_strength": 3 * strength}] * (depth > 1),
+        crack=[{"points": [[0, 0], [depth, 0]], "half_width": min(depth, width / 4 / 2**rounds)}],
+        phase_field={"length": 2 * width / 4 / 2**rounds, "model": "strength"},
         boundary=[
-            {"on": "bottom", "traction": [0, f"-{expected} * t"], "phi": 1},
-            {"on": "top", "traction": [0, f"{expected} * t"], "phi": 1},
+            {"on": "bottom", "displacement": {"y": 0}},
+            {"on": "top", "displacement": {"y": f"{2 * width / math.hypot(1 / strength, 1 / griffith)} * t"}},
         ],
-        load={"times": [0.3, {"to": 1.2, "steps": 90}]},
-        solver={"tolerance": 1e-3},
+        load={"times": [0.7, {"to": 1.3, "steps": 60}]},
+        solver={"tolerance": 2e-3},
         adapt={"min_size": 0.25},
     )
-    return case, expected, strength
+    rows = []
+    for step in steps(case, progress=False):
+        if rows and step.row["crack_size"] > rows[0]["crack_size"] + 0.05 * depth + 2:
+            return max(row["reaction_top_y"] for row in rows) / width / np.array([strength, griffith])
+        rows.append(step.row)
+    raise AssertionError("it has not broken")
 
 
-def breaking_load(case):
-    """Under a given force, the last one that is carried."""
-    carried = 0.0
-    with pytest.raises(SolveError, match="can no longer carry"):
-        for step in steps(case, progress=False):
-            carried = step.row["time"]
-    return carried
+@slow
+def test_edge_notches_lead_from_the_strength_to_griffith():
+    of_strength, of_griffith = np.transpose([notched(depth) for depth in (0.02, 0.2, 1, 10, 100)])
+    assert (np.diff(of_strength) < 0).all()
+    assert (np.diff(of_griffith[:-1]) > 0).all()
+    assert [of_strength[0], of_griffith[-1]] == pytest.approx([1, 1], abs=0.05)
 
 
 def bar(length, softening):
@@ -106,7 +113,10 @@ def bar(length, softening):
         material={"E": 1, "nu": 0, "Gc": 1, "tensile_strength": 1, "softening": softening},
         region=[{"where": f"abs(x - {cells * h / 2}) < {h / 2}", "tensile_strength": 0.999}],
         phase_field={"length": length, "model": "cohesive"},
-        boundary=[{"on": "left", "displacement": [0, 0], "phi": 1}, {"on": "right", "displacement": ["t", 0], "phi": 1}],
+        boundary=[
+            {"on": "left", "displacement": [0, 0], "phi": 1},
+            {"on": "right", "displacement": ["t", 0], "phi": 1},
+        ],
         load={"times": [cells * h * 0.99, cells * h, {"to": 2.4, "steps": 30}, {"to": 8, "steps": 20}]},
     )
     table = solve(case).table
@@ -133,5 +143,51 @@ LAWS = {"linear": lambda w: np.maximum(1 - w / 2, 0), "exponential": lambda w: n
 def test_a_cohesive_bar_follows_its_softening_law(length, softening):
     stress, opening = bar(length, softening)
     assert stress.max() == pytest.approx(1, abs=0.005)
-    assert abs(stress - LAWS[softening](opening))[1:].max() < (0.02 if softening == "linear" else 0.04)
+    # Wu's constants only approximate Cornelissen's curve.
+    assert abs(stress - LAWS[softening](opening))[1:].max() < (0.05 if softening == "cornelissen" else 0.02)
     assert np.trapezoid(stress, opening) == pytest.approx(1, abs=0.02)
+
+
+@slow
+def test_winklers_panel_peaks_as_in_the_experiment_for_two_lengths():
+    case = Case.load("concrete-panel", {"load.times": [0.05, {"to": 0.2, "steps": 12}]})
+    changes = {}, {"phase_field.length": 5, "adapt.min_size": 1.25}
+    coarse, fine = (solve(case.replace(each)).table.reaction_jack_y.max() for each in changes)
+    assert [coarse, fine] == pytest.approx([7219, 7219], rel=0.1)
+    assert coarse == pytest.approx(fine, rel=0.03)
+
+
+@slow
+def test_the_poker_chip_cracks_from_inside_at_its_hydrostatic_strength():
+    """Before that, the pressure at the centre is μe(1 + 3R²/t²)."""
+    result = solve(Case.load("poker-chip", {"load.times": [0.002, 0.028, {"to": 0.034, "steps": 12}]}))
+    table, line = result.table, result.sample([0, 0], [10, 0])
+    assert table.probe_centre_p[0] == pytest.approx(0.59 * 0.002 * (1 + 3 * (10 / 1.9) ** 2), rel=0.03)
+    assert table.probe_centre_stress_yy[table.probe_centre_phi == 1].max() == pytest.approx(1.475, rel=0.03)
+    assert line.phi[line.x < 1].min() < 0.5
+    assert line.phi[line.x > 3].min() == 1
+
+
+def broken_points(result):
+    phi = result.fields["phi"]
+    return phi.function_space().mesh().coordinates.dat.data_ro[phi.dat.data_ro < 0.1]
+
+
+@slow
+def test_the_punch_makes_a_ring_and_a_cone():
+    """Hertzian cones in soda-lime glass lie at 22° to 30° to the surface."""
+    x, y = broken_points(solve(Case.load("indentation"))).T
+    assert 1 < x[y > -0.02].min() < 1.7
+    assert y.min() < -0.5
+    assert 20 < math.degrees(math.atan(-np.polyfit(x[y < -0.25], y[y < -0.25], 1)[0])) < 32
+
+
+@slow
+def test_a_twisted_rod_breaks_at_45_degrees():
+    result = solve(Case.load("torsion", {"load.times": [0.004, {"to": 0.0088, "steps": 6}]}))
+    assert result.table.moment_front_z.iloc[-1] < 0.1 * result.table.moment_front_z.max()
+    points, slopes = broken_points(result), []
+    for axis, side in itertools.product((0, 1), (-0.24, 0.24)):
+        on = points[np.isclose(points[:, axis], side)]
+        slopes.append(abs(np.polyfit(on[:, 1 - axis], on[:, 2], 1)[0]))
+    assert min(abs(np.degrees(np.arctan(slopes)) - 45)) < 5
