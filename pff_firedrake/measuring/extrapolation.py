@@ -1,4 +1,4 @@
-"""Richardson extrapolation of the results to ε = 0, from the last step and the peak of each level. Each level halves ε."""
+"""Richardson extrapolation to ε = 0, from the last step and from the peaks of each level. Each level halves ε."""
 
 from itertools import groupby, takewhile
 from operator import itemgetter

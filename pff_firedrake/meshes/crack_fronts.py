@@ -10,14 +10,14 @@ from itertools import combinations
 import numpy as np
 
 from ..case import Case
-from .arrays import Floats, Mask, number_rows
+from .arrays import Floats, Ints, Mask, number_rows
 from .cracks import SLACK, PlanarCrack, PolylineCrack, in_cracks, initial_cracks
 from .grid import Grid
 from .locating import locate
 from .marked_cracks import GroupCrack
 
 _Crack = PolylineCrack | PlanarCrack | GroupCrack
-SHORTER = 1.25  # in ε, what each front of an initial crack is taken back by
+SHORTER = 1.5  # in ε, what each front of an initial crack is taken back by
 AT_MOST = 0.75  # of the way from the front to the crack's furthest point
 SEEDED = 4.0  # in ε, how far behind its front the faces of a slit are broken
 BEYOND = 0.05  # in ε; a front is inside the body if the point so far ahead of it is
@@ -107,7 +107,7 @@ def _outwards(corners: Floats, behind: Floats) -> Floats:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-def _spread(corners: Floats, spacing: float) -> tuple[Floats, Floats]:
+def _spread(corners: Floats, spacing: float) -> tuple[Floats, Ints]:
     """Points on ends or edges, at most `spacing` apart, and for each the number of its end or edge."""
     chords = corners[:, -1] - corners[:, 0]
     counts = np.ceil(np.linalg.norm(chords, axis=1) / spacing).clip(min=1).astype(int)

@@ -50,6 +50,13 @@ def response(rows: list[TableRow], case: Case | None) -> Response:
             if load.kind != "displacement":
                 x, label = _displacement_under(load, rows, case)
                 return Response(x, _over(load.value, time), label, f"{load.kind} on {load.name}")
+        for load in _loads(case):
+            if (
+                load.kind == "displacement"
+                and "t" in getattr(load.value, "variables", ())
+                and (found := _moment(load, rows))
+            ):
+                return Response(time, found[0], "time", f"moment on {load._replace(direction=found[1]).name}")
     return Response(time, column(rows, "tcv"), "time", "total crack volume")
 
 
@@ -89,6 +96,15 @@ def _reaction(load: _Load, rows: list[TableRow]) -> tuple[Floats, str] | None:
     work = _means(force) * np.diff(_over(load.value, column(rows, "time")), prepend=0)
     sense = -1 if work @ np.diff(column(rows, "external_work"), prepend=0) < 0 else 1
     return sense * force, "normal" if len(axes) == len(found) else ", ".join(axes)
+
+
+def _moment(load: _Load, rows: list[TableRow]) -> tuple[Floats, str] | None:
+    """The largest moment of a support that turns, and its axis. One that moves in any other way has none to show."""
+    start = f"moment_{load.boundary.name or load.boundary.on}_".casefold()
+    found = [(column(rows, name), name[-1]) for name in rows[-1] if name[:-1].casefold() == start]
+    given = dict(load.boundary.displacement or ())
+    turns = not any(axis in getattr(given[axis], "variables", ()) for axis in "xyz")
+    return max(found, key=lambda one: np.nanmax(abs(one[0]))) if found and turns else None
 
 
 def _displacement_under(load: _Load, rows: list[TableRow], case: Case) -> tuple[Floats, str]:

@@ -99,7 +99,7 @@ class StrengthSurface(Fracture):
         self.energy = replace(self.energy, reported=self._field("reported"))
         super().set_up(solid)
 
-    def driving_force(self, at: Loading) -> Expr:  # type: ignore[override]
+    def driving_force(self, at: Loading) -> Expr:
         """Damaged material feels the fluid as a pore pressure, which makes a crack under pressure grow at G_c."""
         released, stress = ufl.diff(at.energy, at.phi), at.stress
         if at.pressure is not None:
@@ -127,8 +127,8 @@ class CohesiveZone(Fracture):
         cell = None if self._mirrors is None else self._field("cell")
         return CrackModel(partial(cohesive.density, cell=cell), partial(cohesive.degradation, **constants))
 
-    def driving_force(self, at: Loading) -> Expr:  # type: ignore[override]
-        """The traction that the softening law limits is that of the solid plus the pressure of the fluid in the band."""
+    def driving_force(self, at: Loading) -> Expr:
+        """The softening law limits the solid's traction plus the pressure of the fluid in the band."""
         intact, largest = self._solid.intact(at.phi), largest_eigenvalue(at.stress, self._domain.grid.dimension)
         felt = 0 if at.pressure is None else (1 - intact) * at.pressure
         return ufl.diff(intact, at.phi) * cohesive.driving_energy(largest + felt, self._field("modulus"))

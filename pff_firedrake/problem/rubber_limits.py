@@ -47,10 +47,11 @@ def limits_of_rubber(domain: Domain, solid: Solid, tensile: Floats, hydrostatic:
         for _ in range(MOST_STEPS):
             for function, values in zip(functions, state, strict=True):
                 domain.assign(function, values[:, None])
-            change = step(*state, W := sample()[:, 0].T)
+            change = step(state[0], state[1], W := sample()[:, 0].T)
             size = abs(change / state).max(axis=0)
             if not domain.grid.ranks.any(~(size < CONVERGED)):
-                return Limit(stress, W[0] + np.divide((state[1] - 1) ** 2, 2 * c, out=0 * c, where=c > 0))
+                bulk = np.divide((state[1] - 1) ** 2, 2 * c, out=0 * c, where=c > 0)
+                return Limit(stress, W[0] + bulk * (1 + solid.compressible_crack))  # that then fades like φ⁴
             state += change * LONGEST / np.maximum(size, LONGEST)
         raise CaseError(f"material.{name}: no deformation of this material has that nominal stress. Lower it.")
 

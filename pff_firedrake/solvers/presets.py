@@ -28,7 +28,7 @@ def multigrid(dimension: int, finite: bool) -> Options:
     """A threshold keeps aggregates from bridging a crack. On tetrahedra, small ones would fill the coarse matrices.
 
     At `finite` strain, a stretched cell couples a node's components strongly, and its matrix changes in each Newton
-    step. So the finest level gets Gauss–Seidel sweeps, which solve for whole nodes and need no estimate of the spectrum.
+    step. So the finest level gets Gauss–Seidel sweeps, which solve for whole nodes and need no spectrum.
     They would fail on the others, where a small aggregate can leave a zero on the diagonal.
     """
     threshold, aggressive_levels = {2: (0.05, 0), 3: (0.01, 1)}[dimension]

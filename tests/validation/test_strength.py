@@ -183,11 +183,11 @@ def test_the_punch_makes_a_ring_and_a_cone():
 
 
 @slow
-def test_a_twisted_rod_breaks_at_45_degrees():
-    result = solve(Case.load("torsion", {"load.times": [0.004, {"to": 0.0088, "steps": 6}]}))
+def test_a_twisted_tube_breaks_at_45_degrees():
+    result = solve(Case.load("torsion"))
     assert result.table.moment_front_z.iloc[-1] < 0.1 * result.table.moment_front_z.max()
     points, slopes = broken_points(result), []
-    for axis, side in itertools.product((0, 1), (-0.24, 0.24)):
+    for axis, side in itertools.product((0, 1), (-0.15, 0.15)):
         on = points[np.isclose(points[:, axis], side)]
         slopes.append(abs(np.polyfit(on[:, 1 - axis], on[:, 2], 1)[0]))
     assert min(abs(np.degrees(np.arctan(slopes)) - 45)) < 5

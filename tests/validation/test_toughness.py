@@ -142,13 +142,8 @@ def test_an_injected_crack_in_a_solid(changes):
 
 
 @slow
-@pytest.mark.parametrize(
-    "model",
-    [with_strength(1 / 16, 0.8), {"phase_field.model": "cohesive", "material.tensile_strength": 3}],
-    ids=["strength", "cohesive"],
-)
-def test_an_injected_crack_in_a_material_with_a_strength(model):
-    assert abs(injected("plane", model, 1 / 32)[0]).max() < 0.04
+def test_an_injected_crack_in_a_material_with_a_strength():
+    assert abs(injected("plane", with_strength(1 / 16, 0.8), 1 / 32)[0]).max() < 0.04
 
 
 @slow

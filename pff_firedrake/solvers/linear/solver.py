@@ -24,7 +24,7 @@ CANCELLED = 1e-8  # of the load; at hanging nodes its parts cancel, and leave th
 ROUNDING = 1e-15  # of the load; no smaller residual means anything, as when an initial stress is in balance
 STALE = 1.05  # a factorisation or a multigrid hierarchy is renewed once g(φ) has changed by this factor in some cell
 LOOSE, LOOSELY_STALE = 1e-9, 4  # for a looser tolerance than this, the old factor serves a Krylov solver up to that
-MOST_AGE = 4
+MOST_AGE = 4  # the most of Newton's further steps that a hierarchy serves at finite strain
 
 
 class LinearSolver:
@@ -121,6 +121,7 @@ class LinearSolver:
         self._sturdy, self._factorised = sturdy, not self.iterative and not self._tuned
         self._operator: PETSc.Mat = None
         self._set_up_at: Floats | None = None  # the tangent's weakening then
+        self._served: Floats | None = None  # and when it was last used
         self._age = 0  # for how many further tangents of rubber the hierarchy has served
 
     def _solve(self, x: Floats, load: Floats, tolerance: float, rough: bool) -> Floats:
