@@ -8,8 +8,9 @@ from .adapt.displacement import DisplacementIndicator
 from .adapt.estimator import Estimator
 from .adapt.nucleation import Overstress
 from .case import Case
+from .case.case import is_calibrated
 from .errors import CaseError, SolveError, warn
-from .formulations.strengths import has_strength, is_calibrated
+from .formulations.strengths import has_strength
 from .measuring.quantities import Quantities
 from .measuring.snapshot import Snapshot, TableRow, is_reserved, scalars_of
 from .measuring.work import Work

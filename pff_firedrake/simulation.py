@@ -11,13 +11,12 @@ from firedrake.petsc import PETSc
 
 from .adapt.levels import first_grid, next_grid
 from .case import Case
-from .case.case import at_level, to_solve
+from .case.case import at_level, is_calibrated, to_solve
 from .case.encodings import on_disk
 from .case.petsc_options import make_folders
 from .checks import prepare
 from .discretisation import Discretisation
 from .errors import CaseError, SolveError
-from .formulations.strengths import is_calibrated
 from .measuring.opening import openings
 from .measuring.probes import Probes
 from .measuring.snapshot import State, TableRow

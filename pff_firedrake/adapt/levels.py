@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..case import Case
+from ..case.case import is_calibrated
 from ..errors import warn
-from ..formulations.strengths import is_calibrated
 from ..meshes import cracks
 from ..meshes.arrays import Floats
 from ..meshes.crack_fronts import SEEDED, slit_fronts
@@ -36,7 +36,7 @@ def next_grid(case: Case, grid: Grid, indicators: Floats) -> Grid:
 def _fit_cracks(case: Case, refinement: Refinement) -> Grid:
     refinement = refinement.split_while(lambda grid: cracks.unresolved(case, grid))
     grid, length = refinement.grid, case.phase_field.length
-    if is_calibrated(case) and grid.refinable and len(front := slit_fronts(grid, length)):
+    if is_calibrated(case) and grid.refinable and len(front := slit_fronts(grid, length)[0]):
         refinement = within_step.refine_around(case, refinement, front, case.adapt.min_size or length / 2, SEEDED)
     if case.adapt.min_size is not None and case.crack:
         broken = grid.ranks.joined(grid.points[cracks.in_cracks(case, grid, grid.points)])

@@ -203,8 +203,19 @@ def residual_stiffness(case: Case) -> float:
 
 
 def half_width(case: Case, crack: Crack) -> float:
-    """The crack's half-width d, which is ε/4 unless the case gives it."""
-    return crack.half_width or case.phase_field.length / 4
+    """The crack's half-width d. Unless the case gives it, it is ε/4.
+
+    With calibration it is the size of the cells that the crack will grow through, since finer ones would weaken it.
+    """
+    length = case.phase_field.length
+    default = min(case.adapt.min_size or length, length / 2) if is_calibrated(case) else length / 4
+    return crack.half_width or default
+
+
+def is_calibrated(case: Case) -> bool:
+    """By default, a material with a strength is."""
+    given = case.phase_field.calibrate
+    return case.material.tensile_strength is not None if given is None else given
 
 
 def at_level(case: Case, level: int) -> Case:

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..case import Case
+from ..case.case import is_calibrated
 from ..errors import CaseError, warn
 from ..formulations.compatibility import is_finite
 from ..formulations.material_regions import Materials
 from ..formulations.mesh_toughness import Mirrors, band_widths, broken_density, final_sizes
-from ..formulations.strengths import has_strength, is_calibrated, strengths_of
+from ..formulations.strengths import has_strength, strengths_of
 from ..meshes.arrays import Floats
 from ..meshes.cracks import initial_cracks
 from ..meshes.grid import Grid

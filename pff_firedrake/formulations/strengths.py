@@ -1,4 +1,4 @@
-"""What a case says of how its material breaks: the strengths by cell, the ε that they need, and the calibration."""
+"""What a case says of how its material breaks: the strengths by cell, and what has no meaning with them."""
 
 from typing import NamedTuple
 
@@ -25,11 +25,6 @@ def law_of(case: Case) -> str:
 def has_strength(case: Case) -> bool:
     """Whether the crack model takes the material's strength, so that this does not follow from ε."""
     return bool(law_of(case))
-
-
-def is_calibrated(case: Case) -> bool:
-    given = case.phase_field.calibrate
-    return has_strength(case) if given is None else given
 
 
 def require_meaningful(case: Case, largest_nu: float) -> None:

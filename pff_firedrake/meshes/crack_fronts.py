@@ -17,7 +17,7 @@ from .locating import locate
 from .marked_cracks import GroupCrack
 
 _Crack = PolylineCrack | PlanarCrack | GroupCrack
-SHORTER = 1.5  # in ε, what each front of an initial crack is taken back by
+SHORTER = 1.0  # in ε, what each front of an initial crack is taken back by
 AT_MOST = 0.75  # of the way from the front to the crack's furthest point
 SEEDED = 4.0  # in ε, how far behind its front the faces of a slit are broken
 BEYOND = 0.05  # in ε; a front is inside the body if the point so far ahead of it is
@@ -36,8 +36,8 @@ def initial_phase_field(case: Case, grid: Grid, calibrated: bool = False) -> Flo
     return grid.basis @ phi
 
 
-def slit_fronts(grid: Grid, spacing: float) -> Floats:
-    """Points on the lines, or in 2D the vertices, at which two faces of the boundary fold back on each other."""
+def slit_fronts(grid: Grid, spacing: float) -> tuple[Floats, Floats]:
+    """Points on the lines, or in 2D the vertices, at which the boundary folds back; and a face's normal at each."""
     sides, size = grid.sides, grid.dimension
     outer = np.flatnonzero(sides.on_boundary)
     ridges = np.array(list(combinations(range(size), size - 1)))
@@ -50,7 +50,8 @@ def slit_fronts(grid: Grid, spacing: float) -> Floats:
     corners, inwards, normals = map(grid.ranks.joined, (corners, inwards, normals))
     folded = (inwards[one] * inwards[other]).sum(axis=1) > SHARP
     facing = (normals[one] * inwards[other]).sum(axis=1) > -1e-6  # else it is the edge of a blade
-    return _spread(corners[one[folded & facing]], spacing)[0]
+    points, piece = _spread(corners[one[folded & facing]], spacing)
+    return points, normals[one[folded & facing]][piece]
 
 
 def _behind_slit_fronts(case: Case, grid: Grid) -> Mask:
@@ -58,13 +59,15 @@ def _behind_slit_fronts(case: Case, grid: Grid) -> Mask:
     from scipy.spatial import KDTree
 
     length, sides, on = case.phase_field.length, grid.sides, np.zeros(len(grid.points), dtype=bool)
-    if not len(front := slit_fronts(grid, SPACING * length)):
+    front, normals = slit_fronts(grid, SPACING * length)
+    if not len(front):
         return on
     outer = np.flatnonzero(sides.on_boundary)
     middles = grid.points[sides.vertices[outer]].mean(axis=1)
     distance, nearest = KDTree(front).query(middles)
     height = abs(((middles - front[nearest]) * sides.normals[outer]).sum(axis=1))
-    near = (distance < SEEDED * length) & (height < IN_PLANE * distance)
+    parallel = abs((normals[nearest] * sides.normals[outer]).sum(axis=1)) > SHARP
+    near = (distance < SEEDED * length) & (height < IN_PLANE * distance) & parallel
     far = KDTree(grid.ranks.joined(middles[near & (distance > SHORTER * length)]))
     on[sides.vertices[outer[near][far.query(middles[near])[0] < 2 * SHORTER * length]]] = True
     return grid.vertices.reduced(on, np.logical_or)

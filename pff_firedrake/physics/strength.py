@@ -34,7 +34,7 @@ def material_length(toughness: _Values, tension: Limit) -> _Values:
 
 
 def toughness_factor(lengths: _Values, ratio: _Values, nu: _Values, sheet: bool, mesh_factor: _Values) -> _Values:
-    """δ, with which large cracks grow at G_c. It is a fit to J-integrals, which docs/method.md describes.
+    """δ, with which large cracks grow at G_c. It is a fit to J-integrals, which docs/strength.md describes.
 
     Args:
         lengths: ℓ/ε.

@@ -11,10 +11,11 @@ import numpy as np
 import ufl
 
 from ..case import Case
+from ..case.case import is_calibrated
 from ..formulations.compatibility import is_finite
 from ..formulations.material_regions import Materials
 from ..formulations.mesh_toughness import Mirrors, band_widths, broken_density, final_sizes
-from ..formulations.strengths import is_calibrated, law_of, strengths_of
+from ..formulations.strengths import law_of, strengths_of
 from ..meshes.arrays import Floats, Mask
 from ..meshes.bridge.domain import Domain
 from ..physics import cohesive, strength

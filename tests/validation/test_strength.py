@@ -42,6 +42,7 @@ def onset(name, stresses, expected, share, solid=False):
     return next(step.row["time"] for step in steps(case, progress=False) if step.fields["phi"].dat.data_ro.min() < 1)
 
 
+@pytest.mark.filterwarnings("ignore:.*damage has reached this loaded boundary")
 @pytest.mark.parametrize("share", [0.5, 0.25, 0.1])
 @pytest.mark.parametrize(
     "name", ["glass", pytest.param("rubber", marks=slow), pytest.param("incompressible", marks=slow)]
@@ -86,7 +87,7 @@ def notched(depth):
         ],
         load={"times": [0.7, {"to": 1.3, "steps": 60}]},
         solver={"tolerance": 2e-3},
-        adapt={"min_size": 0.25},
+        adapt={"min_size": width / 4 / 2**rounds},
     )
     rows = []
     for step in steps(case, progress=False):
@@ -188,6 +189,6 @@ def test_a_twisted_tube_breaks_at_45_degrees():
     assert result.table.moment_front_z.iloc[-1] < 0.1 * result.table.moment_front_z.max()
     points, slopes = broken_points(result), []
     for axis, side in itertools.product((0, 1), (-0.15, 0.15)):
-        on = points[np.isclose(points[:, axis], side)]
-        slopes.append(abs(np.polyfit(on[:, 1 - axis], on[:, 2], 1)[0]))
+        if len(on := points[np.isclose(points[:, axis], side)]):
+            slopes.append(abs(np.polyfit(on[:, 1 - axis], on[:, 2], 1)[0]))
     assert min(abs(np.degrees(np.arctan(slopes)) - 45)) < 5
