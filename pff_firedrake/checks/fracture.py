@@ -16,6 +16,7 @@ from ..meshes.cracks import initial_cracks
 from ..meshes.grid import Grid
 from ..physics.strength import Limit, material_length
 
+HYDROSTATIC = 4  # times that at the tensile strength, the energy at the hydrostatic one that shortens ℓ
 WHOLE_SURFACE = 10  # ℓ/ε, from which the strengths in shear and compression are within 5 %
 
 
@@ -79,8 +80,8 @@ def _longest(case: Case, grid: Grid, materials: Materials) -> float:
     else:
         energy = _neo_hookean_energy(E / (2 + 2 * nu), tensile) if is_finite(case) else tensile**2 / (2 * E)
         lengths = material_length(toughness, Limit(tensile, energy))
-        if case.geometry != "plane-stress":  # the energy at the hydrostatic strength may be the larger one
-            lengths *= tensile**2 / np.maximum(tensile**2, 3 * (1 - 2 * nu) * hydrostatic**2)
+        if case.geometry != "plane-stress":  # W at the hydrostatic strength may be far larger
+            lengths /= np.maximum(1, 3 * (1 - 2 * nu) * (hydrostatic / tensile) ** 2 / HYDROSTATIC)
     return grid.ranks.least(lengths[np.isfinite(lengths)])
 
 

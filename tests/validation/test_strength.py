@@ -78,7 +78,7 @@ def notched(depth):
         geometry="plane-stress",
         mesh={"box": [[0, -width], [width, width]], "size": width / 4},
         material={"E": 1, "nu": 0.22, "Gc": 1, "tensile_strength": strength, "hydrostatic_strength": 0.695 * strength},
-        region=[{"where": f"x > {1.1 * depth + 4}", "Gc": 9, "tensile_strength": 3 * strength}] * (depth > 1),
+        region=[{"where": f"x > {1.1 * depth + 4}", "Gc": 9}] * (depth > 1),
         crack=[{"points": [[0, 0], [depth, 0]], "half_width": min(depth, width / 4 / 2**rounds)}],
         phase_field={"length": 2 * width / 4 / 2**rounds, "model": "strength"},
         boundary=[

@@ -71,7 +71,7 @@ def test_a_cracked_plate_breaks_at_the_load_of_griffith(notch, model, cells):
 @slow
 @pytest.mark.parametrize(("notch", "cells"), [("crack", "triangle"), ("slit", "quadrilateral")])
 def test_its_peak_is_extrapolated(notch, cells):
-    peak = plate(notch, "AT1", 1 / 8, levels=3, cells=cells)
+    peak = plate(notch, "AT1", 1 / 16, levels=3, cells=cells)
     assert peak.extrapolated == pytest.approx(1, abs=0.02)
     assert abs(peak.extrapolated - 1) < peak.error_estimate < 0.08
 
