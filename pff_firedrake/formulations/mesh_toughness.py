@@ -18,7 +18,7 @@ from ..physics.cracks import CRACK_MODELS, OPEN
 from .compatibility import elements_of
 
 # β, for linear and for quadratic displacements. benchmarks/mesh_toughness.py measures it, as a mean over directions.
-BAND = {"triangle": (1.15, 1.0), "quadrilateral": (1.3, 1.15), "tetrahedron": (1.35, 1.0)}
+BAND = {"triangle": (1.15, 1.0), "quadrilateral": (1.25, 1.15), "tetrahedron": (1.35, 1.0)}
 # The same for a crack in a plane of symmetry, whose band has a mirror image.
 MIRRORED_BAND = {"triangle": (1.8, 1.2), "quadrilateral": (2.0, 1.9), "tetrahedron": (1.9, 1.2)}
 REACH = 3  # in ε; so far from its plane, a crack stores energy
