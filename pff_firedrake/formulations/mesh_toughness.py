@@ -34,7 +34,7 @@ def band_widths(case: Case, shape: str, sizes: Floats, mirrored: Mask | bool = F
 
 def broken_density(case: Case) -> float:
     """w(0)."""
-    return float(CRACK_MODELS[case.phase_field.model].given(case.phase_field.parameters).density(0.0)[0])
+    return float(CRACK_MODELS[case.phase_field.model].given(case.phase_field.parameters).density(1e-12)[0])
 
 
 def final_sizes(case: Case, grid: Grid) -> Floats:

@@ -30,9 +30,11 @@ def initial_phase_field(case: Case, grid: Grid, calibrated: bool = False) -> Flo
     """φ⁰ at the vertices: 0 in a crack, 1 elsewhere, and continuous across hanging edges."""
     if not calibrated:
         return grid.basis @ np.where(in_cracks(case, grid, grid.points), 0.0, 1.0)
-    phi, cracks = np.where(_behind_slit_fronts(case, grid), 0.0, 1.0), initial_cracks(case, grid)
+    length, cracks = case.phase_field.length, initial_cracks(case, grid)
+    slits, normals = slit_fronts(grid, SPACING * length)
+    phi = np.where(_behind_slit_fronts(slits, normals, grid, length), 0.0, 1.0)
     for crack in cracks:
-        phi = np.minimum(phi, _shortened(crack, _free_front(crack, cracks, grid, case.phase_field.length), case, grid))
+        phi = np.minimum(phi, _shortened(crack, _free_front(crack, cracks, slits, grid, length), grid, length))
     return grid.basis @ phi
 
 
@@ -54,12 +56,11 @@ def slit_fronts(grid: Grid, spacing: float) -> tuple[Floats, Floats]:
     return points, normals[one[folded & facing]][piece]
 
 
-def _behind_slit_fronts(case: Case, grid: Grid) -> Mask:
+def _behind_slit_fronts(front: Floats, normals: Floats, grid: Grid, length: float) -> Mask:
     """The vertices on the faces of slits, near their fronts. A slit that is short against ε is left to the strength."""
     from scipy.spatial import KDTree
 
-    length, sides, on = case.phase_field.length, grid.sides, np.zeros(len(grid.points), dtype=bool)
-    front, normals = slit_fronts(grid, SPACING * length)
+    sides, on = grid.sides, np.zeros(len(grid.points), dtype=bool)
     if not len(front):
         return on
     outer = np.flatnonzero(sides.on_boundary)
@@ -73,8 +74,10 @@ def _behind_slit_fronts(case: Case, grid: Grid) -> Mask:
     return grid.vertices.reduced(on, np.logical_or)
 
 
-def _free_front(crack: _Crack, cracks: list[_Crack], grid: Grid, length: float) -> Floats:
-    """Points of the crack's front that lie in the solid: not at its surface, and not in another crack."""
+def _free_front(crack: _Crack, cracks: list[_Crack], slits: Floats, grid: Grid, length: float) -> Floats:
+    """Points of the crack's front that lie in the solid: not at its surface, in another crack, or at `slits`."""
+    from scipy.spatial import KDTree
+
     corners, behind = crack.front()
     if not len(corners):
         return behind
@@ -84,14 +87,14 @@ def _free_front(crack: _Crack, cracks: list[_Crack], grid: Grid, length: float) 
     free = grid.ranks.sum(np.bincount(hosts.point[hosts.weights.min(axis=1) > -1e-6], minlength=len(ahead))) > 0
     for other in (other for other in cracks if other is not crack):
         free &= ~other.contains(ahead)
-    return front[free]
+    return front[free & (KDTree(slits).query(front)[0] > SPACING * length)]
 
 
-def _shortened(crack: _Crack, front: Floats, case: Case, grid: Grid) -> Floats:
+def _shortened(crack: _Crack, front: Floats, grid: Grid, length: float) -> Floats:
     """φ⁰ of one crack. One that is too short to be taken back in full is only partly broken."""
     from scipy.spatial import KDTree
 
-    phi, inside, back = np.ones(len(grid.points)), crack.contains(grid.points), SHORTER * case.phase_field.length
+    phi, inside, back = np.ones(len(grid.points)), crack.contains(grid.points), SHORTER * length
     phi[inside], points = 0, grid.points[inside]
     if len(front):
         across = np.minimum(crack.distance(points), crack.half_width)

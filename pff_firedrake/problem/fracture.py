@@ -52,6 +52,7 @@ class Fracture:
         self._length, self._fields = case.phase_field.length, dict[str, fd.Function]()
         self._mirrors = Mirrors(case, domain.grid) if is_calibrated(case) else None
         self._mirrored: Mask | None = None
+        self.revision = 0  # rises whenever the coefficients change, which the degradation may be one of
         self.energy = CrackEnergy(self._model(), self._field("toughness"), fd.Constant(self._length))
 
     def set_up(self, solid: Solid) -> None:
@@ -68,7 +69,7 @@ class Fracture:
         self._mirrored, widths = mirrored, np.zeros(len(phi))
         if self._mirrors is not None:
             widths = band_widths(self._case, grid.shape.name, final_sizes(self._case, grid), mirrored)
-        coefficients = self._coefficients(widths)
+        coefficients, self.revision = self._coefficients(widths), self.revision + 1
         for name, values in coefficients.items():
             self._domain.assign(self._field(name), values[:, None])
         self.toughness = coefficients["toughness"]  # that of the equation for φ, by cell

@@ -93,6 +93,8 @@ def _without_repeats(name: str, values: Floats) -> ByCell:
 def _read_array(file: "File", name: str, cells: slice) -> Floats:
     """The inverse of both."""
     if name in bytes(file.attrs.get(_BY_VERTEX, b"")).decode().split():
+        if math.prod(file[name].shape[1:]) > 9 or file[_CELLS].shape[1:] not in ((3,), (4,)):
+            raise ValueError("a field does not fit the cells")
         return file[name][:][file[_CELLS][cells]]
     if name + _VARYING not in file:
         return file[name][cells]

@@ -86,6 +86,10 @@ def test_only_the_free_fronts_of_cracks_are_taken_back():
     assert ends([[1, 2], [3, 2]]) == [1 + 1 / 8, 3 - 1 / 8]
     assert ends([[0, 0], [3, 0]]) == [0, 3 - 1 / 8]
     assert ends([[1, 2], [3, 2]], [[3, 1], [3, 3]]) == [1 + 1 / 8, 3 + 1 / 16]
+    at_a_slit = PLATE.replace({"mesh.slits": [[[0, 2], [1, 2]]], "crack": [{"points": [[1, 2], [2, 2]]}]})
+    grid = broken(at_a_slit)[2]
+    phi, (x, y) = initial_phase_field(at_a_slit, grid, calibrated=True), grid.points.T
+    assert not phi[(y == 2) & (x >= 0.5) & (x <= 1.875)].any()
     through = {"points": [[0.5, 0, 1], [1.5, 0, 1], [1.5, 2, 1], [0.5, 2, 1]], "half_width": 1 / 16}
     box, *_ = broken(block({"crack": [through], "phase_field.length": 0.2}))
     assert box[:, :2].tolist() == [[0.75, 0], [1.25, 2]]

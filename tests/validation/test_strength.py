@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 import pytest
-from helpers import solve
+from helpers import pff, solve, written
 
-from pff_firedrake import Case, steps
+from pff_firedrake import Case, Result, steps
 
 pytestmark = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")
 slow = pytest.mark.slow
@@ -192,3 +192,34 @@ def test_a_twisted_tube_breaks_at_45_degrees():
         if len(on := points[np.isclose(points[:, axis], side)]):
             slopes.append(abs(np.polyfit(on[:, 1 - axis], on[:, 2], 1)[0]))
     assert min(abs(np.degrees(np.arctan(slopes)) - 45)) < 5
+
+
+@slow
+@pytest.mark.parametrize("model", ["strength", "cohesive"])
+def test_a_random_bar_breaks_alike_on_two_ranks_and_after_resuming(tmp_path, model):
+    """A half of the bar, whose crack crosses the plane of symmetry. Its cells start as large as the patches."""
+    material = {"E": 100, "nu": 0.2, "Gc": 0.02, "tensile_strength": "1 + 0.1 * random(0.5, 3)"}
+    case = Case(
+        formulation="primal",
+        geometry="plane-stress",
+        mesh={"box": [[0, 0], [6, 1]], "size": 0.5},
+        material=material | ({"compressive_strength": 8} if model == "strength" else {}),
+        phase_field={"length": 0.25, "model": model},
+        boundary=[
+            {"on": "bottom", "displacement": {"y": 0}},
+            {"on": "left", "displacement": {"x": 0}, "phi": 1},
+            {"on": "right", "displacement": {"x": "0.06 * t"}, "phi": 1},
+        ],
+        load={"times": [0.8, 0.9, 0.95, 1, 1.05, 1.1, 1.5]},
+        adapt={"min_size": 0.125},
+        output={"plots": False},
+    )
+    whole = solve(case)
+    solve(case.replace({"load.times": [0.8, 0.9]}), tmp_path / "out")
+    done = pff("run", written(case, tmp_path), "-o", tmp_path / "out", "--resume", ranks=2)
+    assert done.returncode == 0, done.stderr
+    force, resumed = whole.table.reaction_right_x, Result.load(tmp_path / "out")
+    assert 0.9 < force.max() < 1.1 and force.iloc[-1] < 0.05
+    assert resumed.table.reaction_right_x.tolist() == pytest.approx(force.tolist(), abs=0.01)
+    places = [line.x[line.phi.idxmin()] for line in (one.sample([0, 0.5], [6, 0.5]) for one in (whole, resumed))]
+    assert places[0] == pytest.approx(places[1], abs=0.125)

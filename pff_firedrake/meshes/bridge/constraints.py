@@ -75,7 +75,7 @@ class ReducedMatrix:
 
     def __init__(self, form: ufl.Form, rows: Constraints, columns: Constraints, lean: str = "") -> None:
         self._lean = bool(lean) and rows.matrix is None and columns.matrix is None
-        self._blocked = not self._lean and rows.block_size == columns.block_size > 1  # it is far quicker to assemble
+        self._blocked = not self._lean and rows.block_size == columns.block_size == 3  # such blocks assemble quicker
         self.cells = CellMatrix(form, lean if self._lean else "baij" if self._blocked else "aij")
         self._unblocked = PETSc.Mat()
         self._left, self._right = rows.matrix, columns.matrix

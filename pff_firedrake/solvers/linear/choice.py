@@ -10,7 +10,7 @@ from ...meshes.grid import Grid
 from ...meshes.shapes import Shape
 
 # The tetrahedra from which multigrid is the quicker. A linear solid can use a factor many times, and rubber cannot.
-BREAK_EVEN = {Elements.LINEAR: 200_000, Elements.LINEAR_PAIR: 20_000, Elements.QUADRATIC_PAIR: 5_000}
+BREAK_EVEN = {Elements.LINEAR: 200_000, Elements.LINEAR_PAIR: 10_000, Elements.QUADRATIC_PAIR: 5_000}
 BREAK_EVEN_IN_RUBBER = {Elements.LINEAR: 30_000, Elements.LINEAR_PAIR: 5_000, Elements.QUADRATIC_PAIR: 5_000}
 REAL_USE = 2.0  # a factorising run takes at least this times the low estimate of its memory
 
