@@ -65,7 +65,7 @@ def _crack_cells(case: Case, grid: Grid, pending: int) -> float:
     if case.adapt.min_size is not None:
         return float(np.median(final_sizes(case, grid)))
     at_cracks = [max(case.phase_field.length / 2, crack.half_width) for crack in initial_cracks(case, grid)]
-    return min([grid.ranks.least(grid.sizes) / 2.0**pending, *at_cracks])
+    return min([float(np.quantile(grid.sizes, 0.25)) / 2.0**pending, *at_cracks])
 
 
 def _longest(case: Case, grid: Grid, materials: Materials) -> float:
