@@ -7,25 +7,24 @@ from pathlib import Path
 
 from runs import SHORT, Row, median, run, warm_run
 
-COMMIT = "843d58f"
 CASES = ["notched-shear", "injection-incompressible", "two-cracks mesh.cells=triangle", "sneddon-2b"]
 CURVES = ("pressure", "tcv", "bulk_energy", "crack_energy", "reaction_")
 BALANCED = 1e-6  # a reaction below this times the bulk energy over ε is rounding, as around a pressurised crack
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 
-def compare(cases: list[str], settings: list[str], repeat: int) -> None:
+def compare(commit: str, cases: list[str], settings: list[str], repeat: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", COMMIT, "pff_firedrake"])
+        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", commit, "pff_firedrake"])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         for case, *own in map(shlex.split, cases):
-            if Path(folder, "pff_firedrake/case/builtin", f"{case}.toml").exists():
-                _compare([case, *own, *settings], folder, repeat)
+            if Path(case).is_file() or Path(folder, "pff_firedrake/case/builtin", f"{case}.toml").exists():
+                _compare(commit, [case, *own, *settings], folder, repeat)
             else:
-                print(f"{case} is not built into {COMMIT}")
+                print(f"{case} is not built into {commit}")
 
 
-def _compare(work: list[str], folder: str, repeat: int) -> None:
+def _compare(commit: str, work: list[str], folder: str, repeat: int) -> None:
     """The two take turns, so that a slow spell of the machine meets both."""
     print(" ".join(work))
     codes = (folder, str(CHECKOUT))
@@ -33,7 +32,7 @@ def _compare(work: list[str], folder: str, repeat: int) -> None:
         run(*work, *SHORT, PYTHONPATH=code)
     turns = [[warm_run(*work, PYTHONPATH=code) for code in codes] for _ in range(repeat)]
     old, new = (median(list(runs)) for runs in zip(*turns, strict=True))
-    for name, one in {COMMIT: old, "now": new}.items():
+    for name, one in {commit: old, "now": new}.items():
         passes = sum(row["iterations"] for row in one.rows)
         print(f"  {name}: {one.usage}; {passes:.0f} passes, {one.rows[-1]['dofs']:,.0f} unknowns at the end")
     print(f"  {new.usage.against(old.usage)}")

@@ -2,7 +2,7 @@
 
 ci/with-env python benchmarks/solid.py [--only PART ...]
 
-`direct` and `size` need a machine with 24 GB, and `ranks` needs two idle cores.
+`direct`, `size` and `linear` need a machine with 24 GB, and `ranks` needs two idle cores.
 """
 
 import argparse
@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from timing import FACTORISATION, measure
+from timing import FACTORISATION, measure, pff
 
 # The crack's radius sets the size. The mesh is graded towards it.
 WARM_UP, TENTH, MEDIUM, LARGE, LARGEST = 1, 3.5, 4, 6.55, 12.6
@@ -97,6 +97,23 @@ def ranks() -> None:
     compare(solve(LARGE, ranks=2), solve(LARGE))
 
 
+def linear() -> None:
+    """`mixed-p1`, with ε = 1/8."""
+    work = ["formulation=mixed-p1", "adapt={}", "crack.0.half_width=0.0625", "phase_field.length=0.125"]
+    work += ["solver.linear=iterative"]
+    for count in (1, 2):
+        pff("sneddon-3d", *work, "crack.0.radius=1", ranks=count)
+        print(
+            f"a radius of 6, on {count} rank(s):", pff("sneddon-3d", *work, "crack.0.radius=6", ranks=count), flush=True
+        )
+    print("three million cells, one step:", pff("sneddon-3d", *work, "crack.0.radius=21.5", "load.steps=1"))
+
+
+def rubber() -> None:
+    pff("rubber-3d", "load.steps=1", ranks=2)
+    print("rubber-3d, on two ranks:", pff("rubber-3d", ranks=2))
+
+
 def messages() -> None:
     """Counts, which do not depend on the number of cores. All ranks share one. Messages are those in and out."""
     print("| ranks | multigrid cycles | Gflop | messages | MB | reductions | GB |   (the largest rank's)")
@@ -110,7 +127,7 @@ def messages() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (direct, size, ranks, messages)}
+    parts = {part.__name__: part for part in (direct, size, ranks, linear, rubber, messages)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts), help="by default, all")
     for name in parser.parse_args().only:

@@ -54,7 +54,8 @@ def options(parts: list[str]) -> argparse.Namespace:
     add("--only", nargs="+", choices=parts, default=parts, help="by default, all")
     for name, example in peers.EXAMPLES.items():
         add(f"--peer-{name}", dest=name, metavar="COMMAND", help=f"runs {example.title}")
-    cases = "built-in cases to compare with the baseline, each with any settings, as in '%s'; by default, four"
+    add("--commit", default="cab7226", help="the baseline; by default release 1.1")
+    cases = "cases to compare with the baseline, each with any settings, as in '%s'; by default, four"
     add("--cases", nargs="+", default=baseline.CASES, metavar="CASE", help=cases % baseline.CASES[2])
     add("--repeat", type=int, default=3, metavar="N", help="runs to take the median of, by default 3; a peer runs once")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="changes the runs against baseline and peers")
@@ -68,7 +69,10 @@ if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
     alone = {"size": size, "ranks": ranks, "growth": growth}
     arguments = options(["baseline", *peers.EXAMPLES, *alone])
-    parts = {"baseline": partial(baseline.compare, arguments.cases, arguments.set, arguments.repeat), **alone}
+    parts = {
+        "baseline": partial(baseline.compare, arguments.commit, arguments.cases, arguments.set, arguments.repeat),
+        **alone,
+    }
     for name, example in peers.EXAMPLES.items():
         parts[name] = partial(peers.compare, example, vars(arguments)[name], arguments.set, arguments.repeat)
     for name in arguments.only:
