@@ -67,3 +67,16 @@ def test_format_3_opens_without_its_term_and_resumes_with_it(tmp_path):
     assert done.returncode == 0, done.stderr
     last = Result.load(out).table.iloc[-1]
     assert [last.probe_end_T, last.probe_end_age] == pytest.approx([-(decay**2), 0.2], rel=0.02)
+
+
+def test_format_4_opens_and_resumes(tmp_path):
+    """A bar of linear tetrahedra under a uniform stress, which was stored on two ranks."""
+    out = shutil.copytree(HERE.parent / "format-4", tmp_path / "out")
+    stored = Result.load(out)
+    pd.testing.assert_frame_equal(stored.table, pd.read_csv(out / "results.csv"))
+    line = stored.sample([0.1, 0, 0.2], [0.9, 3, 0.7], 7)
+    assert line.u_y.tolist() == pytest.approx((1e-3 * line.y).tolist(), abs=1e-9)
+    assert [*line.stress_yy, *(3 * line.p)] == pytest.approx([3e-3] * 14)
+    done = pff("run", out / "resolved-case.toml", "--set", "load.steps=2", "-o", out, "--resume")
+    assert done.returncode == 0, done.stderr
+    assert Result.load(out).table.probe_a_stress_yy.tolist() == pytest.approx([3e-3, 6e-3])
