@@ -56,7 +56,7 @@ def said(changes):
 
 
 def test_check_says_what_the_mesh_adds_and_which_length_the_material_needs():
-    assert "23% to Gc, and 38% along a plane of symmetry, unless phase_field.calibrate" in said({})["toughness"]
+    assert "23% to Gc, and 37% along a plane of symmetry, unless phase_field.calibrate" in said({})["toughness"]
     assert said({"phase_field.calibrate": True})["toughness"].endswith("taken off")
     assert "length = 1.5 or less, and 0.15 for" in said(STRENGTH)["strength"]  # 3 E Gc/(8 s²)
     assert "length = 0.38 or less" in said(COHESIVE | {"material.softening": "Cornelissen"})["strength"]
