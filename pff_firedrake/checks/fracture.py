@@ -14,10 +14,10 @@ from ..formulations.strengths import has_strength, strengths_of
 from ..meshes.arrays import Floats
 from ..meshes.cracks import initial_cracks
 from ..meshes.grid import Grid
-from ..physics.strength import Limit, material_length
+from ..physics import cohesive, strength
 
 HYDROSTATIC = 4  # times that at the tensile strength, the energy at the hydrostatic one that shortens ℓ
-WHOLE_SURFACE = 10  # ℓ/ε, from which the strengths in shear and compression are within 5 %
+WHOLE_SURFACE = 10  # ℓ/ε, from which the strength in shear is within 5 %
 
 
 def check_length(case: Case, grid: Grid, materials: Materials) -> None:
@@ -55,9 +55,24 @@ def summary(case: Case, grid: Grid, pending: int) -> Iterator[tuple[str, str]]:
         if case.phase_field.model == "strength":
             needed = (
                 f"the material needs length = {_down(longest)} or less, and {_down(longest / WHOLE_SURFACE)} for its "
-                "strength in shear and compression"
+                "strength in shear"
             )
+            needed += _in_compression(case, grid, materials, size)
         yield "strength", needed
+
+
+def _in_compression(case: Case, grid: Grid, materials: Materials, size: float) -> str:
+    """The compressive strength is met only as ε → 0, so this says what it is at the case's own ε."""
+    (E, nu), toughness, length = materials.elastic(), materials.toughness(), case.phase_field.length
+    if is_finite(case) or not np.isfinite(E * nu * toughness).all():
+        return ""
+    limits = strength.limits_of_linear(E, nu, *strengths_of(case, materials)[:2])
+    tougher = 1 + is_calibrated(case) * 3 / 8 * band_widths(case, grid.shape.name, np.array(size))
+    lengths, ratio = strength.material_length(toughness, limits[0]) / length, limits[1].stress / limits[0].stress
+    delta = strength.toughness_factor(lengths, ratio, nu, case.geometry == "plane-stress", tougher)
+    resistance = 3 * delta * toughness / (8 * length)
+    least = strength.compressive_strength(*strength.surface(*limits, resistance), resistance).min()
+    return f"; with this one, compression {f'breaks it at {least:.3g}' if least < np.inf else 'never breaks it'}"
 
 
 def _crack_cells(case: Case, grid: Grid, pending: int) -> float:
@@ -76,10 +91,11 @@ def _longest(case: Case, grid: Grid, materials: Materials) -> float:
         strengths_of(case, materials),
     )
     if case.phase_field.model == "cohesive":
-        lengths = softening[-1] * E * toughness / tensile**2
+        width = is_calibrated(case) * band_widths(case, grid.shape.name, np.array(case.phase_field.length / 2))
+        lengths = softening[-1] * E * toughness / (cohesive.mesh_factor(width) * tensile**2)
     else:
         energy = _neo_hookean_energy(E / (2 + 2 * nu), tensile) if is_finite(case) else tensile**2 / (2 * E)
-        lengths = material_length(toughness, Limit(tensile, energy))
+        lengths = strength.material_length(toughness, strength.Limit(tensile, energy))
         if case.geometry != "plane-stress":  # W at the hydrostatic strength may be far larger
             lengths /= np.maximum(1, 3 * (1 - 2 * nu) * (hydrostatic / tensile) ** 2 / HYDROSTATIC)
     return grid.ranks.least(lengths[np.isfinite(lengths)])

@@ -22,7 +22,7 @@ BAND = {"triangle": (1.15, 1.0), "quadrilateral": (1.25, 1.15), "tetrahedron": (
 # The same for a crack in a plane of symmetry, whose band has a mirror image.
 MIRRORED_BAND = {"triangle": (1.8, 1.2), "quadrilateral": (2.0, 1.9), "tetrahedron": (1.9, 1.2)}
 REACH = 3  # in ε; so far from its plane, a crack stores energy
-ALONG = 1.1  # in ε; damage within that reach is this near a plane, on average, if the crack lies in it
+ALONG = 0.73  # of the mean distance of the cells within that reach; the damage is nearer if a crack lies in the plane
 
 
 def band_widths(case: Case, shape: str, sizes: Floats, mirrored: Mask | bool = False) -> Floats:
@@ -68,7 +68,9 @@ class Mirrors:
         grid, found = self._grid, np.zeros(len(phi), dtype=bool)
         for near, distance in self._layers:
             damage = grid.volumes[near] * (1 - phi[near].mean(axis=1)) ** 2
-            total, moment = grid.ranks.sum(np.array([damage.sum(), damage @ distance]))
+            weights = np.array([damage, grid.volumes[near]])
+            (total, volume), (moment, depth) = grid.ranks.sum(np.array([weights.sum(axis=1), weights @ distance]))
             touching = distance * self._length < grid.sizes[near]
-            found[near] |= grid.ranks.any(phi[near[touching]].max(axis=1) < OPEN) and moment < ALONG * total
+            broken = grid.ranks.any(phi[near[touching]].max(axis=1) < OPEN)
+            found[near] |= broken and moment * volume < ALONG * total * depth
         return found

@@ -35,10 +35,10 @@ def _at_the_end(levels: list[TableRow]) -> list[TableRow]:
 
 
 def _peaks(rows: list[TableRow]) -> list[TableRow]:
-    """The error estimate includes what the steps may have missed of each peak."""
+    """From the last levels that have each passed one. The error estimate includes what the steps have missed."""
     levels, found = [list(steps) for _, steps in groupby(rows, itemgetter("level"))], []
     for name in (key for key in rows[0] if key.startswith(("pressure", "reaction_", "moment_"))):
-        peaks = list(takewhile(bool, (peak_of(steps, name) for steps in levels)))
+        peaks = list(takewhile(bool, (peak_of(steps, name) for steps in levels[::-1])))[::-1]
         if len(peaks) >= 3:
             values, missed = zip(*peaks, strict=True)
             limit = _limit(list(values))

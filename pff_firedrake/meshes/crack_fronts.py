@@ -87,7 +87,16 @@ def _free_front(crack: _Crack, cracks: list[_Crack], slits: Floats, grid: Grid, 
     free = grid.ranks.sum(np.bincount(hosts.point[hosts.weights.min(axis=1) > -1e-6], minlength=len(ahead))) > 0
     for other in (other for other in cracks if other is not crack):
         free &= ~other.contains(ahead)
+    if isinstance(crack, PolylineCrack):
+        free &= [not _runs_into_itself(crack, way, point) for way, point in zip((1, -1), ahead, strict=True)]
     return front[free & (KDTree(slits).query(front)[0] > SPACING * length)]
+
+
+def _runs_into_itself(crack: PolylineCrack, way: int, ahead: Floats) -> bool:
+    """Whether the point `ahead` of its first end, or with the `way` −1 of its last, lies in a further leg of it."""
+    points = crack.points[::way]
+    further = points[1:][np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum() > 2 * crack.half_width]
+    return bool(PolylineCrack(further, crack.half_width).contains(ahead))
 
 
 def _shortened(crack: _Crack, front: Floats, grid: Grid, length: float) -> Floats:

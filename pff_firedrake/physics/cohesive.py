@@ -36,6 +36,11 @@ def density(phi: Expr, cell: Expr = None) -> tuple[Expr, float]:
     return (1 - phi * phi - credit) / math.pi, 1 / math.pi
 
 
+def mesh_factor(width: Expr) -> Expr:
+    """What G_c is divided by, for a broken band of that `width` over ε."""
+    return 1 + (1 - CREDIT) * width / math.pi
+
+
 def degradation(phi: Expr, a1: Expr, a2: Expr, a3: Expr, power: Expr) -> Expr:
     """φᵐ/(φᵐ + a₁d(1 + a₂d + a₂a₃d²)), with d = 1 − φ and a₁ = 4ℓ/(πε)."""
     d, kept = 1 - phi, phi * phi if isinstance(power, int) else abs(phi) ** power

@@ -28,6 +28,10 @@ class Limit(NamedTuple):
     energy: _Values
 
 
+def limits_of_linear(E: _Values, nu: _Values, tensile: _Values, hydrostatic: _Values) -> tuple[Limit, Limit]:
+    return Limit(tensile, tensile**2 / (2 * E)), Limit(hydrostatic, 3 * (1 - 2 * nu) * hydrostatic**2 / (2 * E))
+
+
 def material_length(toughness: _Values, tension: Limit) -> _Values:
     """ℓ = 3G_c/(16 W_t), the size of a flaw below which the strength decides, and above which the toughness does."""
     return 3 * toughness / (16 * tension.energy)
@@ -55,15 +59,23 @@ def surface(tension: Limit, hydrostatic: Limit, resistance: _Values) -> tuple[_V
     return first, ROOT_3 * ((resistance - 2 * tension.energy) / tension.stress - first)
 
 
+def compressive_strength(a1: _Values, a2: _Values, resistance: _Values) -> _Values:
+    """That which the surface really has, at this ε. It may be infinite."""
+    slope = a2 / ROOT_3 - a1.clip(min=0)
+    return np.divide(resistance, slope, out=np.full(len(slope), np.inf), where=slope > 0)
+
+
 def driving_force(released: Expr, stress: Expr, phi: Expr, a1: Expr, a2: Expr) -> Expr:
     """2φW [I₁ > 0] + φ²(a₁I₁ + a₂√J₂). `released` is 2φW, and I₁ and J₂ are the invariants of the undegraded `stress`.
 
     The bracket is a short ramp, which is 1/2 at I₁ = 0. A step would flicker from pass to pass in pure shear.
+    A large ε makes a₁ negative. It then counts only in tension, or a pressure from all sides would crack the solid.
     """
     first, deviator = ufl.tr(stress), ufl.dev(stress)
     root = ufl.sqrt(ufl.inner(deviator, deviator) / 2 + TINY)
     tensile = (1 + ufl.min_value(ufl.max_value(first / (FADING * root), -1), 1)) / 2
-    return tensile * released + phi * phi * (a1 * first + a2 * root)
+    mean = a1 * ufl.max_value(first, 0) + ufl.max_value(a1, 0) * ufl.min_value(first, 0)
+    return tensile * released + phi * phi * (mean + a2 * root)
 
 
 def biot_stress(piola: Expr, F: Expr) -> Expr:

@@ -94,10 +94,11 @@ class StrengthSurface(Fracture):
     def set_up(self, solid: Solid) -> None:
         (E, nu), (tensile, hydrostatic, _) = self._materials.elastic(), strengths_of(self._case, self._materials)
         if is_finite(self._case):
-            self._limits = limits_of_rubber(self._domain, solid, tensile, hydrostatic)
+            self._limits = limits_of_rubber(
+                self._domain, solid, tensile, hydrostatic, self._case.geometry == "plane-stress"
+            )
         else:
-            energies = tensile**2 / (2 * E), 3 * (1 - 2 * nu) * hydrostatic**2 / (2 * E)
-            self._limits = strength.Limit(tensile, energies[0]), strength.Limit(hydrostatic, energies[1])
+            self._limits = strength.limits_of_linear(E, nu, tensile, hydrostatic)
         self.energy = replace(self.energy, reported=self._field("reported"))
         super().set_up(solid)
 
@@ -139,7 +140,7 @@ class CohesiveZone(Fracture):
         (E, nu), tensile = self._materials.elastic(), strengths_of(self._case, self._materials).tensile
         mu, lame, _ = moduli(E, nu)
         modulus = E / (1 - nu * nu) if self._case.geometry == "plane-stress" else lame + 2 * mu
-        toughness = self._given / (1 + (1 - cohesive.CREDIT) * widths / math.pi)
+        toughness = self._given / cohesive.mesh_factor(widths)
         a1 = 4 * modulus * toughness / (math.pi * self._length * tensile**2)
         return {"toughness": toughness, "modulus": modulus, "a1": a1, "cell": widths.clip(max=1)}
 

@@ -16,7 +16,9 @@ MOST_STEPS, CONVERGED = 200, 1e-10
 LONGEST = 0.25  # of a stretch, the most that a step of Newton's method changes it
 
 
-def limits_of_rubber(domain: Domain, solid: Solid, tensile: Floats, hydrostatic: Floats) -> tuple[Limit, Limit]:
+def limits_of_rubber(
+    domain: Domain, solid: Solid, tensile: Floats, hydrostatic: Floats, sheet: bool
+) -> tuple[Limit, Limit]:
     """Both strengths are nominal stresses. In each cell, Newton's method finds the deformation that has them.
 
     That is F = diag(a, √(J/a), √(J/a)). The energy is W(a, J) + (J − 1)²/(2c), where c = 1/λ may be zero.
@@ -51,7 +53,8 @@ def limits_of_rubber(domain: Domain, solid: Solid, tensile: Floats, hydrostatic:
             size = abs(change / state).max(axis=0)
             if not domain.grid.ranks.any(~(size < CONVERGED)):
                 bulk = np.divide((state[1] - 1) ** 2, 2 * c, out=0 * c, where=c > 0)
-                return Limit(stress, W[0] + bulk * (1 + solid.compressible_crack))  # that then fades like φ⁴
+                doubled = solid.compressible_crack and not sheet  # where p is an unknown, that then fades like φ⁴
+                return Limit(stress, W[0] + bulk * (1 + doubled))
             state += change * LONGEST / np.maximum(size, LONGEST)
         raise CaseError(f"material.{name}: no deformation of this material has that nominal stress. Lower it.")
 

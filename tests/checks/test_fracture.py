@@ -42,7 +42,7 @@ COHESIVE = {"phase_field.model": "cohesive", "material.tensile_strength": 1}
         (STRENGTH | {"phase_field.split": "spectral"}, "phase_field.split: 'spectral'"),
         (COHESIVE | {"material.model": "neo-hookean"}, "'cohesive' is for small strains"),
         (COHESIVE | {"formulation": "mixed", "material.nu": 0.5}, "material.nu: the softening law"),
-        (COHESIVE | {"material.tensile_strength": 3}, "Set phase_field.length = 0.094 or less"),
+        (COHESIVE | {"material.tensile_strength": 3}, "Set phase_field.length = 0.082 or less"),
     ],
 )
 def test_what_has_no_meaning_is_refused(changes, message):
@@ -59,7 +59,10 @@ def test_check_says_what_the_mesh_adds_and_which_length_the_material_needs():
     assert "23% to Gc, and 37% along a plane of symmetry, unless phase_field.calibrate" in said({})["toughness"]
     assert said({"phase_field.calibrate": True})["toughness"].endswith("taken off")
     assert "length = 1.5 or less, and 0.15 for" in said(STRENGTH)["strength"]  # 3 E Gc/(8 s²)
-    assert "length = 0.38 or less" in said(COHESIVE | {"material.softening": "Cornelissen"})["strength"]
+    finer = {"phase_field.length": 1e-3, "adapt": {}, "phase_field.calibrate": False}
+    with pytest.warns(CaseWarning, match="not resolved"):
+        assert float(said(STRENGTH | finer)["strength"].split()[-1]) == pytest.approx(5, rel=0.02)
+    assert "length = 0.33 or less" in said(COHESIVE | {"material.softening": "Cornelissen"})["strength"]
     with pytest.warns(CaseWarning, match="Set phase_field.length = 0.093 or less"):
         said(STRENGTH | {"material.tensile_strength": 2, "material.compressive_strength": 50})
 
@@ -90,6 +93,9 @@ def test_only_the_free_fronts_of_cracks_are_taken_back():
     grid = broken(at_a_slit)[2]
     phi, (x, y) = initial_phase_field(at_a_slit, grid, calibrated=True), grid.points.T
     assert not phi[(y == 2) & (x >= 0.5) & (x <= 1.875)].any()
+    loop = PLATE.replace({"crack": [{"points": [[2, 1], [3, 1], [3, 3], [1, 3], [1, 1], [2, 1]]}]})
+    grid = broken(loop)[2]
+    assert not initial_phase_field(loop, grid, calibrated=True)[(abs(grid.points - [2, 1]) < [1, 0.01]).all(1)].any()
     through = {"points": [[0.5, 0, 1], [1.5, 0, 1], [1.5, 2, 1], [0.5, 2, 1]], "half_width": 1 / 16}
     box, *_ = broken(block({"crack": [through], "phase_field.length": 0.2}))
     assert box[:, :2].tolist() == [[0.75, 0], [1.25, 2]]
@@ -109,6 +115,8 @@ def test_a_crack_counts_twice_along_a_plane_of_symmetry_and_not_across_one():
     _, mirrored, grid = broken(PLATE.replace({"crack": [{"points": [[0, 0], [1, 0]]}]}))
     assert (mirrored == (grid.centres[:, 1] < 3 / 8)).all()
     assert not broken(PLATE.replace({"crack": [{"points": [[0, 2], [1, 2]]}]}))[1].any()
+    thin = {"mesh.box": [[0, 0], [4, 0.125]], "mesh.size": 0.125, "crack": [{"points": [[2, 0], [2, 0.125]]}]}
+    assert not broken(PLATE.replace(thin))[1].any()
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

@@ -80,7 +80,8 @@ def test_beside_a_crack_its_pressure_converges_without_a_checkerboard():
         errors.append(np.linalg.norm(found - expected) / np.linalg.norm(expected))
     assert errors[2] < errors[1] < errors[0] / 2 < 0.06
     flank = (found - expected)[:, 24:73]  # up to a quarter of the length from each tip
-    assert abs(np.diff(flank, 2)).max() < 2e-3 * abs(expected).max()
+    zigzag = abs(np.diff(flank, 2)).max() / 4  # the amplitude of a checkerboard with these second differences
+    assert zigzag < 2e-3 * abs(expected).max()
 
 
 def test_its_indicator_refines_no_more_than_that_of_primal():

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")
 slow = pytest.mark.slow
 CALIBRATED = {"phase_field.calibrate": True}
 INCOMPRESSIBLE = {"material.nu": 0.5, "phase_field.compressible_crack": True}
+FINER = {"adapt.min_size": 1 / 128}  # at ε = 2h a tip sticks and slips on triangles, by up to 2.6 % of the pressure
 # Graphite's strengths and Poisson's ratio are not among those that δ was fitted to.
 MODELS = {"AT1": {"phase_field.model": "AT1"}, "AT2": {}, "strength": with_strength(2.3, 1.027)}
 
@@ -126,10 +127,10 @@ def test_without_calibration_a_run_reports_what_the_mesh_has_added():
         ("plane", {}),
         ("plane", INCOMPRESSIBLE | {"formulation": "mixed"}),
         ("plane", INCOMPRESSIBLE | {"formulation": "mixed-p1"}),
-        ("half", {}),
+        ("half", FINER),
         ("half", {"mesh.cells": "quadrilateral"}),
         ("ring", {}),
-        ("ring", INCOMPRESSIBLE | {"formulation": "mixed-p1"}),
+        ("ring", FINER | INCOMPRESSIBLE | {"formulation": "mixed-p1"}),
     ],
 )
 def test_an_injected_crack_in_a_plane_mesh(shape, changes):
