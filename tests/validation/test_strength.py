@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -39,10 +40,10 @@ def onset(name, stresses, expected, share, solid=False):
         load={"times": [0.5, 0.9, {"to": 1.1, "steps": 80}]},
         solver={"coupling": "lagged"},
     )
+    warnings.filterwarnings("ignore", ".*damage has reached this loaded boundary")  # pytest resets the filters
     return next(step.row["time"] for step in steps(case, progress=False) if step.fields["phi"].dat.data_ro.min() < 1)
 
 
-@pytest.mark.filterwarnings("ignore:.*damage has reached this loaded boundary")
 @pytest.mark.parametrize("share", [0.5, 0.25, 0.1])
 @pytest.mark.parametrize(
     "name", ["glass", pytest.param("rubber", marks=slow), pytest.param("incompressible", marks=slow)]
