@@ -89,7 +89,7 @@ def test_its_indicator_refines_no_more_than_that_of_primal():
     case, rubbery = growing({"mesh.cells": "triangle", "boundary": []}), INCOMPRESSIBLE | {"material.E": 0.75 / 0.96}
     primal, mixed = (solve(case.replace(changes)).table for changes in ({}, rubbery))
     assert mixed.crack_size.iloc[-1] > 1.2 * mixed.crack_size[0]
-    assert mixed.pressure.tolist() == pytest.approx(primal.pressure.tolist(), rel=0.05)
+    assert mixed.pressure[2:].tolist() == pytest.approx(primal.pressure[2:].tolist(), rel=0.05)  # once it grows
     assert (mixed.cells <= primal.cells).all()
 
 
