@@ -12,6 +12,8 @@ from .measuring.snapshot import TableRow
 
 AIM = 0.7  # of the growth that `load.jump` allows, so that few steps are taken back
 SHORTEST = 1 / 500  # of the time so far, unless `load.shortest_step` is given
+FASTEST = 2  # with `load.advance`, a step is at most so many times as long as the last
+LONGEST = 0.3  # and at most this share of the time so far
 MOST_HALVINGS = 12  # of one step
 ROUNDING = 1e-9  # relative; lengths of steps that differ by less are equal
 CRACKED = 1e-3  # the relative gain in crack energy without which a falling reaction is no failure
@@ -34,7 +36,7 @@ class Schedule:
     @property
     def place(self) -> str:
         """Of the next step, for messages."""
-        return f"step {self.steps + 1}" + (f"/{len(self._times)}" if self._load.jump is None else "")
+        return f"step {self.steps + 1}" + (f"/{len(self._times)}" if not self._load._is_adaptive() else "")
 
     def tries(self) -> list[float]:
         """The time of the next step, and then the earlier ones to fall back on. Empty once the level has ended."""
@@ -42,7 +44,7 @@ class Schedule:
         if self.stopped or ahead == len(self._times):
             return []
         goal = self._times[ahead]
-        if self._load.jump is None or goal == self.time:
+        if not self._load._is_adaptive() or goal == self.time:
             return [goal]
         pieces = math.ceil((goal - self.time) / max(self._stride, self._shortest(self.time)) - ROUNDING)
         tries = [goal if pieces <= 1 else self.time + (goal - self.time) / pieces]
@@ -51,11 +53,15 @@ class Schedule:
         return tries
 
     def record(self, row: TableRow) -> None:
-        """Take note of a solved step: set the length of the next for `load.jump`, and test `load.stop`."""
+        """Take note of a solved step: set the length of the next for `load.jump` and `advance`, and test `load.stop`."""
         self.largest_energy = max(self.largest_energy, abs(row["bulk_energy"]))
+        self._stride, length = math.inf, row["time"] - self.time
         if self._load.jump is not None and self._last:
             growth, aim = row["crack_energy"] - self._last["crack_energy"], AIM * self._load.jump * self.largest_energy
-            self._stride = (row["time"] - self.time) * aim / growth if min(growth, aim) > 0 else math.inf
+            self._stride = length * aim / growth if min(growth, aim) > 0 else math.inf
+        if (aim := self._load.advance) is not None and length > 0:
+            self._stride = min(self._stride, length * aim / max(row["advance"], aim / FASTEST))
+            self._stride = min(self._stride, LONGEST * (row["time"] - self._start))
         self.steps, self.time, self._last = self.steps + 1, row["time"], row
         if (stop := self._load.stop) is not None:
             force, work = math.hypot(*(row[name] for name in stop._columns(row))), row.get("external_work", math.inf)

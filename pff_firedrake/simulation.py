@@ -189,7 +189,7 @@ class Simulation:
                 schedule.record(self._rows[-1])
                 if not schedule.tries():
                     self._measure_openings(case, level)
-                self._report.step_done(self._rows[-1], with_time=case.load.jump is not None)
+                self._report.step_done(self._rows[-1], with_time=case.load._is_adaptive())
                 if schedule.stopped:
                     self._report.say(f"the reaction has fallen as load.stop asks, at t = {schedule.time:g}")
                 yield self.latest, changed

@@ -15,16 +15,20 @@ from .errors import CaseError, NoEquilibrium, SolveError, UnrecoverableError
 from .measuring.snapshot import Snapshot, TableRow
 from .memory import MemoryBudget
 from .meshes.arrays import Floats
+from .meshes.crack_fronts import advance_of_fronts
 from .meshes.grid import Grid
 from .meshes.refining import transfer
 from .meshes.refining.refinement import Refinement
+from .physics.cracks import OPEN
 from .problem import Problem
 from .problem.fields import ByName, Field
+from .problem.fluid import Totals
 from .progress import Progress
 from .schedule import last_step_length
 from .solvers.diagnostics.limit_loads import Runaway
 
 SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not followed by another solve
+TOO_FAR = 2  # times `load.advance`; a step in which a crack runs further is taken back
 NOISE = 1e-6  # a relative gain in crack energy that is no growth
 WORTH_COLLECTING, MESH_OVERHEAD = 20_000, 2_000  # in cells; a collection takes as long as setting up a small mesh
 _KINDS = ("accepted ", "iterate of ", "indicator of ")  # of the data that goes to a finer mesh
@@ -50,6 +54,7 @@ class Stepper:
         self._case, self._progress, self._ranks = case, progress, grid.ranks
         self._accepted, self._time, self._pressure = accepted, time, 0.0
         self.indicators = np.zeros((2, len(grid.cells))) if indicators is None else indicators
+        self._totals: Totals = {}  # the fluid's, at that time
         self._said: set[str] = set()  # the warnings that have been given
         self.settled = False  # whether all further steps would repeat the last one
         self._work_done: float | None = 0.0  # unknown in a run that was stored without it
@@ -76,12 +81,9 @@ class Stepper:
                     f"{field.owner}: '{field.name}' was stored with another shape or degree. Start a new run."
                 )
         self._accepted = {field.name: stored[field.name] for field in self._remembered()}
-        self._work_done, self._crack_energy, self._pressure = (
-            row.get("external_work"),
-            row["crack_energy"],
-            row["pressure"],
-        )
-        problem.start(self._time, self._accepted, stored, last_step_length(rows))
+        self._totals, self._crack_energy, self._pressure = row, row["crack_energy"], row["pressure"]
+        self._work_done = row["external_work"] - row.get("fluid_work", 0) if "external_work" in row else None
+        problem.start(self._time, self._accepted, stored, last_step_length(rows), row)
         equilibrium.restart(self._pressure)
         if self._work_done is None or "strained_phi" not in snapshot.fields:
             return
@@ -95,7 +97,7 @@ class Stepper:
 
         `stored` is the largest bulk energy so far.
         """
-        self._iterations, start = 0, self._time
+        self._iterations, self._advance, start = 0, 0.0, self._time
         tries = tries if self.problem.coefficients.vary_in_time else tries[:1]
         before = None if self._forces is None else self.discretisation.work.shares(self._forces, start, tries)
         time = next((time for time in tries[:-1] if self._is_smooth(time, stored)), tries[-1])
@@ -113,7 +115,11 @@ class Stepper:
         assert self._forces is not None
         row, snapshot = self.discretisation.measure(self._time, self._forces)
         row["iterations"], self._crack_energy = self._iterations, row["crack_energy"]
-        return row | ({} if self._work_done is None else {"external_work": self._work_done}), snapshot
+        if self._work_done is not None:
+            row["external_work"] = self._work_done + self._totals.get("fluid_work", 0)
+        if self._case.load.advance is not None:
+            row["advance"] = self._advance
+        return row | self._totals, snapshot
 
     def moments(self) -> TableRow:
         """The last step's columns for the moments of the supports."""
@@ -121,7 +127,7 @@ class Stepper:
         return self.discretisation.moments(self._forces)
 
     def _is_smooth(self, time: float, stored: float) -> bool:
-        """Solve the step, unless it fails or the crack energy gains more than `load.jump` allows."""
+        """Solve the step, unless it fails, or the cracks grow more than `load.jump` or `load.advance` allows."""
         if self._crack_energy is None:  # the initial cracks take their profile without any load
             self.problem.start(time, self._accepted, {}, time - self._time)
             self.discretisation.coupling.obstacle.solve()
@@ -132,10 +138,13 @@ class Stepper:
             growth = self.discretisation.coupling.crack_energy() - (1 + NOISE) * before
             if growth > share * stored and growth > share * abs(self.discretisation.quantities.bulk_energy()):
                 raise SolveError("the crack energy jumps")
+            if (aim := self._case.load.advance) is not None and self._fronts_advance() > TOO_FAR * aim:
+                raise SolveError("the crack runs too far")
 
         try:
             self._solve(time, watch)
         except SolveError as error:
+            import os; os.environ.get('DBG') and print('REJECT', time, error)
             if isinstance(error, UnrecoverableError) and not isinstance(error, NoEquilibrium):
                 raise
             return False
@@ -165,7 +174,7 @@ class Stepper:
             guess = self._last_equilibrium()
         self._failed = True
         while True:
-            self.problem.start(time, self._accepted, guess, time - self._time)
+            self.problem.start(time, self._accepted, guess, time - self._time, self._totals)
             if "u" in guess:
                 self.discretisation.coupling.equilibrium.restart(pressure)
             try:
@@ -178,10 +187,12 @@ class Stepper:
             if (refined := self._refine(converged)) is None:
                 break
             guess = refined | (self._last_equilibrium() if self.problem.unknowns and "u" not in refined else {})
+        self._advance += self._fronts_advance() if self._case.load.advance else 0
         old, self._accepted = (
             self._accepted["phi"],
             {field.name: field.keep() for field in self._remembered()},
         )
+        self._totals = self.problem.fluid.totals
         change = self._ranks.largest(abs(self._accepted["phi"] - old))
         self.settled = change < SETTLED and not self.problem.coefficients.vary_in_time
         if not change:
@@ -192,6 +203,11 @@ class Stepper:
             self.indicators + self._latest,
             False,
         )
+
+    def _fronts_advance(self) -> float:
+        discretisation = self.discretisation
+        before = self.problem.domain.vertex_values(self.problem.phase.previous)
+        return advance_of_fronts(discretisation.grid, before, discretisation.phi, OPEN)
 
     def _remembered(self) -> list[Field]:
         """The fields whose last values a step needs. Those of u and p are where a user's unknown starts from, and

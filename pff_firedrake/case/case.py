@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError
 
 from ..errors import CaseError
 from . import elastic_constants, reading
+from .flow import FluidSettings, Well
 from .histories import LoadHistory, restored
 from .messages import explain
 from .petsc_options import Option, Origin, confined, options_of
@@ -51,6 +52,8 @@ class Case(Section):
         load: "_SectionOrReader" = ...  # type: ignore[assignment]
     else:
         load: Load = Field(default_factory=Load)
+    fluid: FluidSettings | None = None
+    well: tuple[Well, ...] = ()
     term: tuple[TermChoice, ...] = ()
     probe: tuple[Probe, ...] = ()
     solver: Solver = Field(default_factory=Solver)
@@ -69,9 +72,10 @@ class Case(Section):
             super().__init__(**keys)
         except ValidationError as error:
             raise CaseError(explain(error, type(self))) from None
-        names = [probe.name for probe in self.probe]
-        if again := [i for i, name in enumerate(names) if name in names[:i]]:
-            raise CaseError(f"probe.{again[0]}.name: an earlier probe is called '{names[again[0]]}' too. Rename one.")
+        for kind in ("probe", "well"):
+            names = [one.name for one in getattr(self, kind)]
+            for i in (i for i, name in enumerate(names) if name in names[:i]):
+                raise CaseError(f"{kind}.{i}.name: an earlier {kind} is called '{names[i]}' too. Rename one.")
         for table, layer in self._layers().items():
             given = list(map(elastic_constants.key_of, layer._constants()))
             fix = "Give two of E, nu, mu, lambda and K."
@@ -213,9 +217,9 @@ def half_width(case: Case, crack: Crack) -> float:
 
 
 def is_calibrated(case: Case) -> bool:
-    """By default, a material with a strength is."""
+    """By default, a case with a strength or a fluid is."""
     given = case.phase_field.calibrate
-    return case.material.tensile_strength is not None if given is None else given
+    return case.material.tensile_strength is not None or case.fluid is not None if given is None else given
 
 
 def at_level(case: Case, level: int) -> Case:

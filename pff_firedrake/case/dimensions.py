@@ -51,5 +51,8 @@ def _vectors(case: Case) -> Iterator[tuple[str, Sequence[Coefficient]]]:
             if (components := getattr(boundary, kind)) is not None and components._listed:
                 yield f"boundary.{i}.{kind}", list(components.given().values())
     yield from ((f"probe.{i}.at", probe.at) for i, probe in enumerate(case.probe))
+    yield from ((f"well.{i}.at", well.at) for i, well in enumerate(case.well))
+    if case.fluid is not None and case.fluid.gravity is not None:
+        yield "fluid.gravity", case.fluid.gravity
     if case.load.body_force is not None:
         yield "load.body_force", case.load.body_force

@@ -26,7 +26,7 @@ _REPLACES = {
     "load.pressure": ("volume",),
     "load.volume": ("pressure",),
 }
-_WITH_FILES = ("mesh", "boundary", "load", "term")
+_WITH_FILES = ("mesh", "boundary", "load", "term", "well")
 _FILE_DEPTH = 5  # boundary.0.traction.x.file
 # The parser's memory grows with the square of a dotted key's length.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")

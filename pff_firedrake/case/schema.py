@@ -24,6 +24,7 @@ from .values import (
     BY_COMPONENT,
     LOWER_CASE,
     MAX_STEPS,
+    NOT_NEGATIVE,
     POSITIVE,
     Box,
     Coefficient,
@@ -125,13 +126,16 @@ class Layer(Section):
     E: Modulus | None = None
     nu: PoissonRatio | None = None
     mu: Modulus | None = None
-    lame: Annotated[Property, within(lambda value: value >= 0, "0 or more")] | None = None
+    lame: Annotated[Property, NOT_NEGATIVE] | None = None
     K: Modulus | None = None
     parameters: dict[str, Property] = Field(default_factory=dict)
     tensile_strength: Modulus | None = None
     hydrostatic_strength: Modulus | None = None
     compressive_strength: Modulus | None = None
     softening: Annotated[Literal["linear", "exponential", "cornelissen"], LOWER_CASE] | None = None
+    permeability: Modulus | None = None
+    biot_coefficient: Annotated[Property, between(0, 1)] | None = None
+    biot_modulus: Modulus | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -165,6 +169,7 @@ class Crack(Section):
     normal: Point | None = None
     radius: Positive | None = None
     half_width: Positive | None = None
+    volume: Annotated[Number, NOT_NEGATIVE] | None = None
 
     @field_validator("points")
     @classmethod
@@ -247,12 +252,13 @@ class Boundary(Section):
     traction: Annotated[Components, BY_COMPONENT] | None = None
     pressure: InSpaceAndTime | None = None
     phi: Annotated[Number, within(lambda phi: phi in (0, 1), "0 (a crack) or 1 (never broken)")] | None = None
+    pore_pressure: InSpaceAndTime | None = None
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
         self._exclusive("displacement", "traction", "pressure")
-        if self.displacement is None and not self._force() and self.phi is None:
-            raise ValueError("give one of displacement, traction, pressure, phi")
+        if self.displacement is None and not self._force() and self.phi is None and self.pore_pressure is None:
+            raise ValueError("give one of displacement, traction, pressure, phi, pore_pressure")
         return self
 
     def _force(self) -> str | None:
@@ -296,6 +302,7 @@ class Load(Section):
     initial_stress: Stress | None = None
     stop: Stop | None = None
     jump: Positive | None = None
+    advance: Positive | None = None
     shortest_step: Positive | None = None
 
     @model_validator(mode="after")
@@ -304,9 +311,13 @@ class Load(Section):
         self._exclusive("steps", "times")
         if self.times is not None and (not self.times or any(a >= b for a, b in pairwise(self.times))):
             raise ValueError("times must increase, as in [0.5, 1, 1.5]. To unload, let the load fall as t grows")
-        if self.shortest_step is not None and self.jump is None:
+        if self.shortest_step is not None and not self._is_adaptive():
             raise ValueError("shortest_step is for steps that choose themselves. Add jump = 0.02, or remove it")
         return self
+
+    def _is_adaptive(self) -> bool:
+        """Whether steps choose themselves, between the times of the `schedule`."""
+        return self.jump is not None or self.advance is not None
 
     def schedule(self) -> tuple[float, ...]:
         """The time of each step."""

@@ -171,6 +171,7 @@ def as_place(value: object) -> str | tuple[float, ...]:
 
 
 POSITIVE = within(lambda value: 0 < value < math.inf, "positive")
+NOT_NEGATIVE = within(lambda value: value >= 0, "0 or more")
 
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, POSITIVE]

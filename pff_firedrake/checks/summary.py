@@ -59,6 +59,7 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
         yield "groups", ", ".join(groups[:MOST_LISTED]) + f", and {others:,} more" * (others > 0)
     times = case.load.schedule()
     more = ", and more where the crack energy jumps" * (case.load.jump is not None)
+    more += f", and more so that cracks advance by about {case.load.advance:g}" if case.load.advance else ""
     ending = ""
     if stop := case.load.stop:
         ending = f"; it ends once the reaction on {stop.reaction} is below {100 * stop.below:g} % of its peak"

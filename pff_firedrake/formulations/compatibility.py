@@ -11,6 +11,7 @@ from ..physics.terms import TERMS
 from ..registry import parameters_of, require_parameters
 from .base import FORMULATIONS
 from .mixed_p1 import MixedP1
+from .porous import require_flow_supported
 from .strengths import require_meaningful
 
 
@@ -19,6 +20,7 @@ def require_compatible(case: Case, largest_nu: float) -> None:
     formulation = FORMULATIONS[name]
     SPLITS[model.split]
     require_meaningful(case, largest_nu)
+    require_flow_supported(case)
     if case.geometry in ("plane-stress", "axisymmetric"):
         _require_opted_in(case)
     if is_finite(case):

@@ -41,6 +41,11 @@ class Materials:
         """A key's values, which are NaN where no layer gives it."""
         return self._layered(key, {table: getattr(layer, key) for table, layer in self._layers.items()}, _POSITIVE)
 
+    def share(self, key: str) -> Floats:
+        """Likewise, for values from 0 to 1."""
+        allowed: _Range = (lambda values: (values >= 0) & (values <= 1)), "from 0 to 1"
+        return self._layered(key, {table: getattr(layer, key) for table, layer in self._layers.items()}, allowed)
+
     def last_to_give(self, *keys: str) -> dict[str, Mask]:
         """For each layer that has one of the keys, the cells in which no later one has."""
         tables = [table for table, layer in self._layers.items() if any(getattr(layer, key) for key in keys)]

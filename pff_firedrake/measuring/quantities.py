@@ -29,6 +29,8 @@ class Quantities:
         if geometry.finite and body.is_sheet:  # the mean stress in the plane
             pressure = fd.inner(body.formulation.stress(body.strain, p, phi), fd.Identity(2) + body.strain) / 2
         cauchy = body.cauchy_stress(p, problem.phase.strained)
+        if problem.fluid.pore_stress is not None:
+            cauchy -= body.solid.intact(problem.phase.strained) * problem.fluid.pore_stress * fd.Identity(3)
         components = [cauchy[entry] for entry in stress.components(len(u)).values()]
         # Where they are sampled at the corners, the unknowns are read as they are.
         self._read = problem.mechanics.fields if problem.sample_degree == 1 else []

@@ -35,8 +35,8 @@ _RESERVED = {
 
 
 def is_reserved(name: str) -> bool:
-    """Whether the package uses this name, so that a user's field may not. File names may ignore the case."""
-    return name in _RESERVED or name.lower() in PLOTS or bool(re.fullmatch(r"array_\d+|stress_[xyz]{2}", name))
+    """Whether the package uses this name, so that no added field may."""
+    return name in _RESERVED or bool(re.fullmatch(r"array_\d+|stress_[xyz]{2}", name))
 
 
 class Scalar(NamedTuple):
@@ -96,7 +96,8 @@ class Snapshot:
 
     @property
     def user_fields(self) -> list[str]:
-        return [name for name in self.fields if name not in BUILT_IN]
+        """The added fields that are shown. Those whose name starts with _ are only kept, to resume from."""
+        return [name for name in self.fields if name not in BUILT_IN and not name.startswith("_")]
 
     @cached_property
     def scalars(self) -> dict[str, Scalar]:

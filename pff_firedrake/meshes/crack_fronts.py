@@ -38,6 +38,19 @@ def initial_phase_field(case: Case, grid: Grid, calibrated: bool = False) -> Flo
     return grid.basis @ phi
 
 
+def advance_of_fronts(grid: Grid, before: Floats, after: Floats, broken: float) -> float:
+    """How far the furthest vertex that has broken lies from those that were broken. φ is by vertex.
+
+    A first crack has come from its own middle.
+    """
+    from scipy.spatial import KDTree
+
+    old, new = grid.ranks.joined(grid.points[before < broken]), grid.points[(after < broken) & (before >= broken)]
+    if not len(old):
+        return max(float(np.ptp(grid.ranks.box(new), axis=0).max()) / 2, 0.0) if grid.ranks.any(len(new)) else 0.0
+    return max(grid.ranks.largest(KDTree(old).query(new)[0]), 0.0)
+
+
 def slit_fronts(grid: Grid, spacing: float) -> tuple[Floats, Floats]:
     """Points on the lines, or in 2D the vertices, at which the boundary folds back; and a face's normal at each."""
     sides, size = grid.sides, grid.dimension

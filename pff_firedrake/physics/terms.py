@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ..registry import Registry
 from .geometry import Expr
 
 TERMS: Registry[Callable[..., None]] = Registry("term.name")
+Quadrature = int | Literal["lumped", "solid"] | None  # a degree; at the corners; that of the stiffness; the default
 
 
 def register_term(name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -51,6 +52,7 @@ class Term:
     work: Expr = None  # what a given load would do on u, if it were held constant
     facets: Any = None  # a mask by cell and facet; the densities are zero on all others
     stored: Expr = None  # what it adds to the density of the bulk energy
+    quadrature: Quadrature = None
 
     def without(self, field: str) -> "Term":
         """The same, with no share in the equation of that field."""

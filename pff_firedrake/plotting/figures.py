@@ -22,7 +22,8 @@ def available(state: State) -> list[str]:
     """The figures that go into the output folder."""
     solid, steps = state.snapshot.grid.dimension == 3, any(row["step"] > 1 for row in state.rows)
     names = ["fields", "mesh", *["crack"] * solid, *["opening"] * bool(state.openings), *["curve"] * steps]
-    return names + ["energy"] * (steps and curves.has_work(state.rows)) + state.snapshot.user_fields
+    names += ["energy"] * (steps and curves.has_work(state.rows))
+    return names + [name for name in state.snapshot.user_fields if name not in PLOTS]
 
 
 def figure(name: str, state: State, case: Case | None, data: PlotData, axes: Axes | None = None) -> Figure:

@@ -12,7 +12,7 @@ from ..formulations.material_regions import Materials
 from ..formulations.selection import formulation_of, solid_of
 from ..meshes.arrays import Floats
 from ..meshes.bridge.domain import Domain
-from ..physics.geometry import Expr, dilatation, in_mesh, with_third
+from ..physics.geometry import Expr, Measure, dilatation, in_mesh, with_third
 from ..physics.hyperelastic import LEAST_J
 from ..physics.solid import Prestress
 from ..physics.strength import biot_stress
@@ -28,7 +28,7 @@ class Body:
 
     def __init__(self, case: Case, domain: Domain, coefficients: Coefficients) -> None:
         grid, self._case, self._coefficients = domain.grid, case, coefficients
-        materials = Materials(case, grid, coefficients.at_centres)
+        self.materials = materials = Materials(case, grid, coefficients.at_centres)
         require_compatible(case, grid.ranks.largest(materials.elastic()[1]))
         self.domain, self.is_sheet = domain, case.geometry == "plane-stress"
         self.fracture = fracture_of(case, domain, materials)
@@ -39,6 +39,9 @@ class Body:
         self.crack, self._scaled_by = self.fracture.energy, list[str]()
         self.formulation = formulation_of(case, self.solid)
         self.prestress: Prestress | None = None
+        # With a fluid, the initial stress is kept out of the strain. A split or a compressible crack then responds to
+        # the change alone, and not to a pressure that may be many times the net one.
+        self._rests = case.fluid is not None and case.load.initial_stress is not None
         self.prestrained = False  # whether it has a strain where u is zero
         self.swelling: Expr = 0  # the part of div u that causes no stress, from users' terms
 
@@ -48,7 +51,20 @@ class Body:
         if (given := self._case.load.initial_stress) is not None:
             rows = [[self._coefficients.scalar(entry, "load.initial_stress") for entry in row] for row in given._rows()]
             self.prestress = Prestress(self.solid, fd.as_matrix(rows), 2 if self.is_sheet else 3)
-            self.add_strain(self.prestress.strain)
+            if not self._rests:
+                self.add_strain(self.prestress.strain)
+            self.prestrained = True
+
+    @property
+    def plane_modulus(self) -> Floats:
+        """E′ = E/(1 − ν²) by cell."""
+        return 4 * self.mu * (1 + self.mu * self.compliance) / (1 + 2 * self.mu * self.compliance)
+
+    def with_resting_stress(self, stress: Expr, phi: Expr) -> Expr:
+        """The formulation's stress, plus the initial one if that is not in the strain."""
+        if self.prestress is None or not self._rests:
+            return stress
+        return stress + self.solid.degradation(phi) * in_mesh(self.prestress.stress, stress.ufl_shape[0])
 
     def add_strain(self, strain: Expr) -> None:
         """Add to the elastic strain. Except in a sheet, that then has all 3 × 3 components."""
@@ -78,18 +94,34 @@ class Body:
             )
         return values
 
+    def exact_degree(self, function: fd.Function) -> int:
+        """That of g(φ) ∇v:∇v on affine cells, for v in the function's space."""
+        order, quadrilaterals = function.ufl_element().embedded_superdegree, not self.domain.grid.shape.is_simplex
+        return 2 * order - 2 + self.crack.model.degree + 2 * quadrilaterals + self.geometry.weight_degree
+
+    def measure(self, u: fd.Function) -> Measure:
+        """Over the body, with the geometry's weight, and exact for the stiffness."""
+        mesh = self.domain.mesh
+        return Measure(fd.dx(mesh, degree=self.exact_degree(u)), self.geometry.weight(fd.SpatialCoordinate(mesh)))
+
     def side_weights(self) -> Floats | float:
         """The geometry's weight on each of the grid's sides."""
         return self.geometry.weight(self.domain.grid.sides.middles.T if self.geometry.weight_degree else None)
 
     def initial_energy(self, phi: Expr) -> Expr:
         """The density from which the elastic energy is counted."""
-        return 0 if self.prestress is None else self.prestress.energy(phi)
+        if self.prestress is None:
+            return 0
+        return -self.solid.degradation(phi) * self.prestress.work(self.strain) if self._rests else self.prestress.energy(phi)
 
     def loading(self, p: Expr, phi: Expr, pressure: Expr) -> Loading:
         """For the solid's pressure p, and the fluid's `pressure` or None."""
         stress, strain = self._in_space(p, fd.Constant(1.0))
         finite, energy = self.geometry.finite, self.formulation.energy(self.strain, p, phi)
+        if self.prestress is not None and self._rests:
+            initial, middle = self.prestress.strain, strain + self.prestress.strain / 2
+            energy += self.solid.degradation(phi) * self.prestress.work(middle)
+            return Loading(phi, energy, stress + self.prestress.stress, ufl.tr(strain + initial), pressure)
         stress = biot_stress(stress, ufl.Identity(3) + strain) if finite else stress
         return Loading(phi, energy, stress, dilatation(self.strain) if finite else ufl.tr(self.strain), pressure)
 
@@ -100,7 +132,7 @@ class Body:
         """
         stress, strain = self._in_space(p, phi)
         if not self.geometry.finite:
-            return stress
+            return self.with_resting_stress(stress, phi)
         F = ufl.Identity(3) + strain
         return ufl.sym(stress * F.T) / ufl.max_value(ufl.det(F), LEAST_J)
 

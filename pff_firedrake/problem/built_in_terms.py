@@ -12,7 +12,7 @@ from ..case import Case
 from ..case.values import by_axis
 from ..meshes.places import find_part
 from ..physics.geometry import Expr, in_mesh
-from ..physics.loads import carried, only_where, pressure_force, pressure_work
+from ..physics.loads import carried, only_where, pressure_force
 from ..physics.terms import Residual, Role, Term
 from .body import Body
 from .coefficients import Coefficients
@@ -29,9 +29,11 @@ def terms_of(
         elastic_energy(body, mechanics, phase),
         *pressure_stabilisation(body, mechanics, phase),
         *([fluid_work(body, u, phase, fluid)] if fluid.key else []),
+        *([] if fluid.pore_stress is None else [pore_work(body, u, phase, fluid)]),
     ]
     if (law := body.fracture.driving_force) is not None:  # it takes the place of their derivatives by φ
-        driving = law(body.loading(mechanics.p, phase.value, fluid.factor * fluid.profile if fluid.key else None))
+        felt = fluid.profile if fluid.pore_stress is None else fluid.profile - fluid.pore_stress
+        driving = law(body.loading(mechanics.p, phase.value, fluid.factor * felt if fluid.key else None))
         energies = [*(term.without("phi") for term in energies), Term("driving force", {"phi": Residual(driving)})]
     return [
         energies[0],
@@ -48,7 +50,8 @@ def elastic_energy(body: Body, mechanics: MechanicalFields, phase: PhaseField) -
     The formulation states each of the three, since those of the paper are not the derivatives of one function.
     """
     law, e, p, phi = body.formulation, body.strain, mechanics.p, phase.value
-    stress = in_mesh(law.stress(e, p, phi), body.geometry.gradient(mechanics.u).ufl_shape[0])
+    size = body.geometry.gradient(mechanics.u).ufl_shape[0]
+    stress = body.with_resting_stress(in_mesh(law.stress(e, p, phi), size), phi)
     driving = ufl.diff(law.energy(e, p, phi) - body.initial_energy(phi), phi)
     residuals = {"u": Residual(flux=stress), "phi": Residual(driving)}
     return Term("elastic energy", residuals | ({} if p is None else {"p": Residual(law.constraint(e, p, phi))}))
@@ -75,9 +78,16 @@ def fluid_work(body: Body, u: Expr, phase: PhaseField, fluid: Fluid) -> Term:
     """−(1 − φ²)(p_g div u + ∇p_g·u). On u it acts as the force p_g ∇(φ²)."""
     geometry, intact, pressure = body.geometry, body.solid.intact(phase.value), fluid.profile
     on_u = -pressure_force(geometry, pressure, intact, u)
-    on_phi = -ufl.diff(pressure_work(geometry, pressure, intact, u), phase.value)
+    on_phi = -ufl.diff(fluid.work(geometry, intact, u), phase.value)
     work = pressure * geometry.swept(fd.grad(intact), u) if fluid.is_given else None
     return Term(fluid.key, {"u": Residual(on_u), "phi": Residual(on_phi)}, Role.FLUID, fluid.factor, work)
+
+
+def pore_work(body: Body, u: Expr, phase: PhaseField, fluid: Fluid) -> Term:
+    """−φ² α(p − p₀) div u, with the pressure p in the pores."""
+    stress, size = body.solid.intact(phase.value) * fluid.pore_stress, body.geometry.gradient(u).ufl_shape[0]
+    on_phi = -ufl.diff(stress, phase.value) * body.geometry.dilatation(u)
+    return Term(fluid.key, {"u": Residual(flux=-stress * fd.Identity(size)), "phi": Residual(on_phi)}, Role.FLUID, fluid.factor)
 
 
 def body_force(case: Case, u: Expr, intact: Expr, coefficients: Coefficients) -> Term:

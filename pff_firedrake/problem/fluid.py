@@ -4,8 +4,11 @@ import firedrake as fd
 
 from ..case import Case
 from ..meshes.bridge.domain import Domain
-from ..physics.geometry import Expr
+from ..physics.geometry import Expr, Geometry
+from ..physics.loads import pressure_work
 from .coefficients import Coefficients
+
+Totals = dict[str, float]  # columns of the results, from which the next step goes on
 
 
 class Fluid:
@@ -14,16 +17,26 @@ class Fluid:
     key = ""  # in the case
     is_given = False  # whether the pressure is a load that the case gives
     volume: Expr | None = None  # what the cracks must hold; the solver then finds the `factor`
+    largest_move = 1.0  # of φ in one pass
+    pore_stress: Expr = None  # what the pressure in the pores takes off the solid's stress
 
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
         self.profile: Expr = fd.Constant(1.0)
         self.factor = fd.Constant(0.0)
+        self.totals: Totals = {}
 
     @property
     def pressure(self) -> Expr:
         """p_g in a solution."""
         return self.factor
+
+    def work(self, geometry: Geometry, intact: Expr, u: Expr) -> Expr:
+        """The density whose derivative by φ drives the crack, without the `factor`."""
+        return pressure_work(geometry, self.profile, intact, u)
+
+    def start(self, totals: Totals) -> None:
+        """Begin a step, from the `totals` of the last one."""
 
     def restore(self, pressure: float) -> None:
         """Take up the pressure that a step has `reported`, if it is an unknown."""
@@ -74,7 +87,7 @@ class GivenVolume(Fluid):
         return float(self.factor) * float(self.volume)
 
 
-def fluid_of(case: Case, domain: Domain, coefficients: Coefficients) -> Fluid:
+def given_fluid(case: Case, domain: Domain, coefficients: Coefficients) -> Fluid:
     """The kind that the case's `[load]` asks for."""
     if case.load.volume is not None:
         return GivenVolume(case, domain, coefficients)

@@ -38,22 +38,22 @@ class Forms:
         self._fields = {field.name: field for field in fields}
         self.damping = fd.Constant(0.0)  # at finite strain, a stiffness relative to μ that only the tangent has
 
-        def exact_for(function: fd.Function) -> int:
-            """The degree of g(φ) ∇v:∇v on affine cells."""
-            order, quadrilaterals = function.ufl_element().embedded_superdegree, not body.domain.grid.shape.is_simplex
-            return 2 * order - 2 + body.crack.model.degree + 2 * quadrilaterals + body.geometry.weight_degree
-
-        mesh, degree = body.domain.mesh, exact_for(mechanics.u)
+        mesh, exact_for, degree = body.domain.mesh, body.exact_degree, body.exact_degree(mechanics.u)
         weight = body.geometry.weight(fd.SpatialCoordinate(mesh))
-        self.dx = Measure(fd.dx(mesh, degree=degree), weight)
+        self.dx = body.measure(mechanics.u)
         self.dx_load = Measure(fd.dx(mesh, degree=degree if uniform_loads else max(degree, LOAD_DEGREE)), weight)
         self.dx_added = Measure(fd.dx(mesh, degree=max(exact_for(field.function) for field in fields) + 2), weight)
+        self._weight = weight
         self.ds = Measure(fd.ds(mesh, degree=LOAD_DEGREE), weight)
 
     def measure(self, term: Term, name: str = "u") -> Measure:
         """Over which a term is integrated in the equation of the field `name`."""
         if term.facets is not None:
             return self.ds
+        if term.quadrature == "lumped":
+            return Measure(self._body.domain.lumped_dx, self._weight)
+        if term.quadrature is not None:
+            return self.dx if term.quadrature == "solid" else self.dx(degree=term.quadrature)
         return (
             self.dx_added
             if term.role is Role.ADDED

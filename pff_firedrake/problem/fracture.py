@@ -49,6 +49,7 @@ class Fracture:
 
     def __init__(self, case: Case, domain: Domain, materials: Materials) -> None:
         self._case, self._domain, self._materials, self._given = case, domain, materials, materials.toughness()
+        self.given_toughness = self._given
         self._length, self._fields = case.phase_field.length, dict[str, fd.Function]()
         self._mirrors = Mirrors(case, domain.grid) if is_calibrated(case) else None
         self._mirrored: Mask | None = None

@@ -12,7 +12,8 @@ from .body import Body
 from .built_in_terms import terms_of
 from .coefficients import Coefficients
 from .fields import ByName, MechanicalFields, PhaseField
-from .fluid import fluid_of
+from .flow import Flow
+from .fluid import Totals, given_fluid
 from .forms import Forms
 from .user_terms import Model, added_terms
 
@@ -30,16 +31,17 @@ class Problem:
         self.phase = phase = PhaseField(domain, pinned_values(case, grid))
         self.mechanics = MechanicalFields(case, domain, coefficients, body.formulation.spaces(domain.mesh))
         body.deform(self.mechanics.u)
-        self.fluid = fluid = fluid_of(case, domain, coefficients)
+        model = Model(case, body, self.mechanics, phase, coefficients)
+        self.fluid = fluid = Flow(case, model, phase) if case.fluid else given_fluid(case, domain, coefficients)
 
         # Users' terms come first, since they may change the strain and the toughness.
-        self.added, added = added_terms(Model(case, body, self.mechanics, phase, coefficients), coefficients)
+        self.added, added = added_terms(model)
         self.fields = [*self.mechanics.fields, phase, *self.added]
         terms = [*terms_of(case, body, self.mechanics, phase, fluid, coefficients), *added]
-        uniform = case.load.body_force is None and isinstance(fluid.profile, fd.Constant)
+        uniform = case.load.body_force is None and (isinstance(fluid.profile, fd.Constant) or not fluid.is_given)
         self.forms = Forms(body, self.mechanics, phase, self.fields, terms, uniform)
         self.given_loads = [term.name for term in terms if term.work is not None]  # forces and pressures, but no volume
-        self.unknowns = [field for field in self.added if field.update is None]  # those that have an equation
+        self.unknowns = [field for field in self.added if field.has_subproblem]
         self.adds_forces = any(self.forms.terms_in(field.name, [Role.ADDED]) for field in self.mechanics.fields)
 
         if springs := self.forms.springs():  # they are tried on the intact body at rest
@@ -51,13 +53,14 @@ class Problem:
         weight = body.geometry.weight(fd.SpatialCoordinate(domain.mesh)) * body.solid.degradation(phase.phi)
         self.mechanics.supports.pin(Measure(fd.dx(domain.mesh, degree=MASS_DEGREE), weight), springs)
 
-    def start(self, time: float, previous: ByName, guess: ByName, step: float = 0.0) -> None:
+    def start(self, time: float, previous: ByName, guess: ByName, step: float = 0.0, totals: Totals | None = None) -> None:
         """Begin a step of that length, from the fields of the last one and from those first iterates that are given."""
         self.coefficients.set_time(time)
         self.coefficients.step.assign(step)
         self.body.fracture.follow(guess.get("phi", previous["phi"]))
         for field in self.fields:
             field.start(previous.get(field.name), guess.get(field.name))
+        self.fluid.start(totals or {})
 
     @property
     def sample_degree(self) -> int:
@@ -67,5 +70,5 @@ class Problem:
     @property
     def dofs(self) -> int:
         """As the paper counts them: all nodes, hanging and clamped ones too, and a multiplier for each vertex."""
-        solved = [*self.mechanics.fields, self.phase, self.phase, *self.unknowns]
+        solved = [*self.mechanics.fields, self.phase, self.phase, *(f for f in self.added if self.forms.terms_in(f.name))]
         return sum(field.function.function_space().dim() for field in solved)

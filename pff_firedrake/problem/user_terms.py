@@ -11,14 +11,14 @@ from ufl.algorithms import expand_derivatives, extract_arguments, extract_coeffi
 
 from ..case import Case
 from ..case.values import Place, as_place
-from ..errors import CaseError
+from ..errors import CaseError, suggest
 from ..formulations.compatibility import require_added_strain
 from ..meshes.arrays import Floats, Mask
 from ..meshes.bridge.domain import Domain
 from ..meshes.places import BoundaryPart, find_part
 from ..physics.geometry import Expr, in_mesh, with_third
 from ..physics.loads import only_where
-from ..physics.terms import TERMS, Residual, Role, Term
+from ..physics.terms import TERMS, Quadrature, Residual, Role, Term
 from .body import Body
 from .coefficients import Coefficients
 from .fields import Field, MechanicalFields, PhaseField
@@ -31,9 +31,15 @@ class AddedField(Field):
         super().__init__(name, domain, space)
         self.owner, self._initial = owner, initial
         self.previous = fd.Function(space, name=f"previous {name}")
+        self.is_coupled = False  # whether it is solved with the solid, and not after it
         self.update: Expr = None  # of a history: its new value
         self.limits: tuple[Expr, Expr] = None, None  # of an unknown, and so are its Dirichlet conditions
         self.conditions: list[tuple[Mask, Expr]] = []
+
+    @property
+    def has_subproblem(self) -> bool:
+        """Whether its own equation is solved, with all other fields held fixed."""
+        return self.update is None and not self.is_coupled
 
     def start(self, previous: Floats | None, guess: Floats | None) -> None:
         if previous is None:
@@ -88,7 +94,7 @@ class Model:
         self.t, self.dt = coefficients.time, coefficients.step
         self.u, self.p, self.phi = mechanics.u, mechanics.p, phase.phi
         self.degradation, self.mu = body.solid.degradation(phase.phi), body.solid.mu
-        self._case, self._body, self._domain = case, body, body.domain
+        self._case, self._body, self._domain, self._coefficients = case, body, body.domain, coefficients
         self._built_in, self._fields, self._terms = [*mechanics.fields, phase], list[AddedField](), list[Term]()
         self._owner = self._read_strain = ""  # the term that is being added, and the first that has read the strain
 
@@ -128,6 +134,13 @@ class Model:
         field.update = self._ufl(update(field.previous), f"the update of '{name}'", field.function.ufl_shape)
         return field.function
 
+    def field(self, name: str) -> fd.Function:
+        """A field that an earlier term has added, or the `[fluid]`: "fluid_pressure", "opening" or "face_pressure"."""
+        known = {field.name: field.function for field in self._fields}
+        if name not in known:
+            raise CaseError(f"there is no field {name!r}. {suggest(str(name), known)}")
+        return known[name]
+
     def previous(self, field: fd.Function) -> fd.Function:
         """The value that `field` had at the last step. It may be u, p, phi or a field that a term has added."""
         return self._field(field).previous
@@ -157,7 +170,15 @@ class Model:
         low, high = (None if one is None else self._ufl(one, "a bound", field.ufl_shape) for one in (lower, upper))
         self._unknown(field).limits = low, high
 
-    def add_residual(self, field: fd.Function, source: Expr = None, flux: Expr = None, on: Place | None = None) -> None:
+    def add_residual(
+        self,
+        field: fd.Function,
+        source: Expr = None,
+        flux: Expr = None,
+        on: Place | None = None,
+        *,
+        quadrature: Quadrature = None,
+    ) -> None:
         """Add ∫ source·q + flux:∇q to the equation of a field, for each test function q.
 
         In strong form the equation's terms add up to source − div(flux) = 0.
@@ -167,12 +188,15 @@ class Model:
             source: UFL of the field's shape. A force on u is its negative.
             flux: UFL of the shape of the field's gradient, such as a stress. On a boundary there is none.
             on: A part of the boundary, as for `boundary.on`; by default the whole body.
+            quadrature: In the body: a degree, "solid" for that of the stiffness, or "lumped" for the cells' corners.
         """
+        if not (quadrature in (None, "lumped", "solid") or (isinstance(quadrature, int) and quadrature >= 0)):
+            raise CaseError(f'the quadrature is {quadrature!r}. Give a degree, "solid" or "lumped".')
         target = self._field(field)
         source = None if source is None else self._ufl(source, "the source", field.ufl_shape)
         flux = None if flux is None else self._ufl(flux, "the flux", target.slope.ufl_shape)
         parts = (None if part is None else self._in_variables(part) for part in (source, flux))
-        self._add_term({target: Residual(*parts)}, on)
+        self._add_term({target: Residual(*parts)}, on, quadrature)
 
     def add_energy(self, density: Expr, on: Place | None = None, varied: Iterable[fd.Function] | None = None) -> None:
         """Add an energy, whose derivatives enter the equations.
@@ -184,7 +208,7 @@ class Model:
         """
         density = self._in_variables(self._ufl(density, "the energy", ()))
         if varied is None:
-            solved = [*self._built_in, *(field for field in self._fields if field.update is None)]
+            solved = [*self._built_in, *(field for field in self._fields if field.has_subproblem)]
             varied = [field.function for field in solved if field.function in extract_coefficients(density)]
         residuals = {}
         for field in map(self._field, varied):
@@ -211,6 +235,12 @@ class Model:
         """Multiply G_c by `factor`, which is positive scalar UFL, such as a function of a `history`."""
         self._body.scale_toughness(self._ufl(factor, "the factor", ()), self._owner)
 
+    def _coupled_field(self, name: str, initial: Expr) -> AddedField:
+        """A linear unknown that has no subproblem of its own."""
+        field = self._add_field(name, "CG", 1, initial)
+        field.is_coupled = True
+        return field
+
     def _add_field(self, name: str, family: str, degree: int, initial: Expr) -> AddedField:
         if not (isinstance(name, str) and name.isidentifier()) or name in (
             one.name for one in (*self._built_in, *self._fields)
@@ -229,7 +259,7 @@ class Model:
         self._fields.append(AddedField(name, self._domain, space, initial, self._owner))
         return self._fields[-1]
 
-    def _add_term(self, residuals: dict[Field, Residual], on: Place | None) -> None:
+    def _add_term(self, residuals: dict[Field, Residual], on: Place | None, quadrature: Quadrature = None) -> None:
         if histories := [field.name for field in residuals if getattr(field, "update", None) is not None]:
             raise CaseError(f"'{histories[0]}' is a history, and has no equation. Make it an unknown.")
         facets = None
@@ -251,7 +281,7 @@ class Model:
         by_name = {field.name: residual for field, residual in residuals.items()}
         if "u" in by_name and by_name["u"].flux is not None and size > len(self.u):  # the flux has no hoop component
             by_name["u"] = by_name["u"]._replace(flux=with_third(by_name["u"].flux, 0))
-        self._terms.append(Term(self._owner, by_name, Role.ADDED, facets=facets))
+        self._terms.append(Term(self._owner, by_name, Role.ADDED, facets=facets, quadrature=quadrature))
 
     def _field(self, function: fd.Function) -> Field:
         for field in (*self._built_in, *self._fields):
@@ -297,8 +327,9 @@ class Model:
         )
 
 
-def added_terms(model: Model, coefficients: Coefficients) -> tuple[list[AddedField], list[Term]]:
+def added_terms(model: Model) -> tuple[list[AddedField], list[Term]]:
     """Call the function of each `[[term]]`. Whatever goes wrong in one becomes a CaseError that names it."""
+    coefficients = model._coefficients
     for i, term in enumerate(model._case.term):
         function, key = TERMS.find(term.name, f"term.{i}.name"), f"term.{i}.parameters"
         parameters = {name: coefficients.scalar(value, f"{key}.{name}") for name, value in term.parameters.items()}
@@ -314,6 +345,6 @@ def added_terms(model: Model, coefficients: Coefficients) -> tuple[list[AddedFie
             cause = error if isinstance(error, CaseError) else f"{type(error).__name__}: {error}"
             raise CaseError(f"{model._owner}{place}: {cause}") from error
     for field in model._fields:
-        if field.update is None and not any(field.name in term.residuals for term in model._terms):
+        if field.has_subproblem and not any(field.name in term.residuals for term in model._terms):
             raise CaseError(f"{field.owner}: '{field.name}' has no equation. Call model.add_residual for it.")
     return model._fields, model._terms

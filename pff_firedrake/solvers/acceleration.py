@@ -15,6 +15,7 @@ DEPTH = 5
 MOMENTUM = 0.9
 DEPENDENT = 1e-10  # of the Gram matrix's largest eigenvalue; weaker directions of the history are left out
 NOISY = 1e-4  # the same for u, which is solved only loosely
+TURNED, LENGTHEN = 0.3, 1.3  # the cosine between two moves that shortens the leash, and its growth after any other
 WINDOW = 30  # passes
 STRAIGHT = 0.2  # an iteration that gets somewhere ends a window at least this share of its way from where it began
 SHARES = (1.0, 0.5, 0.2, 0.05)  # of its change that a pass keeps, after the first, second, ... window in a circle
@@ -52,6 +53,23 @@ class Anderson:
         if before is None or self._comm.allreduce((image - before) @ residual) <= 0:
             return image
         return image + MOMENTUM * (image - before)
+
+
+class Leash:
+    """A trust region for φ, if the `longest` move is below 1. It halves whenever a pass undoes much of the last."""
+
+    def __init__(self, comm: Comm, longest: float) -> None:
+        self._comm, self._longest, self._reach = comm, longest, longest
+        self._last: Floats | None = None
+
+    def reach(self, move: Floats) -> float:
+        """How far φ may go in a pass that would make this move."""
+        last, self._last = self._last, move
+        if last is not None and self._longest < 1:
+            overlap, *squares = self._comm.allreduce(np.array([move @ last, move @ move, last @ last]))
+            turned = overlap < -TURNED * np.sqrt(np.prod(squares))
+            self._reach = self._reach / 2 if turned else min(LENGTHEN * self._reach, self._longest)
+        return self._reach
 
 
 class Predictor:

@@ -128,6 +128,14 @@ def careful_obstacle(comm: Comm) -> Options:
     return OBSTACLE | {"snes_max_it": 2000, "ksp_type": "preonly"} | factorisation(False, comm)
 
 
+COUPLED_ITERATIONS = 200  # the most of GMRES, for one of Newton's steps with a fluid
+
+
+def scalar_block(comm: Comm, dimension: int, iterative: bool) -> Options:
+    """For the opening or a fluid's pressure, in the block preconditioner."""
+    return {"ksp_type": "preonly"} | (multigrid(dimension, False) if iterative else factorisation(True, comm, dimension))
+
+
 def added_unknown(bounded: bool, atol: float, comm: Comm) -> Options:
     """For the equation of a field that a user's term adds. Nothing is known of it, so its matrix is factorised."""
     newton = (

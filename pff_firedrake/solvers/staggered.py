@@ -12,10 +12,12 @@ from firedrake.petsc import PETSc
 from ..errors import SolveError
 from ..meshes.bridge.assembly import assembler
 from ..problem import Problem
-from .acceleration import Anderson, Stall
+from ..problem.flow import Flow
+from .acceleration import Anderson, Leash, Stall
 from .diagnostics.limit_loads import Overload, Runaway
 from .nonlinear.added_fields import HistoryUpdate, UnknownSolver
 from .nonlinear.equilibrium import Equilibrium
+from .nonlinear.flow import FlowSolver
 from .nonlinear.newton import Report, silent
 from .nonlinear.obstacle import Obstacle
 
@@ -38,7 +40,7 @@ class Coupling:
         self.obstacle = Obstacle(problem.phase, problem.forms, solver.petsc.phase_field, solver.coupling == "staggered")
         self._for_given_phi: list[Subproblem] = [
             *(UnknownSolver(problem, field) for field in problem.unknowns),
-            self.equilibrium,
+            FlowSolver(problem, fluid, self.equilibrium) if isinstance(fluid := problem.fluid, Flow) else self.equilibrium,
             *(HistoryUpdate(problem, field) for field in problem.added if field.update is not None),
         ]
         self.crack_energy = assembler(problem.forms.crack_energy())
@@ -52,6 +54,7 @@ class Coupling:
         phase, settings, comm = self._phase, self._case.solver, self._body.domain.comm
         mixer = Anderson(comm) if settings.acceleration == "anderson" else None
         stall, ranks, lagged = Stall(comm), self._body.domain.grid.ranks, settings.coupling == "lagged"
+        leash = Leash(comm, self._fluid.largest_move)
         for passes in range(1, settings.max_iterations + 1):
             phi, slack = phase.values, 0.0 if lagged else FORCING * residual
             others = max(subproblem.solve(slack) for subproblem in self._for_given_phi)
@@ -67,6 +70,7 @@ class Coupling:
                 runaway.watch(self._body, self.equilibrium.pressure_work, self.crack_energy)
             image = phase.values
             change = ranks.largest(abs(image - phi))
+            import os; os.environ.get('DBG') and print('  pass', passes, f'{change:.2g}', leash._reach)
             if not go_on(residual := max(change, others)):
                 return False
             if lagged or residual <= settings.tolerance:
@@ -79,7 +83,9 @@ class Coupling:
                 phase.ceiling = image
             if change > settings.tolerance:
                 stall.watch(phi, change)
-            if stall.cautious:
+            if change > (reach := leash.reach(image - phi)):
+                phase.values = (phi + reach / change * (image - phi)).clip(*phase.bounds())
+            elif stall.cautious:
                 phase.values = phi + stall.share * (image - phi)
             elif mixer is not None:
                 phase.values = mixer.next(phi, image).clip(*phase.bounds())

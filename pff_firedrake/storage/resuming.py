@@ -50,7 +50,7 @@ def require_same(case: Case, stored: Keys, same_mesh_file: bool, state: State, f
         raise refuse(
             "adapt.levels", 'the stored quadrilaterals cannot be refined (mesh.cells = "triangle" splits them)'
         )
-    fixed = ("load.stop", *("load.steps", "load.times") * bool(case.load.stop or case.load.jump))
+    fixed = ("load.stop", *("load.steps", "load.times") * bool(case.load.stop or case.load._is_adaptive()))
     for key in old | new if level else ():
         if key.startswith(fixed) and old.get(key) != new.get(key):
             raise refuse(key, "it has changed, but the first level has ended")
@@ -58,7 +58,7 @@ def require_same(case: Case, stored: Keys, same_mesh_file: bool, state: State, f
         raise refuse("adapt.levels", f"it is now {case.adapt.levels}, but {level + 1} levels have been started")
     done, schedule = tuple(row["time"] for row in rows if row["level"] == 0), case.load.schedule()
     passed = schedule if level and case.load.stop is None else tuple(time for time in schedule if time <= done[-1])
-    met = done if case.load.jump is None else tuple(sorted(set(done) & set(schedule)))
+    met = done if not case.load._is_adaptive() else tuple(sorted(set(done) & set(schedule)))
     if passed != met or schedule[-1] < done[-1]:
         raise refuse("load.times" if case.load.times else "load.steps", "the steps differ from those already solved")
 

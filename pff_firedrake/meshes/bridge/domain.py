@@ -45,7 +45,7 @@ class Domain:
 
     def vertex_field(self, values: Floats, name: str | None = None) -> fd.Function:
         field = fd.Function(self.vertex_space, name=name)
-        field.dat.data_wo[:] = values[self._owned_vertices]
+        field.dat.data_wo[:] = values[self.owned_vertices]
         return field
 
     def cell_values(self, field: fd.Function) -> Floats:
@@ -148,10 +148,19 @@ class Domain:
         else:
             parts = np.array([2**self.grid.shape.corners - 1])
         points = shapes.between(np.array(self.vertex_space.finat_element.cell.get_vertices())[None], parts[None])[0]
-        rule = QuadratureRule(PointSet(points), np.ones(len(points)))
-        rule.ufl_signature = repr(rule)
-        dx, volume = fd.dx(scheme=rule, degree=2), abs(fd.JacobianDeterminant(self.mesh))
+        dx, volume = self._at_points(points, 1.0), abs(fd.JacobianDeterminant(self.mesh))
         return self._by_cell(lambda test: fd.inner(expression, test) / volume * dx, element, len(expression), degree)
+
+    @cached_property
+    def lumped_dx(self) -> ufl.Measure:
+        """The trapezoidal rule, with which the mass matrix of linear elements is diagonal."""
+        cell = self.vertex_space.finat_element.cell
+        return self._at_points(np.array(cell.get_vertices()), cell.volume() / self.grid.shape.corners)
+
+    def _at_points(self, points: Floats, weight: float) -> ufl.Measure:
+        rule = QuadratureRule(PointSet(points), np.full(len(points), weight))
+        rule.ufl_signature = repr(rule)
+        return fd.dx(self.mesh, scheme=rule, degree=2)
 
     def _by_cell(
         self, form: Callable[[fd.Argument], ufl.Form], element: FiniteElementBase, size: int, degree: int
@@ -204,7 +213,8 @@ class Domain:
         return np.take_along_axis(self.nodes(space), np.argsort(self._corner, axis=1), axis=1)
 
     @cached_property
-    def _owned_vertices(self) -> Ints:
+    def owned_vertices(self) -> Ints:
+        """The grid's vertex for each of this rank's nodes of a linear space."""
         vertices = np.zeros(self.vertex_space.node_set.total_size, dtype=np.int64)
         vertices[self._corner_nodes] = self.grid.cells
         return vertices[: self.vertex_space.node_set.size]

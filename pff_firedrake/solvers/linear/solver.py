@@ -1,5 +1,7 @@
 """Solves linear systems with the tangent, by a factorisation or by multigrid, and decides when to renew either."""
 
+from collections.abc import Callable
+
 import numpy as np
 from firedrake.petsc import PETSc
 
@@ -75,6 +77,22 @@ class LinearSolver:
             if not second_try:
                 raise
         return self.solve(x, load, tolerance, rough)
+
+    def approximate_inverse(self) -> Callable[[Floats], Floats]:
+        """The preconditioner, from forces to a change at the free nodes, for use in that of a larger system."""
+        self.pressure_null_space.inspect()
+        self._prepare(LOOSE)
+        b, change = self.dofs.new_vector(), self.dofs.new_vector()
+        with self.options.applied(self._manager):  # inner solvers read their options when they are first used
+            self._ksp.pc.apply(b, change)
+
+        def apply(forces: Floats) -> Floats:
+            b.array[:] = forces
+            self.pressure_null_space.project(b.array)
+            self._ksp.pc.apply(b, change)
+            return change.array_r.copy()
+
+        return apply
 
     def right_hand_side(self, forces: Floats) -> Floats:
         """On the free nodes, and without the part that no solution can balance."""

@@ -20,6 +20,7 @@ from .forces import Forces
 from .inverted_cells import InversionCheck
 from .newton import Balance, Newton, Report, Unknowns, Volume, silent
 
+SLIGHT_DAMPING, SMALL_SHIFT = 1e-5, 0.3
 ROUGHLY = 1e-3  # the tolerance for a response that is only looked at
 # The resultant that loads on a free body may have, over the sum of their sizes. A crack with a thickness has one where
 # it reaches the boundary or its pressure varies.
@@ -92,7 +93,20 @@ class Equilibrium:
 
     def restart(self, pressure: float) -> None:
         """Go on from the values that u and p have been given, and from that pressure in the cracks."""
-        self._x, self._pressure = joined(self._mechanics.functions), 0.0 if self._fluid.is_given else pressure
+        self._x, self._pressure = joined(self._mechanics.functions), 0.0 if self._fluid.volume is None else pressure
+
+    def linearise(self) -> None:
+        """Bring the tangent up to the last solution, which may have needed none."""
+        if not self._tangent.linear:
+            self._tangent.assemble(**{"damping" if self._finite else "least_kappa": SLIGHT_DAMPING})
+        elif not self._anywhere(self._x):
+            self._tangent.follow(0.0)
+
+    def shift(self, change: Floats) -> None:
+        """Add what the tangent foresees for another load. At finite strain, a large change would be a poor guess."""
+        if not self._finite or self._dofs.norm(change) < SMALL_SHIFT * self._dofs.norm(self._x):
+            self._x = self._background = self._x + change
+            assign(self._mechanics.functions, self._x)
 
     def respond_to_given_loads(self, fields: list[fd.Function]) -> float:
         """Set `fields` to the tangent's response to the forces and a given pressure, and return their work on it."""
@@ -153,8 +167,8 @@ class Equilibrium:
         self, supports: Floats, cracks: Floats, walls: Floats, dead: Floats, slack: float
     ) -> Unknowns:
         fluid, forces, dofs, solver = self._fluid, self.forces, self._dofs, self.solver
-        finite, ramp = self._finite, 1.0
-        given, held = walls + fluid.is_given * cracks, dead + self._pressure * cracks
+        finite, ramp, is_load = self._finite, 1.0, fluid.volume is None
+        given, held = walls + is_load * cracks, dead + self._pressure * cracks
         if finite and self._anywhere(given):
             # A follower load is part of the tangent, so it starts from the multiple that the last state balances.
             carried, load = dofs.restrict(forces.internal() - held), dofs.restrict(given)
@@ -164,7 +178,7 @@ class Equilibrium:
             assign(self._mechanics.functions, state.x)
             self._ramp.assign(acting := ramp + share * (1 - ramp))
             in_cracks, on_walls = (forces.on_cracks(), forces.on_walls()) if finite else (cracks, walls)
-            load = given = acting * (on_walls + fluid.is_given * in_cracks) + dead
+            load = given = acting * (on_walls + is_load * in_cracks) + dead
             volume = None
             if fluid.volume is not None:
                 fluid.restore(state.pressure)

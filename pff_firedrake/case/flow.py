@@ -1,0 +1,40 @@
+"""The sections `[fluid]` and `[[well]]` of a case file. docs/flow.md explains each key."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from .schema import Section
+from .values import NOT_NEGATIVE, InSpace, InTime, Number, Point, Positive
+
+
+class FluidSettings(Section):
+    viscosity: Annotated[Number, NOT_NEGATIVE] = 0.0
+    leak_off: Annotated[InSpace, NOT_NEGATIVE] | None = None
+    bulk_modulus: Positive | None = None
+    gas_pressure: Positive | None = None
+    density: Positive | None = None
+    gravity: Point | None = None
+    vapour_pressure: Number | None = None
+    initial_pressure: InSpace | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._exclusive("bulk_modulus", "gas_pressure")
+        self._exclusive("vapour_pressure", "gas_pressure")
+        if (self.density is None) != (self.gravity is None):
+            raise ValueError("density and gravity give the fluid's weight together. Give both, or neither")
+        return self
+
+
+class Well(Section):
+    name: Annotated[str, Field(min_length=1)]
+    at: Point
+    rate: InTime | None = None
+    pressure: InTime | None = None
+    shut_in: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_control(self) -> Self:
+        self._exclusive("rate", "pressure", required=True)
+        return self

@@ -1,0 +1,281 @@
+"""The fluid in the cracks: the equations for its pressure and for the opening, and contact between the faces."""
+
+import firedrake as fd
+import numpy as np
+
+from ...case import Case
+from ...errors import SolveError
+from ...meshes.arrays import Floats, Ints, Mask
+from ...meshes.bridge.assembly import assembler
+from ...meshes.cracks import initial_cracks
+from ...physics import flow
+from ...physics.cracks import OPEN
+from ...physics.geometry import Expr, in_mesh
+from ...physics.splits import positive_part
+from ..fields import Field, PhaseField
+from ..user_terms import Model
+from .network import CrackNetwork
+from .reservoir import Reservoir
+from .wells import Injection
+
+CONTACT = 30  # in E′/ε, the pressure between closed faces over their overlap
+# In ε³/E′, the least and the most that a crack conducts in a step. With the most, its pressure is uniform.
+LEAST_CONDUCTANCE, MOST_CONDUCTANCE = 1e-2, 1e10
+MOST_LOSS = 10  # times the opening that is left, what leaks off in a step; so leak-off ends as a crack closes
+EXPOSED = 0.05  # the damage 1 − φ from which a point leaks
+FURTHEST = 10  # in ε; a front that seems to have gone further has jumped, or is a new crack
+WELL_WIDTH = 0.5  # in ε, along the crack
+COMPLIANCE = 10  # in ε/E′, the opening per pressure that the preconditioner expects
+
+
+class CrackFluid(Reservoir):
+    """The `pressure` and the `opening` are unknowns at the nodes of the network's wet cells, and zero elsewhere.
+
+    Attributes:
+        face_pressure: The fluid's pressure plus that of contact. Away from a crack it is that of the nearest.
+        closed: The nodes at which the faces touch.
+        margin: What the solver adds to the least opening in the cubic law, far from the solution. While it does, the
+            tangent takes the conductivity as given.
+    """
+
+    def __init__(self, case: Case, model: Model, phase: PhaseField, name: str, pore_stress: Expr) -> None:
+        super().__init__(case, model, name, 0)
+        self._case, self._phase, self._body, self._length = case, phase, model._body, case.phase_field.length
+        self.opening, self.face_pressure = (model._coupled_field(name, 0) for name in ("opening", "face_pressure"))
+        self._content = model._coupled_field("_content", 0)  # per volume, with what has leaked off by Carter's law
+        self.wet, self._filled = fd.Function(self._domain.cell_space), fd.Function(self._domain.vertex_space)
+        self.modulus, self.least_opening, self.margin = fd.Constant(1.0), fd.Constant(1.0), fd.Constant(0.0)
+        self._advance = fd.Constant(0.0)  # of the fronts, in this step
+        self._lagged = fd.Function(self._domain.vertex_space)  # the opening before this solve
+        self._frozen = [fd.Function(self._domain.vertex_space) for _ in range(2)]  # the opening and the pressure
+        self.iterates = [self.opening.function, self.face_pressure.function, *self._frozen, self._void]  # what changes within a solve
+        self.closed = self.active = np.zeros(len(self.volumes), dtype=bool)
+        self.areas = 0 * self.volumes
+        self._add_terms(model, pore_stress)
+
+    def _add_terms(self, model: Model, pore_stress: Expr) -> None:
+        body, phi, w, p = self._body, model.phi, self.opening.function, self.pressure.function
+        length = body.crack.length
+        self._structure = fd.Function(fd.TensorFunctionSpace(model.mesh, "CG", 1))
+        test, normal = fd.TestFunction(self._structure.function_space()), flow.across(self._structure)
+        self._gradients = assembler(fd.dot(length * fd.grad(phi), test * length * fd.grad(phi)) / abs(fd.JacobianDeterminant(model.mesh)) * self._lumped.plain)
+        area = self.wet * flow.surface_density(phi, normal, length)
+        model.add_residual(w, area * w, self.wet * flow.spreading(fd.grad(w), phi, normal, length), quadrature=2)
+        gap = self._gap(model.u, phi, self.face_pressure.function - pore_stress, normal)
+        model.add_residual(w, -gap, quadrature="solid")
+
+        lost = self._lost(model)
+        stored, density = self._density(p) * gap, self._density(self._frozen[1])
+        flux = density * self._conductance(model.dt, normal) * flow.channel(self._driving_gradient(density), phi, normal, length)
+        model.add_residual(p, stored, quadrature="solid")
+        if self._leaks:
+            model.add_residual(p, area * lost, quadrature="lumped")
+        model.add_residual(p, flux=self.wet * flux, quadrature=2)
+
+        self._areas = assembler(area * self._test * self._dx(degree=2))
+        self._contents = assembler(stored * self._test * self._solid_dx)
+        self._losses = assembler(area * lost * self._test * self._lumped) if self._leaks else None
+        self._size = assembler(3 * (1 - phi) ** 2 * area * self._dx)
+        before = self._gap(model.previous(model.u), self._phase.previous, self.face_pressure.function - pore_stress, normal)
+        mean = (self.face_pressure.function + self.face_pressure.previous) / 2
+        self.work = assembler(mean * (gap - before) * self._solid_dx)
+
+    def _gap(self, u: Expr, phi: Expr, pressure: Expr, normal: Expr) -> Expr:
+        """The crack's volume per volume: the dilatation of damaged material, less what intact material would have.
+
+        Beside a crack under the net pressure p, that is −p/(λ + μ).
+        """
+        solid, prestress = self._body.solid, self._body.prestress
+        if prestress is not None:
+            pressure = pressure + fd.inner(in_mesh(prestress.stress, len(u)), normal) / fd.tr(normal)
+        compliance = solid.softened(solid.compliance, phi)
+        squeezed = pressure * compliance / (1 + solid.mu * compliance)
+        return self.wet * (1 - solid.intact(phi)) * (solid.geometry.dilatation(u) + squeezed)
+
+    def _conductance(self, step: Expr, normal: Expr) -> Expr:
+        """The step's length times the cubic law."""
+        unit = self._body.crack.length**3 / self.modulus
+        if not self._settings.viscosity:
+            return MOST_CONDUCTANCE * unit
+        opening = fd.conditional(fd.gt(self.margin, 0), self._frozen[0], self.opening.function)
+        viscous = step * flow.cubic_law(opening, self.least_opening + self.margin, fd.Constant(self._settings.viscosity))
+        viscous *= flow.throttle(self._lagged, self.least_opening, normal, self._body.crack.length, self._advance)
+        return fd.min_value(viscous + LEAST_CONDUCTANCE * unit, MOST_CONDUCTANCE * unit)
+
+    def _lost(self, model: Model) -> Expr:
+        """What has leaked off, per area. A point that is damaged within the step has leaked for half of it."""
+        self._leaks = self._settings.leak_off is not None
+        if not self._leaks:
+            return 0
+        self._leaked = model._coupled_field("_leaked", 0)
+        coefficient, old = model._coefficients.scalar(self._settings.leak_off, "fluid.leak_off"), self._leaked.previous
+        exposed = sum(fd.min_value((1 - phi) / EXPOSED, 1) for phi in (model.phi, self._phase.previous)) / 2
+        gain = flow.carter(old, coefficient, model.dt * fd.max_value(exposed, 0) * self._filled) - old
+        lost = old + fd.min_value(gain, MOST_LOSS * positive_part(self.opening.function))
+        self._losses_per_area = self._domain.sampler(fd.as_vector([lost]), 1)
+        return lost
+
+    @property
+    def unknowns(self) -> list[Field]:
+        return [self.opening, self.pressure] if self.network.count else []
+
+    @property
+    def contact_stiffness(self) -> float:
+        return CONTACT * float(self.modulus) / self._length
+
+    def start(self, first: bool) -> None:
+        """Begin a step. In the `first`, the cracks hold what the case gives them."""
+        grid, self._first = self._domain.grid, first
+        self.network = self._last_network = CrackNetwork(grid, self._broken(self._phase.previous), self._length)
+        self._measure_network()
+        self.closed = self.face_pressure.values > self.pressure.values
+
+    def follow(self) -> None:
+        """Bring the network up to φ. Cracks that have met stay joined until the step ends."""
+        broken = self.network.broken | self._broken(self._phase.phi)
+        if self._ranks.any(broken != self.network.broken):
+            self.network = CrackNetwork(self._domain.grid, broken, self._length)
+            self._measure_network()
+        if self.network.count:
+            self.areas, self._structure.dat.data_wo[:] = self._nodal(self._areas()), self._gradients().dat.data_ro
+
+    @property
+    def size(self) -> float:
+        """The length or area of all cracks. It is taken near their middle, where the fronts add little."""
+        return self._size() if self.network.count else 0.0
+
+    def distance_from(self, point: Floats) -> float:
+        """That of the nearest crack."""
+        feet = self.network.feet if self.network.count else np.empty((0, len(point)))
+        return self._ranks.least(np.linalg.norm(feet - point, axis=1))
+
+    def prepare(self, wells: list[Injection], saturated: bool) -> None:
+        """After `follow`. A crack is dry unless it has held fluid, has an open well or boundary, or is `saturated`."""
+        if not self.network.count:
+            self.wells = []
+            return
+        self.supply = self._given_volumes() if self._first else self._old_content()
+        for well in wells:
+            well.shares = self._cross_section(well.at)
+        fed = sum((well.shares for well in wells if well.is_open), abs(self.supply))
+        fed += self.pressure.dirichlet()[0] & self.network.broken[self._vertices]
+        self._full = self.active & (saturated | (self._by_crack(fed) > 0)[self._crack])
+        leaking = self._full & (self._last(self.pressure) != self._least)
+        self._filled.dat.data_wo[:] = self._constraints.extend(leaking.astype(float))
+
+        fresh = self.active & (self.opening.values == 0) & (self.pressure.values == 0)
+        self.opening.values = self._extended(self.opening, ~fresh) * self.active
+        self._connect(wells, ~self._full, self._extended(self.pressure, ~fresh) * self._full)
+        self.closed, self._lagged.dat.data_wo[:] = self.closed & self.active, self.opening.function.dat.data_ro
+        self.freeze()
+
+    def held(self, field: Field) -> Mask:
+        return ~self.active if field is self.opening else super().held(field)
+
+    def compliance(self, field: Field) -> Floats:
+        """By node, an estimate of what the solid's response adds to the diagonal of that unknown's tangent."""
+        volume = COMPLIANCE * self._length / float(self.modulus) * self.areas
+        contact = COMPLIANCE * CONTACT * self.closed
+        return contact * self.areas if field is self.opening else volume / (1 + contact)
+
+    def face_change(self, opening: Floats, pressure: Floats) -> Floats:
+        """The change of the `face_pressure` for these changes, while the same nodes stay closed."""
+        return pressure - self.contact_stiffness * self.closed * opening
+
+    def face_misfit(self) -> Floats:
+        """What the `face_pressure` lacks."""
+        return (self.face_change(self.opening.values, self.pressure.values) - self.face_pressure.values) * self.active
+
+    def press(self, change: Floats) -> None:
+        """Change the `face_pressure`."""
+        self.face_pressure.values = self.face_pressure.values + change
+        self.face_pressure.values = self._extended(self.face_pressure, self.active)
+
+    def widen(self, change: Floats) -> None:
+        """Change the opening. With leak-off a node stops at 0 on its way, or Newton's method would jump to and fro."""
+        old = self.opening.values
+        self.opening.values = new = np.where(self._leaks & (old * (old + change) < 0), 0, old + change)
+        self.closed = new < 0
+
+    def freeze(self) -> None:
+        for copy, field in zip(self._frozen, (self.opening, self.pressure), strict=True):
+            copy.dat.data_wo[:] = field.function.dat.data_ro
+
+    def finish(self, residual: Floats) -> tuple[float, float]:
+        """Store the content. Returns the fluid in the cracks, and what has leaked off by Carter's law."""
+        content, lost = (self._nodal(self._contents()) - residual * self.cavitated) * self._full, 0 * residual
+        if self._losses is not None:
+            lost = self._nodal(self._losses())
+            self._leaked.values = self._domain.grid.at_vertices(self._losses_per_area()[..., 0])[self._vertices]
+        self._content.values = (content + lost) / self.volumes
+        self._require_fluid(content)
+        return self._total(content), self._total(lost)
+
+    def _require_fluid(self, content: Floats) -> None:
+        for well in (well for well in self.wells if well.pressure is None and well.volume < 0):
+            in_crack = self._total(well.shares * self._by_crack(content)[self._crack])
+            if min(in_crack, self._total(content[self.cavitated & (well.shares > 0)])) < 0:
+                raise SolveError(
+                    f"{well.key}.rate: the well draws more than the crack can give. Draw less, or give it a pressure."
+                )
+
+    def _broken(self, phi: fd.Function) -> Mask:
+        return self._domain.vertex_values(phi) < OPEN
+
+    def _measure_network(self) -> None:
+        """Set the wet cells and their nodes, and the scales of the material there."""
+        grid, wet, body = self._domain.grid, self.network.wet, self._body
+        last = self._last_network
+        self._advance.assign(min(self._ranks.largest(last.distance[self.network.broken]), FURTHEST * self._length) if last.count else 0)
+        self._domain.assign(self.wet, wet.astype(float)[:, None])
+        touched = np.bincount(grid.cells[wet].ravel(), minlength=len(grid.points))
+        self.active = grid.vertices.reduced(grid.basis.T @ touched)[self._vertices] > 0
+        self._crack: Ints = self.network.crack[self._vertices]
+        if self.network.count:
+            weights = grid.volumes * self.network.broken[grid.cells].any(axis=1)
+            values = np.array([np.ones(len(weights)), body.plane_modulus, body.fracture.given_toughness])
+            total, modulus, toughness = self._ranks.sum(values @ weights)
+            self.modulus.assign(modulus / total)
+            self.least_opening.assign(np.sqrt(toughness * self._length / modulus))
+
+    def _by_crack(self, values: Floats, crack: Ints | None = None) -> Floats:
+        return self._ranks.sum(np.bincount(self._crack if crack is None else crack, values, self.network.count))
+
+    def _extended(self, field: Field, kept: Mask) -> Floats:
+        """Its values, with those at the feet where they are not `kept`."""
+        at_feet = self.network.at_feet(self._domain.vertex_values(field.function))
+        return np.where(kept, field.values, at_feet[self._vertices])
+
+    def _old_content(self) -> Floats:
+        """That of the last step. What lies at nodes which a crack has lost to another one stays with that crack."""
+        content = self._last(self._content) * self.volumes
+        if not self._last_network.count:
+            return content
+        owner = self._last_network.at_feet(self.network.crack)[self._vertices]
+        stray = content * ((owner != self._crack) | ~self.active)
+        weights = abs(content - stray)
+        shares = self._by_crack(stray, owner) / self._by_crack(weights).clip(min=np.finfo(float).tiny)
+        return content - stray + shares[self._crack] * weights
+
+    def _given_volumes(self) -> Floats:
+        """Each `crack.volume`, spread like the opening under a uniform pressure."""
+        content, grid = 0 * self.volumes, self._domain.grid
+        for crack, band in zip(self._case.crack, initial_cracks(self._case, grid), strict=True):
+            if crack.volume:
+                feet = self.network.feet[self._vertices]
+                weights = self.areas * (band.distance(feet) <= band.half_width + self._length)
+                given = crack.centre or (np.mean(crack.points, axis=0) if crack.points else None)
+                centre = self._ranks.sum(weights @ feet) / self._total(weights) if given is None else given
+                distance = np.linalg.norm(feet - centre, axis=1) * (weights > 0)
+                weights = weights * np.sqrt(1 - (distance / (self._ranks.largest(distance) + self._length)) ** 2)
+                content += crack.volume * weights / self._total(weights)
+        return content
+
+    def _cross_section(self, point: Floats) -> Floats:
+        """The shares of a well: the whole width of the nearest crack, over a short length of it."""
+        network, mine = self.network, self._vertices
+        distance = np.where(self.active, np.linalg.norm(network.feet[mine] - point, axis=1), np.inf)
+        crack = self._ranks.best(-distance, self._crack)
+        on_faces = self._ranks.least(distance[(self._crack == crack) & ~network.broken[mine]])
+        weights = self.areas * (self._crack == crack) * (distance <= on_faces + 1.001 * WELL_WIDTH * self._length)
+        return weights / self._total(weights)
