@@ -73,10 +73,11 @@ class Progress:
         elif self._shown:
             self._console.print(self._printable(line))
 
-    def step_done(self, row: TableRow, with_time: bool) -> None:
+    def step_done(self, row: TableRow, with_time: bool, load: str) -> None:
+        """`load` names and gives what the case is about."""
         place = f"{self._place}, t = {row['time']:.5g}" if with_time else self._place
         self.say(
-            f"{place}: {row['dofs']:,} unknowns, {row['iterations']} iteration(s), TCV {row['tcv']:.5e}, "
+            f"{place}: {row['dofs']:,} unknowns, {row['iterations']} iteration(s), {load}, "
             f"crack energy {row['crack_energy']:.5g}, {row['seconds']:.1f} s"
         )
 

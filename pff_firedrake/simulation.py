@@ -25,6 +25,7 @@ from .meshes.crack_fronts import initial_phase_field
 from .meshes.grid import Grid
 from .meshes.making.start import ranks_of, warn_if_cut_open
 from .plotting.image_files import draw_run
+from .plotting.load_curve import VOLUME, outcome
 from .progress import Progress
 from .result import Result, Solved
 from .schedule import Schedule
@@ -32,6 +33,8 @@ from .solved_step import Step
 from .solvers.diagnostics.limit_loads import watch_lagged_steps
 from .stepping import Stepper
 from .storage.folder import Folder
+
+RECENT = 20  # the steps that a line of progress looks at
 
 
 def run(
@@ -189,10 +192,14 @@ class Simulation:
                 schedule.record(self._rows[-1])
                 if not schedule.tries():
                     self._measure_openings(case, level)
-                self._report.step_done(self._rows[-1], with_time=case.load._is_adaptive())
+                self._report.step_done(self._rows[-1], case.load._is_adaptive(), self._load_in_words(schedule.steps))
                 if schedule.stopped:
                     self._report.say(f"the reaction has fallen as load.stop asks, at t = {schedule.time:g}")
                 yield self.latest, changed
+
+    def _load_in_words(self, steps: int) -> str:
+        found = outcome(self._rows[-min(steps, RECENT) :], self._case)
+        return f"TCV {found.last:.5e}" if found.load == VOLUME else f"{found.load} {found.last:.5g}"
 
     def _fresh(self, case: Case, level: int, time: float) -> Stepper:
         grid = self._refine(case, level)

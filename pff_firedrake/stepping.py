@@ -19,7 +19,7 @@ from .meshes.crack_fronts import advance_of_fronts
 from .meshes.grid import Grid
 from .meshes.refining import transfer
 from .meshes.refining.refinement import Refinement
-from .physics.cracks import OPEN
+from .physics.cracks import DAMAGED, OPEN
 from .problem import Problem
 from .problem.fields import ByName, Field
 from .problem.fluid import Totals
@@ -138,13 +138,12 @@ class Stepper:
             growth = self.discretisation.coupling.crack_energy() - (1 + NOISE) * before
             if growth > share * stored and growth > share * abs(self.discretisation.quantities.bulk_energy()):
                 raise SolveError("the crack energy jumps")
-            if (aim := self._case.load.advance) is not None and self._fronts_advance() > TOO_FAR * aim:
+            if (aim := self._case.load.advance) is not None and self._fronts_advance(DAMAGED) > TOO_FAR * aim:
                 raise SolveError("the crack runs too far")
 
         try:
             self._solve(time, watch)
         except SolveError as error:
-            import os; os.environ.get('DBG') and print('REJECT', time, error)
             if isinstance(error, UnrecoverableError) and not isinstance(error, NoEquilibrium):
                 raise
             return False
@@ -187,7 +186,7 @@ class Stepper:
             if (refined := self._refine(converged)) is None:
                 break
             guess = refined | (self._last_equilibrium() if self.problem.unknowns and "u" not in refined else {})
-        self._advance += self._fronts_advance() if self._case.load.advance else 0
+        self._advance += self._fronts_advance(OPEN) if self._case.load.advance else 0
         old, self._accepted = (
             self._accepted["phi"],
             {field.name: field.keep() for field in self._remembered()},
@@ -204,10 +203,10 @@ class Stepper:
             False,
         )
 
-    def _fronts_advance(self) -> float:
+    def _fronts_advance(self, broken: float) -> float:
         discretisation = self.discretisation
         before = self.problem.domain.vertex_values(self.problem.phase.previous)
-        return advance_of_fronts(discretisation.grid, before, discretisation.phi, OPEN)
+        return advance_of_fronts(discretisation.grid, before, discretisation.phi, broken)
 
     def _remembered(self) -> list[Field]:
         """The fields whose last values a step needs. Those of u and p are where a user's unknown starts from, and

@@ -17,6 +17,7 @@ from ..meshes.grid import Grid
 from ..meshes.making.start import apply_rules, coarse_grid, ranks_of
 from ..parallel import ALONE, Ranks
 from .cracks import check_cracks
+from .flow import check_flow
 from .fracture import check_length
 from .initial_stress import check_initial_stress
 from .loads import check_histories, check_loads
@@ -74,3 +75,4 @@ def _check_on(case: Case, grid: Grid, pending: int = 0) -> None:
     parts = check_loads(case, grid, pending)
     check_cracks(case, grid, pending, parts, nu)
     check_initial_stress(case, grid, parts, young, toughness)
+    check_flow(case, grid, materials)

@@ -45,6 +45,7 @@ def check_loads(case: Case, grid: Grid, pending: int) -> dict[int, BoundaryPart]
         for direction, value in held_directions(grid, boundary, part, f"{key}.displacement"):
             held.append((part.vertices, direction))
             loads.append((f"{key}.displacement", value, at))
+        loads += [(f"{key}.pore_pressure", boundary.pore_pressure, at)] * (boundary.pore_pressure is not None)
         if force:
             values = boundary.traction.given(grid.dimension).values() if boundary.traction else [boundary.pressure]
             loads += [(f"{key}.{force}", value, at) for value in values]

@@ -14,7 +14,7 @@ from ..memory import MOST_BYTES, gigabytes, memory
 from ..meshes.grid import Grid
 from ..meshes.groups import MOST_LISTED
 from ..meshes.shapes import TETRAHEDRON
-from . import fracture
+from . import flow, fracture
 from .size import cell_counts, cost_of, preview
 
 EMPTY_RUN = 0.3e9  # bytes
@@ -69,7 +69,9 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
         yield "levels", f"{case.adapt.levels}, with {case.adapt.marking} marking, down to length = {last:g}"
     if case.adapt.min_size is not None:
         yield "following", f"the mesh follows cracks with cells of size {case.adapt.min_size:g} or less"
-    yield from fracture.summary(case, *preview(case, coarse))
+    grid, pending = preview(case, coarse)
+    yield from fracture.summary(case, grid, pending)
+    yield from flow.summary(case, grid)
     yield from _estimate(case, coarse)
     grows = case.adapt.min_size is not None or case.load.volume is not None or is_finite(case)
     if case.formulation == "mixed" and coarse.shape is TETRAHEDRON and grows:

@@ -75,7 +75,7 @@ def run(
 
         state = simulation.simulate(case, folder, resume, overwrite).latest
         if is_first_rank():
-            print_result(state.rows, folder)
+            print_result(state.rows, case, folder)
 
 
 @app.command()

@@ -7,8 +7,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from ..case import Case
 from ..measuring.extrapolation import extrapolate
 from ..measuring.snapshot import TableRow, last_of_each_level
+from ..plotting.load_curve import VOLUME, outcome
 
 _EXTRAPOLATED = ("tcv", "bulk_energy", "crack_energy", "peak_")
 _LEVEL_COLUMNS = {
@@ -34,16 +36,30 @@ def _print(title: str, headings: Iterable[str], lines: Iterable[Iterable[str]]) 
     Console(markup=False, emoji=False, highlight=False, width=200).print(table)
 
 
-def print_result(rows: list[TableRow], folder: Path) -> None:
+def print_result(rows: list[TableRow], case: Case, folder: Path) -> None:
+    """The pressure and the crack volume are left out if no fluid acts."""
+    dry = not any(row["pressure"] for row in rows)
+    columns = {name: style for name, style in _LEVEL_COLUMNS.items() if not (dry and name in ("pressure", "tcv"))}
     lines = []
     for last in last_of_each_level(rows):
         steps = [row for row in rows if row["level"] == last["level"]]
         totals = {"seconds": sum(row["seconds"] for row in steps), "eta": max(row["eta"] for row in steps)}
-        lines.append([format((last | totals)[name], style) for name, style in _LEVEL_COLUMNS.items()])
-    _print("\nThe last step of each level, its largest eta and its total time", _LEVEL_COLUMNS, lines)
+        lines.append([format((last | totals)[name], style) for name, style in columns.items()])
+    _print("\nThe last step of each level, its largest eta and its total time", columns, lines)
+    if (found := outcome(rows, case)).peak is not None:
+        place = f"step {found.peak['step']} (t = {found.peak['time']:g})"
+        print(f"The {found.load} peaks at {found.largest:.5g} in {place}, and ends at {found.last:.5g}.")
+    elif found.load not in (VOLUME, "pressure"):
+        print(f"The {found.load} ends at {found.last:.5g}.")
+    if case.well:
+        given, last = sum(rows[-1][f"well_{well.name}_volume"] for well in case.well), rows[-1]
+        print(
+            f"The wells have given a volume of {given:.5g}. The cracks hold {last['fluid_volume']:.5g}, have lost "
+            f"{last['leaked_volume']:.5g}, and have a size of {last['crack_size']:.5g}."
+        )
     if toughness := rows[-1].get("toughness"):
         print(f"The cracks have grown with a toughness of {toughness:.4g}.")
-    if limits := [row for row in extrapolate(rows) if row["quantity"].startswith(_EXTRAPOLATED)]:
+    if limits := [row for row in extrapolate(rows) if row["quantity"].startswith(_EXTRAPOLATED[dry:])]:
         lines = [[row["quantity"], f"{row['extrapolated']:.5e}", f"{row['error_estimate']:.1e}"] for row in limits]
         _print("Extrapolated to ε → 0", ["quantity", "limit", "error estimate"], lines)
     print(f"Results are in {folder}")

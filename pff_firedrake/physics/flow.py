@@ -1,12 +1,15 @@
 """The laws of a fluid in a smeared crack, as densities per volume. docs/flow.md has the equations."""
 
+import math
+
 import ufl
 
 from .geometry import Expr
 
 CORE, THROUGH = 0.003, 0.2  # in 1/ε, the weights of the flux in broken material: in all directions, and across it
 ACROSS, ALONG = 8.0, 0.6  # in ε, the lengths over which the opening is smoothed
-TIP = 3.0
+TIP = 3.0  # in ε; see `throttle`
+TOO_HIGH = 2  # times the strength, the net pressure at which damage spreads
 LINK = 1e-4  # in 1/ε, the surface density that joins intact material beside a crack to it
 
 
@@ -67,3 +70,21 @@ def ideal_gas(pressure: Expr, absolute: Expr) -> Expr:
 
 def _slope(phi: Expr, normal: Expr) -> Expr:
     return ufl.sqrt(abs(ufl.dot(ufl.grad(phi), normal * ufl.grad(phi))))
+
+
+def strength_of(modulus: float, toughness: float, length: float) -> float:
+    """√(3E′G_c/(8ε)), the stress at which AT1 starts to damage."""
+    return math.sqrt(3 * modulus * toughness / (8 * length))
+
+
+def length_for(pressure: float, strength: float, length: float) -> float:
+    """An ε whose strength is a little above this net pressure."""
+    return 0.9 * length * (strength / pressure) ** 2
+
+
+def viscous_pressure(modulus: float, viscosity: float, rate: float, size: float, radial: bool) -> float:
+    """The net pressure in a crack without toughness, once a constant rate has given it this half-length or radius.
+
+    It is that at the well of a plane crack, and half way to the front of a radial one.
+    """
+    return (0.47 if radial else 0.43) * (12 * viscosity * modulus**3 * rate / size ** (3 if radial else 2)) ** 0.25

@@ -116,7 +116,7 @@ def _distinct(groups: ByCell) -> list[tuple[str, NDArray[Any]]]:
 
 def _contents(sketch: Sketch, case: Case) -> Iterator[Artist]:
     colours = cycle(COLOURS)
-    for table in ("region", "crack", "boundary", "probe"):
+    for table in ("region", "crack", "boundary", "well", "probe"):
         for i, section in enumerate(getattr(case, table)):
             label = _label(f"{table} {i}", section)
             try:
@@ -130,9 +130,9 @@ def _contents(sketch: Sketch, case: Case) -> Iterator[Artist]:
                 elif table == "boundary":
                     yield _entry(label, colour := next(colours), _boundary(sketch, case, section, colour), 1.5)
                 else:
-                    sketch.marks(np.array([section.at]), "black", "X", 7)
+                    sketch.marks(np.array([section.at]), "black", mark := "o" if table == "well" else "X", 7)
                     sketch.text(np.array(section.at), section.name)
-                    yield _entry(label, "black", "X")
+                    yield _entry(label, "black", mark)
             except CaseError:
                 yield _entry(f"{label}  (NOT FOUND on this mesh)", CRACK_COLOUR, "$!$")
     if force := case.load.body_force:

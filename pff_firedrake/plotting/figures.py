@@ -11,18 +11,19 @@ from ..measuring.snapshot import PLOTS, State
 from ..meshes.arrays import Floats
 from ..physics.cracks import OPEN
 from ..storage.loading import no_stress
-from . import curves, drawing
+from . import curves, drawing, fluid
 from .perspective import View
 from .sections import CrackSurface, PlaneFields, PlotData
 
-NAMES = (*PLOTS, "stress", *drawing.TITLES)
+NAMES = (*(name for name in PLOTS if name != "peak"), "stress", *drawing.TITLES)
 
 
-def available(state: State) -> list[str]:
+def available(state: State, data: PlotData) -> list[str]:
     """The figures that go into the output folder."""
     solid, steps = state.snapshot.grid.dimension == 3, any(row["step"] > 1 for row in state.rows)
     names = ["fields", "mesh", *["crack"] * solid, *["opening"] * bool(state.openings), *["curve"] * steps]
     names += ["energy"] * (steps and curves.has_work(state.rows))
+    names += ["wells"] * bool(fluid.wells_of(state.rows)) + ["profile"] * (data.profile is not None)
     return names + [name for name in state.snapshot.user_fields if name not in PLOTS]
 
 
@@ -49,6 +50,10 @@ def figure(name: str, state: State, case: Case | None, data: PlotData, axes: Axe
         axes = axes or drawing.Figure((6.4, 5.6)).add_axes((0.02, 0.02, 0.96, 0.91), projection="3d")
         _surface(axes, solid)
         return axes.figure
+    if name in fluid.NAMES:
+        axes = axes or _axes(4)
+        fluid.draw_wells(axes, state.rows) if name == "wells" else fluid.draw_profile(axes, data.profile)
+        return axes.figure
     if name in curves.NAMES:
         return overlay(name, [curves.Run(state.rows, state.openings, case, data.box)], axes)
     window = drawing.around_cracks(section, 0.3 if name in ("mesh", "crack") else 0.75)
@@ -65,6 +70,21 @@ def overlay(name: str, runs: list[curves.Run], axes: Axes | None = None) -> Figu
     axes = axes or _axes(4)
     curves.draw(axes, name, runs)
     return axes.figure
+
+
+def peak_and_last(sections: dict[str, PlaneFields]) -> Figure:
+    """A column for each of two steps, with φ above the largest principal stress. The stresses share the first's scale."""
+    first, last = sections.values()
+    window = drawing.union([drawing.around_cracks(section, 0.75) for section in (first, last)])
+    sheet = drawing.Figure((9.6, 1.5 + 7 * drawing.aspect(window)), layout="constrained")
+    panels = sheet.subplots(2, 2)
+    for column, (title, section) in enumerate(sections.items()):
+        for axes, name in zip(panels[:, column], ("phi", "max_principal"), strict=True):
+            drawing.draw_field(axes, section, name, window)
+        panels[0, column].set_title(f"{title}\n{panels[0, column].get_title()}", fontsize=11)
+    if all(scales := [axes.collections[-1:] for axes in panels[1]]):
+        scales[1][0].set_clim(scales[0][0].get_clim())
+    return sheet
 
 
 def _require(name: str, section: PlaneFields, dimension: int) -> None:

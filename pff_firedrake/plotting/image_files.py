@@ -20,6 +20,7 @@ from ..meshes.making.start import coarse_grid
 from ..parallel import ALONE
 from ..storage import loading
 from ..storage.files import replacing
+from .load_curve import outcome
 from .sections import PlotData, plot_data
 
 if TYPE_CHECKING:
@@ -38,7 +39,14 @@ def _write_all(folder: Path, state: State, case: Case | None, data: PlotData, ta
     """The figures of the run in `folder`. Returns their files."""
     from . import animation, figures
 
-    paths = [save(figures.figure(name, state, case, data), target / f"{name}.png") for name in figures.available(state)]
+    names = figures.available(state, data)
+    paths = [save(figures.figure(name, state, case, data), target / f"{name}.png") for name in names]
+    if (peak := outcome(state.rows, case).peak) is not None and data.section.has_stress:
+        with suppress(CaseError):  # the fields of that step may not have been kept
+            then = plot_data(loading.read(folder, peak["step"], peak["level"])[0].snapshot, case)
+            titles = f"at the peak, step {peak['step']}", f"at the end, step {state.rows[-1]['step']}"
+            sheet = figures.peak_and_last(dict(zip(titles, (then.section, data.section), strict=True)))
+            paths.append(save(sheet, target / "peak.png"))
     return [*paths, *[target / "crack.gif"] * animation.write(folder, state.rows, data, target / "crack.gif")]
 
 

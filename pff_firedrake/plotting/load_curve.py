@@ -7,9 +7,11 @@ import numpy as np
 
 from ..case import Boundary, Case, Expression
 from ..case.values import Coefficient
+from ..measuring.extrapolation import FALL
 from ..measuring.snapshot import TableRow
 from ..meshes.arrays import Floats
 
+VOLUME = "total crack volume"
 NO_LOAD = 1e-3  # of the load at the end of a step; a smaller mean load counts as 0
 
 
@@ -18,6 +20,15 @@ class Response(NamedTuple):
     y: Floats
     x_label: str
     y_label: str
+
+
+class Outcome(NamedTuple):
+    """What a level is about: the `load` of its `Response`, at the last step and at its peak, if it has fallen since."""
+
+    load: str
+    last: float
+    peak: TableRow | None = None
+    largest: float = 0.0
 
 
 class _Load(NamedTuple):
@@ -39,6 +50,14 @@ def response(rows: list[TableRow], case: Case | None) -> Response:
     if case is not None:
         if _follows_time(case.load.volume):
             return Response(_over(case.load.volume, time), column(rows, "pressure"), "injected volume", "pressure")
+        if case.well:
+            name = case.well[0].name
+            return Response(
+                column(rows, f"well_{name}_volume"),
+                column(rows, "pressure"),
+                f"volume from {name}",
+                f"pressure in {name}",
+            )
         driving = [load for load in _loads(case) if _follows_time(load.value)]
         for load in driving:
             if load.kind == "displacement" and (found := _reaction(load, rows)):
@@ -57,7 +76,19 @@ def response(rows: list[TableRow], case: Case | None) -> Response:
                 and (found := _moment(load, rows))
             ):
                 return Response(time, found[0], "time", f"moment on {load._replace(direction=found[1]).name}")
-    return Response(time, column(rows, "tcv"), "time", "total crack volume")
+        if case.fluid is not None:
+            return Response(time, column(rows, "pressure"), "time", "largest fluid pressure")
+    return Response(time, column(rows, "tcv"), "time", VOLUME)
+
+
+def outcome(rows: list[TableRow], case: Case | None) -> Outcome:
+    """For the last level of these rows."""
+    rows = [row for row in rows if row["level"] == rows[-1]["level"]]
+    _, values, _, name = response(rows, case)
+    top = int(np.nan_to_num(abs(values)).argmax())
+    cracked = rows[-1]["crack_energy"] > (1 + FALL) * rows[top]["crack_energy"]
+    fallen = cracked and abs(values[-1]) < (1 - FALL) * abs(values[top]) and name != VOLUME
+    return Outcome(name, float(values[-1]), rows[top] if fallen else None, float(values[top]))
 
 
 def column(rows: list[TableRow], name: str) -> Floats:

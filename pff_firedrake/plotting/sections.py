@@ -13,7 +13,7 @@ from ..measuring.snapshot import Snapshot
 from ..meshes.arrays import Floats, Mask, number_rows
 from ..meshes.cracks import PlanarCrack
 from ..meshes.shapes import vector_areas
-from ..physics.cracks import BROKEN
+from ..physics.cracks import BROKEN, OPEN
 from . import level_sets
 
 NEAR_AXIS = 0.98  # the cosine from which a crack's normal is taken to be an axis
@@ -62,6 +62,16 @@ class CrackSurface:
 
 
 @dataclass(frozen=True)
+class CrackProfile:
+    """A flowing fluid at the broken vertices."""
+
+    position: Floats
+    opening: Floats
+    pressure: Floats
+    label: str  # of the position
+
+
+@dataclass(frozen=True)
 class PlotData:
     """All that the figures need of a snapshot."""
 
@@ -70,6 +80,7 @@ class PlotData:
     section: PlaneFields  # in three dimensions, across the crack
     user_fields: list[str]
     solid: CrackSurface | None = None
+    profile: CrackProfile | None = None
 
 
 def plot_data(snapshot: Snapshot, case: Case | None) -> PlotData:
@@ -78,7 +89,8 @@ def plot_data(snapshot: Snapshot, case: Case | None) -> PlotData:
     moved = grid.points + snapshot.displacement() if case and case.material.model != "linear" else None
     if grid.dimension == 2:
         labels = ("radius", "axis") if case and case.geometry == "axisymmetric" else ("", "")
-        return PlotData(grid.count, grid.box, replace(_whole(snapshot, moved), labels=labels), snapshot.user_fields)
+        section = replace(_whole(snapshot, moved), labels=labels)
+        return PlotData(grid.count, grid.box, section, snapshot.user_fields, None, _profile(snapshot, case))
     surface = ranks.joined(level_sets.surface(grid.points, grid.cells, snapshot.phi))
     slits = np.sort(np.reshape(case.mesh.slits if case else (), (-1, 2, 3)), axis=1)
     broken = ranks.box(grid.points[snapshot.phi < BROKEN])
@@ -93,7 +105,21 @@ def plot_data(snapshot: Snapshot, case: Case | None) -> PlotData:
             broken=ranks.box(moved[snapshot.phi < BROKEN]),
             slit_faces=ranks.joined(moved[level_sets.slit_faces(slits, grid.points, grid.cells)]),
         )
-    return PlotData(grid.count, grid.box, across, snapshot.user_fields, solid)
+    return PlotData(grid.count, grid.box, across, snapshot.user_fields, solid, _profile(snapshot, case))
+
+
+def _profile(snapshot: Snapshot, case: Case | None) -> CrackProfile | None:
+    """In a plane, along the axis in which the cracks reach furthest. In a solid, from the first well or their middle."""
+    grid, broken = snapshot.grid, snapshot.phi < OPEN
+    if not ({"opening", "face_pressure"} <= snapshot.fields.keys() and grid.ranks.any(broken)):
+        return None
+    names = "opening", "crack_pressure" if "crack_pressure" in snapshot.fields else "fluid_pressure"
+    points, *values = (grid.ranks.joined(one[broken]) for one in (grid.points, *map(snapshot.at_vertices, names)))
+    if grid.dimension == 2:
+        axis = np.ptp(points, axis=0).argmax()
+        return CrackProfile(points[:, axis], values[0], values[1], "xy"[axis])
+    origin, name = (case.well[0].at, "the well") if case and case.well else (points.mean(axis=0), "the middle")
+    return CrackProfile(np.linalg.norm(points - origin, axis=1), values[0], values[1], f"distance from {name}")
 
 
 def _whole(snapshot: Snapshot, moved: Floats | None) -> PlaneFields:

@@ -112,7 +112,11 @@ class Body:
         """The density from which the elastic energy is counted."""
         if self.prestress is None:
             return 0
-        return -self.solid.degradation(phi) * self.prestress.work(self.strain) if self._rests else self.prestress.energy(phi)
+        return (
+            -self.solid.degradation(phi) * self.prestress.work(self.strain)
+            if self._rests
+            else self.prestress.energy(phi)
+        )
 
     def loading(self, p: Expr, phi: Expr, pressure: Expr) -> Loading:
         """For the solid's pressure p, and the fluid's `pressure` or None."""

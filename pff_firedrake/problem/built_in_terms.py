@@ -87,12 +87,18 @@ def pore_work(body: Body, u: Expr, phase: PhaseField, fluid: Fluid) -> Term:
     """−φ² α(p − p₀) div u, with the pressure p in the pores."""
     stress, size = body.solid.intact(phase.value) * fluid.pore_stress, body.geometry.gradient(u).ufl_shape[0]
     on_phi = -ufl.diff(stress, phase.value) * body.geometry.dilatation(u)
-    return Term(fluid.key, {"u": Residual(flux=-stress * fd.Identity(size)), "phi": Residual(on_phi)}, Role.FLUID, fluid.factor)
+    return Term(
+        fluid.key, {"u": Residual(flux=-stress * fd.Identity(size)), "phi": Residual(on_phi)}, Role.FLUID, fluid.factor
+    )
 
 
 def body_force(case: Case, u: Expr, intact: Expr, coefficients: Coefficients) -> Term:
-    """−f·u. Like the loads on the boundary, it fades in broken material and drives no crack."""
-    force = carried(coefficients.vector(by_axis(case.load.body_force or (), len(u)), "load.body_force"), intact)
+    """−f·u. Like the loads on the boundary, it fades in broken material and drives no crack.
+
+    With a fluid it is degraded like the initial stress that carries it, so that the two stay in balance.
+    """
+    force = coefficients.vector(by_axis(case.load.body_force or (), len(u)), "load.body_force")
+    force = intact * force if case.fluid and case.load.initial_stress else carried(force, intact)
     return Term("load.body_force", {"u": Residual(-force)}, Role.DEAD, work=fd.dot(force, u))
 
 

@@ -53,7 +53,9 @@ class Problem:
         weight = body.geometry.weight(fd.SpatialCoordinate(domain.mesh)) * body.solid.degradation(phase.phi)
         self.mechanics.supports.pin(Measure(fd.dx(domain.mesh, degree=MASS_DEGREE), weight), springs)
 
-    def start(self, time: float, previous: ByName, guess: ByName, step: float = 0.0, totals: Totals | None = None) -> None:
+    def start(
+        self, time: float, previous: ByName, guess: ByName, step: float = 0.0, totals: Totals | None = None
+    ) -> None:
         """Begin a step of that length, from the fields of the last one and from those first iterates that are given."""
         self.coefficients.set_time(time)
         self.coefficients.step.assign(step)
@@ -70,5 +72,10 @@ class Problem:
     @property
     def dofs(self) -> int:
         """As the paper counts them: all nodes, hanging and clamped ones too, and a multiplier for each vertex."""
-        solved = [*self.mechanics.fields, self.phase, self.phase, *(f for f in self.added if self.forms.terms_in(f.name))]
+        solved = [
+            *self.mechanics.fields,
+            self.phase,
+            self.phase,
+            *(f for f in self.added if self.forms.terms_in(f.name)),
+        ]
         return sum(field.function.function_space().dim() for field in solved)

@@ -133,7 +133,9 @@ COUPLED_ITERATIONS = 200  # the most of GMRES, for one of Newton's steps with a 
 
 def scalar_block(comm: Comm, dimension: int, iterative: bool) -> Options:
     """For the opening or a fluid's pressure, in the block preconditioner."""
-    return {"ksp_type": "preonly"} | (multigrid(dimension, False) if iterative else factorisation(True, comm, dimension))
+    return {"ksp_type": "preonly"} | (
+        multigrid(dimension, False) if iterative else factorisation(True, comm, dimension)
+    )
 
 
 def added_unknown(bounded: bool, atol: float, comm: Comm) -> Options:

@@ -10,11 +10,13 @@ from typing import Protocol
 from firedrake.petsc import PETSc
 
 from ..errors import SolveError
+from ..formulations.strengths import has_strength
 from ..meshes.bridge.assembly import assembler
 from ..problem import Problem
 from ..problem.flow import Flow
 from .acceleration import Anderson, Leash, Stall
 from .diagnostics.limit_loads import Overload, Runaway
+from .diagnostics.overpressure import Overpressure
 from .nonlinear.added_fields import HistoryUpdate, UnknownSolver
 from .nonlinear.equilibrium import Equilibrium
 from .nonlinear.flow import FlowSolver
@@ -40,11 +42,18 @@ class Coupling:
         self.obstacle = Obstacle(problem.phase, problem.forms, solver.petsc.phase_field, solver.coupling == "staggered")
         self._for_given_phi: list[Subproblem] = [
             *(UnknownSolver(problem, field) for field in problem.unknowns),
-            FlowSolver(problem, fluid, self.equilibrium) if isinstance(fluid := problem.fluid, Flow) else self.equilibrium,
+            FlowSolver(problem, fluid, self.equilibrium)
+            if isinstance(fluid := problem.fluid, Flow)
+            else self.equilibrium,
             *(HistoryUpdate(problem, field) for field in problem.added if field.update is not None),
         ]
+        self._variational = problem.body.fracture.driving_force is None and fluid.has_potential
         self.crack_energy = assembler(problem.forms.crack_energy())
-        self._overload = Overload(problem, self.equilibrium) if problem.given_loads else None
+        self._guards: list[Overload | Overpressure] = (
+            [Overload(problem, self.equilibrium)] if problem.given_loads else []
+        )
+        if isinstance(fluid, Flow) and not has_strength(problem.case):
+            self._guards.append(Overpressure(fluid.cracks, problem.case.phase_field.length))
 
     def solve(self, runaway: Runaway, go_on: Callable[[float], bool], residual: float = 0.0) -> bool:
         """Whether the step has converged. After each pass `go_on` gets the residual, and may stop the solve.
@@ -58,10 +67,8 @@ class Coupling:
         for passes in range(1, settings.max_iterations + 1):
             phi, slack = phase.values, 0.0 if lagged else FORCING * residual
             others = max(subproblem.solve(slack) for subproblem in self._for_given_phi)
-            if self._overload and lagged:
-                self._overload.check()
-            elif self._overload:
-                self._overload.watch()
+            for guard in self._guards:
+                (guard.check if lagged else guard.watch)()
             self.obstacle.solve(slack)
             if slack and ranks.largest(abs(phase.values - phi)) <= settings.tolerance:
                 self.obstacle.solve()  # only a tight solve may end the step
@@ -70,16 +77,15 @@ class Coupling:
                 runaway.watch(self._body, self.equilibrium.pressure_work, self.crack_energy)
             image = phase.values
             change = ranks.largest(abs(image - phi))
-            import os; os.environ.get('DBG') and print('  pass', passes, f'{change:.2g}', leash._reach)
             if not go_on(residual := max(change, others)):
                 return False
             if lagged or residual <= settings.tolerance:
                 for subproblem in self._for_given_phi if slack else ():
                     subproblem.solve()
-                if self._overload and not lagged:
-                    self._overload.check()
+                for guard in () if lagged else self._guards:
+                    guard.check()
                 return True
-            if self._body.fracture.driving_force is not None and passes % RATCHET == 0:
+            if not self._variational and passes % RATCHET == 0:
                 phase.ceiling = image
             if change > settings.tolerance:
                 stall.watch(phi, change)

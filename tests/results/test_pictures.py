@@ -118,7 +118,14 @@ def orange_share(figure, path):
 def test_every_figure_of_a_solid_is_drawn_from_the_plot_data_alone(tmp_path):
     case = case_of(OCTANT, DISC).replace({"boundary": [{"on": "z > 1.9", "name": "top", "displacement": {"z": "3*t"}}]})
     state = state_of(case, stressed(penny(case)))
-    assert figures.available(state) == ["fields", "mesh", "crack", "opening", "curve", "energy"]
+    assert figures.available(state, plot_data(state.snapshot, None)) == [
+        "fields",
+        "mesh",
+        "crack",
+        "opening",
+        "curve",
+        "energy",
+    ]
     data, state.snapshot = plot_data(state.snapshot, case), None
     drawn = {name: figures.figure(name, state, case, data) for name in figures.NAMES if "stress_" not in name}
     assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in drawn.values())
@@ -178,7 +185,7 @@ def test_p_leaves_broken_material_out():
 def test_figures_that_do_not_fit_the_dimension():
     state = state_of(SQUARE, penny(SQUARE))
     data = plot_data(state.snapshot, SQUARE)
-    assert "crack" not in figures.available(state)
+    assert "crack" not in figures.available(state, plot_data(state.snapshot, None))
     assert figures.figure("crack", state, SQUARE, data).axes[0].get_title() == "phase field φ"
     with pytest.raises(CaseError, match=r"two dimensions\. Use 'u_x'"):
         figures.figure("u_z", state, SQUARE, data)

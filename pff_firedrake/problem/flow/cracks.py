@@ -18,12 +18,13 @@ from .network import CrackNetwork
 from .reservoir import Reservoir
 from .wells import Injection
 
-CONTACT = 30  # in E′/ε, the pressure between closed faces over their overlap
-# In ε³/E′, the least and the most that a crack conducts in a step. With the most, its pressure is uniform.
-LEAST_CONDUCTANCE, MOST_CONDUCTANCE = 1e-2, 1e10
+CONTACT = 20  # in E′/ε, the pressure between closed faces over their overlap
+# In ε³/E′, what a crack conducts in a step. Below the least its pressure would oscillate, and at the most it is uniform.
+LEAST_CONDUCTANCE, MOST_CONDUCTANCE = 1.5, 1e10
 MOST_LOSS = 10  # times the opening that is left, what leaks off in a step; so leak-off ends as a crack closes
 EXPOSED = 0.05  # the damage 1 − φ from which a point leaks
 FURTHEST = 10  # in ε; a front that seems to have gone further has jumped, or is a new crack
+FACE = 0.05  # in 1/ε, the least surface density at a node on a crack's face
 WELL_WIDTH = 0.5  # in ε, along the crack
 COMPLIANCE = 10  # in ε/E′, the opening per pressure that the preconditioner expects
 
@@ -48,9 +49,18 @@ class CrackFluid(Reservoir):
         self._advance = fd.Constant(0.0)  # of the fronts, in this step
         self._lagged = fd.Function(self._domain.vertex_space)  # the opening before this solve
         self._frozen = [fd.Function(self._domain.vertex_space) for _ in range(2)]  # the opening and the pressure
-        self.iterates = [self.opening.function, self.face_pressure.function, *self._frozen, self._void]  # what changes within a solve
+        self.iterates = [
+            self.opening.function,
+            self.face_pressure.function,
+            *self._frozen,
+            self._void,
+        ]  # what changes within a solve
         self.closed = self.active = np.zeros(len(self.volumes), dtype=bool)
-        self.areas = 0 * self.volumes
+        self.areas, self.toughness = 0 * self.volumes, 1.0
+        self._resting: Floats | float = 0.0  # the mean initial stress
+        if (prestress := self._body.prestress) is not None:
+            mean = self._domain.sampler(fd.as_vector([fd.tr(prestress.stress) / 3]), 1)()[..., 0]
+            self._resting = self._domain.grid.at_vertices(mean)[self._vertices]
         self._add_terms(model, pore_stress)
 
     def _add_terms(self, model: Model, pore_stress: Expr) -> None:
@@ -58,15 +68,26 @@ class CrackFluid(Reservoir):
         length = body.crack.length
         self._structure = fd.Function(fd.TensorFunctionSpace(model.mesh, "CG", 1))
         test, normal = fd.TestFunction(self._structure.function_space()), flow.across(self._structure)
-        self._gradients = assembler(fd.dot(length * fd.grad(phi), test * length * fd.grad(phi)) / abs(fd.JacobianDeterminant(model.mesh)) * self._lumped.plain)
+        self._gradients = assembler(
+            fd.dot(length * fd.grad(phi), test * length * fd.grad(phi))
+            / abs(fd.JacobianDeterminant(model.mesh))
+            * self._lumped.plain
+        )
         area = self.wet * flow.surface_density(phi, normal, length)
         model.add_residual(w, area * w, self.wet * flow.spreading(fd.grad(w), phi, normal, length), quadrature=2)
-        gap = self._gap(model.u, phi, self.face_pressure.function - pore_stress, normal)
+        net = self.face_pressure.function - pore_stress
+        if body.prestress is not None:
+            net = net + fd.inner(in_mesh(body.prestress.stress, len(model.u)), normal) / fd.tr(normal)
+        gap, self._net = self._gap(model.u, phi, net), assembler(area * net * self._test * self._dx(degree=2))
         model.add_residual(w, -gap, quadrature="solid")
 
         lost = self._lost(model)
         stored, density = self._density(p) * gap, self._density(self._frozen[1])
-        flux = density * self._conductance(model.dt, normal) * flow.channel(self._driving_gradient(density), phi, normal, length)
+        flux = (
+            density
+            * self._conductance(model.dt, normal)
+            * flow.channel(self._driving_gradient(density), phi, normal, length)
+        )
         model.add_residual(p, stored, quadrature="solid")
         if self._leaks:
             model.add_residual(p, area * lost, quadrature="lumped")
@@ -75,19 +96,17 @@ class CrackFluid(Reservoir):
         self._areas = assembler(area * self._test * self._dx(degree=2))
         self._contents = assembler(stored * self._test * self._solid_dx)
         self._losses = assembler(area * lost * self._test * self._lumped) if self._leaks else None
-        self._size = assembler(3 * (1 - phi) ** 2 * area * self._dx)
-        before = self._gap(model.previous(model.u), self._phase.previous, self.face_pressure.function - pore_stress, normal)
+        self._size = assembler(12 * phi * (1 - phi) ** 2 * area * self._dx(degree=4))
+        before = self._gap(model.previous(model.u), self._phase.previous, net)
         mean = (self.face_pressure.function + self.face_pressure.previous) / 2
         self.work = assembler(mean * (gap - before) * self._solid_dx)
 
-    def _gap(self, u: Expr, phi: Expr, pressure: Expr, normal: Expr) -> Expr:
+    def _gap(self, u: Expr, phi: Expr, pressure: Expr) -> Expr:
         """The crack's volume per volume: the dilatation of damaged material, less what intact material would have.
 
         Beside a crack under the net pressure p, that is −p/(λ + μ).
         """
-        solid, prestress = self._body.solid, self._body.prestress
-        if prestress is not None:
-            pressure = pressure + fd.inner(in_mesh(prestress.stress, len(u)), normal) / fd.tr(normal)
+        solid = self._body.solid
         compliance = solid.softened(solid.compliance, phi)
         squeezed = pressure * compliance / (1 + solid.mu * compliance)
         return self.wet * (1 - solid.intact(phi)) * (solid.geometry.dilatation(u) + squeezed)
@@ -98,7 +117,9 @@ class CrackFluid(Reservoir):
         if not self._settings.viscosity:
             return MOST_CONDUCTANCE * unit
         opening = fd.conditional(fd.gt(self.margin, 0), self._frozen[0], self.opening.function)
-        viscous = step * flow.cubic_law(opening, self.least_opening + self.margin, fd.Constant(self._settings.viscosity))
+        viscous = step * flow.cubic_law(
+            opening, self.least_opening + self.margin, fd.Constant(self._settings.viscosity)
+        )
         viscous *= flow.throttle(self._lagged, self.least_opening, normal, self._body.crack.length, self._advance)
         return fd.min_value(viscous + LEAST_CONDUCTANCE * unit, MOST_CONDUCTANCE * unit)
 
@@ -128,7 +149,7 @@ class CrackFluid(Reservoir):
         grid, self._first = self._domain.grid, first
         self.network = self._last_network = CrackNetwork(grid, self._broken(self._phase.previous), self._length)
         self._measure_network()
-        self.closed = self.face_pressure.values > self.pressure.values
+        self.closed = self.opening.values < 0
 
     def follow(self) -> None:
         """Bring the network up to φ. Cracks that have met stay joined until the step ends."""
@@ -143,6 +164,13 @@ class CrackFluid(Reservoir):
     def size(self) -> float:
         """The length or area of all cracks. It is taken near their middle, where the fronts add little."""
         return self._size() if self.network.count else 0.0
+
+    def net_pressure(self) -> float:
+        """The largest by which the pressure on the faces exceeds the initial stress across them."""
+        if not self.network.count:
+            return 0.0
+        broken = self.network.broken[self._vertices] & (self.areas * self._length > FACE * self.volumes)
+        return self._ranks.largest(self._nodal(self._net())[broken] / self.areas[broken])
 
     def distance_from(self, point: Floats) -> float:
         """That of the nearest crack."""
@@ -172,8 +200,14 @@ class CrackFluid(Reservoir):
     def held(self, field: Field) -> Mask:
         return ~self.active if field is self.opening else super().held(field)
 
+    def magnitude(self, field: Field, change: Floats) -> float:
+        """Pressures count from the initial stress."""
+        if field is self.opening:
+            return max(super().magnitude(field, change), float(self.least_opening) / 10)
+        net = (field.values + change + self._resting)[self._full]
+        return max(self._ranks.largest(abs(net)), super().magnitude(field, change) / 1000)
+
     def compliance(self, field: Field) -> Floats:
-        """By node, an estimate of what the solid's response adds to the diagonal of that unknown's tangent."""
         volume = COMPLIANCE * self._length / float(self.modulus) * self.areas
         contact = COMPLIANCE * CONTACT * self.closed
         return contact * self.areas if field is self.opening else volume / (1 + contact)
@@ -187,13 +221,18 @@ class CrackFluid(Reservoir):
         return (self.face_change(self.opening.values, self.pressure.values) - self.face_pressure.values) * self.active
 
     def press(self, change: Floats) -> None:
-        """Change the `face_pressure`."""
-        self.face_pressure.values = self.face_pressure.values + change
-        self.face_pressure.values = self._extended(self.face_pressure, self.active)
+        """Change the `face_pressure`. Away from a crack it keeps that crack's excess over the initial stress."""
+        self.face_pressure.values = self.face_pressure.values + change + self._resting
+        self.face_pressure.values = self._extended(self.face_pressure, self.active) - self._resting
 
     def widen(self, change: Floats) -> None:
-        """Change the opening. With leak-off a node stops at 0 on its way, or Newton's method would jump to and fro."""
+        """Change the opening, within limits without which Newton's method would jump to and fro.
+
+        A wide node narrows by two thirds at most, so that it goes on conducting. With leak-off it stops at 0.
+        """
         old = self.opening.values
+        wide = bool(self._settings.viscosity) & self._full & (old > float(self.least_opening) / 2)
+        change = np.where(wide, np.maximum(change, -2 * old / 3), change)
         self.opening.values = new = np.where(self._leaks & (old * (old + change) < 0), 0, old + change)
         self.closed = new < 0
 
@@ -226,7 +265,9 @@ class CrackFluid(Reservoir):
         """Set the wet cells and their nodes, and the scales of the material there."""
         grid, wet, body = self._domain.grid, self.network.wet, self._body
         last = self._last_network
-        self._advance.assign(min(self._ranks.largest(last.distance[self.network.broken]), FURTHEST * self._length) if last.count else 0)
+        self._advance.assign(
+            min(self._ranks.largest(last.distance[self.network.broken]), FURTHEST * self._length) if last.count else 0
+        )
         self._domain.assign(self.wet, wet.astype(float)[:, None])
         touched = np.bincount(grid.cells[wet].ravel(), minlength=len(grid.points))
         self.active = grid.vertices.reduced(grid.basis.T @ touched)[self._vertices] > 0
@@ -236,6 +277,7 @@ class CrackFluid(Reservoir):
             values = np.array([np.ones(len(weights)), body.plane_modulus, body.fracture.given_toughness])
             total, modulus, toughness = self._ranks.sum(values @ weights)
             self.modulus.assign(modulus / total)
+            self.toughness = toughness / total
             self.least_opening.assign(np.sqrt(toughness * self._length / modulus))
 
     def _by_crack(self, values: Floats, crack: Ints | None = None) -> Floats:

@@ -75,7 +75,6 @@ class PoreFluid(Reservoir):
         self._connect(wells, np.zeros(len(self.volumes), dtype=bool), self.pressure.values)
 
     def compliance(self, field: Field) -> Floats:
-        """As for the cracks."""
         return self._compliance
 
     def finish(self, residual: Floats) -> None:

@@ -56,6 +56,14 @@ class Reservoir:
         """The nodes at which a step of Newton's method leaves one of the `unknowns` as it is."""
         return self.fixed | self.cavitated
 
+    def magnitude(self, field: Field, change: Floats) -> float:
+        """Against which a change of one of its fields is judged."""
+        return self._ranks.largest(np.maximum(abs(field.values), abs(field.values + change)))
+
+    def compliance(self, field: Field) -> Floats:
+        """By node, an estimate of what the solid's response adds to the diagonal of an unknown's tangent."""
+        raise NotImplementedError
+
     def move(self, change: Floats) -> None:
         """Change the pressure. Where it would fall below the vapour pressure, it is held there."""
         values = self.pressure.values + change

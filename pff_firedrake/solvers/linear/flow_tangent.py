@@ -39,7 +39,9 @@ class FlowTangent:
         self._pores = [field for field, reservoir in fields.items() if reservoir is not cracks]
         self._loads = [*[self._faces] * (cracks.opening in fields), *self._pores]
         self._free = {field: ~reservoir.held(field) for field, reservoir in fields.items()}
-        pairs = [(row, column) for row in fields for column in (u, *fields, self._faces)] + [(u, load) for load in self._loads]
+        pairs = [(row, column) for row in fields for column in (u, *fields, self._faces)] + [
+            (u, load) for load in self._loads
+        ]
         for pair in pairs:
             if pair not in self._matrices:
                 self._make(*pair)
@@ -48,7 +50,9 @@ class FlowTangent:
         for field, reservoir in fields.items() if precondition else ():
             if field not in self._inverses:
                 self._inverses[field] = ScalarBlock(self._dofs.comm, len(u.function), self._solid.iterative)
-            self._inverses[field].set_up(self._matrices[field, field].reduced, reservoir.compliance(field), ~self._free[field])
+            self._inverses[field].set_up(
+                self._matrices[field, field].reduced, reservoir.compliance(field), ~self._free[field]
+            )
 
     def solve(self, residuals: dict[Field, Floats], misfit: Floats, rtol: float) -> tuple[Floats, dict[Field, Floats]]:
         """Newton's step from a solid that is in equilibrium, if the pressure on the faces gains `misfit` as well."""
@@ -74,14 +78,20 @@ class FlowTangent:
             whole = self._u in (row, column)  # the solid's vectors are at all nodes
             reduced = None if whole else ReducedMatrix(form, row.constraints, column.constraints)
             self._matrices[row, column] = reduced or CellMatrix(form, "aij")
-            moving = [mechanics.u, *self._flow.cracks.iterates, *(one.pressure.function for one in self._flow.reservoirs)]
+            moving = [
+                mechanics.u,
+                *self._flow.cracks.iterates,
+                *(one.pressure.function for one in self._flow.reservoirs),
+            ]
             if any(depends_on(form, function) for function in moving):
                 self._varying.add((row, column))
 
     def _forces(self, pressures: dict[Field, Floats]) -> Floats:
         forces = self._dofs.zeros()
         for field, values in pressures.items():
-            self._dofs.parts(forces)[0][:] += product(self._matrices[self._u, field].matrix, field.constraints.extend(values))
+            self._dofs.parts(forces)[0][:] += product(
+                self._matrices[self._u, field].matrix, field.constraints.extend(values)
+            )
         return forces
 
     def _row(self, row: Field, changes: dict[Field, Floats]) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
@@ -15,92 +16,106 @@ from ...problem.flow.reservoir import Reservoir
 from ..linear.flow_tangent import FlowTangent
 from .equilibrium import Equilibrium
 
-MOST_STEPS = 60
-MARGIN, SHRINK = 0.5, 0.5
-TIGHT, LOOSE = 1e-6, 0.1  # the relative change that ends the last solve of a step, and one on the way to it
+MOST_STEPS = 80
+TIGHT, LOOSE = 1e-5, 0.1  # the relative change that ends the last solve of a step, and one on the way to it
 TIGHT_KRYLOV, LOOSE_KRYLOV = 1e-4, 1e-2  # what GMRES leaves of each step
-NEAR, RELAXATION = 0.25, 0.5  # Picard's steps keep this share of the opening's change, until that is below the first
-RUBBER_STEP = 0.3  # in μ, the most that the pressure in rubber changes in one step
+NEAR = 0.25  # a step that changes the opening by more than this share is far from the solution
+MOST_SETBACKS, NO_MARGIN = 3, 1e-9
+RUBBER_STEP = 0.075  # in E′, the most that the pressure in rubber changes in one step
+
+Changes = dict[Field, Floats]
 
 
 class FlowSolver:
-    """Newton's method with active sets for contact and for cavitation.
+    """Newton's method, with active sets for contact and for cavitation.
 
-    Each step starts from an equilibrium for the present pressures, so the solid keeps its own safeguards. Far from the
-    solution, the cubic law is not differentiated.
+    Each step starts from an equilibrium for the present pressures, so the solid keeps its own safeguards.
+
+    Far from the solution the cubic law's tangent misleads, most of all in a shut crack. There Picard's steps are taken,
+    which keep half of their change in the opening, and in which the crack conducts as if it were wider by a margin of
+    as much. The margin then halves from step to step. If Newton's steps then fail again, as they do where a well
+    holds its pressure through a long step, Picard's go on to the end.
     """
 
     def __init__(self, problem: Problem, flow: Flow, equilibrium: Equilibrium) -> None:
-        self._flow, self._equilibrium, self._forms = flow, equilibrium, problem.forms
+        self._flow, self._cracks, self._equilibrium, self._forms = flow, flow.cracks, equilibrium, problem.forms
         self._ranks, self._finite = problem.domain.grid.ranks, problem.body.geometry.finite
-        self._extent = problem.domain.grid.extent
-        self._viscous = bool(problem.case.fluid and problem.case.fluid.viscosity)
+        self._extent, self._viscous = (
+            problem.domain.grid.extent,
+            bool(problem.case.fluid and problem.case.fluid.viscosity),
+        )
         self.tangent = FlowTangent(problem, flow, equilibrium.solver)
-        self._residuals: dict[Field, Callable] = {}
+        self._assemblers: dict[Field, Callable[[], fd.Cofunction]] = {}
 
     @PETSc.Log.EventDecorator("pff flow")
     def solve(self, slack: float = 0.0) -> float:
-        """As `Equilibrium.solve`, and it also sets the fluid's fields and totals."""
-        flow, cracks, equilibrium = self._flow, self._flow.cracks, self._equilibrium
-        fields, change, watched, margin = flow.prepare(), np.inf, 0.0, 0.0
-        enough, sets, linear = LOOSE if slack else TIGHT, None, equilibrium.solver.tangent.linear
+        """As `Equilibrium.solve`. It also sets the fluid's fields and, without a `slack`, its totals."""
+        flow, cracks, equilibrium = self._flow, self._cracks, self._equilibrium
+        fields, change, watched, sets = flow.prepare(), np.inf, 0.0, None
+        quick = bool(slack) and equilibrium.solver.tangent.linear  # whether a step keeps the equilibrium well enough
+        cracks.margin.assign(0)
+        self._setbacks = 0  # how often Newton's step has been far
         for count in range(MOST_STEPS):
-            cracks.margin.assign(margin)
-            if not (count and linear and slack):  # else the last step has kept it well enough
+            if not (count and quick):
                 watched = max(watched, equilibrium.solve(slack))
             residuals = {field: self._residual(field, reservoir) for field, reservoir in fields.items()}
             released = [one.release(residuals[one.pressure]) for one in flow.reservoirs if one.pressure in fields]
-            if not fields or (change <= enough and not any(released)):
-                flow.finish(residuals)
+            if not fields or (change <= (LOOSE if slack else TIGHT) and not any(released)):
+                if not slack:
+                    flow.finish(residuals)
                 return watched
             equilibrium.linearise()
             before, sets = sets, np.concatenate([cracks.closed, *(one.cavitated for one in flow.reservoirs)])
-            self.tangent.assemble(fields, not count, before is None or bool(margin) or self._ranks.any(sets != before))
-            misfit = cracks.face_misfit()
-            solid, step = self.tangent.solve(residuals, misfit, LOOSE_KRYLOV if slack else TIGHT_KRYLOV)
-            if cracks.opening in fields and self._ranks.largest(abs(step[cracks.opening])) > self._extent:
-                break
-            far = self._viscous and self._size(cracks.opening, step) > NEAR
-            if margin or not far:
-                change = max(self._size(field, step) for field in fields)
-                self._move(solid, step, misfit, RELAXATION if far else 1.0)
-            if cracks.opening in fields:
-                change = max(change, self._size(cracks.face_pressure, {cracks.face_pressure: cracks.face_misfit()}))
-            change = np.inf if margin or far else change
-            margin = MARGIN * self._ranks.largest(abs(step[cracks.opening])) if far else margin * SHRINK * (margin > float(cracks.least_opening) / 2)
-            import os
-            if os.environ.get("DBG"): print(f"   newton {count} margin {margin:.2g} change {change:.1e} its {self.tangent.iterations} closed {cracks.closed.sum()} cav {cracks.cavitated.sum()} w {cracks.opening.values.max():.3g} p {cracks.pressure.values.min():.3g} {cracks.pressure.values.max():.3g}"); self.tangent.iterations = 0
-            if slack and change <= enough and linear:
+            stale = before is None or bool(float(cracks.margin)) or self._ranks.any(sets != before)
+            self.tangent.assemble(fields, afresh=not count, precondition=stale)
+            change = self._step(fields, residuals, LOOSE_KRYLOV if slack else TIGHT_KRYLOV)
+            if quick and change <= LOOSE:
                 return watched
-        raise SolveError("Newton's method for the fluid did not converge.")
+        raise SolveError(f"Newton's method for the fluid has not converged in {MOST_STEPS} steps.")
 
     def _residual(self, field: Field, reservoir: Reservoir) -> Floats:
-        if field not in self._residuals:
-            self._residuals[field] = assembler(self._forms.residual(field.name))
-        residual = field.constraints.restrict(self._residuals[field]().dat.data_ro)
+        if field not in self._assemblers:
+            self._assemblers[field] = assembler(self._forms.residual(field.name))
+        residual = field.constraints.restrict(self._assemblers[field]().dat.data_ro)
         if self._ranks.any(~np.isfinite(residual)):
             raise SolveError("the fluid's balance is NaN or infinite. Check the units of the [fluid] and the wells.")
         return residual - reservoir.supply if field is reservoir.pressure else residual
 
-    def _size(self, field: Field, step: dict[Field, Floats]) -> float:
-        """Of a field's change, relative to the field."""
-        if field not in step:
-            return 0.0
-        values, cracks = field.values, self._flow.cracks
-        least = 0.1 * float(cracks.least_opening) * (field is cracks.opening)
-        size = max(self._ranks.largest(np.maximum(abs(values), abs(values + step[field]))), least)
-        return self._ranks.largest(abs(step[field])) / (size or 1)
-
-    def _move(self, solid: Floats, step: dict[Field, Floats], misfit: Floats, relaxation: float) -> None:
-        cracks, share = self._flow.cracks, 1.0
-        if cracks.opening in step:
+    def _step(self, fields: dict[Field, Reservoir], residuals: Changes, rtol: float) -> float:
+        """Returns its relative size; or infinity, if it was not one of Newton's."""
+        cracks, margin = self._cracks, float(self._cracks.margin)
+        misfit = cracks.face_misfit()
+        solid, step = self.tangent.solve(residuals, misfit, rtol)
+        sizes = {field: self._size(reservoir, field, step[field]) for field, reservoir in fields.items()}
+        if cracks.opening not in step:
+            self._move(solid, step, 1.0)
+            return max(sizes.values())
+        if not (widening := self._ranks.largest(abs(step[cracks.opening]))) < self._extent:
+            raise SolveError("Newton's method for the fluid diverges.")
+        far = self._viscous and sizes[cracks.opening] > NEAR
+        if margin or not far:
             faces = cracks.face_change(step[cracks.opening], step[cracks.pressure]) + misfit
-            if self._finite:
-                share = min(1.0, RUBBER_STEP * float(cracks.modulus) / 4 / (self._ranks.largest(abs(faces)) or 1))
+            limit = RUBBER_STEP * float(cracks.modulus) if self._finite else np.inf
+            share = min(1.0, limit / (self._ranks.largest(abs(faces)) or 1))
             cracks.press(share * faces)
-            widening = share * step[cracks.opening]
-            cracks.widen(np.where(cracks.opening.values + widening > 0, relaxation, 1) * widening)
+            opens = cracks.opening.values + share * step[cracks.opening] > 0
+            cracks.widen(np.where(far & opens, share / 2, share) * step[cracks.opening])
+            self._move(solid, step, share)
+        self._setbacks += far and not margin
+        least = float(cracks.least_opening)
+        settled = NO_MARGIN * least if self._setbacks > MOST_SETBACKS else 0.0
+        cracks.margin.assign(widening / 2 if far else margin / 2 if margin > least / 2 else settled)
+        return (
+            np.inf
+            if margin > settled or far
+            else max(*sizes.values(), self._size(cracks, cracks.pressure, cracks.face_misfit()))
+        )
+
+    def _size(self, reservoir: Reservoir, field: Field, change: Floats) -> float:
+        return self._ranks.largest(abs(change)) / (reservoir.magnitude(field, change) or 1)
+
+    def _move(self, solid: Floats, step: Changes, share: float) -> None:
         for reservoir in (one for one in self._flow.reservoirs if one.pressure in step):
             reservoir.move(share * step[reservoir.pressure])
-        cracks.freeze()
+        self._cracks.freeze()
         self._equilibrium.shift(share * solid)
