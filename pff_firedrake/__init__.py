@@ -9,7 +9,7 @@ The names in `__all__` are the public interface; docs/python-api.md describes th
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 if TYPE_CHECKING:
     from .adapt.marking import register_marking

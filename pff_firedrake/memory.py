@@ -36,6 +36,9 @@ class Cost(NamedTuple):
         return cells * (self.bytes + self.factor + (self.fill and self.fill * cells ** (1 / 3)))
 
 
+REFINE_LESS = "Use fewer adapt.levels or a larger adapt.min_size"
+
+
 class Elements(Enum):
     """The kinds of formulation, by what they cost."""
 
@@ -110,7 +113,7 @@ class MemoryBudget(NamedTuple):
 def require_memory(shape: CellShape, ranks: Ranks, cells: float) -> None:
     """Refuse to refine to that many cells, if no formulation or solver can take them. Collective."""
     cheapest = iterative_cost(shape, Elements.LINEAR)
-    MemoryBudget.of(ranks).require(cheapest, cells, "adapt", "Use fewer adapt.levels or a larger adapt.min_size")
+    MemoryBudget.of(ranks).require(cheapest, cells, "adapt", REFINE_LESS)
 
 
 def require_cells(shape: CellShape, cells: float, key: str, fix: str) -> None:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
+    from pyvista import UnstructuredGrid
 
     from .meshes.bridge.domain import Domain
 
@@ -131,7 +132,7 @@ class Result:
         """Draw a Matplotlib figure. Under MPI, one rank alone may call it.
 
         Args:
-            name: fields, mesh, opening, curve, energy, crack, or a field or component, such as phi, u_x or stress.
+            name: fields, mesh, opening, curve, energy, crack, wells, profile, or a scalar such as phi, u_x or stress.
             axes: Where to draw; by default in a new figure. The plot `fields` takes none, and in 3D `crack` needs
                 projection="3d".
         """
@@ -139,6 +140,15 @@ class Result:
 
         self._plot_data = self._plot_data or plot_data(self._state.snapshot, self.case)
         return figure(name, self._state, self.case, self._plot_data, axes)
+
+    def to_pyvista(self) -> "UnstructuredGrid":
+        """The last step's mesh, with the fields of the ParaView files. It needs PyVista.
+
+        Under MPI, all ranks must call it, and each gets the whole mesh. Vertices that ranks share are then repeated.
+        """
+        from .plotting.pyvista_grid import to_pyvista
+
+        return to_pyvista(self._state.snapshot)
 
     def _distributed(self) -> Snapshot:
         """The last step's fields. Those of a loaded result are whole, and are dealt out to all ranks."""

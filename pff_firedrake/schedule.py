@@ -53,14 +53,14 @@ class Schedule:
         return tries
 
     def record(self, row: TableRow) -> None:
-        """Take note of a solved step: set the length of the next for `load.jump` and `advance`, and test `load.stop`."""
+        """Take note of a solved step: set the length of the next, and test `load.stop`."""
         self.largest_energy = max(self.largest_energy, abs(row["bulk_energy"]))
         self._stride, length = math.inf, row["time"] - self.time
         if self._load.jump is not None and self._last:
             growth, aim = row["crack_energy"] - self._last["crack_energy"], AIM * self._load.jump * self.largest_energy
             self._stride = length * aim / growth if min(growth, aim) > 0 else math.inf
-        if (aim := self._load.advance) is not None and length > 0:
-            self._stride = min(self._stride, length * aim / max(row["advance"], aim / FASTEST))
+        if (advance := self._load.advance) is not None and length > 0:
+            self._stride = min(self._stride, length * advance / max(row["advance"], advance / FASTEST))
             self._stride = min(self._stride, LONGEST * (row["time"] - self._start))
         self.steps, self.time, self._last = self.steps + 1, row["time"], row
         if (stop := self._load.stop) is not None:

@@ -157,7 +157,7 @@ class Simulation:
         self._stepper = None
 
     def discretisation(self, rows: int) -> Discretisation:
-        """That of the step which made so many rows. It is set up here if that step repeats one from a checkpoint."""
+        """That of the latest step, if the table still has so many `rows`. After resuming it may have to be set up."""
         if rows != len(self._rows):
             raise CaseError("the run has gone on from this step, so only its row is left. Use it inside the loop.")
         self._stepper = self._stepper or self._resumed(at_level(self._case, self._rows[-1]["level"]))

@@ -13,7 +13,7 @@ from .checks.size import cost_of
 from .discretisation import Discretisation
 from .errors import CaseError, NoEquilibrium, SolveError, UnrecoverableError
 from .measuring.snapshot import Snapshot, TableRow
-from .memory import MemoryBudget
+from .memory import REFINE_LESS, MemoryBudget
 from .meshes.arrays import Floats
 from .meshes.crack_fronts import advance_of_fronts
 from .meshes.grid import Grid
@@ -22,7 +22,7 @@ from .meshes.refining.refinement import Refinement
 from .physics.cracks import DAMAGED, OPEN
 from .problem import Problem
 from .problem.fields import ByName, Field
-from .problem.fluid import Totals
+from .problem.fluid import Totals, work_in
 from .progress import Progress
 from .schedule import last_step_length
 from .solvers.diagnostics.limit_loads import Runaway
@@ -82,7 +82,7 @@ class Stepper:
                 )
         self._accepted = {field.name: stored[field.name] for field in self._remembered()}
         self._totals, self._crack_energy, self._pressure = row, row["crack_energy"], row["pressure"]
-        self._work_done = row["external_work"] - row.get("fluid_work", 0) if "external_work" in row else None
+        self._work_done = row["external_work"] - work_in(row) if "external_work" in row else None
         problem.start(self._time, self._accepted, stored, last_step_length(rows), row)
         equilibrium.restart(self._pressure)
         if self._work_done is None or "strained_phi" not in snapshot.fields:
@@ -116,7 +116,7 @@ class Stepper:
         row, snapshot = self.discretisation.measure(self._time, self._forces)
         row["iterations"], self._crack_energy = self._iterations, row["crack_energy"]
         if self._work_done is not None:
-            row["external_work"] = self._work_done + self._totals.get("fluid_work", 0)
+            row["external_work"] = self._work_done + work_in(self._totals)
         if self._case.load.advance is not None:
             row["advance"] = self._advance
         return row | self._totals, snapshot
@@ -277,7 +277,7 @@ class Stepper:
         if self._dropped >= WORTH_COLLECTING:
             self._dropped = 0
             release_memory(grid)
-        cost, fix = cost_of(self._case, grid.shape, grid.box), "Use fewer adapt.levels or a larger adapt.min_size"
+        cost, fix = cost_of(self._case, grid.shape, grid.box), REFINE_LESS
         MemoryBudget.of(grid.ranks).require(cost, grid.count, "adapt", fix)
         self.discretisation = Discretisation(self._case, grid, self._said, self._progress.detail)
         self._progress.doing(f"solving on {grid.count:,} cells")

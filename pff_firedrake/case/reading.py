@@ -21,6 +21,8 @@ _REPLACES = {
     "mesh.file": ("box", "size", "cells", "slits", "cutouts", "firedrake"),
     "mesh.firedrake": ("box", "size", "cells", "slits", "cutouts", "file"),
     "mesh.box": ("file", "firedrake"),
+    "material.compressive_strength": ("hydrostatic_strength",),
+    "material.hydrostatic_strength": ("compressive_strength",),
     "load.steps": ("times",),
     "load.times": ("steps",),
     "load.pressure": ("volume",),

@@ -75,4 +75,4 @@ def _check_on(case: Case, grid: Grid, pending: int = 0) -> None:
     parts = check_loads(case, grid, pending)
     check_cracks(case, grid, pending, parts, nu)
     check_initial_stress(case, grid, parts, young, toughness)
-    check_flow(case, grid, materials)
+    check_flow(case, grid, materials, parts)

@@ -6,28 +6,42 @@ import numpy as np
 
 from ..case import Case, Expression
 from ..case.flow import Well
+from ..case.values import Coefficient
 from ..errors import CaseError, warn
 from ..formulations.material_regions import Materials
 from ..formulations.porous import is_porous, pores_of
 from ..formulations.strengths import has_strength
-from ..meshes.arrays import written
+from ..meshes.arrays import Floats, written
+from ..meshes.crack_fronts import slit_fronts
 from ..meshes.cracks import PlanarCrack, PolylineCrack, initial_cracks
 from ..meshes.grid import Grid
 from ..meshes.locating import locate
-from ..meshes.places import values_at
+from ..meshes.places import BoundaryPart, values_at
 from ..physics.flow import length_for, strength_of, viscous_pressure
 from .loads import times_tried
 
 ON_CRACK = 2  # in ε, how far a well may lie from its crack
 
 
-def check_flow(case: Case, grid: Grid, materials: Materials) -> None:
+def check_flow(case: Case, grid: Grid, materials: Materials, parts: dict[int, BoundaryPart]) -> None:
+    """`parts` are by boundary."""
     if case.fluid is None:
         return
     if is_porous(case):
         pores_of(materials)
-    elif not case.crack and not any(boundary.phi == 0 for boundary in case.boundary):
+    elif not case.crack and not any(one.phi == 0 or one.pore_pressure is not None for one in case.boundary):
         raise CaseError("fluid: there is nowhere for it to flow. Add a [[crack]], or give material.permeability.")
+    if len(slits := slit_fronts(grid, case.phase_field.length)[0]):
+        raise CaseError(
+            f"fluid: the mesh has a slit, at {written(slits[0])}, and fluid flows only in damaged material. "
+            "Close it, and give a [[crack]] instead."
+        )
+    if is_porous(case):
+        _require_bearable(case, grid, case.fluid.initial_pressure or 0.0, "fluid.initial_pressure", grid.points)
+    for i, part in parts.items():
+        _require_bearable(
+            case, grid, case.boundary[i].pore_pressure, f"boundary.{i}.pore_pressure", grid.points[part.vertices]
+        )
     for key in ("leak_off", "initial_pressure"):
         if isinstance(value := getattr(case.fluid, key), Expression):
             values_at(value, grid.points, f"fluid.{key}", grid.ranks)
@@ -50,27 +64,34 @@ def summary(case: Case, grid: Grid) -> Iterator[tuple[str, str]]:
 
 
 def _check_well(case: Case, grid: Grid, well: Well, key: str) -> None:
-    assert case.fluid is not None
     point = np.array([well.at])
     if not grid.ranks.any(len(locate(grid, point).cell)):
         raise CaseError(f"{key}.at: {written(point[0])} is outside the mesh. Move it in.")
     near = [band.distance(point)[0] - band.half_width for band in initial_cracks(case, grid)]
-    if not is_porous(case) and min(near, default=0) > ON_CRACK * case.phase_field.length:
+    elsewhere = is_porous(case) or any(boundary.phi == 0 for boundary in case.boundary)  # a run checks the latter
+    if not elsewhere and min(near, default=np.inf) > ON_CRACK * case.phase_field.length:
         raise CaseError(
             f"{key}.at: {written(point[0])} lies in no crack, and the solid has no pores. "
             "Move it onto a [[crack]], or add one through it."
         )
+    _require_bearable(case, grid, well.pressure, f"{key}.pressure", point)
+    times = case.load.schedule()
+    if well.pressure is not None and well.shut_in not in (None, *times) and 0 < (well.shut_in or 0) < times[-1]:
+        raise CaseError(f"{key}.shut_in: a well with a pressure closes at the end of a step. Add it to load.times.")
+
+
+def _require_bearable(case: Case, grid: Grid, pressure: Coefficient, key: str, points: Floats) -> None:
+    assert case.fluid is not None
     least = -case.fluid.gas_pressure if case.fluid.gas_pressure else case.fluid.vapour_pressure
-    if well.pressure is not None and least is not None and (lowest := min(_values(case, grid, well, key))) < least:
-        raise CaseError(f"{key}.pressure: it falls to {lowest:g}, and the fluid cannot go below {least:g}. Raise it.")
+    if least is not None and (lowest := grid.ranks.least(_values(case, grid, pressure, key, points))) < least:
+        raise CaseError(f"{key}: it is as low as {lowest:g}, and the fluid cannot go below {least:g}. Raise it.")
 
 
-def _values(case: Case, grid: Grid, well: Well, key: str) -> list[float]:
-    """Its rate or pressure at the times that are tried."""
-    name, given = ("rate", well.rate) if well.pressure is None else ("pressure", well.pressure)
+def _values(case: Case, grid: Grid, given: Coefficient, key: str, points: Floats) -> Floats:
+    """At the times that are tried. A Python object has none."""
     if not isinstance(given, Expression):
-        return [given]
-    return [float(values_at(given, grid.box[:1], f"{key}.{name}", grid.ranks, time)[0]) for time in times_tried(case)]
+        return np.array([given] if isinstance(given, float) else [])
+    return np.ravel([values_at(given, points, key, grid.ranks, time) for time in times_tried(case)])
 
 
 def _pressures(case: Case, grid: Grid, materials: Materials) -> Iterator[tuple[str, float, float]]:
@@ -85,9 +106,12 @@ def _pressures(case: Case, grid: Grid, materials: Materials) -> Iterator[tuple[s
         on_sides = np.isclose(point, grid.box, rtol=0, atol=band.half_width).any(axis=0)  # taken as planes of symmetry
         if well.rate is None or not np.isfinite(modulus * Gc) or band.distance(point)[0] > case.phase_field.length:
             continue
-        rate, radial = max(0, *_values(case, grid, well, f"well.{i}")), case.geometry == "axisymmetric"
+        rate, radial = (
+            _values(case, grid, well.rate, f"well.{i}.rate", point).max(initial=0),
+            case.geometry == "axisymmetric",
+        )
         rate *= 2 ** on_sides[radial:].sum() / (case.thickness or 1)
         if isinstance(band, PolylineCrack | PlanarCrack):
-            size = np.linalg.norm((band.points if grid.dimension == 2 else band.rim) - point, axis=1).max()
+            size = np.linalg.norm((band.rim if isinstance(band, PlanarCrack) else band.points) - point, axis=1).max()
             pressure = viscous_pressure(modulus, case.fluid.viscosity, rate, size, radial or grid.dimension == 3)
             yield f"well.{i}", pressure, strength_of(modulus, Gc, case.phase_field.length)

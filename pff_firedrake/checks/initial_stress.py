@@ -8,6 +8,7 @@ from ..formulations.strengths import has_strength
 from ..meshes.arrays import Floats
 from ..meshes.grid import Grid
 from ..meshes.places import BoundaryPart
+from ..physics.flow import strength_of
 
 CONCENTRATION = 2  # the hoop stress at an empty bore, over an even stress far from it
 SAFE = 0.6  # of the strength; a fluid at that pressure adds about 0.2 % to a closed crack
@@ -19,7 +20,7 @@ def check_initial_stress(
     """Runs the checks. `parts` are by boundary. E and G_c are by cell, and NaN for Python objects."""
     if case.load.initial_stress is None or has_strength(case):
         return
-    strength = np.sqrt(3 * young * toughness / (8 * case.phase_field.length))  # of AT1; that of AT2 is lower
+    strength = strength_of(young, toughness, case.phase_field.length)  # that of AT2 is lower
     shares = np.nan_to_num([_compression(case, grid, name) / strength for name in ("xx", "yy", "zz")])
     if case.phase_field.split == "none":
         _check_walls(case, grid, parts, shares.max(axis=0))

@@ -16,11 +16,10 @@ from ..case.schema import RefineRule
 from ..formulations.compatibility import elements_of
 from ..memory import Cost, MemoryBudget, direct_cost, iterative_cost
 from ..meshes.arrays import Floats
-from ..meshes.cracks import PlanarCrack, PolylineCrack, initial_cracks
+from ..meshes.cracks import InitialCrack, PlanarCrack, initial_cracks
 from ..meshes.grid import Grid
 from ..meshes.making.box import box_cells
 from ..meshes.making.start import coarse_grid, selected_by
-from ..meshes.marked_cracks import GroupCrack
 from ..meshes.refining.refinement import Refinement
 from ..meshes.shapes import TETRAHEDRON, TRIANGLE, Shape
 from ..solvers.linear.choice import prescribed
@@ -99,7 +98,7 @@ def _filling(volume: float, size: float, grid: Grid) -> float:
     return math.prod([float(volume), *[1 / size] * grid.dimension]) * (6 if grid.shape is TETRAHEDRON else 1)
 
 
-def _layer(band: PolylineCrack | PlanarCrack | GroupCrack, thickness: float, grid: Grid) -> float:
+def _layer(band: InitialCrack, thickness: float, grid: Grid) -> float:
     """The volume of a layer on the crack. Of a disc or polygon only the part in the mesh's box counts, by samples."""
     if not isinstance(band, PlanarCrack):
         return min(band.measure, LONGEST * grid.extent ** (grid.dimension - 1)) * thickness

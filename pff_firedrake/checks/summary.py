@@ -73,7 +73,7 @@ def summary(case: Case, coarse: Grid) -> Iterator[tuple[str, str]]:
     yield from fracture.summary(case, grid, pending)
     yield from flow.summary(case, grid)
     yield from _estimate(case, coarse)
-    grows = case.adapt.min_size is not None or case.load.volume is not None or is_finite(case)
+    grows = case.adapt.min_size is not None or case.load.volume is not None or case.fluid or is_finite(case)
     if case.formulation == "mixed" and coarse.shape is TETRAHEDRON and grows:
         yield "quicker", 'formulation = "mixed-p1" grows cracks in a solid about ten times as fast, and as well'
 

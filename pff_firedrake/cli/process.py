@@ -27,7 +27,18 @@ if TYPE_CHECKING:
     from ..case import Case
     from ..parallel import Comm
 
-_SPELT = {"ε": "eps", "κ": "kappa", "ν": "nu", "φ": "phi", "→": "->", "−": "-", "×": "x", "…": "..."}
+_SPELT = {
+    "ε": "eps",
+    "ℓ": "l",
+    "λ": "lambda",
+    "κ": "kappa",
+    "ν": "nu",
+    "φ": "phi",
+    "→": "->",
+    "−": "-",
+    "×": "x",
+    "…": "...",
+}
 PATIENCE = 5  # seconds that a failed rank waits for the others to fail too
 _SHOWN: set[str] = set()
 

@@ -28,7 +28,7 @@ class Materials:
     """
 
     def __init__(self, case: Case, grid: Grid, from_python: Callable[[Coefficient], Floats] | None = None) -> None:
-        self._case, self._grid, self._from_python = case, grid, from_python
+        self._grid, self._from_python = grid, from_python
         self._layers = case._layers()
         self._inside = {"material": np.ones(len(grid.cells), dtype=bool)}
         for i, region in enumerate(case.region):
@@ -52,7 +52,7 @@ class Materials:
         return {table: self._visible(table, tables) for table in tables}
 
     def refuse(self, cells: Mask, key: str, rule: str) -> None:
-        """If there are such cells."""
+        """Raise a CaseError that `key` must be `rule`, if any of the cells is marked. Collective."""
         if (point := self._grid.ranks.first(self._grid.centres[cells])) is not None:
             raise CaseError(f"{key}: must be {rule}, but is not at {coordinates(point)}. Correct it.")
 

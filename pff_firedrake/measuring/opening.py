@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..case import Case
 from ..meshes.arrays import Floats, Ints, Mask, number_rows
-from ..meshes.cracks import PlanarCrack, PolylineCrack, flat_slab, initial_cracks
+from ..meshes.cracks import InitialCrack, PlanarCrack, PolylineCrack, flat_slab, initial_cracks
 from ..meshes.marked_cracks import GroupCrack
 from ..physics.cracks import OPEN
 from . import line_integrals
@@ -88,9 +88,7 @@ class _Owners:
     and belongs to none. Cracks grow at their tips, so one that has run into another's flank does not become that one's.
     """
 
-    def __init__(
-        self, snapshot: Snapshot, cracks: list[PolylineCrack | PlanarCrack | GroupCrack], length: float
-    ) -> None:
+    def __init__(self, snapshot: Snapshot, cracks: list[InitialCrack], length: float) -> None:
         from scipy.sparse.csgraph import dijkstra
         from scipy.spatial import KDTree
 
@@ -126,7 +124,7 @@ def _damage(snapshot: Snapshot) -> tuple[Floats, Floats, Ints]:
     return points, grid.ranks.joined(snapshot.phi[low])[once], links[number_rows(links)[0]]
 
 
-def _legs(crack: PolylineCrack | PlanarCrack | GroupCrack, points: Floats) -> Iterator[tuple[Floats, Mask]]:
+def _legs(crack: InitialCrack, points: Floats) -> Iterator[tuple[Floats, Mask]]:
     """For each leg: how far the points are from it, and which lie beside the crack rather than beyond its tips."""
     if isinstance(crack, PolylineCrack):
         for leg, (along, across, length) in enumerate(crack.frames(points)):

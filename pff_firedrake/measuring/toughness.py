@@ -1,23 +1,18 @@
 """The toughness that a run has really had: what its cracks have taken, over the size that they have gained."""
 
-import math
-
 from ..formulations.strengths import law_of
 from ..physics.cracks import VOID
 from ..problem import Problem
 from .snapshot import TableRow
 
-GROWN = 2  # in ε; a crack that has advanced less says nothing of the toughness
-
 
 def toughness_shown(problem: Problem, earlier: list[TableRow], row: TableRow) -> float:
-    """Since the first of the level's `earlier` steps in which a crack had grown, or else 0.
+    """The energy per size of new crack, since the first `earlier` step in which one had grown; 0 if none has.
 
     Before that, damage gathers at the fronts. The strength model has no energy of its own, so there it is the work of
     the loads that the solid has not stored.
     """
-    width = GROWN * row["length"]
-    least = width ** (problem.domain.grid.dimension - 1) * problem.body.geometry.weight([width / (2 * math.pi)])
+    least = problem.body.least_crack()
     steps = [step for step in earlier if "sharp_size" in step]  # an earlier release did not store it
     cracked = problem.domain.grid.ranks.any(problem.phase.values < VOID)
     if not (steps and cracked) or row["sharp_size"] < steps[0]["sharp_size"] + least:

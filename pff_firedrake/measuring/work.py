@@ -36,7 +36,7 @@ class Work:
         return {other: float(np.add(*now) + np.subtract(*(terms or now))) / 2 for other, terms in then.items()}
 
     def from_rest(self, forces: Floats, time: float) -> float:
-        """If all loads have risen in proportion, from those that balance the initial stress."""
+        """That of the first step, if the loads have risen in proportion from those that balance the initial stress."""
         return (sum(self._at(forces, time)) + self._initial()) / 2
 
     def _at(self, forces: Floats, time: float) -> tuple[float, float]:

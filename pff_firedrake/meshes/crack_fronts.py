@@ -11,12 +11,10 @@ import numpy as np
 
 from ..case import Case
 from .arrays import Floats, Ints, Mask, number_rows
-from .cracks import SLACK, PlanarCrack, PolylineCrack, in_cracks, initial_cracks
+from .cracks import SLACK, InitialCrack, PolylineCrack, in_cracks, initial_cracks
 from .grid import Grid
 from .locating import locate
-from .marked_cracks import GroupCrack
 
-_Crack = PolylineCrack | PlanarCrack | GroupCrack
 SHORTER = 1.0  # in ε, what each front of an initial crack is taken back by
 AT_MOST = 0.75  # of the way from the front to the crack's furthest point
 SEEDED = 4.0  # in ε, how far behind its front the faces of a slit are broken
@@ -87,7 +85,7 @@ def _behind_slit_fronts(front: Floats, normals: Floats, grid: Grid, length: floa
     return grid.vertices.reduced(on, np.logical_or)
 
 
-def _free_front(crack: _Crack, cracks: list[_Crack], slits: Floats, grid: Grid, length: float) -> Floats:
+def _free_front(crack: InitialCrack, cracks: list[InitialCrack], slits: Floats, grid: Grid, length: float) -> Floats:
     """Points of the crack's front that lie in the solid: not at its surface, in another crack, or at `slits`."""
     from scipy.spatial import KDTree
 
@@ -112,7 +110,7 @@ def _runs_into_itself(crack: PolylineCrack, way: int, ahead: Floats) -> bool:
     return bool(PolylineCrack(further, crack.half_width).contains(ahead))
 
 
-def _shortened(crack: _Crack, front: Floats, grid: Grid, length: float) -> Floats:
+def _shortened(crack: InitialCrack, front: Floats, grid: Grid, length: float) -> Floats:
     """φ⁰ of one crack. One that is too short to be taken back in full is only partly broken."""
     from scipy.spatial import KDTree
 

@@ -152,12 +152,15 @@ class PlanarCrack:
         return np.pi * self.radius**2 if self.outline is None else abs(signed_volumes(self.outline[None])[0])
 
 
-def initial_cracks(case: Case, grid: Grid) -> list[PolylineCrack | PlanarCrack | GroupCrack]:
+InitialCrack = PolylineCrack | PlanarCrack | GroupCrack
+
+
+def initial_cracks(case: Case, grid: Grid) -> list[InitialCrack]:
     """The initial cracks, with their thickness. Collective, if one is a group of the mesh."""
     return [_band(crack, half_width(case, crack), grid, f"crack.{i}.on") for i, crack in enumerate(case.crack)]
 
 
-def _band(crack: Crack, half_width: float, grid: Grid, key: str) -> PolylineCrack | PlanarCrack | GroupCrack:
+def _band(crack: Crack, half_width: float, grid: Grid, key: str) -> InitialCrack:
     if crack.on is not None:
         marked = GroupCrack.of(grid, crack.on, half_width, key)
         return marked if (points := marked.polyline()) is None else PolylineCrack(points, half_width)

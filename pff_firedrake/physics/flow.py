@@ -1,7 +1,5 @@
 """The laws of a fluid in a smeared crack, as densities per volume. docs/flow.md has the equations."""
 
-import math
-
 import ufl
 
 from .geometry import Expr
@@ -72,9 +70,9 @@ def _slope(phi: Expr, normal: Expr) -> Expr:
     return ufl.sqrt(abs(ufl.dot(ufl.grad(phi), normal * ufl.grad(phi))))
 
 
-def strength_of(modulus: float, toughness: float, length: float) -> float:
+def strength_of(modulus: Expr, toughness: Expr, length: float) -> Expr:
     """√(3E′G_c/(8ε)), the stress at which AT1 starts to damage."""
-    return math.sqrt(3 * modulus * toughness / (8 * length))
+    return (3 * modulus * toughness / (8 * length)) ** 0.5
 
 
 def length_for(pressure: float, strength: float, length: float) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 import ufl
 
 Expr = Any  # a UFL expression
+TINY = 1e-300  # keeps a root, a quotient and their derivatives finite
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,11 @@ from functools import cached_property
 
 import ufl
 
-from .geometry import Expr, with_third
+from .geometry import TINY, Expr, with_third
 from .materials import continued_log
 
 LEAST_J = 0.05  # below this ln J is continued; material that is intact must stay above it
 NEWTON_STEPS = 2  # for the thickness of a compressible sheet, unless its first value is exact
-TINY = 1e-300  # keeps a square root, and its derivative, finite
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import ufl
 
 from ..registry import Registry
-from .geometry import Expr, in_mesh, with_third
+from .geometry import TINY, Expr, in_mesh, with_third
 
 Split = Callable[[Expr, Expr, Expr], tuple[Expr, Expr]]
 SPLITS: Registry[Split] = Registry("phase_field.split")
@@ -110,7 +110,7 @@ def largest_eigenvalue(tensor: Expr, dimension: int) -> Expr:
         radius = ufl.sqrt((tensor[0, 0] - tensor[1, 1]) ** 2 / 4 + tensor[0, 1] ** 2)
         return ufl.max_value((tensor[0, 0] + tensor[1, 1]) / 2 + radius, tensor[2, 2])
     deviator = ufl.dev(tensor)
-    radius = ufl.sqrt(ufl.inner(deviator, deviator) / 6 + 1e-300)
+    radius = ufl.sqrt(ufl.inner(deviator, deviator) / 6 + TINY)
     return ufl.tr(tensor) / 3 + 2 * radius * _cos_of_a_third(ufl.det(deviator / radius) / 2)
 
 

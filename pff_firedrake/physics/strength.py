@@ -11,14 +11,13 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from .geometry import Expr
+from .geometry import TINY, Expr
 
 _Values = NDArray[np.float64]  # by cell
 ROOT_3 = math.sqrt(3)
 FITTED_AT = 1.206  # the mesh factor of the runs that δ was fitted to
 FADING = 0.5  # of √J₂; the energy stops driving cracks as I₁ falls from this to minus this
 POLAR_STEPS = 3  # each leaves at most a ninth of the error in the sum of the principal stretches
-TINY = 1e-300  # keeps quotients finite where there is no stress
 
 
 class Limit(NamedTuple):

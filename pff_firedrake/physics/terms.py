@@ -35,7 +35,7 @@ class Role(Enum):
     """How the equilibrium solver treats a term's force."""
 
     STORED = auto()  # the derivative of the stored energy
-    ADDED = auto()  # a user's, of which nothing is known
+    ADDED = auto()  # added through the `Model`; nothing is known of it
     FLUID = auto()  # the pressure in the cracks
     WALLS = auto()  # a pressure on the boundary, which follows it at finite strain
     DEAD = auto()  # a load that does not depend on u

@@ -73,7 +73,7 @@ def overlay(name: str, runs: list[curves.Run], axes: Axes | None = None) -> Figu
 
 
 def peak_and_last(sections: dict[str, PlaneFields]) -> Figure:
-    """A column for each of two steps, with φ above the largest principal stress. The stresses share the first's scale."""
+    """A column for each of two steps, with φ above the largest principal stress. The stresses share one scale."""
     first, last = sections.values()
     window = drawing.union([drawing.around_cracks(section, 0.75) for section in (first, last)])
     sheet = drawing.Figure((9.6, 1.5 + 7 * drawing.aspect(window)), layout="constrained")

@@ -153,7 +153,7 @@ def _displacement_under(load: _Load, rows: list[TableRow], case: Case) -> tuple[
     if _has_one_load(case) and np.isfinite(work).all():
         label = "volume displaced by" if load.kind == "pressure" else "displacement integrated over"
         return _conjugate(_over(load.value, time), work), f"{label} {load.name}"
-    return (column(rows, "tcv"), "total crack volume") if case.crack else (time, "time")
+    return (column(rows, "tcv"), VOLUME) if case.crack else (time, "time")
 
 
 def _direction(moved: Floats, load: Floats) -> Floats:

@@ -78,7 +78,6 @@ class PlotData:
     cells: int
     box: Floats  # of the mesh, never deformed
     section: PlaneFields  # in three dimensions, across the crack
-    user_fields: list[str]
     solid: CrackSurface | None = None
     profile: CrackProfile | None = None
 
@@ -90,7 +89,7 @@ def plot_data(snapshot: Snapshot, case: Case | None) -> PlotData:
     if grid.dimension == 2:
         labels = ("radius", "axis") if case and case.geometry == "axisymmetric" else ("", "")
         section = replace(_whole(snapshot, moved), labels=labels)
-        return PlotData(grid.count, grid.box, section, snapshot.user_fields, None, _profile(snapshot, case))
+        return PlotData(grid.count, grid.box, section, None, _profile(snapshot, case))
     surface = ranks.joined(level_sets.surface(grid.points, grid.cells, snapshot.phi))
     slits = np.sort(np.reshape(case.mesh.slits if case else (), (-1, 2, 3)), axis=1)
     broken = ranks.box(grid.points[snapshot.phi < BROKEN])
@@ -105,11 +104,11 @@ def plot_data(snapshot: Snapshot, case: Case | None) -> PlotData:
             broken=ranks.box(moved[snapshot.phi < BROKEN]),
             slit_faces=ranks.joined(moved[level_sets.slit_faces(slits, grid.points, grid.cells)]),
         )
-    return PlotData(grid.count, grid.box, across, snapshot.user_fields, solid, _profile(snapshot, case))
+    return PlotData(grid.count, grid.box, across, solid, _profile(snapshot, case))
 
 
 def _profile(snapshot: Snapshot, case: Case | None) -> CrackProfile | None:
-    """In a plane, along the axis in which the cracks reach furthest. In a solid, from the first well or their middle."""
+    """In a plane, along the axis in which the cracks reach furthest. In a solid, from the first well or the middle."""
     grid, broken = snapshot.grid, snapshot.phi < OPEN
     if not ({"opening", "face_pressure"} <= snapshot.fields.keys() and grid.ranks.any(broken)):
         return None

@@ -1,5 +1,6 @@
 """The material of the body on one mesh, its strain, and the stress that is reported."""
 
+import math
 from dataclasses import replace
 
 import firedrake as fd
@@ -41,7 +42,7 @@ class Body:
         self.prestress: Prestress | None = None
         # With a fluid, the initial stress is kept out of the strain. A split or a compressible crack then responds to
         # the change alone, and not to a pressure that may be many times the net one.
-        self._rests = case.fluid is not None and case.load.initial_stress is not None
+        self.rests = case.fluid is not None and case.load.initial_stress is not None
         self.prestrained = False  # whether it has a strain where u is zero
         self.swelling: Expr = 0  # the part of div u that causes no stress, from users' terms
 
@@ -51,7 +52,7 @@ class Body:
         if (given := self._case.load.initial_stress) is not None:
             rows = [[self._coefficients.scalar(entry, "load.initial_stress") for entry in row] for row in given._rows()]
             self.prestress = Prestress(self.solid, fd.as_matrix(rows), 2 if self.is_sheet else 3)
-            if not self._rests:
+            if not self.rests:
                 self.add_strain(self.prestress.strain)
             self.prestrained = True
 
@@ -62,7 +63,7 @@ class Body:
 
     def with_resting_stress(self, stress: Expr, phi: Expr) -> Expr:
         """The formulation's stress, plus the initial one if that is not in the strain."""
-        if self.prestress is None or not self._rests:
+        if self.prestress is None or not self.rests:
             return stress
         return stress + self.solid.degradation(phi) * in_mesh(self.prestress.stress, stress.ufl_shape[0])
 
@@ -104,6 +105,11 @@ class Body:
         mesh = self.domain.mesh
         return Measure(fd.dx(mesh, degree=self.exact_degree(u)), self.geometry.weight(fd.SpatialCoordinate(mesh)))
 
+    def least_crack(self) -> float:
+        """The length or area of a crack that is 2ε across. Less than that counts as no growth."""
+        width = 2 * float(self.crack.length)
+        return width ** (self.domain.grid.dimension - 1) * self.geometry.weight([width / (2 * math.pi)])
+
     def side_weights(self) -> Floats | float:
         """The geometry's weight on each of the grid's sides."""
         return self.geometry.weight(self.domain.grid.sides.middles.T if self.geometry.weight_degree else None)
@@ -114,7 +120,7 @@ class Body:
             return 0
         return (
             -self.solid.degradation(phi) * self.prestress.work(self.strain)
-            if self._rests
+            if self.rests
             else self.prestress.energy(phi)
         )
 
@@ -122,7 +128,7 @@ class Body:
         """For the solid's pressure p, and the fluid's `pressure` or None."""
         stress, strain = self._in_space(p, fd.Constant(1.0))
         finite, energy = self.geometry.finite, self.formulation.energy(self.strain, p, phi)
-        if self.prestress is not None and self._rests:
+        if self.prestress is not None and self.rests:
             initial, middle = self.prestress.strain, strain + self.prestress.strain / 2
             energy += self.solid.degradation(phi) * self.prestress.work(middle)
             return Loading(phi, energy, stress + self.prestress.stress, ufl.tr(strain + initial), pressure)

@@ -39,7 +39,7 @@ def terms_of(
         energies[0],
         crack_energy(body, phase),
         *energies[1:],
-        *([body_force(case, u, intact, coefficients)] if case.load.body_force is not None else []),
+        *([body_force(case, body, u, intact, coefficients)] if case.load.body_force is not None else []),
         *boundary_loads(case, body, u, intact, coefficients),
     ]
 
@@ -92,13 +92,13 @@ def pore_work(body: Body, u: Expr, phase: PhaseField, fluid: Fluid) -> Term:
     )
 
 
-def body_force(case: Case, u: Expr, intact: Expr, coefficients: Coefficients) -> Term:
+def body_force(case: Case, body: Body, u: Expr, intact: Expr, coefficients: Coefficients) -> Term:
     """−f·u. Like the loads on the boundary, it fades in broken material and drives no crack.
 
     With a fluid it is degraded like the initial stress that carries it, so that the two stay in balance.
     """
     force = coefficients.vector(by_axis(case.load.body_force or (), len(u)), "load.body_force")
-    force = intact * force if case.fluid and case.load.initial_stress else carried(force, intact)
+    force = intact * force if body.rests else carried(force, intact)
     return Term("load.body_force", {"u": Residual(-force)}, Role.DEAD, work=fd.dot(force, u))
 
 

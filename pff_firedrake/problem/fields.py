@@ -1,6 +1,6 @@
 """The named fields of a problem: the displacement, the pressure, the phase field, and those that users add."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import firedrake as fd
@@ -12,7 +12,6 @@ from ..formulations.base import Spaces
 from ..meshes.arrays import CellValues, Floats, Mask
 from ..meshes.bridge.constraints import Constraints
 from ..meshes.bridge.domain import Domain
-from ..physics.geometry import Expr
 from .coefficients import Coefficients
 from .supports import Supports
 
@@ -83,7 +82,7 @@ class Field:
         function.dat.data.flat = self.constraints.extend(self.constraints.reduce(function.dat.data_ro.ravel()))
 
     @cached_property
-    def _reader(self) -> Expr:
+    def _reader(self) -> Callable[[], Floats]:
         return self.domain.reader(self.function)
 
 

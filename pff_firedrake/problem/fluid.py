@@ -11,6 +11,11 @@ from .coefficients import Coefficients
 Totals = dict[str, float]  # columns of the results, from which the next step goes on
 
 
+def work_in(totals: Totals) -> float:
+    """What a fluid whose pressure is an unknown has done on the solid so far."""
+    return totals.get("fluid_work", 0.0)
+
+
 class Fluid:
     """No fluid. The other kinds derive from this."""
 

@@ -25,7 +25,7 @@ from ..physics.solid import Solid, moduli
 from ..physics.splits import largest_eigenvalue
 from .rubber_limits import limits_of_rubber
 
-WETTING = 4  # the fluid's pressure enters the strength surface with the weight 1 − φ to this power
+WETTING = 4  # n in the weight 1 − φⁿ, with which the fluid's pressure enters the strength surface
 
 
 class Loading(NamedTuple):
@@ -48,8 +48,7 @@ class Fracture:
     driving_force: Callable[[Loading], Expr] | None = None  # where that is not the derivative of the energies
 
     def __init__(self, case: Case, domain: Domain, materials: Materials) -> None:
-        self._case, self._domain, self._materials, self._given = case, domain, materials, materials.toughness()
-        self.given_toughness = self._given
+        self._case, self._domain, self._materials, self.given_toughness = case, domain, materials, materials.toughness()
         self._length, self._fields = case.phase_field.length, dict[str, fd.Function]()
         self._mirrors = Mirrors(case, domain.grid) if is_calibrated(case) else None
         self._mirrored: Mask | None = None
@@ -59,7 +58,7 @@ class Fracture:
     def set_up(self, solid: Solid) -> None:
         """Call it once, with the solid that has this model's degradation."""
         self._solid = solid
-        self.follow(np.ones((len(self._given), 1)))
+        self.follow(np.ones((len(self.given_toughness), 1)))
 
     def follow(self, phi: Floats) -> None:
         """Bring the coefficients up to a phase field, by cell and corner."""
@@ -81,7 +80,10 @@ class Fracture:
 
     def _coefficients(self, widths: Floats) -> dict[str, Floats]:
         """By name and cell, for broken bands of these widths over ε."""
-        return {"toughness": self._given / (1 + (self._mirrors is not None and broken_density(self._case)) * widths)}
+        return {
+            "toughness": self.given_toughness
+            / (1 + (self._mirrors is not None and broken_density(self._case)) * widths)
+        }
 
     def _field(self, name: str) -> fd.Function:
         if name not in self._fields:
@@ -114,11 +116,14 @@ class StrengthSurface(Fracture):
         return strength.driving_force(released, stress, at.phi, self._field("a1"), self._field("a2"))
 
     def _coefficients(self, widths: Floats) -> dict[str, Floats]:
-        tougher, lengths = 1 + 3 / 8 * widths, strength.material_length(self._given, self._limits[0]) / self._length
+        tougher, lengths = (
+            1 + 3 / 8 * widths,
+            strength.material_length(self.given_toughness, self._limits[0]) / self._length,
+        )
         ratio, sheet = self._limits[1].stress / self._limits[0].stress, self._case.geometry == "plane-stress"
         delta = strength.toughness_factor(lengths, ratio, self._materials.elastic()[1], sheet, tougher)
-        a1, a2 = strength.surface(*self._limits, 3 * delta * self._given / (8 * self._length))
-        return {"toughness": delta * self._given, "reported": 1 / (delta * tougher), "a1": a1, "a2": a2}
+        a1, a2 = strength.surface(*self._limits, 3 * delta * self.given_toughness / (8 * self._length))
+        return {"toughness": delta * self.given_toughness, "reported": 1 / (delta * tougher), "a1": a1, "a2": a2}
 
 
 class CohesiveZone(Fracture):
@@ -141,7 +146,7 @@ class CohesiveZone(Fracture):
         (E, nu), tensile = self._materials.elastic(), strengths_of(self._case, self._materials).tensile
         mu, lame, _ = moduli(E, nu)
         modulus = E / (1 - nu * nu) if self._case.geometry == "plane-stress" else lame + 2 * mu
-        toughness = self._given / cohesive.mesh_factor(widths)
+        toughness = self.given_toughness / cohesive.mesh_factor(widths)
         a1 = 4 * modulus * toughness / (math.pi * self._length * tensile**2)
         return {"toughness": toughness, "modulus": modulus, "a1": a1, "cell": widths.clip(max=1)}
 

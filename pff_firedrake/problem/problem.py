@@ -21,7 +21,7 @@ MASS_DEGREE = 5  # of the quadrature for the mean rigid motion
 
 
 class Problem:
-    """`fields` lists all unknowns: those of `mechanics`, then `phase`, then those that users' terms have `added`."""
+    """`fields` lists all unknowns: those of `mechanics`, then `phase`, then those `added` by a fluid or by terms."""
 
     def __init__(self, case: Case, grid: Grid) -> None:
         self.case = case

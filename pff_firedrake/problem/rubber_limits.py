@@ -53,7 +53,7 @@ def limits_of_rubber(
             size = abs(change / state).max(axis=0)
             if not domain.grid.ranks.any(~(size < CONVERGED)):
                 bulk = np.divide((state[1] - 1) ** 2, 2 * c, out=0 * c, where=c > 0)
-                doubled = solid.compressible_crack and not sheet  # where p is an unknown, that then fades like φ⁴
+                doubled = solid.compressible_crack and not sheet  # the bulk energy then fades like φ⁴, and not φ²
                 return Limit(stress, W[0] + bulk * (1 + doubled))
             state += change * LONGEST / np.maximum(size, LONGEST)
         raise CaseError(f"material.{name}: no deformation of this material has that nominal stress. Lower it.")

@@ -290,8 +290,13 @@ class Model:
         raise CaseError("a field must be model.u, model.p, model.phi, or one that unknown or history has returned.")
 
     def _unknown(self, function: fd.Function) -> AddedField:
-        if not isinstance(field := self._field(function), AddedField) or field.update is not None:
-            raise CaseError(f"'{field.name}' is no unknown of a term. For u and phi, use a [[boundary]].")
+        field = self._field(function)
+        if (
+            not isinstance(field, AddedField)
+            or field.update is not None
+            or (field.is_coupled and field.owner != self._owner)
+        ):
+            raise CaseError(f"'{field.name}' is no unknown of a term. For the others, use a [[boundary]].")
         return field
 
     def _part(self, on: Place) -> BoundaryPart:

@@ -1,6 +1,7 @@
 """Speeds up and safeguards the staggered iteration φ ← T(φ), where T solves for u and then for φ.
 
-`Anderson` extrapolates φ, `Predictor` gives first guesses for u, and `Stall` notices when φ goes in circles.
+`Anderson` extrapolates φ, `Predictor` gives first guesses for u, `TrustRegion` limits a pass's change of φ, and
+`Stall` notices when φ goes in circles.
 """
 
 from collections import deque
@@ -15,7 +16,7 @@ DEPTH = 5
 MOMENTUM = 0.9
 DEPENDENT = 1e-10  # of the Gram matrix's largest eigenvalue; weaker directions of the history are left out
 NOISY = 1e-4  # the same for u, which is solved only loosely
-TURNED, LENGTHEN = 0.3, 1.3  # the cosine between two moves that shortens the leash, and its growth after any other
+TURNED, LENGTHEN = 0.3, 1.3  # the cosine between two moves that halves the trust region, and its growth after any other
 WINDOW = 30  # passes
 STRAIGHT = 0.2  # an iteration that gets somewhere ends a window at least this share of its way from where it began
 SHARES = (1.0, 0.5, 0.2, 0.05)  # of its change that a pass keeps, after the first, second, ... window in a circle
@@ -55,8 +56,8 @@ class Anderson:
         return image + MOMENTUM * (image - before)
 
 
-class Leash:
-    """A trust region for φ, if the `longest` move is below 1. It halves whenever a pass undoes much of the last."""
+class TrustRegion:
+    """Limits φ's move, if the `longest` is below 1. It halves whenever a pass undoes much of the last."""
 
     def __init__(self, comm: Comm, longest: float) -> None:
         self._comm, self._longest, self._reach = comm, longest, longest

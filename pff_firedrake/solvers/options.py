@@ -82,8 +82,8 @@ class OptionTable:
 
 
 @cache
-def keep_to_one() -> None:
-    """It starts four in each small loop, whatever OMP_NUM_THREADS says, which doubles a small factorisation's time."""
+def limit_cholmod_threads() -> None:
+    """CHOLMOD starts four in each small loop, whatever OMP_NUM_THREADS says, which doubles a small factor's time."""
     if os.environ.get("OMP_NUM_THREADS") == "1":
         with suppress(OSError, AttributeError):
             ctypes.CDLL("libgomp.so.1", mode=os.RTLD_NOLOAD).omp_set_max_active_levels(0)

@@ -1,7 +1,8 @@
 """The staggered iteration, which solves one load step on one mesh.
 
-A pass solves each subproblem in turn, with all other fields held fixed: the unknowns of users' terms, equilibrium,
-the histories, and last the phase field. The coupling "lagged" does one pass, and "staggered" repeats it to convergence.
+A pass solves each subproblem in turn, with all other fields held fixed: the unknowns of users' terms, equilibrium
+(with the fluid, if one flows), the histories, and last the phase field. The coupling "lagged" does one pass, and
+"staggered" repeats it to convergence.
 """
 
 from collections.abc import Callable
@@ -10,21 +11,18 @@ from typing import Protocol
 from firedrake.petsc import PETSc
 
 from ..errors import SolveError
-from ..formulations.strengths import has_strength
 from ..meshes.bridge.assembly import assembler
 from ..problem import Problem
-from ..problem.flow import Flow
-from .acceleration import Anderson, Leash, Stall
-from .diagnostics.limit_loads import Overload, Runaway
-from .diagnostics.overpressure import Overpressure
+from .acceleration import Anderson, Stall, TrustRegion
+from .diagnostics.limit_loads import Runaway, guards_of
 from .nonlinear.added_fields import HistoryUpdate, UnknownSolver
 from .nonlinear.equilibrium import Equilibrium
-from .nonlinear.flow import FlowSolver
+from .nonlinear.flow import solid_subproblem
 from .nonlinear.newton import Report, silent
 from .nonlinear.obstacle import Obstacle
 
 FORCING = 1e-2  # while φ changes by δ a pass, u and φ to this times δ are enough
-# Without a common energy, damage may wander for ever and heal behind itself. So after this many passes it stays.
+# Without a common energy the passes may cycle. So every so many passes, the current φ becomes its upper bound.
 RATCHET = 20
 
 
@@ -42,18 +40,12 @@ class Coupling:
         self.obstacle = Obstacle(problem.phase, problem.forms, solver.petsc.phase_field, solver.coupling == "staggered")
         self._for_given_phi: list[Subproblem] = [
             *(UnknownSolver(problem, field) for field in problem.unknowns),
-            FlowSolver(problem, fluid, self.equilibrium)
-            if isinstance(fluid := problem.fluid, Flow)
-            else self.equilibrium,
+            solid_subproblem(problem, self.equilibrium),
             *(HistoryUpdate(problem, field) for field in problem.added if field.update is not None),
         ]
-        self._variational = problem.body.fracture.driving_force is None and fluid.has_potential
+        self._variational = problem.body.fracture.driving_force is None and problem.fluid.has_potential
         self.crack_energy = assembler(problem.forms.crack_energy())
-        self._guards: list[Overload | Overpressure] = (
-            [Overload(problem, self.equilibrium)] if problem.given_loads else []
-        )
-        if isinstance(fluid, Flow) and not has_strength(problem.case):
-            self._guards.append(Overpressure(fluid.cracks, problem.case.phase_field.length))
+        self._guards = guards_of(problem, self.equilibrium)
 
     def solve(self, runaway: Runaway, go_on: Callable[[float], bool], residual: float = 0.0) -> bool:
         """Whether the step has converged. After each pass `go_on` gets the residual, and may stop the solve.
@@ -63,7 +55,7 @@ class Coupling:
         phase, settings, comm = self._phase, self._case.solver, self._body.domain.comm
         mixer = Anderson(comm) if settings.acceleration == "anderson" else None
         stall, ranks, lagged = Stall(comm), self._body.domain.grid.ranks, settings.coupling == "lagged"
-        leash = Leash(comm, self._fluid.largest_move)
+        trust = TrustRegion(comm, self._fluid.largest_move)
         for passes in range(1, settings.max_iterations + 1):
             phi, slack = phase.values, 0.0 if lagged else FORCING * residual
             others = max(subproblem.solve(slack) for subproblem in self._for_given_phi)
@@ -89,7 +81,7 @@ class Coupling:
                 phase.ceiling = image
             if change > settings.tolerance:
                 stall.watch(phi, change)
-            if change > (reach := leash.reach(image - phi)):
+            if change > (reach := trust.reach(image - phi)):
                 phase.values = (phi + reach / change * (image - phi)).clip(*phase.bounds())
             elif stall.cautious:
                 phase.values = phi + stall.share * (image - phi)

@@ -52,7 +52,7 @@ def write_step(folder: Path, row: TableRow, snapshot: Snapshot) -> str:
     import meshio
 
     ranks, stem, fields = snapshot.grid.ranks, _stem(row), folder / "fields"
-    mesh = meshio.Mesh(**_arrays(snapshot))
+    mesh = meshio.Mesh(**contents(snapshot))
     if ranks.size == 1:
         with replacing(fields / f"{stem}.vtu") as partial:
             meshio.vtu.write(partial, mesh, compression=None)
@@ -77,7 +77,7 @@ def _declared(name: str, values: Floats, counted: bool = False) -> str:
     return f'<PDataArray type="{values.dtype.name.capitalize()}" Name="{name}"{count}/>\n'
 
 
-def _arrays(snapshot: Snapshot) -> dict[str, Any]:
+def contents(snapshot: Snapshot) -> dict[str, Any]:
     """The arguments of a `meshio.Mesh`."""
     grid, fields = snapshot.grid, snapshot.fields
 

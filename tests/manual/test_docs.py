@@ -1,3 +1,4 @@
+import os
 import re
 import shlex
 import tomllib
@@ -58,19 +59,33 @@ def test_the_example_of_a_term_runs():
     assert 0 < concentration[0] < concentration[2] < 0.5
 
 
-@pytest.mark.slow
-def test_the_tutorial(tmp_path, monkeypatch):
-    text = page("tutorial.md")
-    monkeypatch.chdir(tmp_path)
-    for kind in ("geo", "toml"):
-        (tmp_path / f"strip.{kind}").write_text(*blocks(text, kind))
+def walk(name, folder):
+    """Save a page's files, run its commands, and return the variables of its last block of Python."""
+    text = page(f"walk-{name}.md")
+    for file, content in re.findall(r"Save this as `(.*?)`:\n\n```\w+\n(.*?)```", text, re.DOTALL):
+        (folder / file).write_text(content)
     for line in re.findall(r"^    ((?:pff|gmsh) .*)", text, re.MULTILINE):
         done = execute(shlex.split(line))
         assert done.returncode == 0, done.stderr
         assert "warning" not in done.stderr
-    exec(*blocks(text, "python"), found := {})
-    nominal = found["table"].reaction_grip_x[0] / (3 * 8)  # on the net section
-    assert found["table"].probe_rim_stress_xx[0] / nominal == pytest.approx(2.16, rel=0.1)  # Howland's factor
+    exec(blocks(text, "python")[-1], found := {})
+    return found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "error"), [("rubber", 0.03), ("well", 0.02), ("equation", 0.01)])
+def test_a_walk_ends_at_its_numbers(name, error, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ratios = walk(name, tmp_path)["ratios"]
+    assert ratios == pytest.approx([1] * len(ratios), rel=error)
+
+
+@pytest.mark.slow
+def test_the_specimen_breaks(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = walk("specimen", tmp_path)
+    assert (tmp_path / "strip-results" / "plots" / "peak.png").exists()
+    assert found["factor"] == pytest.approx(2.16, rel=0.1)  # Howland's
     assert 30 / 2.16 < found["peak"].reaction_grip_x / (3 * 8) < 30
     assert found["table"].reaction_grip_x.iloc[-1] < 0.05 * found["peak"].reaction_grip_x
 
@@ -87,6 +102,13 @@ def test_commands_on_built_in_cases_are_valid():
     for line in set(lines):
         given = get_command(app).commands["run"].make_context("run", shlex.split(line)).params
         check(Case.load(given["source"], dict(map(parse_setting, given["settings"] or []))))
+
+
+def test_the_site_builds_without_a_warning(tmp_path):
+    done = execute(["mkdocs", "build", "-d", tmp_path], cwd=ROOT, env=os.environ | {"PFF_SKIP_DEMOS": "1"})
+    assert done.returncode == 0, done.stderr
+    assert "<math" in (tmp_path / "flow.html").read_text(encoding="utf-8")
+    assert "Solve a case one step at a time" in (tmp_path / "reference.html").read_text(encoding="utf-8")
 
 
 def test_links_lead_somewhere():

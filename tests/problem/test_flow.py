@@ -47,6 +47,11 @@ def test_without_viscosity_the_pressure_is_sneddons():
     assert along.max() - along.min() < 1e-6 * along.max()
 
 
+def test_a_crack_does_not_drain_through_sound_material():
+    near = {"mesh.box": [[-16, -15.5], [16, 0.5]], "boundary.0.pore_pressure": 0, "fluid.viscosity": 0}
+    assert balanced(solve(fed(near)).table).leaked_volume.tolist() == [0, 0]
+
+
 def test_a_crack_keeps_what_it_was_given_beside_one_that_is_fed():
     both = fed(BESIDE | {"crack.1.volume": 0.05, "well.0.shut_in": 0, "fluid.viscosity": 0})
     last = balanced(solve(both).table, 0.05).iloc[-1]
@@ -216,6 +221,8 @@ def test_a_length_that_is_too_large_for_the_pressure_is_named_before_damage_spre
         ({"well.0.rate": "x"}, "well.0.rate"),
         ({"fluid.density": 1}, "fluid: density and gravity"),
         ({"fluid.viscosity": -1}, "fluid.viscosity: must be 0 or more"),
+        ({"well": [{"name": "a", "at": [0, 0], "pressure": 1, "shut_in": 0.5}]}, "well.0.shut_in: .* end of a step"),
+        ({"material.permeability": 1, "fluid.vapour_pressure": 1}, "fluid.initial_pressure: it is as low as 0"),
         ({"crack": []}, "fluid: there is nowhere"),
     ],
 )

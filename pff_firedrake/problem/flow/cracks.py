@@ -4,7 +4,7 @@ import firedrake as fd
 import numpy as np
 
 from ...case import Case
-from ...errors import SolveError
+from ...errors import CaseError, SolveError
 from ...meshes.arrays import Floats, Ints, Mask
 from ...meshes.bridge.assembly import assembler
 from ...meshes.cracks import initial_cracks
@@ -19,7 +19,7 @@ from .reservoir import Reservoir
 from .wells import Injection
 
 CONTACT = 20  # in E′/ε, the pressure between closed faces over their overlap
-# In ε³/E′, what a crack conducts in a step. Below the least its pressure would oscillate, and at the most it is uniform.
+# In ε³/E′, what a crack conducts in a step. Below the least its pressure oscillates, and at the most it is uniform.
 LEAST_CONDUCTANCE, MOST_CONDUCTANCE = 1.5, 1e10
 MOST_LOSS = 10  # times the opening that is left, what leaks off in a step; so leak-off ends as a crack closes
 EXPOSED = 0.05  # the damage 1 − φ from which a point leaks
@@ -27,6 +27,13 @@ FURTHEST = 10  # in ε; a front that seems to have gone further has jumped, or i
 FACE = 0.05  # in 1/ε, the least surface density at a node on a crack's face
 WELL_WIDTH = 0.5  # in ε, along the crack
 COMPLIANCE = 10  # in ε/E′, the opening per pressure that the preconditioner expects
+
+
+def unbroken(key: str) -> CaseError:
+    return CaseError(
+        f"{key}: no crack is broken through there. Move it onto one; if that is shorter than 2ε, "
+        "lower phase_field.length."
+    )
 
 
 class CrackFluid(Reservoir):
@@ -169,7 +176,7 @@ class CrackFluid(Reservoir):
         """The largest by which the pressure on the faces exceeds the initial stress across them."""
         if not self.network.count:
             return 0.0
-        broken = self.network.broken[self._vertices] & (self.areas * self._length > FACE * self.volumes)
+        broken = self._inside & (self.areas * self._length > FACE * self.volumes)
         return self._ranks.largest(self._nodal(self._net())[broken] / self.areas[broken])
 
     def distance_from(self, point: Floats) -> float:
@@ -186,14 +193,15 @@ class CrackFluid(Reservoir):
         for well in wells:
             well.shares = self._cross_section(well.at)
         fed = sum((well.shares for well in wells if well.is_open), abs(self.supply))
-        fed += self.pressure.dirichlet()[0] & self.network.broken[self._vertices]
-        self._full = self.active & (saturated | (self._by_crack(fed) > 0)[self._crack])
-        leaking = self._full & (self._last(self.pressure) != self._least)
+        drains = (self._by_crack((self.pressure.dirichlet()[0] & self._inside).astype(float)) > 0)[self._crack]
+        self._full = self.active & (saturated | drains | (self._by_crack(fed) > 0)[self._crack])
+        leaking = self._full & ((self._last(self.pressure) != self._least) | (self._last(self._content) == 0))
+        self._saturated = saturated
         self._filled.dat.data_wo[:] = self._constraints.extend(leaking.astype(float))
 
         fresh = self.active & (self.opening.values == 0) & (self.pressure.values == 0)
         self.opening.values = self._extended(self.opening, ~fresh) * self.active
-        self._connect(wells, ~self._full, self._extended(self.pressure, ~fresh) * self._full)
+        self._connect(wells, ~self._full, self._extended(self.pressure, ~fresh) * self._full, drains)
         self.closed, self._lagged.dat.data_wo[:] = self.closed & self.active, self.opening.function.dat.data_ro
         self.freeze()
 
@@ -244,10 +252,11 @@ class CrackFluid(Reservoir):
         """Store the content. Returns the fluid in the cracks, and what has leaked off by Carter's law."""
         content, lost = (self._nodal(self._contents()) - residual * self.cavitated) * self._full, 0 * residual
         if self._losses is not None:
-            lost = self._nodal(self._losses())
+            lost = self._nodal(self._losses()) * self._full
             self._leaked.values = self._domain.grid.at_vertices(self._losses_per_area()[..., 0])[self._vertices]
         self._content.values = (content + lost) / self.volumes
-        self._require_fluid(content)
+        if not self._saturated:
+            self._require_fluid(content)
         return self._total(content), self._total(lost)
 
     def _require_fluid(self, content: Floats) -> None:
@@ -271,7 +280,7 @@ class CrackFluid(Reservoir):
         self._domain.assign(self.wet, wet.astype(float)[:, None])
         touched = np.bincount(grid.cells[wet].ravel(), minlength=len(grid.points))
         self.active = grid.vertices.reduced(grid.basis.T @ touched)[self._vertices] > 0
-        self._crack: Ints = self.network.crack[self._vertices]
+        self._crack, self._inside = self.network.crack[self._vertices], self.network.broken[self._vertices]
         if self.network.count:
             weights = grid.volumes * self.network.broken[grid.cells].any(axis=1)
             values = np.array([np.ones(len(weights)), body.plane_modulus, body.fracture.given_toughness])
@@ -289,23 +298,30 @@ class CrackFluid(Reservoir):
         return np.where(kept, field.values, at_feet[self._vertices])
 
     def _old_content(self) -> Floats:
-        """That of the last step. What lies at nodes which a crack has lost to another one stays with that crack."""
+        """That of the last step. What lies at nodes which a crack has lost to another one stays with that crack.
+
+        Refinement may have spread a trace to the edge of a dry crack. That goes back to the others.
+        """
         content = self._last(self._content) * self.volumes
         if not self._last_network.count:
             return content
         owner = self._last_network.at_feet(self.network.crack)[self._vertices]
-        stray = content * ((owner != self._crack) | ~self.active)
-        weights = abs(content - stray)
-        shares = self._by_crack(stray, owner) / self._by_crack(weights).clip(min=np.finfo(float).tiny)
+        holds = self._by_crack(abs(content) * self._inside) > 0
+        stray = content * ((owner != self._crack) | ~self.active | ~holds[self._crack])
+        weights, owed = abs(content - stray), self._by_crack(stray, owner)
+        totals = self._by_crack(weights).clip(min=np.finfo(float).tiny)
+        shares = owed * holds / totals + owed[~holds].sum() / totals.sum()
         return content - stray + shares[self._crack] * weights
 
     def _given_volumes(self) -> Floats:
         """Each `crack.volume`, spread like the opening under a uniform pressure."""
         content, grid = 0 * self.volumes, self._domain.grid
-        for crack, band in zip(self._case.crack, initial_cracks(self._case, grid), strict=True):
+        for i, (crack, band) in enumerate(zip(self._case.crack, initial_cracks(self._case, grid), strict=True)):
             if crack.volume:
                 feet = self.network.feet[self._vertices]
                 weights = self.areas * (band.distance(feet) <= band.half_width + self._length)
+                if not self._total(weights):
+                    raise unbroken(f"crack.{i}.volume")
                 given = crack.centre or (np.mean(crack.points, axis=0) if crack.points else None)
                 centre = self._ranks.sum(weights @ feet) / self._total(weights) if given is None else given
                 distance = np.linalg.norm(feet - centre, axis=1) * (weights > 0)
@@ -318,6 +334,6 @@ class CrackFluid(Reservoir):
         network, mine = self.network, self._vertices
         distance = np.where(self.active, np.linalg.norm(network.feet[mine] - point, axis=1), np.inf)
         crack = self._ranks.best(-distance, self._crack)
-        on_faces = self._ranks.least(distance[(self._crack == crack) & ~network.broken[mine]])
+        on_faces = self._ranks.least(distance[(self._crack == crack) & ~self._inside])
         weights = self.areas * (self._crack == crack) * (distance <= on_faces + 1.001 * WELL_WIDTH * self._length)
         return weights / self._total(weights)

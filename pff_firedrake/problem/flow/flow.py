@@ -4,7 +4,6 @@ import firedrake as fd
 import numpy as np
 
 from ...case import Case
-from ...errors import CaseError
 from ...formulations.porous import is_porous
 from ...meshes.arrays import Floats
 from ...physics.geometry import Expr
@@ -12,12 +11,12 @@ from ...physics.loads import pressure_work
 from ..fields import Field, PhaseField
 from ..fluid import Fluid, Totals
 from ..user_terms import Model
-from .cracks import CrackFluid
+from .cracks import CrackFluid, unbroken
 from .pores import PoreFluid
 from .reservoir import Reservoir
 from .wells import Injection
 
-IN_CRACK = 2  # in ε; a well in a porous solid feeds a crack that is so near
+IN_POROUS, IN_TIGHT = 2, 4  # in ε; a well feeds a crack that is so near, in a solid with and without pores
 
 
 class Flow(Fluid):
@@ -60,9 +59,13 @@ class Flow(Fluid):
         """Bring the reservoirs up to φ. Returns the fields to solve for."""
         cracks, pores, length = self.cracks, self.pores, self._case.phase_field.length
         cracks.follow()
-        if not (cracks.network.count or pores) and (self._wells or any(crack.volume for crack in self._case.crack)):
-            raise CaseError("phase_field.length: no crack is broken through, as each is shorter than 2ε. Lower ε.")
-        in_cracks = [well for well in self._wells if not pores or cracks.distance_from(well.at) < IN_CRACK * length]
+        given = [f"crack.{i}.volume" for i, crack in enumerate(self._case.crack) if crack.volume]
+        if given and not cracks.network.count:
+            raise unbroken(given[0])
+        reach = (IN_POROUS if pores else IN_TIGHT) * length
+        in_cracks = [well for well in self._wells if cracks.distance_from(well.at) < reach]
+        if not pores and (astray := [well for well in self._wells if well not in in_cracks]):
+            raise unbroken(f"{astray[0].key}.at")
         cracks.prepare(in_cracks, saturated=bool(pores))
         if pores:
             pores.prepare([well for well in self._wells if well not in in_cracks])

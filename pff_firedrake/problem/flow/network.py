@@ -1,6 +1,9 @@
 """Which cracks are joined to each other, and which crack each point belongs to."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
@@ -40,7 +43,7 @@ class CrackNetwork:
         """By vertex."""
         return self._points[self._foot]
 
-    def at_feet(self, values: Floats) -> Floats:
+    def at_feet(self, values: NDArray[Any]) -> NDArray[Any]:
         """For each vertex, the value that its foot has."""
         return self._ranks.joined(values[self.broken])[self._once][self._foot]
 

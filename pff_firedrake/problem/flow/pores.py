@@ -68,8 +68,8 @@ class PoreFluid(Reservoir):
         grid = self._domain.grid
         for well in (well for well in wells if well not in self.wells):
             hosts = locate(grid, well.at[None])
-            weights = np.bincount(grid.cells[hosts.cell].ravel(), hosts.weights.ravel(), len(grid.points))
-            weights = grid.vertices.reduced(grid.basis.T @ weights)[self._vertices]
+            by_vertex = np.bincount(grid.cells[hosts.cell].ravel(), hosts.weights.ravel(), len(grid.points))
+            weights = grid.vertices.reduced(grid.basis.T @ by_vertex)[self._vertices]
             weights *= weights > 1e-9
             well.shares = weights / self._total(weights)
         self._connect(wells, np.zeros(len(self.volumes), dtype=bool), self.pressure.values)

@@ -4,6 +4,7 @@ import firedrake as fd
 import numpy as np
 
 from ...case import Case
+from ...errors import CaseError
 from ...meshes.arrays import Floats, Mask
 from ...meshes.bridge.assembly import assembler
 from ...physics import flow
@@ -86,16 +87,19 @@ class Reservoir:
     def pressure_in(self, well: Injection) -> float:
         return self._total(well.shares * self.pressure.values)
 
-    def _connect(self, wells: list[Injection], fixed: Mask, values: Floats) -> None:
-        """Add these wells to the `supply`, and hold them, the drained boundaries and the nodes that are `fixed`."""
+    def _connect(self, wells: list[Injection], fixed: Mask, values: Floats, drains: Mask | bool = True) -> None:
+        """Add these wells to the `supply`, and hold them, the `fixed` nodes and the boundaries where it `drains`."""
         self.wells, (self.drained, given) = wells, self.pressure.dirichlet()
-        self.drained &= ~fixed
+        self.drained &= ~fixed & drains
+        taken = np.zeros(len(fixed), dtype=bool)
         values, self.fixed = np.where(self.drained, given, values), fixed | self.drained
         for well in wells:
             if well.pressure is None:
                 self.supply += well.volume * well.shares
-            else:
-                values[on := well.shares > 0], self.fixed[on], self.drained[on] = well.pressure, True, False
+                continue
+            if self._ranks.any(taken[on := well.shares > 0]):
+                raise CaseError(f"{well.key}.at: another well holds the pressure there. Move them 2ε and a cell apart.")
+            values[on], self.fixed[on], self.drained[on], taken[on] = well.pressure, True, False, True
         self._cavitate((values <= self._least) & ~self.fixed)
         self.pressure.values = np.where(self.cavitated, self._least, values)
 

@@ -1,6 +1,5 @@
 """Notices a load that has no equilibrium: a force that only broken material carries, or a crack that runs away."""
 
-import math
 from collections.abc import Callable, Mapping
 
 import firedrake as fd
@@ -8,10 +7,13 @@ import numpy as np
 import ufl
 
 from ...errors import NoEquilibrium
+from ...formulations.strengths import has_strength
 from ...meshes.bridge.assembly import assembler
 from ...problem import Body, Problem
+from ...problem.flow import Flow
 from ..nonlinear.equilibrium import Equilibrium
 from ..nonlinear.finite_strain import control, past_limit_point
+from .overpressure import Overpressure
 
 LIMIT = 0.5  # a sound body has about κ times its crack's length over its width, and a broken one nearly 1
 WORK_GROWTH = 2.5
@@ -50,6 +52,14 @@ class Overload:
             )
 
 
+def guards_of(problem: Problem, equilibrium: Equilibrium) -> list[Overload | Overpressure]:
+    """Each has a `watch` for every pass, and a `check` for the last."""
+    guards: list[Overload | Overpressure] = [Overload(problem, equilibrium)] if problem.given_loads else []
+    if isinstance(problem.fluid, Flow) and not has_strength(problem.case):
+        guards.append(Overpressure(problem.fluid.cracks, problem.case.phase_field.length))
+    return guards
+
+
 class Runaway:
     """Watches the iterations at one load.
 
@@ -66,9 +76,7 @@ class Runaway:
         first_work, first_energy = self._start
         if work > WORK_GROWTH * first_work > 0:
             growth = crack_energy() - first_energy
-            width = 2 * float(body.crack.length)
-            least = width ** (body.domain.grid.dimension - 1) * body.geometry.weight([width / (2 * math.pi)])
-            if least * body.domain.grid.ranks.least(body.toughness()) < growth < work - first_work:
+            if body.least_crack() * body.domain.grid.ranks.least(body.toughness()) < growth < work - first_work:
                 raise NoEquilibrium(
                     "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
                     'Prescribe the injected volume instead, as in load.volume = "0.1 * t".'

@@ -8,7 +8,7 @@ PATIENCE = 12  # passes; in fewer, the pressure may be high only because the cra
 
 
 class Overpressure:
-    """Has the methods of `Overload`."""
+    """Fails a step whose net pressure is `TOO_HIGH` for `PATIENCE` passes, or at convergence."""
 
     def __init__(self, cracks: CrackFluid, length: float) -> None:
         self._cracks, self._length, self._passes = cracks, length, 0

@@ -50,5 +50,5 @@ def automatic(case: Case, shape: Shape, box: Floats, cells: int, budget: MemoryB
 
 
 def _suits_multigrid(case: Case) -> bool:
-    """A closed crack is a fluid, and stability solves often with one matrix."""
+    """With a split, a closed crack has no stiffness in shear, which slows it. Stability reuses one factor often."""
     return not (case.phase_field.split != "none" or case.solver.stability)

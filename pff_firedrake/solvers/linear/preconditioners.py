@@ -23,7 +23,6 @@ class Preconditioner:
     def __init__(
         self,
         mechanics: MechanicalFields,
-        body: Body,
         user: Options,
         multigrid: Multigrid | None,
         sturdy: bool,
@@ -79,16 +78,16 @@ class SaddlePointPreconditioner(Preconditioner):
     def __init__(
         self,
         mechanics: MechanicalFields,
-        body: Body,
         user: Options,
         multigrid: Multigrid | None,
         sturdy: bool,
         symmetric: bool,
+        body: Body,
         pressure_block: ufl.Form,
         scale: float,
     ) -> None:
         self._whole = sturdy or user.get("pc_type", "fieldsplit") != "fieldsplit"
-        super().__init__(mechanics, body, user, None if self._whole else multigrid, sturdy, symmetric)
+        super().__init__(mechanics, user, None if self._whole else multigrid, sturdy, symmetric)
         space, domain = mechanics.p.function_space(), mechanics.domain
         self._cell_size = space.finat_element.space_dimension()
         self._eliminate = not (self.iterative or self._whole) and space.finat_element.is_dg()

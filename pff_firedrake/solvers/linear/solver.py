@@ -35,7 +35,7 @@ class LinearSolver:
     def __init__(self, problem: Problem) -> None:
         self._mechanics, self._body, user = problem.mechanics, problem.body, problem.case.solver.petsc.equilibrium
         mechanics, body, grid = problem.mechanics, problem.body, problem.domain.grid
-        options.keep_to_one()
+        options.limit_cholmod_threads()
         defect_correction.require_harmless(user)
         self.options, self._ranks = OptionTable("equilibrium", user), grid.ranks
         self._tuned = any(not name.startswith(("snes_", defect_correction.PREFIX)) for name in user)
@@ -122,11 +122,11 @@ class LinearSolver:
             self.options.user,
         )
         multigrid = Multigrid(mechanics, forms[0][0], dofs.stiffness, user, body.geometry.finite) if iterative else None
-        arguments = mechanics, body, user, multigrid, sturdy, self.tangent.symmetric
+        arguments = mechanics, user, multigrid, sturdy, self.tangent.symmetric
         if mechanics.p is None:
             self._preconditioner = Preconditioner(*arguments)
         else:
-            self._preconditioner = SaddlePointPreconditioner(*arguments, forms[1][1], dofs.scale)
+            self._preconditioner = SaddlePointPreconditioner(*arguments, body, forms[1][1], dofs.scale)
         self._ksp = PETSc.KSP().create(dofs.comm)
         preset = (
             presets.KRYLOV
@@ -140,6 +140,7 @@ class LinearSolver:
         self._operator: PETSc.Mat = None
         self._set_up_at: Floats | None = None  # the tangent's weakening then
         self._served: Floats | None = None  # and when it was last used
+        self._revision = 0  # that of the crack model's coefficients then
         self._age = 0  # for how many further tangents of rubber the hierarchy has served
 
     def _solve(self, x: Floats, load: Floats, tolerance: float, rough: bool) -> Floats:
@@ -198,7 +199,7 @@ class LinearSolver:
         then, now = self._set_up_at, self.tangent.weakening
         if then is now:
             return 1.0
-        if then is None or not self.tangent.linear or self.tangent.volatile:
+        if then is None or not self.tangent.linear or self.tangent.volatile or self._revision != self.tangent.revision:
             return np.inf
         return self._weakened(then)
 
@@ -225,7 +226,7 @@ class LinearSolver:
         if first and len(blocks) == 2:
             self._preconditioner.split(self._ksp.pc, nest.getNestISs()[0])
         self._set_up_at = self._served = self.tangent.weakening
-        self._age = 0
+        self._age, self._revision = 0, self.tangent.revision
         self._ksp.pc.setReusePreconditioner(False)
         with self.options.applied(self._manager):
             self._preconditioner.set_up(self._ksp)

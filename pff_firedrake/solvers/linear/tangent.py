@@ -157,7 +157,7 @@ class Tangent:
         ]
         self._corners, self._lean = phi.cell_node_map().values.T.copy(), lean
         self._assembled_at: Floats | None = None  # φ
-        self._fracture, self._revision = problem.body.fracture, 0
+        self._fracture, self.revision = problem.body.fracture, 0
         self._exact, self._true_kappa, self._least_kappa = False, float(kappa), 0.0
         # The mean of φ² + κ in each cell as it was assembled, by which its drift is judged.
         self.weakening = np.zeros(0)
@@ -165,7 +165,7 @@ class Tangent:
     def assemble(self, least_kappa: float = 0.0, damping: float = 0.0) -> None:
         """At the current fields, with a κ of at least `least_kappa`, and with that value for `Forms.damping`."""
         self._damping.assign(damping)
-        self._assembled_at, self._least_kappa, self._revision = None, least_kappa, self._fracture.revision
+        self._assembled_at, self._least_kappa, self.revision = None, least_kappa, self._fracture.revision
         with self.as_assembled():
             for block in self._pending:
                 block.assemble()
@@ -178,7 +178,7 @@ class Tangent:
         A growing crack changes few cells. What rounding leaves of their old matrices goes in the next whole assembly.
         """
         ranks, phi, old = self._grid.ranks, self._phi.dat.data_ro, self._assembled_at
-        if old is None or self.volatile or self._revision != self._fracture.revision:
+        if old is None or self.volatile or self.revision != self._fracture.revision:
             self.assemble()
         elif ranks.any(changed := abs(phi - old) > slack * phi) or not (slack or self._exact):
             if slack and not self._lean and ranks.sum(len(cells := self._cells_at(changed))) <= FEW * self._grid.count:

@@ -1,1 +1,1 @@
-"""The subproblems of a step, each for its own fields: equilibrium, the phase field, and the unknowns of users."""
+"""The subproblems of a step, each for its own fields: equilibrium, flow, the phase field, and users' unknowns."""

@@ -119,3 +119,8 @@ class FlowSolver:
             reservoir.move(share * step[reservoir.pressure])
         self._cracks.freeze()
         self._equilibrium.shift(share * solid)
+
+
+def solid_subproblem(problem: Problem, equilibrium: Equilibrium) -> Equilibrium | FlowSolver:
+    """The solid alone, or with its fluid if that flows."""
+    return FlowSolver(problem, problem.fluid, equilibrium) if isinstance(problem.fluid, Flow) else equilibrium

@@ -14,10 +14,6 @@ from ...problem import Body
 SHARE = 0.25
 
 
-class Inverted(SolveError):
-    """The equations hold, but not for a deformation."""
-
-
 class InversionCheck:
     """Finds the cells in which unbroken material has lost nearly all of its volume, or more."""
 
@@ -46,7 +42,7 @@ class InversionCheck:
     def require_sound(self) -> None:
         share, place = self._worst()
         if share > SHARE:
-            raise Inverted(
+            raise SolveError(
                 f"the cell at {place} is crushed or turned inside out. Spread the load that acts there, refine the "
                 "mesh, or stop at a smaller load."
             )

@@ -173,7 +173,7 @@ class Newton:
     def _response_to(self, unit_pressure: Floats) -> Floats:
         return self._linear_solve(0 * unit_pressure, unit_pressure)
 
-    def _evaluate(self, state: Unknowns) -> Floats:
+    def _evaluate(self, state: Unknowns) -> None:
         dofs, self._state = self._dofs, state
         self._balance = _, imbalance, _, volume, _ = self._equations(state)
         excess = 0.0 if volume is None else volume.excess / self._per_pressure
@@ -182,7 +182,6 @@ class Newton:
         forces = self._residual[:-1]
         self._unbalanced = np.sqrt(dofs.dot(forces, forces))
         self._damping = min(self._unbalanced / (self._stiff or np.inf), LARGEST_KAPPA)
-        return self._residual
 
     def _packed(self, values: Floats, last: float) -> Floats:
         """Each rank has a place for the last entry, and the first one uses it."""
