@@ -3,7 +3,9 @@ site_name: pff-firedrake
 strict: true
 use_directory_urls: false
 hooks: [docs/site/hooks.py]
-exclude_docs: "*.py"
+exclude_docs: |
+  site/*.py
+  __pycache__
 validation:
   omitted_files: warn
   unrecognized_links: warn

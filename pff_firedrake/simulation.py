@@ -75,7 +75,11 @@ def steps(
     Leaving the loop ends the run in order: the plots are drawn, and the folder can be read or resumed.
 
     Args:
-        case, output, resume, overwrite, progress: As for `run`. A resumed run yields only its new steps.
+        case: What to solve.
+        output: As for `run`.
+        resume: As for `run`. A resumed run yields only its new steps.
+        overwrite: As for `run`.
+        progress: As for `run`.
     """
     with _running(case, output, resume, overwrite, progress) as (simulation, solving):
         for state in solving:

@@ -5,7 +5,7 @@ import ufl
 from .geometry import Expr
 
 CORE, THROUGH = 0.003, 0.2  # in 1/ε, the weights of the flux in broken material: in all directions, and across it
-ACROSS, ALONG = 8.0, 0.6  # in ε, the lengths over which the opening is smoothed
+ACROSS, ALONG = 12.0, 0.5  # in ε, the lengths over which the opening is smoothed
 TIP = 3.0  # in ε; see `throttle`
 TOO_HIGH = 2  # times the strength, the net pressure at which damage spreads
 LINK = 1e-4  # in 1/ε, the surface density that joins intact material beside a crack to it

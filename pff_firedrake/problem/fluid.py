@@ -22,7 +22,7 @@ class Fluid:
     key = ""  # in the case
     is_given = False  # whether the pressure is a load that the case gives
     volume: Expr | None = None  # what the cracks must hold; the solver then finds the `factor`
-    has_potential = True  # whether its forces on u and on φ derive from one energy
+    flows = False  # whether its pressure is a field to solve for; its forces on u and φ then have no common energy
     largest_move = 1.0  # of φ in one pass
     pore_stress: Expr = None  # what the pressure in the pores takes off the solid's stress
 

@@ -43,7 +43,7 @@ class Coupling:
             solid_subproblem(problem, self.equilibrium),
             *(HistoryUpdate(problem, field) for field in problem.added if field.update is not None),
         ]
-        self._variational = problem.body.fracture.driving_force is None and problem.fluid.has_potential
+        self._variational = problem.body.fracture.driving_force is None and not problem.fluid.flows
         self.crack_energy = assembler(problem.forms.crack_energy())
         self._guards = guards_of(problem, self.equilibrium)
 
@@ -69,6 +69,8 @@ class Coupling:
                 runaway.watch(self._body, self.equilibrium.pressure_work, self.crack_energy)
             image = phase.values
             change = ranks.largest(abs(image - phi))
+            if limited := change > (reach := max(trust.reach(image - phi), settings.tolerance)):
+                phase.values = image = (phi + reach / change * (image - phi)).clip(*phase.bounds())
             if not go_on(residual := max(change, others)):
                 return False
             if lagged or residual <= settings.tolerance:
@@ -81,11 +83,9 @@ class Coupling:
                 phase.ceiling = image
             if change > settings.tolerance:
                 stall.watch(phi, change)
-            if change > (reach := trust.reach(image - phi)):
-                phase.values = (phi + reach / change * (image - phi)).clip(*phase.bounds())
-            elif stall.cautious:
+            if stall.cautious:
                 phase.values = phi + stall.share * (image - phi)
-            elif mixer is not None:
+            elif mixer is not None and not limited:
                 phase.values = mixer.next(phi, image).clip(*phase.bounds())
         raise SolveError(
             f"the staggered iteration has not converged after {settings.max_iterations} iterations: "

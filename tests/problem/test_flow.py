@@ -3,15 +3,17 @@
 import math
 
 import pytest
-from helpers import solve
+from helpers import imbalance, solve
 
-from pff_firedrake import Case, CaseError, CaseWarning, Result, SolveError, register_term, steps
+from pff_firedrake import Case, CaseError, CaseWarning, Result, SolveError, register_term, run, steps
 from pff_firedrake.checks import check
+from pff_firedrake.reference.rubber import sharp_volume
 
 slow = pytest.mark.slow
 COMPLIANCE = 2 * math.pi * 0.96  # Sneddon's volume per pressure
 CONFINED = {"load.initial_stress": {"xx": -0.3, "yy": -0.3, "zz": -0.3}}
 BESIDE = {"crack": [{"points": [[-1, 0], [1, 0]]}, {"points": [[-1, 0.5], [1, 0.5]]}]}
+PATH = {"box": [[-5, -0.2], [5, 0.2]], "times": 7}
 GROWING = {"material.Gc": 0.002, "adapt.min_size": 0.0625, "load.steps": 4, "solver.tolerance": 1e-3}
 
 
@@ -42,7 +44,7 @@ def test_without_viscosity_the_pressure_is_sneddons():
     assert last.well_a_pressure == pytest.approx(0.2 / COMPLIANCE, rel=0.03)
     assert last.probe_own_opening == pytest.approx(0.4 / math.pi, rel=0.03)
     assert last.crack_size == pytest.approx(2, rel=0.03)
-    assert last.external_work == pytest.approx(last.well_a_pressure * 0.2 / 2, rel=0.1)
+    assert imbalance(result.table) < 0.03
     along = result.sample([-0.8, 0], [0.8, 0]).fluid_pressure
     assert along.max() - along.min() < 1e-6 * along.max()
 
@@ -129,9 +131,10 @@ def test_the_fluid_balances_through_refinement_and_resuming(tmp_path):
 
 
 @slow
-def test_the_fluid_balances_through_cut_steps():
-    table = balanced(solve(fed(GROWING | {"solver.max_iterations": 12, "fluid.leak_off": 1e-3, "load.steps": 3})).table)
-    assert table.iterations.max() > 24
+def test_the_fluid_balances_through_cut_steps(capsys):
+    changes = {"solver.max_iterations": 25, "fluid.leak_off": 1e-3, "load.times": [1, 8], "solver.max_cuts": 6}
+    balanced(run(fed(GROWING).replace(changes | {"adapt.min_size": None, "mesh.refine": [PATH]})).table)
+    assert "cutting the step" in capsys.readouterr().err
 
 
 @slow
@@ -176,12 +179,12 @@ def test_multigrid_gives_what_the_factorisation_gives_in_a_swelling_solid():
 
 
 @slow
-def test_rubber_holds_a_slow_fluid_as_it_holds_a_given_volume():
+def test_rubber_holds_what_a_sharp_crack_holds():
     material = {"model": "neo-hookean", "mu": 0.25, "nu": 0.5, "Gc": 1}
     rubber = {"formulation": "mixed-p1", "material": material, "phase_field.compressible_crack": True, "boundary": []}
-    case = fed(rubber | {"well.0.rate": 0.5, "phase_field.calibrate": True})
-    given = solve(case.replace({"fluid": None, "well": [], "load.volume": "0.5 * t"})).table
-    assert balanced(solve(case).table).pressure.tolist() == pytest.approx(given.pressure.tolist(), rel=0.05)
+    case = fed(rubber | {"well.0.rate": 0.5, "mesh.refine": [{"box": [[-3, -3], [3, 3]], "times": 6}]})
+    coarse, fine = (balanced(solve(case.replace({"phase_field.length": e})).table).pressure for e in (1 / 16, 1 / 32))
+    assert sharp_volume("plane-strain", (2 * fine - coarse) / 0.25).tolist() == pytest.approx([0.5, 1], rel=0.05)
 
 
 @register_term("dose")

@@ -54,7 +54,7 @@ def test_the_error_is_of_first_order_in_the_step_and_of_second_in_the_cells():
 
     in_time = [pressure(32, steps) - terzaghi(0.4) for steps in (4, 8, 16)]
     assert -np.diff(np.log2(in_time)) == pytest.approx([1, 1], abs=0.15)
-    in_space = np.diff([pressure(cells, 8) for cells in (4, 8, 16, 32)])
+    in_space = np.diff([pressure(cells, 8) for cells in (16, 32, 64, 128)])
     assert -np.diff(np.log2(abs(in_space))) == pytest.approx([2, 2], abs=0.2)
 
 

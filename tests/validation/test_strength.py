@@ -4,9 +4,11 @@ import itertools
 import math
 import warnings
 
+import firedrake as fd
 import numpy as np
 import pytest
 from helpers import pff, solve, written
+from scipy.optimize import brentq
 
 from pff_firedrake import Case, Result, steps
 
@@ -224,3 +226,48 @@ def test_a_random_bar_breaks_alike_on_two_ranks_and_after_resuming(tmp_path, mod
     assert resumed.table.reaction_right_x.tolist() == pytest.approx(force.tolist(), abs=0.01)
     places = [line.x[line.phi.idxmin()] for line in (one.sample([0, 0.5], [6, 0.5]) for one in (whole, resumed))]
     assert places[0] == pytest.approx(places[1], abs=0.125)
+
+
+@slow
+def test_a_sealed_bore_breaks_where_kirschs_stresses_meet_the_surface():
+    """A quarter, with the radius 1 and ℓ = 1/200. The larger compression is along x, and so is the crack."""
+    along, across, axial, nu, tensile, compressive = 2, 1.2, 1.6, 0.2, 1, 8
+
+    def excess(pressure):
+        hoop, change = pressure + along - 3 * across, 2 * (along - across)
+        stress = np.array([-pressure, hoop, nu * change - axial])
+        shear = np.sqrt(((stress - stress.mean()) ** 2).sum() / 2)
+        friction = (compressive - tensile) / (compressive + tensile)
+        return np.sqrt(3) * shear + friction * stress.sum() - tensile * (1 + friction)
+
+    expected = brentq(excess, 1.5, 6)
+    mesh = fd.RectangleMesh(120, 60, np.log(23), np.pi / 2)
+    radius, angle = np.exp(mesh.coordinates.dat.data[:, 0]), mesh.coordinates.dat.data[:, 1].copy()
+    mesh.coordinates.dat.data[:] = np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
+    strengths = {"tensile_strength": tensile, "compressive_strength": compressive}
+    case = Case(
+        formulation="primal",
+        mesh=mesh,
+        material={"E": 1000, "nu": nu, "Gc": 8 / 3 / 1000 / 200, **strengths},
+        phase_field={"length": 0.002, "model": "strength"},
+        boundary=[
+            {"on": 1, "pressure": "t"},
+            {"on": 2, "displacement": [0, 0]},
+            {"on": 3, "displacement": {"y": 0}},
+            {"on": 4, "displacement": {"x": 0}},
+        ],
+        load={
+            "initial_stress": {"xx": -along, "yy": -across, "zz": -axial},
+            "times": [{"from": 0.9 * expected, "to": 1.2 * expected, "steps": 15}],
+        },
+        solver={"tolerance": 2e-3},
+        adapt={"min_size": 0.001},
+    )
+    for step in steps(case, progress=False):
+        broken = step.mesh.coordinates.dat.data_ro[step.fields["phi"].dat.data_ro < 0.25]
+        print(round(step.row["time"] / expected, 2), step.fields["phi"].dat.data_ro.min().round(2), end="; ")
+        if len(broken):
+            break
+    print(step.row["time"] / expected, broken.min(axis=0), broken.max(axis=0), step.row["cells"])
+    assert step.row["time"] == pytest.approx(expected, rel=0.1)
+    assert 0 < np.degrees(np.arctan2(*broken.T[::-1])).max() < 15

@@ -9,8 +9,8 @@ from ...meshes.arrays import Floats, Ints, Mask
 from ...meshes.bridge.assembly import assembler
 from ...meshes.cracks import initial_cracks
 from ...physics import flow
-from ...physics.cracks import OPEN
-from ...physics.geometry import Expr, in_mesh
+from ...physics.cracks import OPEN, VOID
+from ...physics.geometry import TINY, Expr, in_mesh
 from ...physics.splits import positive_part
 from ..fields import Field, PhaseField
 from ..user_terms import Model
@@ -22,9 +22,8 @@ CONTACT = 20  # in E′/ε, the pressure between closed faces over their overlap
 # In ε³/E′, what a crack conducts in a step. Below the least its pressure oscillates, and at the most it is uniform.
 LEAST_CONDUCTANCE, MOST_CONDUCTANCE = 1.5, 1e10
 MOST_LOSS = 10  # times the opening that is left, what leaks off in a step; so leak-off ends as a crack closes
-EXPOSED = 0.05  # the damage 1 − φ from which a point leaks
+EXPOSED = 0.03  # the damage 1 − φ from which a point leaks
 FURTHEST = 10  # in ε; a front that seems to have gone further has jumped, or is a new crack
-FACE = 0.05  # in 1/ε, the least surface density at a node on a crack's face
 WELL_WIDTH = 0.5  # in ε, along the crack
 COMPLIANCE = 10  # in ε/E′, the opening per pressure that the preconditioner expects
 
@@ -40,7 +39,7 @@ class CrackFluid(Reservoir):
     """The `pressure` and the `opening` are unknowns at the nodes of the network's wet cells, and zero elsewhere.
 
     Attributes:
-        face_pressure: The fluid's pressure plus that of contact. Away from a crack it is that of the nearest.
+        face_pressure: The fluid's pressure plus that of contact. Away from cracks it only keeps their drive neutral.
         closed: The nodes at which the faces touch.
         margin: What the solver adds to the least opening in the cubic law, far from the solution. While it does, the
             tangent takes the conductivity as given.
@@ -114,8 +113,10 @@ class CrackFluid(Reservoir):
         Beside a crack under the net pressure p, that is −p/(λ + μ).
         """
         solid = self._body.solid
-        compliance = solid.softened(solid.compliance, phi)
-        squeezed = pressure * compliance / (1 + solid.mu * compliance)
+        loaded = fd.min_value(phi / VOID, 1)  # only material that still carries a load is squeezed the more if softened
+        compliance = solid.compliance + loaded * (solid.softened(solid.compliance, phi) - solid.compliance)
+        spreading = (1 + 2 * solid.mu * solid.compliance) / (1 + solid.mu * solid.compliance)  # along the crack
+        squeezed = pressure * spreading * compliance / (1 + 2 * solid.mu * compliance)
         return self.wet * (1 - solid.intact(phi)) * (solid.geometry.dilatation(u) + squeezed)
 
     def _conductance(self, step: Expr, normal: Expr) -> Expr:
@@ -173,11 +174,15 @@ class CrackFluid(Reservoir):
         return self._size() if self.network.count else 0.0
 
     def net_pressure(self) -> float:
-        """The largest by which the pressure on the faces exceeds the initial stress across them."""
+        """By how much the pressure on the faces exceeds the initial stress across them.
+
+        It is a mean that is weighted by its own square, so that neither a shut part nor the peak at a well counts much.
+        """
         if not self.network.count:
             return 0.0
-        broken = self._inside & (self.areas * self._length > FACE * self.volumes)
-        return self._ranks.largest(self._nodal(self._net())[broken] / self.areas[broken])
+        areas = self.areas[self._inside & self.active]
+        net = self._nodal(self._net())[self._inside & self.active].clip(min=0) / areas
+        return self._total(areas * net**3) / (self._total(areas * net**2) or 1)
 
     def distance_from(self, point: Floats) -> float:
         """That of the nearest crack."""
@@ -229,9 +234,10 @@ class CrackFluid(Reservoir):
         return (self.face_change(self.opening.values, self.pressure.values) - self.face_pressure.values) * self.active
 
     def press(self, change: Floats) -> None:
-        """Change the `face_pressure`. Away from a crack it keeps that crack's excess over the initial stress."""
-        self.face_pressure.values = self.face_pressure.values + change + self._resting
-        self.face_pressure.values = self._extended(self.face_pressure, self.active) - self._resting
+        """Change the `face_pressure`. Away from a crack it has that crack's mean excess over the initial stress."""
+        values = self.face_pressure.values + change
+        mean = self._by_crack(self.areas * (values + self._resting)) / self._by_crack(self.areas).clip(min=TINY)
+        self.face_pressure.values = np.where(self.active, values, mean[self._crack] - self._resting)
 
     def widen(self, change: Floats) -> None:
         """Change the opening, within limits without which Newton's method would jump to and fro.
@@ -309,7 +315,7 @@ class CrackFluid(Reservoir):
         holds = self._by_crack(abs(content) * self._inside) > 0
         stray = content * ((owner != self._crack) | ~self.active | ~holds[self._crack])
         weights, owed = abs(content - stray), self._by_crack(stray, owner)
-        totals = self._by_crack(weights).clip(min=np.finfo(float).tiny)
+        totals = self._by_crack(weights).clip(min=TINY)
         shares = owed * holds / totals + owed[~holds].sum() / totals.sum()
         return content - stray + shares[self._crack] * weights
 

@@ -25,7 +25,7 @@ class Flow(Fluid):
     The field `fluid_pressure` is that in the pores if the solid has any, and that in the cracks is then another.
     """
 
-    key, has_potential = "fluid", False
+    key, flows = "fluid", True
     largest_move = 0.3  # until its crack has grown, the fluid's pressure is too high, and would damage far and wide
 
     def __init__(self, case: Case, model: Model, phase: PhaseField) -> None:

@@ -16,7 +16,7 @@ from .reservoir import Reservoir
 from .wells import Injection
 
 STABILISATION = 1 / 4  # with which linear elements keep a column's pressure monotone in any step (Rodrigo et al., 2016)
-EXCHANGE = 40  # in 1/ε², times the mobility: how closely the pores of broken material follow the crack's pressure
+EXCHANGE = 600  # in 1/ε², times the mobility: how closely the pores of broken material follow the crack's pressure
 
 
 class PoreFluid(Reservoir):
@@ -43,7 +43,8 @@ class PoreFluid(Reservoir):
         gain = swelling(model.u, model.phi) - swelling(model.previous(model.u), model.previous(model.phi))
         uniaxial = alpha**2 * body.compliance / (1 + 2 * body.mu * body.compliance)  # α²/(λ + 2μ)
         smoothing = domain.cell_field(STABILISATION * uniaxial * domain.grid.diameters**2) * fd.grad(rise)
-        model.add_residual(p, domain.cell_field(storage) * rise, quadrature="lumped")
+        sound = fd.min_value(model.phi / OPEN, 1)  # broken material stands for the crack, and stores nothing
+        model.add_residual(p, sound * domain.cell_field(storage) * rise, quadrature="lumped")
         model.add_residual(p, self._alpha * gain, quadrature="solid")
         model.add_residual(p, flux=model.dt * self._mobility * self._driving_gradient(1) + smoothing, quadrature=2)
 

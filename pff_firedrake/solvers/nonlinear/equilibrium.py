@@ -64,7 +64,7 @@ class Equilibrium:
         dofs.null_space.weigh()
         cracks, walls, dead = forces.on_cracks(), forces.on_walls(), forces.dead()
         supports, initial = self._mechanics.supports.values(), dofs.zeros()
-        self._responds = self._tangent.linear and not self._affine and not self._anywhere(supports)
+        self._responds = self._tangent.linear and not (self._affine or self._fluid.flows or self._anywhere(supports))
         empty = volume is not None and not float(volume)
         loaded = (cracks.any() and not empty) or walls.any() or dead.any() or supports.any()
         if not self._affine and not self._anywhere(loaded):

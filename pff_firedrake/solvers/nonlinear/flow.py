@@ -21,6 +21,7 @@ TIGHT, LOOSE = 1e-5, 0.1  # the relative change that ends the last solve of a st
 TIGHT_KRYLOV, LOOSE_KRYLOV = 1e-4, 1e-2  # what GMRES leaves of each step
 NEAR = 0.25  # a step that changes the opening by more than this share is far from the solution
 MOST_SETBACKS, NO_MARGIN = 3, 1e-9
+DIVERGED = 1e3  # times the body's size, a change of the opening
 RUBBER_STEP = 0.075  # in E′, the most that the pressure in rubber changes in one step
 
 Changes = dict[Field, Floats]
@@ -90,7 +91,7 @@ class FlowSolver:
         if cracks.opening not in step:
             self._move(solid, step, 1.0)
             return max(sizes.values())
-        if not (widening := self._ranks.largest(abs(step[cracks.opening]))) < self._extent:
+        if not (widening := self._ranks.largest(abs(step[cracks.opening]))) < DIVERGED * self._extent:
             raise SolveError("Newton's method for the fluid diverges.")
         far = self._viscous and sizes[cracks.opening] > NEAR
         if margin or not far:
