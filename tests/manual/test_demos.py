@@ -10,7 +10,7 @@ from helpers import ROOT
 
 SLOW = ("growing_crack", "robustness_in_growth", "inclined_disc", "small_and_finite_strain")
 SLOW += ("adapted_mesh", "stability_constants", "estimator_reliability", "pressure_robustness", "locking")
-SLOW += ("stepping", "firedrake_solver", "quenched_slab", "fatigue")
+SLOW += ("stepping", "firedrake_solver", "quenched_slab", "fatigue", "own_formulation")
 
 
 def stepping(table, stored, **rest):

@@ -15,7 +15,9 @@ slow = pytest.mark.slow
 COLUMNS = ["cells", "tcv", "bulk_energy", "crack_energy", "eta"]
 
 
-@pytest.mark.parametrize(("formulation", "nu"), [("primal", 0.3), ("primal", 0.5), ("mixed", 0.5)])
+@pytest.mark.parametrize(
+    ("formulation", "nu"), [("primal", 0.3), ("primal", 0.5), pytest.param("mixed", 0.5, marks=slow)]
+)
 def test_plane_stress_is_plane_strain_with_other_constants(formulation, nu):
     case = small({"formulation": formulation, "adapt.levels": 2, "load.pressure": 0.1})
     sheet = solve(case.replace({"geometry": "plane-stress", "material.nu": nu})).table
@@ -60,7 +62,7 @@ def test_uniaxial_stress_damages_when_the_released_energy_says_so(geometry, form
 
 
 @pytest.mark.parametrize(
-    ("formulation", "nu", "rate"), [pytest.param("primal", 0.25, 2, marks=slow), ("mixed", 0.5, 3)]
+    ("formulation", "nu", "rate"), [("primal", 0.25, 2), pytest.param("mixed", 0.5, 3, marks=slow)]
 )
 def test_a_thick_tube_converges_to_lames_solution(formulation, nu, rate):
     rollers = [{"on": side, "displacement": {"y": 0}} for side in ("bottom", "top")]
@@ -100,7 +102,7 @@ def test_a_gradient_force_in_a_body_of_revolution(formulation, cells, low, high)
     assert low <= fd.norm(solve(block("axisymmetric", changes)).fields["u"]) <= high
 
 
-@pytest.mark.parametrize("cells", CELLS)
+@pytest.mark.parametrize("cells", ["triangle", pytest.param("quadrilateral", marks=slow)])
 def test_the_estimator_converges_around_a_cylindrical_crack(cells):
     """Inside φ = 0 at r = 1, AT2 has φ = 1 − I₀(r/ε)/I₀(1/ε). Its residual vanishes only with the term φ′/r."""
     from scipy.special import i0, i1

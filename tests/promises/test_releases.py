@@ -80,3 +80,21 @@ def test_format_4_opens_and_resumes(tmp_path):
     done = pff("run", out / "resolved-case.toml", "--set", "load.steps=2", "-o", out, "--resume")
     assert done.returncode == 0, done.stderr
     assert Result.load(out).table.probe_a_stress_yy.tolist() == pytest.approx([3e-3, 6e-3])
+
+
+def test_a_run_of_release_1_2_with_a_fluid_and_a_term_opens_and_resumes(tmp_path):
+    """That release gave the third step in flow.csv. Backward Euler halves T in each step."""
+    out = shutil.copytree(HERE / "flow-1.2", tmp_path / "out")
+    stored = Result.load(out)
+    pd.testing.assert_frame_equal(stored.table, pd.read_csv(out / "results.csv"))
+    for step in (1, 2):
+        at = Result.load(out, step=step).sample([1, 0], [1, 0], 2).iloc[0]
+        assert [at["T"], at.opening] == pytest.approx([0.5**step, stored.table.probe_a_opening[step - 1]])
+    assert pff("plot", out).returncode == 0
+    done = pff(
+        "run", out / "resolved-case.toml", "--set", "load.steps=3", "--import", out / "terms.py", "-o", out, "--resume"
+    )
+    assert done.returncode == 0, done.stderr
+    table, columns = Result.load(out).table, ["pressure", "leaked_volume", "crack_size", "probe_a_dose", "probe_a_T"]
+    assert (table.fluid_volume + table.leaked_volume).tolist() == pytest.approx([0.1, 0.2, 0.3], rel=1e-6)
+    pd.testing.assert_frame_equal(table[columns], pd.read_csv(HERE / "flow.csv")[columns], rtol=1e-3)

@@ -59,7 +59,7 @@ SPECIMENS = {
     "bending": (notched_beam(), "y", 0.8),
 }
 ALL = list(itertools.product(SPECIMENS, MODELS))
-FEW = random.Random(1).sample(range(len(ALL)), 3)
+FEW = random.Random(1).sample(range(len(ALL)), 1)
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ PLANE, RADIAL = ("length", "inlet_opening", "inlet_pressure"), ("length", "inlet
 @pytest.mark.parametrize("toughness", [0.5, 1, 2, 4])
 def test_a_plane_crack(toughness, nu):
     sharp = injected("plane", toughness)
-    case = driven(sharp, start=20 if toughness < 1 else 8).replace(INCOMPRESSIBLE if nu == 0.5 else {})
+    case = driven(sharp, start=25 if toughness < 1 else 8).replace(INCOMPRESSIBLE if nu == 0.5 else {})
     if toughness == 4:  # at ε = 2h the triangles hold the tip back by 2 to 3 % of the pressure
         case = case.replace({"adapt.min_size": case.phase_field.length / 4})
     assert worst(errors(case, sharp), *PLANE) < 0.02

@@ -21,7 +21,7 @@ def levels(example, changes):
     ("example", "nu", "count"),
     [
         ("1A", 0.2, 2),
-        ("1B", 0.5, 1),
+        pytest.param("1B", 0.5, 1, marks=pytest.mark.slow),
         ("2B", 0.5, 2),
         pytest.param("3B", 0.5, 1, marks=pytest.mark.slow),
         *(pytest.param(example, nu, 4, marks=pytest.mark.slow) for example, nu in ON_TRIANGLES),

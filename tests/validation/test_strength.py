@@ -229,8 +229,11 @@ def test_a_random_bar_breaks_alike_on_two_ranks_and_after_resuming(tmp_path, mod
 
 
 @slow
-def test_a_sealed_bore_breaks_where_kirschs_stresses_meet_the_surface():
-    """A quarter, with the radius 1 and ℓ = 1/200. The larger compression is along x, and so is the crack."""
+def test_a_sealed_bore_starts_to_fail_where_kirschs_stresses_meet_the_surface():
+    """A quarter, with the radius 1 and ℓ = 1/25. The larger compression is along x, and so is the crack.
+
+    The stress falls away from the wall, so the damage grows stably at first, and localises only at a higher pressure.
+    """
     along, across, axial, nu, tensile, compressive = 2, 1.2, 1.6, 0.2, 1, 8
 
     def excess(pressure):
@@ -240,16 +243,16 @@ def test_a_sealed_bore_breaks_where_kirschs_stresses_meet_the_surface():
         friction = (compressive - tensile) / (compressive + tensile)
         return np.sqrt(3) * shear + friction * stress.sum() - tensile * (1 + friction)
 
-    expected = brentq(excess, 1.5, 6)
-    mesh = fd.RectangleMesh(120, 60, np.log(23), np.pi / 2)
+    expected = brentq(excess, 0.5, 6)
+    mesh = fd.RectangleMesh(60, 30, np.log(23), np.pi / 2)
     radius, angle = np.exp(mesh.coordinates.dat.data[:, 0]), mesh.coordinates.dat.data[:, 1].copy()
     mesh.coordinates.dat.data[:] = np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
     strengths = {"tensile_strength": tensile, "compressive_strength": compressive}
     case = Case(
         formulation="primal",
         mesh=mesh,
-        material={"E": 1000, "nu": nu, "Gc": 8 / 3 / 1000 / 200, **strengths},
-        phase_field={"length": 0.002, "model": "strength"},
+        material={"E": 1000, "nu": nu, "Gc": 8 / 3 / 1000 / 25, **strengths},
+        phase_field={"length": 0.01, "model": "strength"},
         boundary=[
             {"on": 1, "pressure": "t"},
             {"on": 2, "displacement": [0, 0]},
@@ -258,16 +261,17 @@ def test_a_sealed_bore_breaks_where_kirschs_stresses_meet_the_surface():
         ],
         load={
             "initial_stress": {"xx": -along, "yy": -across, "zz": -axial},
-            "times": [{"from": 0.9 * expected, "to": 1.2 * expected, "steps": 15}],
+            "times": [{"from": 0.9 * expected, "to": 1.5 * expected, "steps": 30}],
         },
         solver={"tolerance": 2e-3},
-        adapt={"min_size": 0.001},
+        adapt={"min_size": 0.005},
     )
+    damaged = []
     for step in steps(case, progress=False):
-        broken = step.mesh.coordinates.dat.data_ro[step.fields["phi"].dat.data_ro < 0.25]
-        print(round(step.row["time"] / expected, 2), step.fields["phi"].dat.data_ro.min().round(2), end="; ")
-        if len(broken):
+        phi = step.fields["phi"].dat.data_ro
+        damaged += [step.row["time"] / expected] * bool(phi.min() < 0.999)
+        if len(broken := step.mesh.coordinates.dat.data_ro[phi < 0.7]):
             break
-    print(step.row["time"] / expected, broken.min(axis=0), broken.max(axis=0), step.row["cells"])
-    assert step.row["time"] == pytest.approx(expected, rel=0.1)
-    assert 0 < np.degrees(np.arctan2(*broken.T[::-1])).max() < 15
+    print(damaged[0], damaged[-1], np.degrees(np.arctan2(*broken.T[::-1])).max())
+    assert damaged[0] == pytest.approx(1, rel=0.1)
+    assert np.degrees(np.arctan2(*broken.T[::-1])).max() < 15

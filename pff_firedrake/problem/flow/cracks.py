@@ -39,7 +39,7 @@ class CrackFluid(Reservoir):
     """The `pressure` and the `opening` are unknowns at the nodes of the network's wet cells, and zero elsewhere.
 
     Attributes:
-        face_pressure: The fluid's pressure plus that of contact. Away from cracks it only keeps their drive neutral.
+        face_pressure: The fluid's pressure plus that of contact. Away from a crack it is that of the nearest.
         closed: The nodes at which the faces touch.
         margin: What the solver adds to the least opening in the cubic law, far from the solution. While it does, the
             tangent takes the conductivity as given.
@@ -218,7 +218,8 @@ class CrackFluid(Reservoir):
         if field is self.opening:
             return max(super().magnitude(field, change), float(self.least_opening) / 10)
         net = (field.values + change + self._resting)[self._full]
-        return max(self._ranks.largest(abs(net)), super().magnitude(field, change) / 1000)
+        total = max(super().magnitude(field, change), self._ranks.largest(abs(self.face_pressure.values)))
+        return max(self._ranks.largest(abs(net)), total / 1000)
 
     def compliance(self, field: Field) -> Floats:
         volume = COMPLIANCE * self._length / float(self.modulus) * self.areas
@@ -234,10 +235,9 @@ class CrackFluid(Reservoir):
         return (self.face_change(self.opening.values, self.pressure.values) - self.face_pressure.values) * self.active
 
     def press(self, change: Floats) -> None:
-        """Change the `face_pressure`. Away from a crack it has that crack's mean excess over the initial stress."""
-        values = self.face_pressure.values + change
-        mean = self._by_crack(self.areas * (values + self._resting)) / self._by_crack(self.areas).clip(min=TINY)
-        self.face_pressure.values = np.where(self.active, values, mean[self._crack] - self._resting)
+        """Change the `face_pressure`. Away from a crack it keeps its foot's excess over the initial stress."""
+        self.face_pressure.values = self.face_pressure.values + change + self._resting
+        self.face_pressure.values = self._extended(self.face_pressure, self.active) - self._resting
 
     def widen(self, change: Floats) -> None:
         """Change the opening, within limits without which Newton's method would jump to and fro.
@@ -247,7 +247,7 @@ class CrackFluid(Reservoir):
         old = self.opening.values
         wide = bool(self._settings.viscosity) & self._full & (old > float(self.least_opening) / 2)
         change = np.where(wide, np.maximum(change, -2 * old / 3), change)
-        self.opening.values = new = np.where(self._leaks & (old * (old + change) < 0), 0, old + change)
+        self.opening.values = new = np.where(self._leaks & self._full & (old * (old + change) < 0), 0, old + change)
         self.closed = new < 0
 
     def freeze(self) -> None:
