@@ -108,14 +108,15 @@ def plot_data(snapshot: Snapshot, case: Case | None) -> PlotData:
 
 
 def _profile(snapshot: Snapshot, case: Case | None) -> CrackProfile | None:
-    """In a plane, along the axis in which the cracks reach furthest. In a solid, from the first well or the middle."""
+    """In a plane, along the axis that the first crack follows most. In a solid, from the first well or the middle."""
     grid, broken = snapshot.grid, snapshot.phi < OPEN
     if not ({"opening", "face_pressure"} <= snapshot.fields.keys() and grid.ranks.any(broken)):
         return None
     names = "opening", "crack_pressure" if "crack_pressure" in snapshot.fields else "fluid_pressure"
     points, *values = (grid.ranks.joined(one[broken]) for one in (grid.points, *map(snapshot.at_vertices, names)))
     if grid.dimension == 2:
-        axis = np.ptp(points, axis=0).argmax()
+        drawn = case.crack[0].points if case and case.crack else None
+        axis = np.ptp(points if drawn is None else np.array(drawn), axis=0).argmax()
         return CrackProfile(points[:, axis], values[0], values[1], "xy"[axis])
     origin, name = (case.well[0].at, "the well") if case and case.well else (points.mean(axis=0), "the middle")
     return CrackProfile(np.linalg.norm(points - origin, axis=1), values[0], values[1], f"distance from {name}")

@@ -55,14 +55,9 @@ class CrackFluid(Reservoir):
         self._advance = fd.Constant(0.0)  # of the fronts, in this step
         self._lagged = fd.Function(self._domain.vertex_space)  # the opening before this solve
         self._frozen = [fd.Function(self._domain.vertex_space) for _ in range(2)]  # the opening and the pressure
-        self.iterates = [
-            self.opening.function,
-            self.face_pressure.function,
-            *self._frozen,
-            self._void,
-        ]  # what changes within a solve
         self.closed = self.active = np.zeros(len(self.volumes), dtype=bool)
-        self.areas, self.toughness = 0 * self.volumes, 1.0
+        self.areas, self.toughness, self.contact_stiffness = 0 * self.volumes, 1.0, 1.0
+        self.is_compressible = bool(self._settings.bulk_modulus or self._settings.gas_pressure)
         self._resting: Floats | float = 0.0  # the mean initial stress
         if (prestress := self._body.prestress) is not None:
             mean = self._domain.sampler(fd.as_vector([fd.tr(prestress.stress) / 3]), 1)()[..., 0]
@@ -147,10 +142,6 @@ class CrackFluid(Reservoir):
     @property
     def unknowns(self) -> list[Field]:
         return [self.opening, self.pressure] if self.network.count else []
-
-    @property
-    def contact_stiffness(self) -> float:
-        return CONTACT * float(self.modulus) / self._length
 
     def start(self, first: bool) -> None:
         """Begin a step. In the `first`, the cracks hold what the case gives them."""
@@ -292,7 +283,7 @@ class CrackFluid(Reservoir):
             values = np.array([np.ones(len(weights)), body.plane_modulus, body.fracture.given_toughness])
             total, modulus, toughness = self._ranks.sum(values @ weights)
             self.modulus.assign(modulus / total)
-            self.toughness = toughness / total
+            self.toughness, self.contact_stiffness = toughness / total, CONTACT * modulus / total / self._length
             self.least_opening.assign(np.sqrt(toughness * self._length / modulus))
 
     def _by_crack(self, values: Floats, crack: Ints | None = None) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ...meshes.arrays import Floats
-from ...meshes.bridge.assembly import CellMatrix, depends_on
+from ...meshes.bridge.assembly import CellMatrix
 from ...meshes.bridge.constraints import ReducedMatrix
 from ...physics.terms import Role
 from ...problem import Problem
@@ -36,10 +36,9 @@ class FlowTangent:
         self._cracks, self._solid, self._dofs = flow.cracks, solid, solid.dofs
         self._u: Field = problem.mechanics.fields[0]
         self._faces: Field = flow.cracks.face_pressure
-        self._iterates = [self._u.function, *flow.cracks.iterates, *(one.pressure.function for one in flow.reservoirs)]
+        self._finite = problem.body.geometry.finite
         self._assemblers: dict[Pair, ReducedMatrix | CellMatrix | None] = {}  # None for a block that is zero
         self._blocks: dict[Pair, PETSc.Mat] = {}
-        self._varying: set[Pair] = set()  # those that change from one of Newton's steps to the next
         self._inverses: dict[Field, ScalarBlock] = {}
         self.iterations = 0  # so far
 
@@ -53,7 +52,7 @@ class FlowTangent:
         for pair in [*pairs, *((u, load) for load in self._loads)]:
             if pair not in self._assemblers:
                 self._assemblers[pair] = self._assembler(*pair)
-            if (block := self._assemblers[pair]) is not None and (afresh or pair in self._varying):
+            if (block := self._assemblers[pair]) is not None and (afresh or self._varies(*pair)):
                 block.assemble()
                 self._blocks[pair] = block.matrix if isinstance(block, CellMatrix) else block.reduced
         for field, reservoir in fields.items() if precondition else ():
@@ -75,13 +74,17 @@ class FlowTangent:
         self.iterations += system.iterations
         return self._dofs.extend(solid), dict(zip(self._free, others, strict=True))
 
+    def _varies(self, row: Field, column: Field) -> bool:
+        """Whether a block changes from one of Newton's steps to the next. At small strain, only that of flow may."""
+        cracks = self._cracks
+        in_flux = column in (cracks.opening, cracks.pressure)
+        return self._finite or (row is cracks.pressure and (in_flux or cracks.is_compressible))
+
     def _assembler(self, row: Field, column: Field) -> ReducedMatrix | CellMatrix | None:
         residual = self._forms.residual(row.name, [Role.FLUID if row is self._u else Role.ADDED])
         if column.function not in residual.coefficients():
             return None
         form = fd.derivative(residual, column.function)
-        if any(depends_on(form, function) for function in self._iterates):
-            self._varying.add((row, column))
         if self._u in (row, column):  # the solid's vectors are at all nodes
             return CellMatrix(form, "aij")
         return ReducedMatrix(form, row.constraints, column.constraints)
