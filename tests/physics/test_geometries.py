@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 import ufl
-from helpers import CELLS, small, solve
+from helpers import small, solve
 
 from pff_firedrake import Case, CaseError, Primal, register_formulation, register_split
 from pff_firedrake.reference.closed_forms import penny_critical_volume, penny_growth_pressure, penny_volume

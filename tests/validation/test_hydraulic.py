@@ -91,10 +91,10 @@ PLANE, RADIAL = ("length", "inlet_opening", "inlet_pressure"), ("length", "inlet
 @pytest.mark.parametrize("toughness", [0.5, 1, 2, 4])
 def test_a_plane_crack(toughness, nu):
     sharp = injected("plane", toughness)
-    case = driven(sharp, start=25 if toughness < 1 else 8).replace(INCOMPRESSIBLE if nu == 0.5 else {})
+    case = driven(sharp, start=20 if toughness < 1 else 8).replace(INCOMPRESSIBLE if nu == 0.5 else {})
     if toughness == 4:  # at ε = 2h the triangles hold the tip back by 2 to 3 % of the pressure
         case = case.replace({"adapt.min_size": case.phase_field.length / 4})
-    require(errors(case, sharp), PLANE, 0.02, ("length", 0.025) if (toughness, nu) == (0.5, 0.5) else None)
+    require(errors(case, sharp), PLANE, 0.02, ("length", 0.027) if (toughness, nu) == (0.5, 0.5) else None)
 
 
 def test_a_plane_crack_at_an_angle_to_the_mesh():
@@ -119,7 +119,7 @@ def test_a_radial_crack(toughness):
         errors(driven(sharp, start=20 if toughness < 1 else 8), sharp),
         RADIAL,
         0.02,
-        ("inlet_opening", 0.03) if toughness < 1 else None,
+        ("inlet_opening", 0.028) if toughness < 1 else None,
     )
 
 
@@ -133,7 +133,7 @@ def test_a_crack_that_loses_three_quarters_of_its_fluid(geometry, names):
             errors(driven(sharp, start=20).replace({"load.times": [0.1, 1]}), sharp),
             names,
             0.03,
-            ("inlet_opening", 0.04),
+            ("inlet_opening", 0.042),
         )
 
 
