@@ -1,4 +1,4 @@
-"""The fluid in the cracks: the equations for its pressure and for the opening, and contact between the faces."""
+"""The fluid in the cracks: which nodes hold it, what feeds them, and contact between the faces."""
 
 import firedrake as fd
 import numpy as np
@@ -6,23 +6,17 @@ import numpy as np
 from ...case import Case
 from ...errors import CaseError, SolveError
 from ...meshes.arrays import Floats, Ints, Mask
-from ...meshes.bridge.assembly import assembler
 from ...meshes.cracks import initial_cracks
-from ...physics import flow
-from ...physics.cracks import OPEN, VOID
-from ...physics.geometry import TINY, Expr, in_mesh
-from ...physics.splits import positive_part
+from ...physics.cracks import OPEN
+from ...physics.geometry import TINY, Expr
 from ..fields import Field, PhaseField
 from ..user_terms import Model
+from .crack_terms import CrackTerms
 from .network import CrackNetwork
 from .reservoir import Reservoir
 from .wells import Injection
 
 CONTACT = 20  # in E′/ε, the pressure between closed faces over their overlap
-# In ε³/E′, what a crack conducts in a step. Below the least its pressure oscillates, and at the most it is uniform.
-LEAST_CONDUCTANCE, MOST_CONDUCTANCE = 1.5, 1e10
-MOST_LOSS = 10  # times the opening that is left, what leaks off in a step; so leak-off ends as a crack closes
-EXPOSED = 0.03  # the damage 1 − φ from which a point leaks
 FURTHEST = 10  # in ε; a front that seems to have gone further has jumped, or is a new crack
 WELL_WIDTH = 0.5  # in ε, along the crack
 COMPLIANCE = 10  # in ε/E′, the opening per pressure that the preconditioner expects
@@ -41,8 +35,6 @@ class CrackFluid(Reservoir):
     Attributes:
         face_pressure: The fluid's pressure plus that of contact. Away from a crack it is that of the nearest.
         closed: The nodes at which the faces touch.
-        margin: What the solver adds to the least opening in the cubic law, far from the solution. While it does, the
-            tangent takes the conductivity as given.
     """
 
     def __init__(self, case: Case, model: Model, phase: PhaseField, name: str, pore_stress: Expr) -> None:
@@ -50,94 +42,14 @@ class CrackFluid(Reservoir):
         self._case, self._phase, self._body, self._length = case, phase, model._body, case.phase_field.length
         self.opening, self.face_pressure = (model._coupled_field(name, 0) for name in ("opening", "face_pressure"))
         self._content = model._coupled_field("_content", 0)  # per volume, with what has leaked off by Carter's law
-        self.wet, self._filled = fd.Function(self._domain.cell_space), fd.Function(self._domain.vertex_space)
-        self.modulus, self.least_opening, self.margin = fd.Constant(1.0), fd.Constant(1.0), fd.Constant(0.0)
-        self._advance = fd.Constant(0.0)  # of the fronts, in this step
-        self._lagged = fd.Function(self._domain.vertex_space)  # the opening before this solve
-        self._frozen = [fd.Function(self._domain.vertex_space) for _ in range(2)]  # the opening and the pressure
+        self.terms = CrackTerms(model, self, self.opening, self.face_pressure, pore_stress)
         self.closed = self.active = np.zeros(len(self.volumes), dtype=bool)
         self.areas, self.toughness, self.contact_stiffness = 0 * self.volumes, 1.0, 1.0
-        self.is_compressible = bool(self._settings.bulk_modulus or self._settings.gas_pressure)
+        self.is_compressible = bool(self.settings.bulk_modulus or self.settings.gas_pressure)
         self._resting: Floats | float = 0.0  # the mean initial stress
         if (prestress := self._body.prestress) is not None:
             mean = self._domain.sampler(fd.as_vector([fd.tr(prestress.stress) / 3]), 1)()[..., 0]
             self._resting = self._domain.grid.at_vertices(mean)[self._vertices]
-        self._add_terms(model, pore_stress)
-
-    def _add_terms(self, model: Model, pore_stress: Expr) -> None:
-        body, phi, w, p = self._body, model.phi, self.opening.function, self.pressure.function
-        length = body.crack.length
-        self._structure = fd.Function(fd.TensorFunctionSpace(model.mesh, "CG", 1))
-        test, normal = fd.TestFunction(self._structure.function_space()), flow.across(self._structure)
-        self._gradients = assembler(
-            fd.dot(length * fd.grad(phi), test * length * fd.grad(phi))
-            / abs(fd.JacobianDeterminant(model.mesh))
-            * self._lumped.plain
-        )
-        area = self.wet * flow.surface_density(phi, normal, length)
-        model.add_residual(w, area * w, self.wet * flow.spreading(fd.grad(w), phi, normal, length), quadrature=2)
-        net = self.face_pressure.function - pore_stress
-        if body.prestress is not None:
-            net = net + fd.inner(in_mesh(body.prestress.stress, len(model.u)), normal) / fd.tr(normal)
-        gap, self._net = self._gap(model.u, phi, net), assembler(area * net * self._test * self._dx(degree=2))
-        model.add_residual(w, -gap, quadrature="solid")
-
-        lost = self._lost(model)
-        stored, density = self._density(p) * gap, self._density(self._frozen[1])
-        flux = (
-            density
-            * self._conductance(model.dt, normal)
-            * flow.channel(self._driving_gradient(density), phi, normal, length)
-        )
-        model.add_residual(p, stored, quadrature="solid")
-        if self._leaks:
-            model.add_residual(p, area * lost, quadrature="lumped")
-        model.add_residual(p, flux=self.wet * flux, quadrature=2)
-
-        self._areas = assembler(area * self._test * self._dx(degree=2))
-        self._contents = assembler(stored * self._test * self._solid_dx)
-        self._losses = assembler(area * lost * self._test * self._lumped) if self._leaks else None
-        self._size = assembler(12 * phi * (1 - phi) ** 2 * area * self._dx(degree=4))
-        before = self._gap(model.previous(model.u), self._phase.previous, net)
-        mean = (self.face_pressure.function + self.face_pressure.previous) / 2
-        self.work = assembler(mean * (gap - before) * self._solid_dx)
-
-    def _gap(self, u: Expr, phi: Expr, pressure: Expr) -> Expr:
-        """The crack's volume per volume: the dilatation of damaged material, less what intact material would have.
-
-        Beside a crack under the net pressure p, that is −p/(λ + μ).
-        """
-        solid = self._body.solid
-        loaded = fd.min_value(phi / VOID, 1)  # only material that still carries a load is squeezed the more if softened
-        compliance = solid.compliance + loaded * (solid.softened(solid.compliance, phi) - solid.compliance)
-        spreading = (1 + 2 * solid.mu * solid.compliance) / (1 + solid.mu * solid.compliance)  # along the crack
-        squeezed = pressure * spreading * compliance / (1 + 2 * solid.mu * compliance)
-        return self.wet * (1 - solid.intact(phi)) * (solid.geometry.dilatation(u) + squeezed)
-
-    def _conductance(self, step: Expr, normal: Expr) -> Expr:
-        """The step's length times the cubic law."""
-        unit = self._body.crack.length**3 / self.modulus
-        if not self._settings.viscosity:
-            return MOST_CONDUCTANCE * unit
-        opening = fd.conditional(fd.gt(self.margin, 0), self._frozen[0], self.opening.function)
-        viscous = step * flow.cubic_law(
-            opening, self.least_opening + self.margin, fd.Constant(self._settings.viscosity)
-        )
-        viscous *= flow.throttle(self._lagged, self.least_opening, normal, self._body.crack.length, self._advance)
-        return fd.min_value(viscous + LEAST_CONDUCTANCE * unit, MOST_CONDUCTANCE * unit)
-
-    def _lost(self, model: Model) -> Expr:
-        """What has leaked off, per area. A point that is damaged within the step has leaked for half of it."""
-        self._leaks = self._settings.leak_off is not None
-        if not self._leaks:
-            return 0
-        self._leaked = model._coupled_field("_leaked", 0)
-        coefficient, old = model._coefficients.scalar(self._settings.leak_off, "fluid.leak_off"), self._leaked.previous
-        exposed = sum(fd.min_value((1 - phi) / EXPOSED, 1) for phi in (model.phi, self._phase.previous)) / 2
-        gain = flow.carter(old, coefficient, model.dt * fd.max_value(exposed, 0) * self._filled) - old
-        lost = old + fd.min_value(gain, MOST_LOSS * positive_part(self.opening.function))
-        self._losses_per_area = self._domain.sampler(fd.as_vector([lost]), 1)
-        return lost
 
     @property
     def unknowns(self) -> list[Field]:
@@ -157,12 +69,13 @@ class CrackFluid(Reservoir):
             self.network = CrackNetwork(self._domain.grid, broken, self._length)
             self._measure_network()
         if self.network.count:
-            self.areas, self._structure.dat.data_wo[:] = self._nodal(self._areas()), self._gradients().dat.data_ro
+            self.terms.orient()
+            self.areas = self._nodal(self.terms.areas())
 
     @property
     def size(self) -> float:
         """The length or area of all cracks. It is taken near their middle, where the fronts add little."""
-        return self._size() if self.network.count else 0.0
+        return self.terms.size() if self.network.count else 0.0
 
     def net_pressure(self) -> float:
         """By how much the pressure on the faces exceeds the initial stress across them.
@@ -172,7 +85,7 @@ class CrackFluid(Reservoir):
         if not self.network.count:
             return 0.0
         areas = self.areas[self._inside & self.active]
-        net = self._nodal(self._net())[self._inside & self.active].clip(min=0) / areas
+        net = self._nodal(self.terms.net_forces())[self._inside & self.active].clip(min=0) / areas
         return self._total(areas * net**3) / (self._total(areas * net**2) or 1)
 
     def distance_from(self, point: Floats) -> float:
@@ -193,13 +106,13 @@ class CrackFluid(Reservoir):
         self._full = self.active & (saturated | drains | (self._by_crack(fed) > 0)[self._crack])
         leaking = self._full & ((self._last(self.pressure) != self._least) | (self._last(self._content) == 0))
         self._saturated = saturated
-        self._filled.dat.data_wo[:] = self._constraints.extend(leaking.astype(float))
+        self.terms.leaking.dat.data_wo[:] = self._constraints.extend(leaking.astype(float))
 
         fresh = self.active & (self.opening.values == 0) & (self.pressure.values == 0)
         self.opening.values = self._extended(self.opening, ~fresh) * self.active
         self._connect(wells, ~self._full, self._extended(self.pressure, ~fresh) * self._full, drains)
-        self.closed, self._lagged.dat.data_wo[:] = self.closed & self.active, self.opening.function.dat.data_ro
-        self.freeze()
+        self.closed = self.closed & self.active
+        self.terms.freeze(throttle=True)
 
     def held(self, field: Field) -> Mask:
         return ~self.active if field is self.opening else super().held(field)
@@ -207,13 +120,13 @@ class CrackFluid(Reservoir):
     def magnitude(self, field: Field, change: Floats) -> float:
         """Pressures count from the initial stress."""
         if field is self.opening:
-            return max(super().magnitude(field, change), float(self.least_opening) / 10)
+            return max(super().magnitude(field, change), float(self.terms.least_opening) / 10)
         net = (field.values + change + self._resting)[self._full]
         total = max(super().magnitude(field, change), self._ranks.largest(abs(self.face_pressure.values)))
         return max(self._ranks.largest(abs(net)), total / 1000)
 
     def compliance(self, field: Field) -> Floats:
-        volume = COMPLIANCE * self._length / float(self.modulus) * self.areas
+        volume = COMPLIANCE * self._length / float(self.terms.modulus) * self.areas
         contact = COMPLIANCE * CONTACT * self.closed
         return contact * self.areas if field is self.opening else volume / (1 + contact)
 
@@ -236,21 +149,21 @@ class CrackFluid(Reservoir):
         A wide node narrows by two thirds at most, so that it goes on conducting. With leak-off it stops at 0.
         """
         old = self.opening.values
-        wide = bool(self._settings.viscosity) & self._full & (old > float(self.least_opening) / 2)
+        wide = bool(self.settings.viscosity) & self._full & (old > float(self.terms.least_opening) / 2)
         change = np.where(wide, np.maximum(change, -2 * old / 3), change)
-        self.opening.values = new = np.where(self._leaks & self._full & (old * (old + change) < 0), 0, old + change)
+        self.opening.values = new = np.where(
+            (self.terms.leaked is not None) & self._full & (old * (old + change) < 0), 0, old + change
+        )
         self.closed = new < 0
-
-    def freeze(self) -> None:
-        for copy, field in zip(self._frozen, (self.opening, self.pressure), strict=True):
-            copy.dat.data_wo[:] = field.function.dat.data_ro
 
     def finish(self, residual: Floats) -> tuple[float, float]:
         """Store the content. Returns the fluid in the cracks, and what has leaked off by Carter's law."""
-        content, lost = (self._nodal(self._contents()) - residual * self.cavitated) * self._full, 0 * residual
-        if self._losses is not None:
-            lost = self._nodal(self._losses()) * self._full
-            self._leaked.values = self._domain.grid.at_vertices(self._losses_per_area()[..., 0])[self._vertices]
+        content, lost = (self._nodal(self.terms.contents()) - residual * self.cavitated) * self._full, 0 * residual
+        if self.terms.leaked is not None:
+            lost = self._nodal(self.terms.losses()) * self._full
+            self.terms.leaked.values = self._domain.grid.at_vertices(self.terms.lost_at_corners()[..., 0])[
+                self._vertices
+            ]
         self._content.values = (content + lost) / self.volumes
         if not self._saturated:
             self._require_fluid(content)
@@ -271,10 +184,10 @@ class CrackFluid(Reservoir):
         """Set the wet cells and their nodes, and the scales of the material there."""
         grid, wet, body = self._domain.grid, self.network.wet, self._body
         last = self._last_network
-        self._advance.assign(
+        self.terms.advance.assign(
             min(self._ranks.largest(last.distance[self.network.broken]), FURTHEST * self._length) if last.count else 0
         )
-        self._domain.assign(self.wet, wet.astype(float)[:, None])
+        self._domain.assign(self.terms.wet, wet.astype(float)[:, None])
         touched = np.bincount(grid.cells[wet].ravel(), minlength=len(grid.points))
         self.active = grid.vertices.reduced(grid.basis.T @ touched)[self._vertices] > 0
         self._crack, self._inside = self.network.crack[self._vertices], self.network.broken[self._vertices]
@@ -282,9 +195,9 @@ class CrackFluid(Reservoir):
             weights = grid.volumes * self.network.broken[grid.cells].any(axis=1)
             values = np.array([np.ones(len(weights)), body.plane_modulus, body.fracture.given_toughness])
             total, modulus, toughness = self._ranks.sum(values @ weights)
-            self.modulus.assign(modulus / total)
+            self.terms.modulus.assign(modulus / total)
             self.toughness, self.contact_stiffness = toughness / total, CONTACT * modulus / total / self._length
-            self.least_opening.assign(np.sqrt(toughness * self._length / modulus))
+            self.terms.least_opening.assign(np.sqrt(toughness * self._length / modulus))
 
     def _by_crack(self, values: Floats, crack: Ints | None = None) -> Floats:
         return self._ranks.sum(np.bincount(self._crack if crack is None else crack, values, self.network.count))

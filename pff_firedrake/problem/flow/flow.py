@@ -77,7 +77,7 @@ class Flow(Fluid):
         volume = leaked = drained = work = 0.0
         if cracks.network.count:
             drained += cracks.account(residuals[cracks.pressure]) + (pores.exchanged() if pores else 0)
-            (volume, leaked), work = cracks.finish(residuals[cracks.pressure]), cracks.work()
+            (volume, leaked), work = cracks.finish(residuals[cracks.pressure]), cracks.terms.work()
         if pores:
             pores.account(residuals[pores.pressure])
             pores.finish(residuals[pores.pressure])

@@ -46,22 +46,22 @@ class PoreFluid(Reservoir):
         sound = fd.min_value(model.phi / OPEN, 1)  # broken material stands for the crack, and stores nothing
         model.add_residual(p, sound * domain.cell_field(storage) * rise, quadrature="lumped")
         model.add_residual(p, self._alpha * gain, quadrature="solid")
-        model.add_residual(p, flux=model.dt * self._mobility * self._driving_gradient(1) + smoothing, quadrature=2)
+        model.add_residual(p, flux=model.dt * self._mobility * self.driving_gradient(1) + smoothing, quadrature=2)
 
         mean = self._alpha * ((p + self.pressure.previous) / 2 - initial)
-        self.work = assembler(mean * gain * self._solid_dx)
+        self.work = assembler(mean * gain * self.solid_dx)
         bulk = domain.cell_field(alpha**2 * body.compliance / (1 + body.mu * body.compliance))  # the fixed-stress split
-        self._compliance = self._nodal(assembler(bulk * self._test * self._dx)())
+        self._compliance = self._nodal(assembler(bulk * self._test * self.dx)())
         self.scale = self._ranks.least(domain.grid.sizes) / self._ranks.largest(body.mu)  # a length per pressure
 
     def drain(self, model: Model, cracks: CrackFluid, phase: PhaseField) -> None:
         """Let fluid pass between the cracks and the pores of broken material. `exchanged` gives the step's loss."""
-        broken = cracks.wet * fd.max_value(1 - phase.phi / OPEN, 0)
+        broken = cracks.terms.wet * fd.max_value(1 - phase.phi / OPEN, 0)
         rate = EXCHANGE * self._mobility / model._body.crack.length**2 * broken
         loss = model.dt * rate * (cracks.pressure.function - self.pressure.function)
         model.add_residual(cracks.pressure.function, loss, quadrature="lumped")
         model.add_residual(self.pressure.function, -loss, quadrature="lumped")
-        self.exchanged = assembler(loss * self._lumped)
+        self.exchanged = assembler(loss * self.lumped)
 
     def prepare(self, wells: list[Injection]) -> None:
         """A well in the pores feeds the corners of its cell."""

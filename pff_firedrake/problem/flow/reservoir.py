@@ -28,7 +28,7 @@ class Reservoir:
 
     def __init__(self, case: Case, model: Model, name: str, initial: Expr) -> None:
         assert case.fluid is not None
-        self._settings = settings = case.fluid
+        self.settings = settings = case.fluid
         self._domain, self._ranks = model._domain, model._domain.grid.ranks
         self.pressure = model._coupled_field(name, initial)
         for i, boundary in enumerate(case.boundary):
@@ -39,9 +39,9 @@ class Reservoir:
         self._vertices = self._domain.owned_vertices[self._constraints.free]
         self._test = fd.TestFunction(self._domain.vertex_space)
         weight = model._body.geometry.weight(model.x)
-        self._dx, self._lumped = (Measure(dx, weight) for dx in (fd.dx(model.mesh, degree=3), self._domain.lumped_dx))
-        self._solid_dx = model._body.measure(model.u)
-        self.volumes = self._nodal(assembler(self._test * self._dx)())
+        self.dx, self.lumped = (Measure(dx, weight) for dx in (fd.dx(model.mesh, degree=3), self._domain.lumped_dx))
+        self.solid_dx = model._body.measure(model.u)
+        self.volumes = self._nodal(assembler(self._test * self.dx)())
         self.supply = np.zeros(len(self.volumes))
         self.fixed, self.drained, self.cavitated = np.zeros((3, len(self.volumes)), dtype=bool)
         self.wells: list[Injection] = []
@@ -103,15 +103,15 @@ class Reservoir:
         self._cavitate((values <= self._least) & ~self.fixed)
         self.pressure.values = np.where(self.cavitated, self._least, values)
 
-    def _density(self, pressure: Expr) -> Expr:
+    def density(self, pressure: Expr) -> Expr:
         """Relative to that at the pressure 0."""
-        if self._settings.bulk_modulus is not None:
-            return flow.liquid(pressure, fd.Constant(self._settings.bulk_modulus))
-        return flow.ideal_gas(pressure, fd.Constant(self._settings.gas_pressure)) if self._settings.gas_pressure else 1
+        if self.settings.bulk_modulus is not None:
+            return flow.liquid(pressure, fd.Constant(self.settings.bulk_modulus))
+        return flow.ideal_gas(pressure, fd.Constant(self.settings.gas_pressure)) if self.settings.gas_pressure else 1
 
-    def _driving_gradient(self, density: Expr) -> Expr:
+    def driving_gradient(self, density: Expr) -> Expr:
         """∇p − ρg. In a cell with a void the weight is left out, since it would draw on fluid that is not there."""
-        slope, settings = fd.grad(self.pressure.function), self._settings
+        slope, settings = fd.grad(self.pressure.function), self.settings
         if settings.density is None:
             return slope
         weight = density * fd.Constant(settings.density * np.array(settings.gravity))

@@ -63,7 +63,7 @@ class FlowTangent:
     def solve(self, residuals: ByField, misfit: Floats, rtol: float) -> tuple[Floats, ByField]:
         """Newton's step from a solid that is in equilibrium, if the pressure on the faces gains `misfit` as well."""
         cracks = self._cracks
-        pressure = (float(cracks.modulus) / self._length if cracks.network.count else self._dofs.scale) / 10
+        pressure = (float(cracks.terms.modulus) / self._length if cracks.network.count else self._dofs.scale) / 10
         scales = [1.0, *(1.0 if field is cracks.opening else pressure for field in self._free)]
         self._solid_inverse, self._in_contact = self._solid.approximate_inverse(), cracks.compliance(cracks.opening)
         lifted = {self._faces: misfit} if self._faces in self._loads and self._dofs.dot(misfit, misfit) else {}

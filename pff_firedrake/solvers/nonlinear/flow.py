@@ -54,7 +54,7 @@ class FlowSolver:
         flow, cracks, equilibrium = self._flow, self._cracks, self._equilibrium
         fields, change, watched, sets = flow.prepare(), np.inf, 0.0, None
         quick = bool(slack) and equilibrium.solver.tangent.linear  # whether a step keeps the equilibrium well enough
-        cracks.margin.assign(0)
+        cracks.terms.margin.assign(0)
         self._setbacks = 0  # how often Newton's step has been far
         for count in range(MOST_STEPS):
             if not (count and quick):
@@ -67,7 +67,7 @@ class FlowSolver:
                 return watched
             equilibrium.linearise()
             before, sets = sets, np.concatenate([cracks.closed, *(one.cavitated for one in flow.reservoirs)])
-            stale = before is None or bool(float(cracks.margin)) or self._ranks.any(sets != before)
+            stale = before is None or bool(float(cracks.terms.margin)) or self._ranks.any(sets != before)
             self.tangent.assemble(fields, afresh=not count, precondition=stale)
             change = self._step(fields, residuals, LOOSE_KRYLOV if slack else TIGHT_KRYLOV)
             if quick and change <= LOOSE:
@@ -84,7 +84,7 @@ class FlowSolver:
 
     def _step(self, fields: dict[Field, Reservoir], residuals: Changes, rtol: float) -> float:
         """Returns its relative size; or infinity, if it was not one of Newton's."""
-        cracks, margin = self._cracks, float(self._cracks.margin)
+        cracks, margin = self._cracks, float(self._cracks.terms.margin)
         misfit = cracks.face_misfit()
         solid, step = self.tangent.solve(residuals, misfit, rtol)
         sizes = {field: self._size(reservoir, field, step[field]) for field, reservoir in fields.items()}
@@ -96,16 +96,16 @@ class FlowSolver:
         far = self._viscous and sizes[cracks.opening] > NEAR
         if margin or not far:
             faces = cracks.face_change(step[cracks.opening], step[cracks.pressure]) + misfit
-            limit = RUBBER_STEP * float(cracks.modulus) if self._finite else np.inf
+            limit = RUBBER_STEP * float(cracks.terms.modulus) if self._finite else np.inf
             share = min(1.0, limit / (self._ranks.largest(abs(faces)) or 1))
             cracks.press(share * faces)
             opens = cracks.opening.values + share * step[cracks.opening] > 0
             cracks.widen(np.where(far & opens, share / 2, share) * step[cracks.opening])
             self._move(solid, step, share)
         self._setbacks += far and not margin
-        least = float(cracks.least_opening)
+        least = float(cracks.terms.least_opening)
         settled = NO_MARGIN * least if self._setbacks > MOST_SETBACKS else 0.0
-        cracks.margin.assign(widening / 2 if far else margin / 2 if margin > least / 2 else settled)
+        cracks.terms.margin.assign(widening / 2 if far else margin / 2 if margin > least / 2 else settled)
         return (
             np.inf
             if margin > settled or far
@@ -118,7 +118,7 @@ class FlowSolver:
     def _move(self, solid: Floats, step: Changes, share: float) -> None:
         for reservoir in (one for one in self._flow.reservoirs if one.pressure in step):
             reservoir.move(share * step[reservoir.pressure])
-        self._cracks.freeze()
+        self._cracks.terms.freeze()
         self._equilibrium.shift(share * solid)
 
 
