@@ -12,7 +12,7 @@ from .case.case import is_calibrated
 from .errors import CaseError, SolveError, warn
 from .formulations.strengths import has_strength
 from .measuring.quantities import Quantities
-from .measuring.snapshot import PLOTS, Snapshot, TableRow, is_reserved, scalars_of
+from .measuring.snapshot import Snapshot, TableRow, is_reserved, scalars_of
 from .measuring.work import Work
 from .meshes.arrays import CellValues, Floats, Mask
 from .meshes.cracks import SLACK
@@ -138,7 +138,6 @@ def _require_free_names(fields: list[AddedField]) -> None:
     taken: set[str] = set()
     for field in fields:
         names = {field.name, *(() if is_reserved(field.name) else scalars_of(field.name, field.function.ufl_shape))}
-        is_plot = field.name.lower() in PLOTS and not field.is_coupled  # file names may ignore the case
-        if clashes := sorted(name for name in names if is_reserved(name) or name in taken or is_plot):
+        if clashes := sorted(name for name in names if is_reserved(name) or name in taken):
             raise CaseError(f"{field.owner}: the results use the name '{clashes[0]}' already. Take another.")
         taken |= names

@@ -45,8 +45,9 @@ _RESERVED = {
 
 
 def is_reserved(name: str) -> bool:
-    """Whether the package uses this name, so that no added field may."""
-    return name in _RESERVED or bool(re.fullmatch(r"array_\d+|stress_[xyz]{2}", name))
+    """Whether the package uses this name, so that no added field may. File names may ignore the case."""
+    is_plot = name.lower() in PLOTS and name != "opening"  # a fluid has that field; the plot is still the curve
+    return is_plot or name in _RESERVED or bool(re.fullmatch(r"array_\d+|stress_[xyz]{2}", name))
 
 
 class Scalar(NamedTuple):

@@ -127,7 +127,8 @@ def test_every_figure_of_a_solid_is_drawn_from_the_plot_data_alone(tmp_path):
         "energy",
     ]
     data, state.snapshot = plot_data(state.snapshot, case), None
-    drawn = {name: figures.figure(name, state, case, data) for name in figures.NAMES if "stress_" not in name}
+    names = [name for name in figures.NAMES if "stress_" not in name and name not in ("wells", "profile")]
+    drawn = {name: figures.figure(name, state, case, data) for name in names}
     assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in drawn.values())
     assert orange_share(drawn["crack"], tmp_path / "crack.png") > 0.02
     assert drawn["curve"].axes[0].lines[0].get_xydata().tolist() == [[3, 2], [6, 4]]

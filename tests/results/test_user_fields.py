@@ -137,7 +137,8 @@ def test_names_that_are_taken(tmp_path):
     state = state_on(whole_grid("quadrilateral"), 1)
     with h5py.File(store(tmp_path, state.snapshot.grid, 1) / "checkpoint/part-1-0.h5") as part:
         stored = {name for name in part if name.isidentifier()} - set(ADDED)
-    assert all(map(is_reserved, [*figures.NAMES, *stored, "strained_phi", "distance", "z", "vertex", "array_0"]))
+    plots = set(figures.NAMES) - {"opening"}
+    assert all(map(is_reserved, [*plots, *stored, "strained_phi", "distance", "z", "vertex", "array_0"]))
     assert not any(map(is_reserved, [*ADDED, "T", "P", "u_old", "stress_history"]))
     clash = Snapshot(state.snapshot.grid, state.snapshot.fields | {"w_x": state.snapshot.fields["θ"]})
     with pytest.raises(CaseError, match="'w' and 'w_x' both give 'w_x'"):
