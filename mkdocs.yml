@@ -18,7 +18,6 @@ theme:
 extra_css: [site/style.css]
 
 plugins:
-  - offline
   - search
   - mkdocstrings:
       handlers:

@@ -17,7 +17,9 @@ from demo_pages import ROOT, demo_page
 DEMOS = {f"demos/{path.name}": f"demos/{path.stem}.md" for path in sorted((ROOT / "demos").glob("*.py"))}
 COPIED = {"README.md": "index.md", "pff_firedrake/reference/README.md": "reference-values.md"}
 PAGES = DEMOS | COPIED | {"demos": next(iter(DEMOS.values()))}  # by their path in the repository
-CODE_OR_FORMULA = re.compile(r"```math\n(?P<block>.*?)```|```.*?```|`[^`\n]*`|\$(?P<inline>[^$\n]+)\$", re.DOTALL)
+CODE_OR_FORMULA = re.compile(
+    r"```math\n(?P<block>.*?)```|```.*?```|\n    [^\n]*|`[^`\n]*`|\$(?P<inline>[^$\n]+)\$", re.DOTALL
+)
 LINK = re.compile(r"(?<=\]\()([^)#:\s]+)(?=[)#])")
 
 

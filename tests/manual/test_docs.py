@@ -108,6 +108,7 @@ def test_the_site_builds_without_a_warning(tmp_path):
     done = execute(["mkdocs", "build", "-d", tmp_path], cwd=ROOT, env=os.environ | {"PFF_SKIP_DEMOS": "1"})
     assert done.returncode == 0, done.stderr
     assert "<math" in (tmp_path / "flow.html").read_text(encoding="utf-8")
+    assert "<math" not in (tmp_path / "index.html").read_text(encoding="utf-8")  # its $ are the shell's
     assert "Solve a case one step at a time" in (tmp_path / "reference.html").read_text(encoding="utf-8")
 
 
