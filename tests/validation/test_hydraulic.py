@@ -133,7 +133,7 @@ def test_a_crack_that_loses_three_quarters_of_its_fluid(geometry, names):
             errors(driven(sharp, start=20).replace({"load.times": [0.1, 1]}), sharp),
             names,
             0.03,
-            ("inlet_opening", 0.042),
+            ("inlet_opening", 0.04),
         )
 
 
