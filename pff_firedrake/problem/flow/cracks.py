@@ -69,8 +69,8 @@ class CrackFluid(Reservoir):
             self.network = CrackNetwork(self._domain.grid, broken, self._length)
             self._measure_network()
         if self.network.count:
-            self.areas = self._nodal(self.terms.areas())
             self.terms.orient()
+            self.areas = self._nodal(self.terms.areas())
 
     @property
     def size(self) -> float:

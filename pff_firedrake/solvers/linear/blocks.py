@@ -1,6 +1,6 @@
 """Solves with the tangent of the solid and of further scalar fields together, by GMRES with a block preconditioner."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -48,7 +48,11 @@ class BlockSystem:
     """
 
     def __init__(
-        self, comm: Comm, times: Callable[[Parts], Parts], precondition: Callable[[Parts], Parts], scales: list[float]
+        self,
+        comm: Comm,
+        times: Callable[[Parts], Parts],
+        precondition: Callable[[Parts], Parts],
+        scales: Sequence[float | Floats],
     ) -> None:
         self._comm, self._times, self._precondition, self._scales = comm, times, precondition, scales
         self.iterations = 0

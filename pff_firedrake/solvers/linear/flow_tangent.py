@@ -64,7 +64,9 @@ class FlowTangent:
         """Newton's step from a solid that is in equilibrium, if the pressure on the faces gains `misfit` as well."""
         cracks = self._cracks
         pressure = (float(cracks.terms.modulus) / self._length if cracks.network.count else self._dofs.scale) / 10
-        scales = [1.0, *(1.0 if field is cracks.opening else pressure for field in self._free)]
+        # An overlap counts as the pressure that it causes. As a length, its error would make the closed nodes cycle.
+        opening = np.where(cracks.closed, pressure / cracks.contact_stiffness, 1.0)
+        scales = [1.0, *(opening if field is cracks.opening else pressure for field in self._free)]
         self._solid_inverse, self._in_contact = self._solid.approximate_inverse(), cracks.compliance(cracks.opening)
         lifted = {self._faces: misfit} if self._faces in self._loads and self._dofs.dot(misfit, misfit) else {}
         right = [-self._dofs.restrict(self._forces(lifted))]
