@@ -67,11 +67,9 @@ def _in_compression(case: Case, grid: Grid, materials: Materials, size: float) -
     if is_finite(case) or not np.isfinite(E * nu * toughness).all():
         return ""
     limits = strength.limits_of_linear(E, nu, *strengths_of(case, materials)[:2])
-    tougher = 1 + is_calibrated(case) * 3 / 8 * band_widths(case, grid.shape.name, np.array(size))
-    lengths, ratio = strength.material_length(toughness, limits[0]) / length, limits[1].stress / limits[0].stress
-    delta = strength.toughness_factor(lengths, ratio, nu, case.geometry == "plane-stress", tougher)
-    resistance = 3 * delta * toughness / (8 * length)
-    least = strength.compressive_strength(*strength.surface(*limits, resistance), resistance).min()
+    widths = is_calibrated(case) * band_widths(case, grid.shape.name, np.array(size))
+    surface = strength.Surface(limits, toughness, length, nu, case.geometry == "plane-stress", widths)
+    least = surface.compressive_strength().min()
     return f"; with this one, compression {f'breaks it at {least:.3g}' if least < np.inf else 'never breaks it'}"
 
 

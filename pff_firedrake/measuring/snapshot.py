@@ -24,17 +24,8 @@ TableRow = dict[str, Any]  # a row of one of the CSV files, by column
 BUILT_IN = dict.fromkeys(("phi", "u", "p", "indicator", "contact", "stress", "energy_density", "strained_phi"), False)
 BUILT_IN |= dict.fromkeys(("phi", "u", "contact", "strained_phi"), True)
 REQUIRED = ("phi", "u", "p", "indicator", "contact")
-PLOTS = (
-    "fields",
-    "mesh",
-    "crack",
-    "opening",
-    "curve",
-    "energy",
-    "wells",
-    "profile",
-    "peak",
-)  # the figures that show no single field
+# The figures that show no single field.
+PLOTS = ("fields", "mesh", "crack", "opening", "curve", "energy", "wells", "profile", "peak")
 
 _RESERVED = {
     *(*BUILT_IN, "u_x", "u_y", "u_z", *stress.names(3)),

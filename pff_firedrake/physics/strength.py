@@ -52,16 +52,26 @@ def toughness_factor(lengths: _Values, ratio: _Values, nu: _Values, sheet: bool,
     return fitted * (FITTED_AT / mesh_factor) ** 1.8
 
 
-def surface(tension: Limit, hydrostatic: Limit, resistance: _Values) -> tuple[_Values, _Values]:
-    """a₁ and a₂, with which 2W + a₁I₁ + a₂√J₂ reaches the `resistance` 3δG_c/(8ε) at both strengths."""
-    first = (resistance - 2 * hydrostatic.energy) / (3 * hydrostatic.stress)
-    return first, ROOT_3 * ((resistance - 2 * tension.energy) / tension.stress - first)
+class Surface:
+    """The strength surface 2W + a₁I₁ + a₂√J₂ = 3δG_c/(8ε), through the `limits` in uniaxial and hydrostatic tension.
 
+    `widths` are those of a broken band over ε, where the toughness is calibrated, and 0 elsewhere.
+    """
 
-def compressive_strength(a1: _Values, a2: _Values, resistance: _Values) -> _Values:
-    """That which the surface really has, at this ε. It may be infinite."""
-    slope = a2 / ROOT_3 - a1.clip(min=0)
-    return np.divide(resistance, slope, out=np.full(len(slope), np.inf), where=slope > 0)
+    def __init__(
+        self, limits: tuple[Limit, Limit], toughness: _Values, length: float, nu: _Values, sheet: bool, widths: _Values
+    ) -> None:
+        (tension, hydrostatic), self.mesh_factor = limits, 1 + 3 / 8 * widths
+        lengths, ratio = material_length(toughness, tension) / length, hydrostatic.stress / tension.stress
+        self.delta = toughness_factor(lengths, ratio, nu, sheet, self.mesh_factor)
+        self._resistance = 3 * self.delta * toughness / (8 * length)
+        self.a1 = (self._resistance - 2 * hydrostatic.energy) / (3 * hydrostatic.stress)
+        self.a2 = ROOT_3 * ((self._resistance - 2 * tension.energy) / tension.stress - self.a1)
+
+    def compressive_strength(self) -> _Values:
+        """That which the surface really has, at this ε. It may be infinite."""
+        slope = self.a2 / ROOT_3 - self.a1.clip(min=0)
+        return np.divide(self._resistance, slope, out=np.full(len(slope), np.inf), where=slope > 0)
 
 
 def driving_force(released: Expr, stress: Expr, phi: Expr, a1: Expr, a2: Expr) -> Expr:

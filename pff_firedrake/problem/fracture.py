@@ -116,14 +116,10 @@ class StrengthSurface(Fracture):
         return strength.driving_force(released, stress, at.phi, self._field("a1"), self._field("a2"))
 
     def _coefficients(self, widths: Floats) -> dict[str, Floats]:
-        tougher, lengths = (
-            1 + 3 / 8 * widths,
-            strength.material_length(self.given_toughness, self._limits[0]) / self._length,
-        )
-        ratio, sheet = self._limits[1].stress / self._limits[0].stress, self._case.geometry == "plane-stress"
-        delta = strength.toughness_factor(lengths, ratio, self._materials.elastic()[1], sheet, tougher)
-        a1, a2 = strength.surface(*self._limits, 3 * delta * self.given_toughness / (8 * self._length))
-        return {"toughness": delta * self.given_toughness, "reported": 1 / (delta * tougher), "a1": a1, "a2": a2}
+        nu, sheet = self._materials.elastic()[1], self._case.geometry == "plane-stress"
+        surface = strength.Surface(self._limits, self.given_toughness, self._length, nu, sheet, widths)
+        toughness, reported = surface.delta * self.given_toughness, 1 / (surface.delta * surface.mesh_factor)
+        return {"toughness": toughness, "reported": reported, "a1": surface.a1, "a2": surface.a2}
 
 
 class CohesiveZone(Fracture):
