@@ -30,6 +30,16 @@ def test_a_small_volume_gives_the_linear_result_and_a_large_one_is_met():
 
 
 @slow
+@pytest.mark.parametrize("load", ["volume", "pressure"])
+def test_a_load_near_the_rounding_of_the_deformation_gradient(load):
+    """The forces of the far cells are rounded by more than the tolerance, and at 1e-10 by a share of the load."""
+    case = penny(1 / 8, {"material.Gc": 1e6, "load": {load: "t", "times": [1e-10, 1e-7, 1e-4]}})
+    steps = solve(case).table
+    compliance = (steps.tcv / steps.pressure).tolist()
+    assert compliance == pytest.approx([compliance[-1]] * 3, rel=1e-3)
+
+
+@slow
 @pytest.mark.filterwarnings(r"ignore:.*t = 1\.5 a part of the cell at \(1\.00")  # at the singular tip
 @sound
 @pytest.mark.parametrize("geometry", ["axisymmetric", "plane-strain"])

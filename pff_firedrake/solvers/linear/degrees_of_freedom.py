@@ -4,6 +4,8 @@ A state or a force is an array of this rank's values at all nodes, one field aft
 the free nodes, with zero at the supports and with each field as a length, so that no norm depends on the user's units.
 """
 
+from functools import cached_property
+
 import numpy as np
 from firedrake.petsc import PETSc
 
@@ -27,6 +29,15 @@ class DegreesOfFreedom:
         typical = ranks.sum(grid.sizes.sum()) / grid.count
         self.stiffness = ranks.largest(body.mu) * typical ** (grid.dimension - 2)  # a force per displacement
         self.stiffness *= body.geometry.weight([typical])
+        self._grid, self._body = grid, body
+
+    @cached_property
+    def unit_strain(self) -> tuple[float, float]:
+        """The energy of a strain of 1 throughout the body, and the norm of its cells' forces, in order of magnitude."""
+        grid, body = self._grid, self._body
+        energies = body.mu * grid.volumes * body.geometry.weight(grid.centres.T)
+        forces = energies / grid.sizes
+        return float(self._ranks.sum(energies.sum())), float(np.sqrt(self.dot(forces, forces)))
 
     def zeros(self) -> Floats:
         return np.zeros(self._all[-1].stop)

@@ -13,7 +13,7 @@ from ...errors import NoEquilibrium, SolveError, UnrecoverableError
 from ...meshes.arrays import Floats
 from .. import presets
 from ..linear.solver import LinearSolver
-from .newton import Balance, Diverged, Newton, Report, Unknowns
+from .newton import ROUNDING, Balance, Diverged, Newton, Report, Unknowns
 
 SUFFICIENT = 0.01  # the share of the predicted gain in energy that a step must bring
 NOISE = 1e-11  # of the energy; a smaller change means nothing
@@ -48,6 +48,8 @@ class Descent(Newton):
     The merit of a step is the change of the stored `energy`, less the work of the loads by the trapezoidal rule. That
     is a saddle in the pressures, so each of their equations adds twice its residual's size times its pressure's step.
     The slope is then negative wherever the damped tangent is positive along the step.
+
+    F = I + ∇u is rounded as a strain of 1 is, however small the load. So are the energy and the forces.
     """
 
     def __init__(
@@ -70,6 +72,11 @@ class Descent(Newton):
 
     def _assemble(self) -> None:
         self._solver.tangent.assemble(damping=max(self._damping, self._kept.least))
+
+    def _rounding(self) -> float:
+        """The bound from a strain of 1 is generous, so it counts only once a step has failed to halve the residual."""
+        stalled = self._unbalanced > self._best / 2
+        return max(super()._rounding(), ROUNDING * self._dofs.unit_strain[1] * stalled)
 
     def _linear_solve(self, guess: Floats, load: Floats) -> Floats:
         """With multigrid each digit costs as much as the first, so Newton's method is inexact."""
@@ -121,7 +128,7 @@ class Descent(Newton):
             self._evaluate(Unknowns(start.x + share * step.x, start.pressure + share * step.pressure))
             gain = self._stored() - energy - share * (power(first) + power(self._balance)) / 2
             gain += dofs.dot(weights, abs(self._residual)) - violation
-            noise = NOISE * abs(energy)
+            noise = NOISE * abs(energy) + np.finfo(float).eps * dofs.unit_strain[0]
             if self._unbalanced < self._best / 2 or gain <= SUFFICIENT * share * min(slope, 0) + noise:
                 return share
             if slope >= 0:

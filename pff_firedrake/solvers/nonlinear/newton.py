@@ -187,6 +187,10 @@ class Newton:
         """Each rank has a place for the last entry, and the first one uses it."""
         return np.append(values, last if self._dofs.comm.rank == 0 else 0)
 
+    def _rounding(self) -> float:
+        """A residual that no step can be relied on to lower."""
+        return ROUNDING * self._stiff
+
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         """`snes_rtol` is relative to the forces in the body: a good first guess must not make the test harder."""
         rtol, atol, stol, most = snes.getTolerances()
@@ -196,7 +200,7 @@ class Newton:
         self._first: float = self._first if iteration else residual
         if residual > snes.getDivergenceTolerance() * max(self._first, np.finfo(float).tiny) > 0:
             return snes.ConvergedReason.DIVERGED_DTOL
-        if residual <= max(atol, self._enough, max(rtol, self._slack) * self._balance.scale, ROUNDING * self._stiff):
+        if residual <= max(atol, self._enough, max(rtol, self._slack) * self._balance.scale, self._rounding()):
             return snes.ConvergedReason.CONVERGED_FNORM_RELATIVE
         if iteration and step * self._dofs.stiffness < stol * self._stiff:
             return snes.ConvergedReason.CONVERGED_SNORM_RELATIVE
