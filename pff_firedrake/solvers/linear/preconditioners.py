@@ -4,6 +4,8 @@ With a pressure the matrix is [[A, G], [D, C]], where −C is the pressure's mas
 Both preconditioners replace the compliance by a larger one, which makes C invertible at ν = 0.5.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import ufl
 from firedrake.petsc import PETSc
@@ -17,17 +19,20 @@ from .multigrid import Multigrid, rigid_body_modes
 PENALTY = 1e-7  # the least compliance, times μ, that the factorisation sees
 
 
+class Method(NamedTuple):
+    """How to precondition."""
+
+    user: Options  # the PETSc options of the case
+    multigrid: Multigrid | None  # without it, the matrix is factorised
+    sturdy: bool  # whether the whole matrix gets `presets.STURDY`
+    symmetric: bool  # whether the matrix is
+
+
 class Preconditioner:
     """For a displacement formulation: a factorisation of the matrix, or multigrid."""
 
-    def __init__(
-        self,
-        mechanics: MechanicalFields,
-        user: Options,
-        multigrid: Multigrid | None,
-        sturdy: bool,
-        symmetric: bool,
-    ) -> None:
+    def __init__(self, mechanics: MechanicalFields, method: Method) -> None:
+        user, multigrid, sturdy, symmetric = method
         self._multigrid, self.iterative = multigrid, multigrid is not None
         self._unblocked: PETSc.Mat = None
         self.symmetric = symmetric and not sturdy
@@ -76,18 +81,10 @@ class SaddlePointPreconditioner(Preconditioner):
     """
 
     def __init__(
-        self,
-        mechanics: MechanicalFields,
-        user: Options,
-        multigrid: Multigrid | None,
-        sturdy: bool,
-        symmetric: bool,
-        body: Body,
-        pressure_block: ufl.Form,
-        scale: float,
+        self, mechanics: MechanicalFields, method: Method, body: Body, pressure_block: ufl.Form, scale: float
     ) -> None:
-        self._whole = sturdy or user.get("pc_type", "fieldsplit") != "fieldsplit"
-        super().__init__(mechanics, user, None if self._whole else multigrid, sturdy, symmetric)
+        self._whole = method.sturdy or method.user.get("pc_type", "fieldsplit") != "fieldsplit"
+        super().__init__(mechanics, method._replace(multigrid=None) if self._whole else method)
         space, domain = mechanics.p.function_space(), mechanics.domain
         self._cell_size = space.finat_element.space_dimension()
         self._eliminate = not (self.iterative or self._whole) and space.finat_element.is_dg()
@@ -99,7 +96,7 @@ class SaddlePointPreconditioner(Preconditioner):
             compliance = np.maximum(body.compliance, PENALTY / domain.grid.ranks.least(body.mu))
             whole = self.symmetric and not self._whole
             monolithic = (
-                presets.STURDY if sturdy else presets.factorisation(whole, domain.comm, len(mechanics.u), False)
+                presets.STURDY if method.sturdy else presets.factorisation(whole, domain.comm, len(mechanics.u), False)
             )
             self.options = presets.schur("full", self.options, presets.CELLWISE) if self._eliminate else monolithic
         self._softened = None

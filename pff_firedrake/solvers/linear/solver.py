@@ -16,7 +16,7 @@ from .choice import choose
 from .defect_correction import Correction, Goal, Inner
 from .degrees_of_freedom import DegreesOfFreedom
 from .multigrid import Multigrid, coarsens_in_degree
-from .preconditioners import Preconditioner, SaddlePointPreconditioner
+from .preconditioners import Method, Preconditioner, SaddlePointPreconditioner
 from .pressure_null_space import PressureNullSpace
 from .tangent import Tangent
 
@@ -122,11 +122,11 @@ class LinearSolver:
             self.options.user,
         )
         multigrid = Multigrid(mechanics, forms[0][0], dofs.stiffness, user, body.geometry.finite) if iterative else None
-        arguments = mechanics, user, multigrid, sturdy, self.tangent.symmetric
+        method = Method(user, multigrid, sturdy, self.tangent.symmetric)
         if mechanics.p is None:
-            self._preconditioner = Preconditioner(*arguments)
+            self._preconditioner = Preconditioner(mechanics, method)
         else:
-            self._preconditioner = SaddlePointPreconditioner(*arguments, body, forms[1][1], dofs.scale)
+            self._preconditioner = SaddlePointPreconditioner(mechanics, method, body, forms[1][1], dofs.scale)
         self._ksp = PETSc.KSP().create(dofs.comm)
         preset = (
             presets.KRYLOV
