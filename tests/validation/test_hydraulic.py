@@ -105,11 +105,13 @@ def test_a_plane_crack_at_an_angle_to_the_mesh():
     assert worst(errors(case.replace(whole | {"crack.0.points": [list(-tip), list(tip)]}), sharp), *PLANE) < 0.02
 
 
-@pytest.mark.parametrize("changes", [INCOMPRESSIBLE, INCOMPRESSIBLE | {"formulation": "mixed"}], ids=["p1", "p2"])
-def test_an_initial_stress_of_thirty_times_the_net_pressure(changes):
-    sharp = injected("plane", 2)
+@pytest.mark.parametrize(("formulation", "cells"), [("mixed-p1", 2), ("mixed", 4)])
+def test_an_initial_stress_of_thirty_times_the_net_pressure(formulation, cells):
+    """At ε = 2h, quadratic cells on the plane of symmetry still bridge the crack, and the pressure is 2.5 % high."""
+    case = driven(sharp := injected("plane", 2)).replace(INCOMPRESSIBLE)
+    case = case.replace({"formulation": formulation, "adapt.min_size": case.phase_field.length / cells})
     stress = 30 * sharp.at(1)["inlet_pressure"]
-    assert worst(errors(confined(driven(sharp).replace(changes), stress), sharp, stress), *PLANE) < 0.02
+    assert worst(errors(confined(case, stress), sharp, stress), *PLANE) < 0.02
 
 
 @pytest.mark.parametrize("toughness", [0.8, 1.5, 3])
