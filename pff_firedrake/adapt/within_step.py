@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..case import Case
-from ..meshes.arrays import Floats, Mask
+from ..meshes.arrays import Floats, Mask, kd_tree
 from ..meshes.cracks import SLACK
 from ..meshes.grid import Grid
 from ..meshes.refining.refinement import Refinement
@@ -31,9 +31,7 @@ def stray_points(case: Case, grid: Grid, phi: Floats) -> Floats:
 
 def refine_around(case: Case, refinement: Refinement, points: Floats, size: float, further: float = 0) -> Refinement:
     """Down to that size, for `MARGIN` and a `further` number of ε."""
-    from scipy.spatial import KDTree
-
-    tree, reach = KDTree(points), (MARGIN + further) * case.phase_field.length
+    tree, reach = kd_tree(points), (MARGIN + further) * case.phase_field.length
 
     def too_coarse(grid: Grid) -> Mask:
         marked = grid.sizes > SLACK * size

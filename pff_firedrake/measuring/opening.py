@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..case import Case
-from ..meshes.arrays import Floats, Ints, Mask, number_rows
+from ..meshes.arrays import Floats, Ints, Mask, kd_tree, number_rows
 from ..meshes.cracks import InitialCrack, PlanarCrack, PolylineCrack, flat_slab, initial_cracks
 from ..meshes.marked_cracks import GroupCrack
 from ..physics.cracks import OPEN
@@ -90,7 +90,6 @@ class _Owners:
 
     def __init__(self, snapshot: Snapshot, cracks: list[InitialCrack], length: float) -> None:
         from scipy.sparse.csgraph import dijkstra
-        from scipy.spatial import KDTree
 
         points, phi, links = _damage(snapshot)
         least, owner = np.full(len(points), FLANK * length), np.full((len(points) + 1, 2), -1)  # the last for none
@@ -106,7 +105,7 @@ class _Owners:
             graph = sparse.csr_matrix((steps, tuple(links.T)), shape=(len(points),) * 2)
             owner = owner[dijkstra(graph, False, seeds, return_predecessors=True, min_only=True)[2].clip(min=-1)]
         broken = np.flatnonzero(phi < OPEN)
-        self._tree, self._owner = KDTree(points[broken]), owner[broken]
+        self._tree, self._owner = kd_tree(points[broken]), owner[broken]
 
     def has(self, number: int, legs: Ints, points: Floats) -> Mask:
         """Which of the points belong to these legs of this crack."""

@@ -1,9 +1,12 @@
-"""Type names for the arrays of a mesh, and helpers to number and find rows of integers."""
+"""Type names for the arrays of a mesh, and helpers to number rows of integers and to find rows and points."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
@@ -47,6 +50,17 @@ def find_rows(rows: Ints, among: Ints) -> Ints:
     positions = np.full(len(once), -1)
     positions[numbers[: len(among)]] = np.arange(len(among))
     return positions[numbers[len(among) :]]
+
+
+def kd_tree(points: Floats) -> "KDTree":
+    """For finding the nearest of these points. It splits at midpoints, where SciPy's default is medians.
+
+    A kernel that GCC 12 has compiled with `-ffast-math` makes the whole process flush subnormal numbers to zero. A
+    median of 0, as on a plane of symmetry, is moved to such a number, and SciPy then recurses until the process dies.
+    """
+    from scipy.spatial import KDTree  # slow to import
+
+    return KDTree(points, balanced_tree=False)
 
 
 def written(point: Floats) -> str:

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from ..case import Case
-from .arrays import Floats, Ints, Mask, number_rows
+from .arrays import Floats, Ints, Mask, kd_tree, number_rows
 from .cracks import SLACK, InitialCrack, PolylineCrack, in_cracks, initial_cracks
 from .grid import Grid
 from .locating import locate
@@ -41,12 +41,10 @@ def advance_of_fronts(grid: Grid, before: Floats, after: Floats, broken: float) 
 
     A first crack has come from its own middle.
     """
-    from scipy.spatial import KDTree
-
     old, new = grid.ranks.joined(grid.points[before < broken]), grid.points[(after < broken) & (before >= broken)]
     if not len(old):
         return max(float(np.ptp(grid.ranks.box(new), axis=0).max()) / 2, 0.0) if grid.ranks.any(len(new)) else 0.0
-    return max(grid.ranks.largest(KDTree(old).query(new)[0]), 0.0)
+    return max(grid.ranks.largest(kd_tree(old).query(new)[0]), 0.0)
 
 
 def slit_fronts(grid: Grid, spacing: float) -> tuple[Floats, Floats]:
@@ -69,26 +67,22 @@ def slit_fronts(grid: Grid, spacing: float) -> tuple[Floats, Floats]:
 
 def _behind_slit_fronts(front: Floats, normals: Floats, grid: Grid, length: float) -> Mask:
     """The vertices on the faces of slits, near their fronts. A slit that is short against ε is left to the strength."""
-    from scipy.spatial import KDTree
-
     sides, on = grid.sides, np.zeros(len(grid.points), dtype=bool)
     if not len(front):
         return on
     outer = np.flatnonzero(sides.on_boundary)
     middles = grid.points[sides.vertices[outer]].mean(axis=1)
-    distance, nearest = KDTree(front).query(middles)
+    distance, nearest = kd_tree(front).query(middles)
     height = abs(((middles - front[nearest]) * sides.normals[outer]).sum(axis=1))
     parallel = abs((normals[nearest] * sides.normals[outer]).sum(axis=1)) > SHARP
     near = (distance < SEEDED * length) & (height < IN_PLANE * distance) & parallel
-    far = KDTree(grid.ranks.joined(middles[near & (distance > SHORTER * length)]))
+    far = kd_tree(grid.ranks.joined(middles[near & (distance > SHORTER * length)]))
     on[sides.vertices[outer[near][far.query(middles[near])[0] < 2 * SHORTER * length]]] = True
     return grid.vertices.reduced(on, np.logical_or)
 
 
 def _free_front(crack: InitialCrack, cracks: list[InitialCrack], slits: Floats, grid: Grid, length: float) -> Floats:
     """Points of the crack's front that lie in the solid: not at its surface, in another crack, or at `slits`."""
-    from scipy.spatial import KDTree
-
     corners, behind = crack.front()
     if not len(corners):
         return behind
@@ -100,7 +94,7 @@ def _free_front(crack: InitialCrack, cracks: list[InitialCrack], slits: Floats, 
         free &= ~other.contains(ahead)
     if isinstance(crack, PolylineCrack):
         free &= [not _runs_into_itself(crack, way, point) for way, point in zip((1, -1), ahead, strict=True)]
-    return front[free & (KDTree(slits).query(front)[0] > SPACING * length)]
+    return front[free & (kd_tree(slits).query(front)[0] > SPACING * length)]
 
 
 def _runs_into_itself(crack: PolylineCrack, way: int, ahead: Floats) -> bool:
@@ -112,13 +106,11 @@ def _runs_into_itself(crack: PolylineCrack, way: int, ahead: Floats) -> bool:
 
 def _shortened(crack: InitialCrack, front: Floats, grid: Grid, length: float) -> Floats:
     """φ⁰ of one crack. One that is too short to be taken back in full is only partly broken."""
-    from scipy.spatial import KDTree
-
     phi, inside, back = np.ones(len(grid.points)), crack.contains(grid.points), SHORTER * length
     phi[inside], points = 0, grid.points[inside]
     if len(front):
         across = np.minimum(crack.distance(points), crack.half_width)
-        behind = SLACK * np.sqrt((KDTree(front).query(points)[0] ** 2 - across**2).clip(min=0))
+        behind = SLACK * np.sqrt((kd_tree(front).query(points)[0] ** 2 - across**2).clip(min=0))
         reach = max(grid.ranks.largest(behind), 0)
         phi[inside] = np.where(behind < min(back, AT_MOST * reach), 1, max(1 - math.sqrt(reach / back), 0))
     return phi

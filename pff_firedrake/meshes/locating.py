@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, kd_tree
 from .grid import Grid
 
 SLACK = 1e-8  # a point that misses a cell by this share of its size is in it
@@ -34,9 +34,7 @@ def locate(grid: Grid, points: Floats) -> Hosts:
 
 
 def _candidates(grid: Grid, points: Floats) -> tuple[Ints, Ints]:
-    from scipy.spatial import KDTree
-
-    tree, (low, high) = KDTree(points), grid.bounds
+    tree, (low, high) = kd_tree(points), grid.bounds
     middles, reach = (low + high) / 2, (0.5 + NEAR) * (high - low).max(axis=1)
     cells = np.flatnonzero(tree.query(middles, p=np.inf)[0] <= reach)
     found = tree.query_ball_point(middles[cells], reach[cells], p=np.inf)

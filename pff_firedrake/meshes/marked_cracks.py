@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import CaseError
-from .arrays import Floats, Ints, Mask
+from .arrays import Floats, Ints, Mask, kd_tree
 from .grid import Grid
 from .groups import choices, find_group, refuse_empty
 from .shapes import unpacked
@@ -141,17 +141,13 @@ class GroupCrack:
 
     @cached_property
     def _landmarks(self) -> "KDTree":
-        from scipy.spatial import KDTree
-
-        return KDTree(np.concatenate([self._numbered[0], self.corners.mean(axis=1)]))
+        return kd_tree(np.concatenate([self._numbered[0], self.corners.mean(axis=1)]))
 
 
 def _nearby(points: Floats, simplices: Floats) -> Floats:
     """For each point, the corners of some simplices, relative to it."""
-    from scipy.spatial import KDTree
-
     count = min(NEIGHBOURS, len(simplices))
-    return simplices[KDTree(simplices.mean(axis=1)).query(points, range(1, count + 1))[1]] - points[:, None, None]
+    return simplices[kd_tree(simplices.mean(axis=1)).query(points, range(1, count + 1))[1]] - points[:, None, None]
 
 
 def _projected(corners: Floats) -> tuple[Floats, Mask]:

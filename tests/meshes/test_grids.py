@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import CELLS, small
+from helpers import CELLS, small, solve
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpi4py import MPI
@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from pff_firedrake import register_marking
 from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.adapt.marking import MARKINGS
+from pff_firedrake.meshes.arrays import kd_tree
 from pff_firedrake.meshes.crack_fronts import initial_phase_field
 from pff_firedrake.meshes.cracks import in_cracks, initial_cracks
 from pff_firedrake.meshes.making.start import apply_rules, coarse_grid
@@ -187,3 +188,9 @@ def test_markings_by_reductions_agree_with_sorting():
     }.items():
         assert (MARKINGS[name](indicator, grid, small()) == (indicator >= (1 - 1e-4) * ranked[last])).all()
     assert (MARKINGS["upper-half"](indicator, grid, small()) == (indicator > np.median(ranked))).all()
+
+
+def test_points_on_a_plane_of_symmetry_are_found_after_kernels_have_been_loaded():
+    solve(small())
+    points = np.array([[0, y / 100] for y in range(40)] + [[1, 0]])
+    assert kd_tree(points).query(points + 0.001)[1].tolist() == list(range(41))

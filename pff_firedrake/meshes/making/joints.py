@@ -5,9 +5,8 @@ from itertools import chain, combinations, product
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
-from ..arrays import Floats, Ints, Mask, find_rows, number_rows, written
+from ..arrays import Floats, Ints, Mask, find_rows, kd_tree, number_rows, written
 from ..grid import Grid
 from ..shapes import Shape, unpacked, vector_areas
 from .hanging_nodes import ExteriorFacets, first_of
@@ -67,7 +66,7 @@ def _touching(exterior: ExteriorFacets, shape: Shape) -> tuple[Ints, Floats, Flo
     probes, pairs = (2 * corners + middles[:, None]) / 3 + off[:, None], [np.empty((0, 2), dtype=np.int64)]
     for axis, sign in product(range(dimension), (-1, 1)):  # by direction, so that no facet finds its neighbours
         own = np.flatnonzero((abs(normals).argmax(axis=1) == axis) & (sign * normals[:, axis] > 0))
-        tree = KDTree(probes[own].reshape(-1, dimension), balanced_tree=False)
+        tree = kd_tree(probes[own].reshape(-1, dimension))
         hosts = np.flatnonzero(sign * normals[:, axis] < OPPOSED / 4)
         hosts = hosts[tree.query(middles[hosts], distance_upper_bound=radii.max())[0] < radii[hosts]]
         for some in np.split(hosts, range(BATCH, len(hosts), BATCH)):
@@ -96,7 +95,7 @@ def _bowed(exterior: ExteriorFacets, normals: Floats, known: Ints) -> Mask:
     once, edge_of = number_rows(listed)
     edges, nodes = listed[once], np.unique(listed)
     first, second = exterior.points[edges.T]
-    gap, nearest = KDTree(exterior.points[nodes], balanced_tree=False).query((first + second) / 2)
+    gap, nearest = kd_tree(exterior.points[nodes]).query((first + second) / 2)
     loops = np.sort(np.column_stack([edges, nodes[nearest]])[gap < BOWED * np.linalg.norm(second - first, axis=1)])
     loops = loops[~np.isin(loops, known).all(axis=1)]
     near = np.sort(cells[np.isin(cells, loops).sum(axis=1) > 2])

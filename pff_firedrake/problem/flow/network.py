@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
-from ...meshes.arrays import Floats, Ints, Mask
+from ...meshes.arrays import Floats, Ints, Mask, kd_tree
 from ...meshes.grid import Grid
 
 REACH = 5  # in ε; so far from its broken vertices, a crack holds fluid
@@ -33,7 +32,7 @@ class CrackNetwork:
         if not len(self._points):
             return
         self.count, cracks = _joined_over_ranks(grid, broken, copy_of.ravel())
-        self.distance, self._foot = KDTree(self._points).query(grid.points)
+        self.distance, self._foot = kd_tree(self._points).query(grid.points)
         self.crack = cracks[self._foot]
         corners = self.crack[grid.cells]
         self.wet = (self.distance <= REACH * length)[grid.cells].all(axis=1) & (corners == corners[:, :1]).all(axis=1)

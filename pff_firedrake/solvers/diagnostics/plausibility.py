@@ -4,7 +4,7 @@ import firedrake as fd
 import numpy as np
 
 from ...errors import warn
-from ...meshes.arrays import Floats, written
+from ...meshes.arrays import Floats, kd_tree, written
 from ...meshes.cracks import initial_cracks
 from ...meshes.dirichlet import mirrors_of
 from ...meshes.places import find_part, pinned_values
@@ -79,8 +79,6 @@ class Plausibility:
         for band in initial_cracks(case, grid):
             points = points[band.distance(points) > band.half_width + reach]
         if len(points):
-            from scipy.spatial import KDTree
-
-            pinned = KDTree(grid.ranks.joined(grid.points[pinned_values(case, grid) == 0]))
+            pinned = kd_tree(grid.ranks.joined(grid.points[pinned_values(case, grid) == 0]))
             points = points[pinned.query(points)[0] > reach]
         return points
