@@ -25,7 +25,7 @@ BUILT_IN = dict.fromkeys(("phi", "u", "p", "indicator", "contact", "stress", "en
 BUILT_IN |= dict.fromkeys(("phi", "u", "contact", "strained_phi"), True)
 REQUIRED = ("phi", "u", "p", "indicator", "contact")
 # The figures that show no single field.
-PLOTS = ("fields", "mesh", "crack", "opening", "curve", "energy", "wells", "profile", "peak")
+PLOTS = ("fields", "mesh", "crack", "opening", "curve", "energy", "wells", "profile")
 
 _RESERVED = {
     *(*BUILT_IN, "u_x", "u_y", "u_z", *stress.names(3)),

@@ -15,7 +15,7 @@ from . import curves, drawing, fluid
 from .perspective import View
 from .sections import CrackSurface, PlaneFields, PlotData
 
-NAMES = (*(name for name in PLOTS if name != "peak"), "stress", *drawing.TITLES)
+NAMES = (*PLOTS, "stress", *drawing.TITLES)
 
 
 def available(state: State, data: PlotData) -> list[str]:

@@ -46,7 +46,7 @@ def _write_all(folder: Path, state: State, case: Case | None, data: PlotData, ta
             then = plot_data(loading.read(folder, peak["step"], peak["level"])[0].snapshot, case)
             titles = f"at the peak, step {peak['step']}", f"at the end, step {state.rows[-1]['step']}"
             sheet = figures.peak_and_last(dict(zip(titles, (then.section, data.section), strict=True)))
-            paths.append(save(sheet, target / "peak.png"))
+            paths.append(save(sheet, target / "at-peak.png"))  # no field can have this name
     return [*paths, *[target / "crack.gif"] * animation.write(folder, state.rows, data, target / "crack.gif")]
 
 

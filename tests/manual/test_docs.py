@@ -84,7 +84,7 @@ def test_a_walk_ends_at_its_numbers(name, error, tmp_path, monkeypatch):
 def test_the_specimen_breaks(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     found = walk("specimen", tmp_path)
-    assert (tmp_path / "strip-results" / "plots" / "peak.png").exists()
+    assert (tmp_path / "strip-results" / "plots" / "at-peak.png").exists()
     assert found["factor"] == pytest.approx(2.16, rel=0.1)  # Howland's
     assert 30 / 2.16 < found["peak"].reaction_grip_x / (3 * 8) < 30
     assert found["table"].reaction_grip_x.iloc[-1] < 0.05 * found["peak"].reaction_grip_x
