@@ -10,6 +10,7 @@ from pathlib import Path
 import jupytext
 import nbformat
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 from pff_firedrake import __version__
 
@@ -43,7 +44,9 @@ def executed(path: Path) -> nbformat.NotebookNode:
     if not os.environ.get("PFF_SKIP_DEMOS"):
         print(f"running {path.name}", flush=True)
         with tempfile.TemporaryDirectory() as folder:
-            NotebookClient(notebook, kernel_name="python3", resources={"metadata": {"path": folder}}).execute()
+            config = Config(KernelManager={"transport": "ipc", "ip": f"{folder}/kernel"})  # it opens no port
+            client = NotebookClient(notebook, kernel_name="python3", config=config)
+            client.execute(cwd=folder)
         CACHE.mkdir(exist_ok=True)
         nbformat.write(notebook, stored)
     return notebook
