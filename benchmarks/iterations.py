@@ -8,8 +8,8 @@ from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
 from pff_firedrake.meshes.crack_fronts import initial_phase_field
 from pff_firedrake.problem import Problem
-from pff_firedrake.solvers.diagnostics.limit_loads import Runaway
 from pff_firedrake.solvers.staggered import Coupling
+from pff_firedrake.state import State
 
 WORK = [("primal", 0.2), ("mixed", 0.2), ("mixed", 0.5)]
 
@@ -18,10 +18,10 @@ def iterations(case: Case) -> tuple[int, int]:
     """The unknowns, and the iterations that solving for u from zero takes, with the smooth phase field."""
     grid = first_grid(case, prepare(case))
     problem, phi = Problem(case, grid), initial_phase_field(case, grid)
-    problem.start(1, {"phi": phi[grid.cells]}, {})
+    problem.load(state := State(grid, 1, {"phi": phi[grid.cells]}), state)
     coupling = Coupling(problem)
     coupling.obstacle.solve()
-    coupling.solve(Runaway(), lambda residual: True)
+    coupling.solve()
     return problem.dofs, coupling.equilibrium.solver.iterations
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .physics.materials import register_material
     from .physics.splits import register_split
     from .physics.terms import register_term
-    from .problem.user_terms import Model
+    from .problem.model import Model
     from .result import Result
     from .simulation import run, steps
     from .solved_step import Step
@@ -60,7 +60,7 @@ _HOMES = {
     "physics.splits": ["register_split"],
     "result": ["Result"],
     "physics.terms": ["register_term"],
-    "problem.user_terms": ["Model"],
+    "problem.model": ["Model"],
     "simulation": ["run", "steps"],
     "solved_step": ["Step"],
 }

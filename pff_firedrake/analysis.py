@@ -1,6 +1,7 @@
 """The inf-sup and the ellipticity constant, on which the error bounds of Basava et al. rest, computed with SLEPc."""
 
 import math
+from dataclasses import replace
 
 import firedrake as fd
 import ufl
@@ -16,8 +17,8 @@ from .meshes.bridge.constraints import Constraints, ReducedMatrix
 from .meshes.making.start import apply_rules, coarse_grid, ranks_of
 from .problem import Problem
 from .result import Result
-from .schedule import last_step_length
 from .solvers.diagnostics import eigenvalues
+from .state import State
 
 UNTESTED = 1e-12  # a constant pressure with a smaller β² is one that no displacement tests
 INF_SUP_TOLERANCE, ELLIPTICITY_TOLERANCE = 1e-8, 1e-6  # of the eigenvalues
@@ -86,11 +87,11 @@ def ellipticity_constant(result: Result) -> float:
     require_slepc("ellipticity_constant")
     if result.case is None:
         raise CaseError("the stored case held Python objects. Use the result that run(..., resume=True) returns.")
-    row, snapshot = result._state.rows[-1], result._distributed()
-    problem = Problem(at_level(result.case, row["level"]), snapshot.grid)
-    stored = {field.name: snapshot.fields[field.name].values for field in problem.fields}
-    problem.start(row["time"], stored, stored, last_step_length(result._state.rows))
-    problem.fluid.restore(row["pressure"])
+    record = result._record
+    snapshot = result._distributed()
+    problem = Problem(at_level(result.case, record.rows[-1]["level"]), snapshot.grid)
+    state = State(snapshot.grid, record.rows[-1]["time"], snapshot.cell_data(), record.scalars)
+    problem.load(replace(state, time=state.time - state.scalars["step"]), state)
 
     crack, constraints = problem.body.crack, problem.phase.constraints
     phi, psi = _arguments(problem.domain.vertex_space)

@@ -1,6 +1,7 @@
 """Sets a case up as a run does, and stops before the first solve. So `pff check` refuses whatever a run would."""
 
 import warnings
+from dataclasses import replace
 
 from firedrake.petsc import PETSc
 
@@ -12,9 +13,9 @@ from .discretisation import Discretisation
 from .errors import CaseWarning
 from .meshes.crack_fronts import initial_phase_field
 from .problem.flow import Flow
-from .schedule import Schedule
-from .solvers.nonlinear.newton import silent
+from .solvers.nonlinear.system import silent
 from .solvers.options import OptionTable
+from .state import State
 
 
 def rehearse(case: Case) -> None:
@@ -22,9 +23,12 @@ def rehearse(case: Case) -> None:
     case = at_level(_without_viewers(case), 0)
     with warnings.catch_warnings(action="ignore", category=CaseWarning):
         grid = first_grid(case, prepare(case))
-        problem, schedule = Discretisation(case, grid, set(), silent).problem, Schedule(case.load, [])
-        time, phi = schedule.tries()[0], initial_phase_field(case, grid, is_calibrated(case))
-        problem.start(time, {"phi": phi[grid.cells]}, {}, time - schedule.time)
+        problem, phi = (
+            Discretisation(case, grid, set(), silent).problem,
+            initial_phase_field(case, grid, is_calibrated(case)),
+        )
+        start = State(grid, case.load._start(), {"phi": phi[grid.cells]})
+        problem.load(start, replace(start, time=case.load.schedule()[0]))
         if isinstance(problem.fluid, Flow):
             problem.fluid.prepare()
     for name, options in case.solver.petsc:  # the solvers read theirs only as they start

@@ -10,7 +10,7 @@ from .case import Case
 from .case.encodings import on_disk
 from .measuring import stress
 from .measuring.extrapolation import extrapolate
-from .measuring.snapshot import Snapshot, State, TableRow, at_nodes, last_of_each_level
+from .measuring.snapshot import RunRecord, Snapshot, TableRow, at_nodes, last_of_each_level
 from .meshes import partition
 from .meshes.arrays import CellValues
 from .parallel import ALONE, Ranks
@@ -46,10 +46,10 @@ class _WithoutStress(dict[str, "Function"]):
 class Result:
     """The tables of a run, and the fields of its last step. It comes from `run` or `Result.load`."""
 
-    def __init__(self, state: State, case: Case | None, solved: Solved | None = None) -> None:
+    def __init__(self, record: RunRecord, case: Case | None, solved: Solved | None = None) -> None:
         """Under MPI this is collective, and gathers what lets one rank alone plot."""
-        self._state, self._solved = state, solved
-        self._plot_data = plot_data(state.snapshot, case) if state.snapshot.grid.ranks.size > 1 else None
+        self._record, self._solved = record, solved
+        self._plot_data = plot_data(record.snapshot, case) if record.snapshot.grid.ranks.size > 1 else None
         self.case = case
 
     @classmethod
@@ -72,24 +72,24 @@ class Result:
     @cached_property
     def table(self) -> "DataFrame":
         """results.csv: a row per level and step."""
-        return _frame(self._state.rows)
+        return _frame(self._record.rows)
 
     @cached_property
     def levels(self) -> "DataFrame":
         """The last step of each level, indexed by level."""
-        return _frame(last_of_each_level(self._state.rows)).set_index("level")
+        return _frame(last_of_each_level(self._record.rows)).set_index("level")
 
     @cached_property
     def opening(self) -> "DataFrame":
         """opening.csv: the opening along each initial crack, at the end of each level."""
-        axes = "xyz"[: self._state.snapshot.grid.dimension]
-        return _frame(self._state.openings, ["level", "crack", "position", *axes, "opening"])
+        axes = "xyz"[: self._record.snapshot.grid.dimension]
+        return _frame(self._record.openings, ["level", "crack", "position", *axes, "opening"])
 
     @cached_property
     def extrapolation(self) -> "DataFrame":
         """extrapolation.csv, indexed by quantity. It is empty with fewer than three levels."""
         columns = ["quantity", "finest", "extrapolated", "error_estimate"]
-        return _frame(extrapolate(self._state.rows), columns).set_index("quantity")
+        return _frame(extrapolate(self._record.rows), columns).set_index("quantity")
 
     @cached_property
     def fields(self) -> dict[str, "Function"]:
@@ -126,7 +126,7 @@ class Result:
 
         from .measuring.probes import along_line
 
-        return pandas.DataFrame(along_line(self._state.snapshot, start, end, points))
+        return pandas.DataFrame(along_line(self._record.snapshot, start, end, points))
 
     def plot(self, name: str = "fields", axes: "Axes | None" = None) -> "Figure":
         """Draw a Matplotlib figure. Under MPI, one rank alone may call it.
@@ -138,8 +138,8 @@ class Result:
         """
         from .plotting.figures import figure
 
-        self._plot_data = self._plot_data or plot_data(self._state.snapshot, self.case)
-        return figure(name, self._state, self.case, self._plot_data, axes)
+        self._plot_data = self._plot_data or plot_data(self._record.snapshot, self.case)
+        return figure(name, self._record, self.case, self._plot_data, axes)
 
     def to_pyvista(self) -> "UnstructuredGrid":
         """The last step's mesh, with the fields of the ParaView files. It needs PyVista.
@@ -148,11 +148,11 @@ class Result:
         """
         from .plotting.pyvista_grid import to_pyvista
 
-        return to_pyvista(self._state.snapshot)
+        return to_pyvista(self._record.snapshot)
 
     def _distributed(self) -> Snapshot:
         """The last step's fields. Those of a loaded result are whole, and are dealt out to all ranks."""
-        snapshot = self._state.snapshot
+        snapshot = self._record.snapshot
         if snapshot.grid.ranks is not ALONE:
             return snapshot
         return Snapshot.of(*partition.spread(snapshot.grid, Ranks.world(), snapshot.cell_data()), snapshot.continuous)

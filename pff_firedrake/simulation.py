@@ -7,6 +7,7 @@ from functools import partial
 from os import PathLike
 from time import perf_counter
 
+import numpy as np
 from firedrake.petsc import PETSc
 
 from .adapt.levels import first_grid, next_grid
@@ -21,7 +22,7 @@ from .errors import CaseError, SolveError
 from .measuring.extrapolation import SUPPORTS
 from .measuring.opening import openings
 from .measuring.probes import Probes
-from .measuring.snapshot import State, TableRow
+from .measuring.snapshot import RunRecord, TableRow
 from .measuring.toughness import toughness_shown
 from .meshes.crack_fronts import initial_phase_field
 from .meshes.grid import Grid
@@ -30,13 +31,15 @@ from .plotting.image_files import draw_run
 from .plotting.load_curve import VOLUME, outcome
 from .progress import Progress
 from .result import Result, Solved
-from .schedule import Schedule
 from .solved_step import Step
 from .solvers.diagnostics.limit_loads import warn_if_lagging, watch_lagged_steps
-from .stepping import Stepper
+from .state import INDICATORS, State
+from .stepping.control import Control
+from .stepping.stepper import Stepper
 from .storage.folder import Folder
 
 RECENT = 20  # the steps that a line of progress looks at
+SETTLED = 1e-6  # under constant loads, a step that changes φ by less is not followed by another solve
 
 
 def run(
@@ -51,7 +54,7 @@ def run(
 
     Args:
         case: What to solve.
-        output: A folder in which each step is stored as soon as it is solved. Without one, nothing is written.
+        output: A folder in which each step is stored within seconds of being solved. Without one, nothing is written.
         resume: Go on from the checkpoint in that folder.
         overwrite: Replace the results in that folder.
         progress: Report each step on standard error, or in a notebook.
@@ -83,9 +86,9 @@ def steps(
         overwrite: As for `run`.
         progress: As for `run`.
     """
-    with _running(case, output, resume, overwrite, progress) as (simulation, solving):
-        for state in solving:
-            yield Step(state.rows[-1], state.snapshot, partial(simulation.discretisation, len(state.rows)))
+    with _running(case, output, resume, overwrite, progress, each_step=True) as (simulation, solving):
+        for record in solving:
+            yield Step(record.rows[-1], record.snapshot, partial(simulation.discretisation, len(record.rows)))
 
 
 def simulate(
@@ -100,9 +103,17 @@ def simulate(
 
 @contextmanager
 def _running(
-    case: Case, output: str | PathLike[str] | None, resume: bool, overwrite: bool, progress: bool
-) -> Iterator[tuple["Simulation", Iterator[State]]]:
-    """Checks the case and claims the folder. Gives the simulation, and an iterator that solves and stores its steps."""
+    case: Case,
+    output: str | PathLike[str] | None,
+    resume: bool,
+    overwrite: bool,
+    progress: bool,
+    each_step: bool = False,
+) -> Iterator[tuple["Simulation", Iterator[RunRecord]]]:
+    """Checks the case and claims the folder. Gives the simulation, and an iterator that solves and stores its steps.
+
+    Short steps share a checkpoint, unless `each_step` must have one.
+    """
     if not isinstance(case, Case):
         raise CaseError(f"run and steps take a Case, not {type(case).__name__}. Write run(Case.load(...)).")
     if resume and (overwrite or output is None):
@@ -116,131 +127,144 @@ def _running(
         with PETSc.Log.Event("pff mesh"):
             simulation = Simulation(confined, first := prepare(case), report)
         if path is None:
-            yield simulation, (state for state, _ in simulation.steps())
+            yield simulation, (record for record, _ in simulation.steps())
             return
         folder = Folder(path, case, ranks)
         stack.callback(folder.close)
-        simulation.state = folder.open(resume, overwrite)
-        if simulation.state is not None:
-            warn_if_cut_open(simulation.state.snapshot.grid, first)
+        simulation.record = folder.open(resume, overwrite)
+        if simulation.record is not None:
+            warn_if_cut_open(simulation.record.snapshot.grid, first)
         ranks.on_first(lambda: make_folders(written, path))
 
-        def storing() -> Iterator[State]:
-            for state, changed in simulation.steps():
+        def storing() -> Iterator[RunRecord]:
+            for record, changed in simulation.steps():
                 with PETSc.Log.Event("pff output"):
-                    folder.save(state, changed)
-                yield state
+                    folder.save(record, changed, may_wait=not each_step)
+                yield record
 
-        def draw() -> None:
-            if simulation.state is not None and case.output.plots:
+        def finish() -> None:
+            folder.flush()
+            if simulation.record is not None and case.output.plots:
                 report.doing("drawing the plots")
                 with PETSc.Log.Event("pff plots"):
-                    draw_run(path, simulation.state, case)
+                    draw_run(path, simulation.record, case)
 
         try:
             yield simulation, storing()
         except (SolveError, GeneratorExit):  # the latter if a user has left the loop
             with suppress(SolveError):
-                draw()
+                finish()
             raise
-        draw()
+        except BaseException as error:
+            if ranks.size == 1 or isinstance(error, CaseError):  # any other may have met one rank alone
+                with suppress(SolveError):
+                    folder.flush()
+            raise
+        finish()
 
 
 class Simulation:
-    """Goes through the levels and steps of a case, from the start or from the state that it is given."""
+    """Goes through the levels and steps of a case, from the start or from the `record` that it is given."""
 
     def __init__(self, case: Case, grid: Grid, report: Progress) -> None:
         self._case, self._first, self._report = case, grid, report
         self._probes = Probes(case, grid)
-        self.state: State | None = None  # from the first step or from a checkpoint
+        self.record: RunRecord | None = None  # from the first step or from a checkpoint
         self.solved: Solved | None = None
         self._stepper: Stepper | None = None  # of the level that is being solved
+        self._state: State
 
     def finish(self) -> None:
         """Drop the solvers. Their own functions of the last step are kept as `solved`, if it was solved in this run."""
         if self._stepper is not None:
-            fields = (field for field in self._stepper.problem.fields if field.name != "phi")
-            self.solved = Solved(self._stepper.problem.domain, {field.name: field.function for field in fields})
+            problem = self._stepper.on(self._state.grid).problem
+            self.solved = Solved(
+                problem.domain, {one.name: one.function for one in problem.fields if one.name != "phi"}
+            )
         self._stepper = None
 
     def discretisation(self, rows: int) -> Discretisation:
         """That of the latest step, if the table still has so many `rows`. After resuming it may have to be set up."""
         if rows != len(self._rows):
             raise CaseError("the run has gone on from this step, so only its row is left. Use it inside the loop.")
-        self._stepper = self._stepper or self._resumed(at_level(self._case, self._rows[-1]["level"]))
-        return self._stepper.discretisation
+        return (self._stepper or self._resume(self._rows[-1]["level"])).on(self._state.grid)
 
     @property
-    def latest(self) -> State:
-        """The `state`, where there must be one."""
-        assert self.state is not None
-        return self.state
+    def latest(self) -> RunRecord:
+        """The `record`, where there must be one."""
+        assert self.record is not None
+        return self.record
 
-    def steps(self) -> Iterator[tuple[State, bool]]:
-        """Solve the steps that are left. After each, yield the state and whether its fields have changed."""
-        first_level = self.state.rows[-1]["level"] if self.state else 0
-        for level in range(first_level, self._case.adapt.levels):
+    def steps(self) -> Iterator[tuple[RunRecord, bool]]:
+        """Solve the steps that are left. After each, yield the record and whether its fields have changed."""
+        for level in range(self._rows[-1]["level"] if self.record else 0, self._case.adapt.levels):
             case, self._stepper = at_level(self._case, level), None
             solved = [row for row in self._rows if row["level"] == level]
-            schedule = Schedule(case.load, solved)
+            control = Control(case.load, case.phase_field.length, case.solver.max_cuts, solved)
             self._pressurised = next((row for row in solved if row["pressure"] > 0), None)
-            while tries := schedule.tries():
-                self._report.at(f"level {level}, {schedule.place}")
-                clock, row = perf_counter(), {"level": level, "step": schedule.steps + 1, "time": tries[0]}
-                if changed := not (schedule.steps and self.latest.settled):
-                    if self._stepper is None:
-                        self._stepper = (
-                            self._resumed(case) if schedule.steps else self._fresh(case, level, schedule.time)
-                        )
-                    self.state = self._solve(self._stepper, row, tries, schedule.largest_energy)
+            while not control.has_ended:
+                self._report.at(f"level {level}, {control.place}")
+                clock, row = perf_counter(), {"level": level, "step": control.steps + 1, "time": control.step_end}
+                if changed := not (control.steps and self.latest.settled):
+                    stepper = self._stepper or (
+                        self._resume(level) if control.steps else self._begin(level, control.time)
+                    )
+                    self.record = self._solve(stepper, control, row)
                 else:
                     self._rows.append(self._rows[-1] | row | {"iterations": 0})
                 self._rows[-1]["seconds"] = self._first.ranks.max(perf_counter() - clock)
-                schedule.record(self._rows[-1])
-                if not schedule.tries():
+                control.record(self._rows[-1])
+                if control.has_ended:
                     self._measure_openings(case, level)
-                self._report.step_done(self._rows[-1], case.load._is_adaptive(), self._load_in_words(schedule.steps))
-                if schedule.stopped:
-                    self._report.say(f"the reaction has fallen as load.stop asks, at t = {schedule.time:g}")
+                self._report.step_done(self._rows[-1], case.load._is_adaptive(), self._load_in_words(control.steps))
+                if control.stopped:
+                    self._report.say(f"the reaction has fallen as load.stop asks, at t = {control.time:g}")
                 yield self.latest, changed
 
     def _load_in_words(self, steps: int) -> str:
         found = outcome(self._rows[-min(steps, RECENT) :], self._case)
         return f"TCV {found.last:.5e}" if found.load == VOLUME else f"{found.load} {found.last:.5g}"
 
-    def _fresh(self, case: Case, level: int, time: float) -> Stepper:
-        grid = self._refine(case, level)
-        phi = initial_phase_field(case, grid, is_calibrated(case))
-        return Stepper(case, grid, {"phi": phi[grid.cells]}, time, self._report)
+    def _begin(self, level: int, time: float) -> Stepper:
+        grid = self._refine(case := at_level(self._case, level), level)
+        self._state = State(grid, time, {"phi": initial_phase_field(case, grid, is_calibrated(case))[grid.cells]})
+        self._stepper = Stepper(case, self._report)
+        return self._stepper
 
-    def _resumed(self, case: Case) -> Stepper:
-        stepper = Stepper(
-            case, self.latest.snapshot.grid, {}, self._rows[-1]["time"], self._report, self.latest.indicators
-        )
-        stepper.go_on_from(self.latest.snapshot, self._rows)
-        return stepper
+    def _resume(self, level: int) -> Stepper:
+        self._stepper, stored = Stepper(at_level(self._case, level), self._report), self.latest.state()
+        self._state = self._stepper.on(stored.grid).restore(stored)
+        return self._stepper
 
-    def _solve(self, stepper: Stepper, row: TableRow, tries: list[float], stored: float) -> State:
-        row["time"] = tries[-1]
+    def _solve(self, stepper: Stepper, control: Control, row: TableRow) -> RunRecord:
+        start, rows = self._state, self._rows
         try:
-            row["time"] = stepper.advance(*tries, stored=stored)
-            measured, snapshot = stepper.measure()
+            state, passes = stepper.step(start, control)
+            measured, snapshot = (on := stepper.on(state.grid)).measure(state)
             if self._pressurised:
-                watch_lagged_steps(stepper.problem, self._pressurised, measured)
+                watch_lagged_steps(on.problem, self._pressurised, measured)
         except SolveError as error:
-            raise SolveError(f"level {row['level']}, step {row['step']} (t = {row['time']:g}): {error}") from None
+            raise SolveError(f"level {row['level']}, step {row['step']} (t = {control.step_end:g}): {error}") from None
         if self._pressurised is None and measured["pressure"] > 0:
             self._pressurised = measured
-        rows = self._rows
-        row = row | measured | self._probes.columns(snapshot) | stepper.moments()
-        row["sharp_size"] = float(stepper.discretisation.quantities.sharp_size())
+        row = row | measured | {"time": state.time, "iterations": passes}
+        if "advance" in state.scalars:
+            row["advance"] = state.scalars["advance"] - start.scalars.get("advance", 0.0)
+        row |= on.problem.fluid.totals | self._probes.columns(snapshot) | on.moments(state)
+        row["sharp_size"] = float(on.quantities.sharp_size())
         earlier = rows[len(rows) + 1 - row["step"] :]
-        warn_if_lagging(stepper.problem, earlier)
-        row["toughness"] = toughness_shown(stepper.problem, earlier, row)
-        if broken := max(stepper.discretisation.broken_supports, earlier[-1].get(SUPPORTS, 0) if earlier else 0):
+        warn_if_lagging(on.problem, earlier)
+        row["toughness"] = toughness_shown(on.problem, earlier, row)
+        row["dissipated_energy"] = float(state.scalars["dissipated"] + on.quantities.dissipated_energy())
+        row |= {name: value for name, value in on.unknown_scalars().items() if name != "pressure"}
+        if broken := max(on.broken_supports, earlier[-1].get(SUPPORTS, 0) if earlier else 0):
             row[SUPPORTS] = broken
         rows.append(row)
-        return State(rows, snapshot, stepper.indicators, stepper.settled, self.state.openings if self.state else [])
+        self._state, indicators = state, np.array([state.fields[name] for name in INDICATORS])
+        settled = state.scalars["largest_change"] < SETTLED and not on.problem.coefficients.vary_in_time
+        return RunRecord(
+            rows, snapshot, indicators, settled, self.record.openings if self.record else [], state.scalars
+        )
 
     def _measure_openings(self, case: Case, level: int) -> None:
         earlier = [row for row in self.latest.openings if row["level"] < level]
@@ -248,7 +272,7 @@ class Simulation:
 
     @property
     def _rows(self) -> list[TableRow]:
-        return self.state.rows if self.state else []
+        return self.record.rows if self.record else []
 
     @PETSc.Log.EventDecorator("pff mesh")
     def _refine(self, case: Case, level: int) -> Grid:

@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 from pff_firedrake import Case, run
+from pff_firedrake.state import State
 
 ROOT = Path(__file__).parents[1]
 CELLS = ["triangle", "quadrilateral"]
@@ -42,8 +43,8 @@ def solve(case, *args, **kwargs):
 
 def start(problem, time, bound, phi):
     """Begin a step, with the bound and the first iterate of φ by vertex."""
-    cells = problem.domain.grid.cells
-    problem.start(time, {"phi": bound[cells]}, {"phi": phi[cells]})
+    grid = problem.domain.grid
+    problem.load(State(grid, time, {"phi": bound[grid.cells]}), State(grid, time, {"phi": phi[grid.cells]}))
 
 
 def command(*arguments, ranks=1):

@@ -13,7 +13,9 @@ from pff_firedrake.meshes.crack_fronts import initial_phase_field
 from pff_firedrake.parallel import Ranks
 from pff_firedrake.progress import Progress
 from pff_firedrake.simulation import Simulation
-from pff_firedrake.stepping import Stepper
+from pff_firedrake.state import State
+from pff_firedrake.stepping.control import Control
+from pff_firedrake.stepping.stepper import Stepper
 from pff_firedrake.storage.folder import Folder
 
 pytestmark = pytest.mark.slow
@@ -30,9 +32,10 @@ def test_over_50_remeshings(cells, split):
     case, used = small(changes), []
     for _ in range(60):
         grid = first_grid(case, prepare(case))
-        stepper = Stepper(case, grid, {"phi": initial_phase_field(case, grid)[grid.cells]}, 0, Progress(False))
-        stepper.advance(1)
-        stepper.measure()
+        stepper = Stepper(case, Progress(False))
+        start = State(grid, 0, {"phi": initial_phase_field(case, grid)[grid.cells]})
+        state, _ = stepper.step(start, Control(case.load, case.phase_field.length, 0, []))
+        stepper.on(state.grid).measure(state)
         used.append(megabytes())
     assert np.median(used[-10:]) - np.median(used[5:15]) < 25
 

@@ -30,14 +30,19 @@ class DisplacementIndicator:
         self._integrate = domain.integrator([unbalanced**2, misfit], forms.dx)
 
         pairs = list(product(range(dim), repeat=2))
-        symmetric = not (geometry.finite or forms.terms_in("u", [Role.ADDED]))
+        symmetric = not (
+            geometry.finite or any(t.residuals["u"].flux is not None for t in forms.terms_in("u", [Role.ADDED]))
+        )
         place = {pair: (min(pair), max(pair)) if symmetric else pair for pair in pairs}
         entries = sorted(set(place.values()))
         self._sample = domain.sampler(fd.as_vector([*(stress[entry] for entry in entries), solid.degradation(phi)]))
         self._rows = [[entries.index(place[i, j]) for j in range(dim)] for i in range(dim)]
         held = mechanics.supports.held_facets
-        loaded = np.logical_or.reduce(
-            [held[0] & False, *(t.facets for t in forms.terms_in("u") if t.facets is not None)]
+        on_facets = [term for term in forms.terms_in("u") if term.facets is not None]
+        loaded = np.logical_or.reduce([held[0] & False, *(term.facets for term in on_facets)])
+        # The force of a stress in the surface, such as its tension, would need the boundary's curvature.
+        held = held | np.logical_or.reduce(
+            [loaded & False, *(t.facets for t in on_facets if t.residuals["u"].flux is not None)]
         )
         self._free = [sides.total((along | loaded)[sides.cell, sides.facet].astype(float)) == 0 for along in held]
         self._traction_misfit = None

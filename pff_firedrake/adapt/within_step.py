@@ -1,5 +1,7 @@
 """Refinement during a step, so that cells of `adapt.min_size` lie wherever a crack goes or is about to start."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..case import Case
@@ -42,16 +44,9 @@ def refine_around(case: Case, refinement: Refinement, points: Floats, size: floa
     return refinement.split_while(too_coarse)
 
 
-def refine_inaccurate(
-    case: Case, start: Refinement, indicators: Floats, toughness: Floats, energy: float, overstressed: Mask
-) -> Refinement:
-    """Split cells because of their indicators, and the `overstressed` ones.
-
-    This finds a notch or a stress peak before it cracks.
-    """
-    grid = start.grid
+def inaccurate(case: Case, grid: Grid, indicators: Iterable[Floats | float], toughness: Floats, energy: float) -> Mask:
+    """The cells to split because of their indicators for φ and u. This finds a notch or a stress peak before it cracks."""
     crack = toughness * (case.adapt.min_size or np.inf) ** (grid.dimension - 1)
     of_phi, of_u = indicators
     share = coarse_cells(case, grid) * (of_phi / crack + of_u / np.clip(energy / BULK_PARTS, crack / LIGHTEST, crack))
-    marked = (share > TARGET) & grid.ranks.any(share > ALARM) | coarse_cells(case, grid) & overstressed
-    return start.split(marked, case.adapt.min_size or 0)
+    return (share > TARGET) & grid.ranks.any(share > ALARM)

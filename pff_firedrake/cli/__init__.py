@@ -74,9 +74,9 @@ def run(
         from .. import simulation
         from .tables import print_result
 
-        state = simulation.simulate(case, folder, resume, overwrite).latest
+        record = simulation.simulate(case, folder, resume, overwrite).latest
         if is_first_rank():
-            print_result(state.rows, case, folder)
+            print_result(record.rows, case, folder)
 
 
 @app.command()

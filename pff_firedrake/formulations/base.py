@@ -58,6 +58,10 @@ class Formulation(ABC):
         """`energy`, and whatever else the body stores that does not drive the crack."""
         return self.energy(e, p, phi)
 
+    def _work_on_constraint(self, e: Expr, p: Expr, phi: Expr) -> Expr | None:
+        """What `_stored_energy` lacks, away from a solution, of having the stress as its derivative."""
+        return None
+
     def _pressure_stiffening(self, e: Expr, p: Expr, phi: Expr) -> Expr | None:
         """The most that the energy's curvature in φ gains if p may follow φ, where that is too much to neglect."""
         return None

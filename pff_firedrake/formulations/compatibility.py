@@ -61,9 +61,7 @@ def require_registered(case: Case) -> None:
 
 def require_added_strain(case: Case, subject: str = "an added strain") -> None:
     """Refuse a strain that is added to that of the displacement, unless the solid can take it."""
-    if is_finite(case):
-        raise CaseError(f"{subject} is for linear solids. At finite strain, apply a load in a first step.")
-    if case.geometry != "plane-stress" and not takes_any_strain(case):
+    if case.geometry != "plane-stress" and not (is_finite(case) or takes_any_strain(case)):
         raise CaseError(
             f"{subject} needs a formulation and a split that take 3 × 3 strains, and '{case.formulation}' with "
             f"'{case.phase_field.split}' do not say so. Give a class of your own geometries = (\"axisymmetric\",), and "

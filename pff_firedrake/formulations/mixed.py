@@ -59,6 +59,11 @@ class Mixed(Formulation):
         lost = (1 - self.solid.degradation(phi)) * self._parts(p)[1] * ufl.tr(e) / 2
         return self.energy(e, p, phi) - lost + self._closure(e, phi)
 
+    def _work_on_constraint(self, e: Expr, p: Expr, phi: Expr) -> Expr | None:
+        return (
+            None if self._lagrangian else self.solid.degradation(phi) * p * (ufl.tr(e) - self._compliance(phi) * p) / 2
+        )
+
     def _pressure_stiffening(self, e: Expr, p: Expr, phi: Expr) -> Expr | None:
         """g (c′p)²/c, which is at most 4 φ² p²/μ."""
         return (

@@ -80,7 +80,7 @@ def solid_of(
     kappa, compressible, bulk = constant(residual_stiffness(case)), case.phase_field.compressible_crack, field(lame)
 
     def thinning(strain: Expr) -> Expr:
-        return rubber.thinning(strain, bulk) if rubber else 0
+        return rubber.thinning(strain, bulk) if rubber else -bulk / (2 * shear) * ufl.tr(strain)
 
     def without_bulk(F: Expr, J: Expr) -> Expr:
         return rubber.energy(F, J) if rubber else 0

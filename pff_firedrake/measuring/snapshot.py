@@ -1,10 +1,10 @@
-"""The solution of one step as named NumPy arrays (`Snapshot`), and with the tables so far (`State`).
+"""The solution of one step as named NumPy arrays (`Snapshot`), and with the tables so far (`RunRecord`).
 
 Probes, checkpoints, ParaView files and plots all loop over the fields of a snapshot, and need no Firedrake.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from operator import itemgetter
@@ -16,6 +16,7 @@ from ..errors import CaseError
 from ..meshes import shapes
 from ..meshes.arrays import ByCell, CellValues, Floats, Ints
 from ..meshes.grid import Grid
+from ..state import INDICATORS, State
 from . import stress
 
 TableRow = dict[str, Any]  # a row of one of the CSV files, by column
@@ -136,7 +137,7 @@ def at_nodes(values: Floats, shape: shapes.Shape) -> Floats:
 
 
 @dataclass
-class State:
+class RunRecord:
     """All that is needed to report a run, and to go on with it. The tables are the same on every rank."""
 
     rows: list[TableRow]  # of results.csv; one list that grows, so that a step does not copy those before it
@@ -144,6 +145,12 @@ class State:
     indicators: Floats  # for φ and for u, by cell of the snapshot, squared and summed over this level's steps
     settled: bool  # whether this level's further steps would repeat the last one
     openings: list[TableRow]  # of opening.csv; a new list whenever it changes
+    scalars: Mapping[str, float] = field(default_factory=dict)  # those of the last step's `State`
+
+    def state(self) -> State:
+        """That of the last step. Its fields include those that are only reported."""
+        fields = self.snapshot.cell_data() | dict(zip(INDICATORS, self.indicators, strict=True))
+        return State(self.snapshot.grid, self.rows[-1]["time"], fields, self.scalars)
 
 
 def last_of_each_level(rows: list[TableRow]) -> list[TableRow]:

@@ -7,9 +7,7 @@ on the displacements and the volume that are prescribed at t. From state m to st
     (Π + S)ₙ(tₙ) + (Π − S)ₙ(tₘ) − (Π − S)ₘ(tₙ) − (Π + S)ₘ(tₘ).
 """
 
-from collections.abc import Callable, Iterable
-
-import numpy as np
+from collections.abc import Callable
 
 from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler
@@ -17,7 +15,7 @@ from ..problem import Problem
 
 
 class Work:
-    """The work of the loads, tested with the problem's current state. `forces` are its out-of-balance nodal forces."""
+    """The work of the loads, tested with the problem's current fields. `forces` are those of its supports."""
 
     def __init__(self, problem: Problem) -> None:
         forms, self._fluid, self._supports = problem.forms, problem.fluid, problem.mechanics.supports
@@ -25,22 +23,22 @@ class Work:
         works = [term.work * forms.measure(term) for term in forms.terms if term.work is not None]
         self._potential: Callable[[], float] = assembler(sum(works)) if works else float
         self._initial: Callable[[], float] = float
-        if (prestress := problem.body.prestress) is not None:
-            self._initial = assembler(prestress.work(problem.body.geometry.strain(problem.mechanics.u)) * forms.dx)
+        if (initial := problem.body.initial) is not None:
+            self._initial = assembler(initial.work(problem.body.geometry.strain(problem.mechanics.u)) * forms.dx)
 
-    def shares(self, forces: Floats, time: float, others: Iterable[float]) -> dict[float, float]:
-        """This state's half of the sum above, for each time that the other end of the step may have."""
-        varies = self._coefficients.vary_in_time
-        then = {other: self._at(forces, other) if varies else None for other in others}
-        now = self._at(forces, time)  # last, so that the problem keeps its time
-        return {other: float(np.add(*now) + np.subtract(*(terms or now))) / 2 for other, terms in then.items()}
+    def share(self, forces: Floats, time: float, other: float) -> float:
+        """The half of the sum above that belongs to the state at `time`, if the step's `other` end is at that time."""
+        earlier, later = sorted((time, other))
+        with self._coefficients.at_time(earlier):
+            at = {earlier: self._works(forces)}
+        at[later] = self._works(forces)
+        return (at[time][0] + at[time][1] + at[other][0] - at[other][1]) / 2
 
-    def from_rest(self, forces: Floats, time: float) -> float:
+    def from_rest(self, forces: Floats) -> float:
         """That of the first step, if the loads have risen in proportion from those that balance the initial stress."""
-        return (sum(self._at(forces, time)) + self._initial()) / 2
+        return (sum(self._works(forces)) + self._initial()) / 2
 
-    def _at(self, forces: Floats, time: float) -> tuple[float, float]:
+    def _works(self, forces: Floats) -> tuple[float, float]:
         """Π and S."""
-        self._coefficients.set_time(time)
-        supported = self._ranks.sum(float(forces @ self._supports.values())) + self._fluid.injected_work()
-        return float(self._potential()), supported
+        injected = 0.0 if self._fluid.volume is None else float(self._fluid.factor) * float(self._fluid.volume)
+        return float(self._potential()), self._ranks.sum(float(forces @ self._supports.values())) + injected

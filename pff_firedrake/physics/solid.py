@@ -1,4 +1,4 @@
-"""An isotropic solid that the phase field weakens, its elastic constants, and its initial stress."""
+"""An isotropic solid that the phase field weakens, and its elastic constants."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from .geometry import Expr, Geometry, in_mesh
+from .geometry import Expr, Geometry
 from .splits import Split, positive_part
 
 _Values = NDArray[np.float64]  # by cell
@@ -26,7 +26,7 @@ class Solid:
     compressible_crack: bool
     closes: bool  # whether the split keeps anything
     geometry: Geometry
-    thinning: Callable[[Expr], Expr]  # from the strain of a sheet at finite strain, that through its thickness
+    thinning: Callable[[Expr], Expr]  # from the strain of a sheet, that through its thickness
     intact: Callable[[Expr], Expr]  # the crack model's share of the solid that φ leaves, usually φ²
     stiffest: float  # the largest λ/μ with which a closed crack resists compression
     without_bulk: Callable[[Expr, Expr], Expr]  # of rubber: from a 3 × 3 F and its J, the energy with λ = 0
@@ -66,29 +66,3 @@ def sheet_lame(mu: _Values, nu: _Values) -> tuple[_Values, _Values]:
     """The λ and 1/λ with which plane strain is plane stress."""
     lame = 2 * mu * np.maximum(nu, LEAST_NU) / (1 - nu)
     return lame, 1 / lame
-
-
-@dataclass(frozen=True)
-class Prestress:
-    """An initial stress σ₀, as the strain e₀ that the solid has before it is displaced."""
-
-    solid: Solid
-    stress: Expr  # 3 × 3
-    size: int  # of the strain: 2 in a sheet, and else 3
-
-    @property
-    def strain(self) -> Expr:
-        """e₀ = (σ₀ − λ/(2μ + nλ) tr σ₀ I)/(2μ), in n dimensions. At ν = 0.5 the solid's pressure takes the trace."""
-        stress, mu = in_mesh(self.stress, self.size), self.solid.mu
-        pressure = ufl.tr(stress) / (2 * mu * self.solid.compliance + self.size)
-        return (stress - pressure * ufl.Identity(self.size)) / (2 * mu)
-
-    def energy(self, phi: Expr) -> Expr:
-        """σ₀:e₀/2, from which the energy is counted.
-
-        Without a split it is degraded, so that it does not drive cracks: a confining stress would crush the solid.
-        """
-        return (1 if self.solid.closes else self.solid.degradation(phi)) * self.work(self.strain) / 2
-
-    def work(self, strain: Expr) -> Expr:
-        return ufl.inner(in_mesh(self.stress, strain.ufl_shape[0]), strain)

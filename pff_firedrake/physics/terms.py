@@ -35,8 +35,8 @@ class Role(Enum):
     """How the equilibrium solver treats a term's force."""
 
     STORED = auto()  # the derivative of the stored energy
-    ADDED = auto()  # added through the `Model`; nothing is known of it
-    FLUID = auto()  # the pressure in the cracks
+    ADDED = auto()  # added through the `Model`; it need not derive from an energy
+    FLUID = auto()  # the pressure in the cracks, where the case gives that or its volume
     WALLS = auto()  # a pressure on the boundary, which follows it at finite strain
     DEAD = auto()  # a load that does not depend on u
 
@@ -52,6 +52,8 @@ class Term:
     work: Expr = None  # what a given load would do on u, if it were held constant
     facets: Any = None  # a mask by cell and facet; the densities are zero on all others
     stored: Expr = None  # what it adds to the density of the bulk energy
+    dissipated: Expr = None  # likewise, to that of the dissipated energy
+    across: Expr = None  # on a plane mesh, its stress across the plane or around the axis
     quadrature: Quadrature = None
 
     def without(self, field: str) -> "Term":

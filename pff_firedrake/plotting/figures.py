@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ..case import Case
 from ..errors import CaseError, suggest
 from ..measuring import stress
-from ..measuring.snapshot import PLOTS, State
+from ..measuring.snapshot import PLOTS, RunRecord
 from ..meshes.arrays import Floats
 from ..physics.cracks import OPEN
 from ..storage.loading import no_stress
@@ -18,16 +18,16 @@ from .sections import CrackSurface, PlaneFields, PlotData
 NAMES = (*PLOTS, "stress", *drawing.TITLES)
 
 
-def available(state: State, data: PlotData) -> list[str]:
+def available(record: RunRecord, data: PlotData) -> list[str]:
     """The figures that go into the output folder."""
-    solid, steps = state.snapshot.grid.dimension == 3, any(row["step"] > 1 for row in state.rows)
-    names = ["fields", "mesh", *["crack"] * solid, *["opening"] * bool(state.openings), *["curve"] * steps]
-    names += ["energy"] * (steps and curves.has_work(state.rows))
-    names += ["wells"] * bool(fluid.wells_of(state.rows)) + ["profile"] * (data.profile is not None)
-    return names + [name for name in state.snapshot.user_fields if name not in PLOTS]
+    solid, steps = record.snapshot.grid.dimension == 3, any(row["step"] > 1 for row in record.rows)
+    names = ["fields", "mesh", *["crack"] * solid, *["opening"] * bool(record.openings), *["curve"] * steps]
+    names += ["energy"] * (steps and curves.has_work(record.rows))
+    names += ["wells"] * bool(fluid.wells_of(record.rows)) + ["profile"] * (data.profile is not None)
+    return names + [name for name in record.snapshot.user_fields if name not in PLOTS]
 
 
-def figure(name: str, state: State, case: Case | None, data: PlotData, axes: Axes | None = None) -> Figure:
+def figure(name: str, record: RunRecord, case: Case | None, data: PlotData, axes: Axes | None = None) -> Figure:
     """Not collective: all fields come from `data`."""
     section, solid = data.section, data.solid
     _require(name, section, data.box.shape[1])
@@ -52,10 +52,10 @@ def figure(name: str, state: State, case: Case | None, data: PlotData, axes: Axe
         return axes.figure
     if name in fluid.NAMES:
         axes = axes or _axes(4)
-        fluid.draw_wells(axes, state.rows) if name == "wells" else fluid.draw_profile(axes, data.profile)
+        fluid.draw_wells(axes, record.rows) if name == "wells" else fluid.draw_profile(axes, data.profile)
         return axes.figure
     if name in curves.NAMES:
-        return overlay(name, [curves.Run(state.rows, state.openings, case, data.box)], axes)
+        return overlay(name, [curves.Run(record.rows, record.openings, case, data.box)], axes)
     window = drawing.around_cracks(section, 0.3 if name in ("mesh", "crack") else 0.75)
     axes = axes or _axes(1 + 4.8 * drawing.aspect(window))
     if name == "mesh":

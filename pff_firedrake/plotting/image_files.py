@@ -13,7 +13,7 @@ from ..case import Case
 from ..case.encodings import as_text
 from ..checks.size import check_box
 from ..errors import CaseError
-from ..measuring.snapshot import State
+from ..measuring.snapshot import RunRecord
 from ..memory import MemoryBudget
 from ..meshes.grid import Grid
 from ..meshes.making.start import coarse_grid
@@ -29,37 +29,37 @@ if TYPE_CHECKING:
 FORMATS = (".png", ".pdf", ".svg")
 
 
-def draw_run(folder: Path, state: State, case: Case) -> None:
+def draw_run(folder: Path, record: RunRecord, case: Case) -> None:
     """Write the plots of a run to `plots/` in its output folder. Collective."""
-    data = plot_data(state.snapshot, case)
-    state.snapshot.grid.ranks.on_first(lambda: _write_all(folder, state, case, data, folder / "plots"))
+    data = plot_data(record.snapshot, case)
+    record.snapshot.grid.ranks.on_first(lambda: _write_all(folder, record, case, data, folder / "plots"))
 
 
-def _write_all(folder: Path, state: State, case: Case | None, data: PlotData, target: Path) -> list[Path]:
+def _write_all(folder: Path, record: RunRecord, case: Case | None, data: PlotData, target: Path) -> list[Path]:
     """The figures of the run in `folder`. Returns their files."""
     from . import animation, figures
 
-    names = figures.available(state, data)
-    paths = [save(figures.figure(name, state, case, data), target / f"{name}.png") for name in names]
-    if (peak := outcome(state.rows, case).peak) is not None and data.section.has_stress:
+    names = figures.available(record, data)
+    paths = [save(figures.figure(name, record, case, data), target / f"{name}.png") for name in names]
+    if (peak := outcome(record.rows, case).peak) is not None and data.section.has_stress:
         with suppress(CaseError):  # the fields of that step may not have been kept
             then = plot_data(loading.read(folder, peak["step"], peak["level"])[0].snapshot, case)
-            titles = f"at the peak, step {peak['step']}", f"at the end, step {state.rows[-1]['step']}"
+            titles = f"at the peak, step {peak['step']}", f"at the end, step {record.rows[-1]['step']}"
             sheet = figures.peak_and_last(dict(zip(titles, (then.section, data.section), strict=True)))
             paths.append(save(sheet, target / "at-peak.png"))  # no field can have this name
-    return [*paths, *[target / "crack.gif"] * animation.write(folder, state.rows, data, target / "crack.gif")]
+    return [*paths, *[target / "crack.gif"] * animation.write(folder, record.rows, data, target / "crack.gif")]
 
 
 def redraw(folder: Path, step: int | None, level: int | None, target: Path | None) -> list[Path]:
     """A chosen step gets a folder of its own. A `target` that is named like an image gets the fields alone."""
     from . import figures
 
-    state, case = loading.read(folder, step, level)
-    data, last = plot_data(state.snapshot, case), state.rows[-1]
+    record, case = loading.read(folder, step, level)
+    data, last = plot_data(record.snapshot, case), record.rows[-1]
     if target and _is_image(target):
-        return [save(figures.figure("fields", state, case, data), image_path(target, "-o"))]
+        return [save(figures.figure("fields", record, case, data), image_path(target, "-o"))]
     own = "" if step is None and level is None else f"level-{last['level']}-step-{last['step']:04d}"
-    return _write_all(folder, state, case, data, _made(target or folder / "plots" / own, "-o"))
+    return _write_all(folder, record, case, data, _made(target or folder / "plots" / own, "-o"))
 
 
 def compare(folders: list[Path], step: int | None, level: int | None, target: Path) -> list[Path]:
@@ -68,8 +68,8 @@ def compare(folders: list[Path], step: int | None, level: int | None, target: Pa
 
     runs = []
     for folder in folders:
-        state, case = loading.read(folder, step, level, fields=False)
-        runs.append(curves.Run(state.rows, state.openings, case, state.snapshot.grid.box, as_text(str(folder))))
+        record, case = loading.read(folder, step, level, fields=False)
+        runs.append(curves.Run(record.rows, record.openings, case, record.snapshot.grid.box, as_text(str(folder))))
     if _is_image(target):
         return [save(figures.overlay("curve", runs), image_path(target, "-o"))]
     having = {name: [run for run in runs if curves.exists(name, run)] for name in curves.NAMES}

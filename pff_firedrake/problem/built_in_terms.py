@@ -4,6 +4,7 @@ Each function returns a `Term`: what it adds to the equations for u, p and φ.
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import firedrake as fd
 import ufl
@@ -11,36 +12,36 @@ import ufl
 from ..case import Case
 from ..case.values import by_axis
 from ..meshes.places import find_part
-from ..physics.geometry import Expr, in_mesh
-from ..physics.loads import carried, only_where, pressure_force
+from ..physics.geometry import Expr
+from ..physics.loads import carried, only_where, pressure_force, pressure_work
 from ..physics.terms import Residual, Role, Term
 from .body import Body
 from .coefficients import Coefficients
 from .fields import MechanicalFields, PhaseField
 from .fluid import Fluid
 
+if TYPE_CHECKING:
+    from .problem import Problem
 
-def terms_of(
-    case: Case, body: Body, mechanics: MechanicalFields, phase: PhaseField, fluid: Fluid, coefficients: Coefficients
-) -> list[Term]:
+
+def terms_of(problem: "Problem") -> list[Term]:
     """∫ψ + ∫G_c(w/ε + bε|∇φ|²) − the fluid's work − that of the other loads."""
+    case, body, mechanics, phase = problem.case, problem.body, problem.mechanics, problem.phase
     u, intact = mechanics.u, body.solid.intact(phase.value)
     energies = [
         elastic_energy(body, mechanics, phase),
         *pressure_stabilisation(body, mechanics, phase),
-        *([fluid_work(body, u, phase, fluid)] if fluid.key else []),
-        *([] if fluid.pore_stress is None else [pore_work(body, u, phase, fluid)]),
+        *fluid_work(body, u, phase, problem.fluid),
     ]
-    if (law := body.fracture.driving_force) is not None:  # it takes the place of their derivatives by φ
-        felt = fluid.profile if fluid.pore_stress is None else fluid.profile - fluid.pore_stress
-        driving = law(body.loading(mechanics.p, phase.value, fluid.factor * felt if fluid.key else None))
-        energies = [*(term.without("phi") for term in energies), Term("driving force", {"phi": Residual(driving)})]
+    if problem.driving_forces:
+        driving = Term("driving force", {"phi": Residual(sum(problem.driving_forces))})
+        energies = [*(term.without("phi") for term in energies), driving]
     return [
         energies[0],
         crack_energy(body, phase),
         *energies[1:],
-        *([body_force(case, body, u, intact, coefficients)] if case.load.body_force is not None else []),
-        *boundary_loads(case, body, u, intact, coefficients),
+        *body_force(case, body, u, intact, problem.coefficients),
+        *boundary_loads(case, body, u, intact, problem.coefficients),
     ]
 
 
@@ -50,11 +51,11 @@ def elastic_energy(body: Body, mechanics: MechanicalFields, phase: PhaseField) -
     The formulation states each of the three, since those of the paper are not the derivatives of one function.
     """
     law, e, p, phi = body.formulation, body.strain, mechanics.p, phase.value
-    size = body.geometry.gradient(mechanics.u).ufl_shape[0]
-    stress = body.with_resting_stress(in_mesh(law.stress(e, p, phi), size), phi)
-    driving = ufl.diff(law.energy(e, p, phi) - body.initial_energy(phi), phi)
-    residuals = {"u": Residual(flux=stress), "phi": Residual(driving)}
-    return Term("elastic energy", residuals | ({} if p is None else {"p": Residual(law.constraint(e, p, phi))}))
+    driving = ufl.diff(body.energy(law.energy(e, p, phi), phi), phi)
+    residuals = {"u": Residual(flux=body.stress(p, phi)), "phi": Residual(driving)}
+    if p is not None:
+        residuals["p"] = Residual(body.relaxed_volume * law.constraint(e, p, phi))
+    return Term("elastic energy", residuals, stored=body.energy(law._stored_energy(e, p, phase.phi), phase.phi))
 
 
 def pressure_stabilisation(body: Body, mechanics: MechanicalFields, phase: PhaseField) -> Iterator[Term]:
@@ -74,32 +75,25 @@ def crack_energy(body: Body, phase: PhaseField) -> Term:
     return Term("crack energy", {"phi": resistance})
 
 
-def fluid_work(body: Body, u: Expr, phase: PhaseField, fluid: Fluid) -> Term:
-    """−(1 − φ²)(p_g div u + ∇p_g·u). On u it acts as the force p_g ∇(φ²)."""
+def fluid_work(body: Body, u: Expr, phase: PhaseField, fluid: Fluid) -> Iterator[Term]:
+    """−(1 − φ²)(p_g div u + ∇p_g·u), for a given pressure or volume. On u it acts as the force p_g ∇(φ²)."""
     geometry, intact, pressure = body.geometry, body.solid.intact(phase.value), fluid.profile
-    on_u = -pressure_force(geometry, pressure, intact, u)
-    on_phi = -ufl.diff(fluid.work(geometry, intact, u), phase.value)
-    work = pressure * geometry.swept(fd.grad(intact), u) if fluid.is_given else None
-    return Term(fluid.key, {"u": Residual(on_u), "phi": Residual(on_phi)}, Role.FLUID, fluid.factor, work)
+    if pressure is not None:
+        on_u = -pressure_force(geometry, pressure, intact, u)
+        on_phi = -ufl.diff(pressure_work(geometry, pressure, intact, u), phase.value)
+        work = pressure * geometry.swept(fd.grad(intact), u) if fluid.volume is None else None
+        yield Term(fluid.key, {"u": Residual(on_u), "phi": Residual(on_phi)}, Role.FLUID, fluid.factor, work)
 
 
-def pore_work(body: Body, u: Expr, phase: PhaseField, fluid: Fluid) -> Term:
-    """−φ² α(p − p₀) div u, with the pressure p in the pores."""
-    stress, size = body.solid.intact(phase.value) * fluid.pore_stress, body.geometry.gradient(u).ufl_shape[0]
-    on_phi = -ufl.diff(stress, phase.value) * body.geometry.dilatation(u)
-    return Term(
-        fluid.key, {"u": Residual(flux=-stress * fd.Identity(size)), "phi": Residual(on_phi)}, Role.FLUID, fluid.factor
-    )
-
-
-def body_force(case: Case, body: Body, u: Expr, intact: Expr, coefficients: Coefficients) -> Term:
+def body_force(case: Case, body: Body, u: Expr, intact: Expr, coefficients: Coefficients) -> Iterator[Term]:
     """−f·u. Like the loads on the boundary, it fades in broken material and drives no crack.
 
     With a fluid it is degraded like the initial stress that carries it, so that the two stay in balance.
     """
-    force = coefficients.vector(by_axis(case.load.body_force or (), len(u)), "load.body_force")
-    force = intact * force if body.rests else carried(force, intact)
-    return Term("load.body_force", {"u": Residual(-force)}, Role.DEAD, work=fd.dot(force, u))
+    if case.load.body_force is not None:
+        force = coefficients.vector(by_axis(case.load.body_force, len(u)), "load.body_force")
+        force = intact * force if body.rests else carried(force, intact)
+        yield Term("load.body_force", {"u": Residual(-force)}, Role.DEAD, work=fd.dot(force, u))
 
 
 def boundary_loads(case: Case, body: Body, u: Expr, intact: Expr, coefficients: Coefficients) -> Iterator[Term]:

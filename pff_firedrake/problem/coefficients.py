@@ -1,5 +1,8 @@
 """A case's numbers, expressions and Python objects as UFL on one mesh."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import firedrake as fd
 import ufl
 from ufl.algorithms import extract_type
@@ -10,6 +13,7 @@ from ..case.expressions import NUMPY
 from ..case.values import Coefficient
 from ..errors import CaseError
 from ..meshes.arrays import Floats
+from ..meshes.bridge.assembly import holds
 from ..meshes.bridge.domain import Domain
 from ..meshes.places import values_at
 from ..parallel import ALONE
@@ -30,7 +34,8 @@ class Coefficients:
         self.ramp = fd.Constant(1.0)  # the share of the given pressures that acts, on the way to an equilibrium
         self._formulas: list[tuple[str, Expression, Floats]] = []
         self._in_time: list[tuple[Expression, fd.Constant]] = []  # the parts of formulas that depend on t alone
-        self.vary_in_time, self.times_set = False, 0
+        self.vary_in_time = False
+        self._all_seen = True  # whether `_in_time` has all that varies
 
     def scalar(self, value: Coefficient, key: str, points: Floats | None = None) -> Expr:
         """An expression must be finite at `points`, by default the cell centres, at the time of every step."""
@@ -58,21 +63,48 @@ class Coefficients:
         return self._domain.cell_values(field)
 
     def set_time(self, time: float) -> None:
-        self.time.assign(time)
-        self.times_set += 1
+        """For a step that ends then. Each formula must have a value."""
         for key, formula, points in self._formulas:
             if formula.variables == {"t"}:
                 values_at(formula, self._grid.box[:1], key, ALONE, time)
             else:
                 values_at(formula, points, key, self._grid.ranks, time)
+        self._assign(time)
+
+    @contextmanager
+    def at_time(self, time: float) -> Iterator[None]:
+        """While this lasts, the coefficients are those of another time."""
+        present = float(self.time)
+        self._assign(time)
+        try:
+            yield
+        finally:
+            self._assign(present)
+
+    def _assign(self, time: float) -> None:
+        self.time.assign(time)
         for part, constant in self._in_time:  # a part may be NaN, in a branch that is not taken
             constant.assign(float(part.build(NUMPY, t=time)))
+
+    def add_unseen_dependence_on_time(self) -> None:
+        """Take note of something that may vary in time and is no formula, such as a term."""
+        self.vary_in_time, self._all_seen = True, False
+
+    def increment_ratio(self, earlier: float, start: float, end: float) -> float:
+        """The loads' change from `start` to `end`, over their change from `earlier` to `start`.
+
+        Of several loads it is the least. It is 0 where one of them turns back, or where that cannot be known.
+        """
+        values = [[float(part.build(NUMPY, t=time)) for time in (earlier, start, end)] for part, _ in self._in_time]
+        ratios = [(c - b) / (b - a) if a != b else 0.0 for a, b, c in values if not a == b == c]
+        return min(ratios) if self._all_seen and ratios and all(ratio > 0 for ratio in ratios) else 0.0
 
     def _from_python(self, value: Coefficient, key: str) -> Expr:
         """UFL that was written for the user's mesh, on this one."""
         if not hasattr(value, "ufl_shape"):
             value = ufl.as_ufl(value(self._x, self.time))
-            self.vary_in_time |= any(c is self.time for c in extract_type(value, fd.Constant))
+            if holds(value, [self.time]):
+                self.add_unseen_dependence_on_time()
         if value.ufl_shape != ():
             raise CaseError(f"{key}: the function returns UFL of shape {value.ufl_shape}. Return a scalar.")
         mesh = self._domain.mesh

@@ -1,80 +1,53 @@
-"""The fluid in the cracks. Its pressure is a `profile` in space times a `factor`, which each kind sets."""
+"""The fluid in the cracks. Where the case gives its pressure or its volume, that is a `profile` times a `factor`."""
+
+from collections.abc import Mapping, Sequence
 
 import firedrake as fd
 
 from ..case import Case
 from ..meshes.bridge.domain import Domain
-from ..physics.geometry import Expr, Geometry
-from ..physics.loads import pressure_work
+from ..physics.geometry import Expr
 from .coefficients import Coefficients
-
-Totals = dict[str, float]  # columns of the results, from which the next step goes on
-
-
-def work_in(totals: Totals) -> float:
-    """What a fluid whose pressure is an unknown has done on the solid so far."""
-    return totals.get("fluid_work", 0.0)
+from .fields import ScalarUnknown
 
 
 class Fluid:
     """No fluid. The other kinds derive from this."""
 
     key = ""  # in the case
-    is_given = False  # whether the pressure is a load that the case gives
+    profile: Expr = None
     volume: Expr | None = None  # what the cracks must hold; the solver then finds the `factor`
-    flows = False  # whether its pressure is a field to solve for; its forces on u and φ then have no common energy
-    largest_move = 1.0  # of φ in one pass
-    pore_stress: Expr = None  # what the pressure in the pores takes off the solid's stress
+    effective_pressure: Expr = None  # what damaged material feels, beyond any pressure in its pores
+    unknowns: Sequence[ScalarUnknown] = ()
 
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
-        self.profile: Expr = fd.Constant(1.0)
         self.factor = fd.Constant(0.0)
-        self.totals: Totals = {}
+        self.pressure: Expr = self.factor  # p_g in a solution
+        self.totals: dict[str, float] = {}  # columns of the results, and scalars of the state
 
-    @property
-    def pressure(self) -> Expr:
-        """p_g in a solution."""
-        return self.factor
-
-    def work(self, geometry: Geometry, intact: Expr, u: Expr) -> Expr:
-        """The density whose derivative by φ drives the crack, without the `factor`."""
-        return pressure_work(geometry, self.profile, intact, u)
-
-    def start(self, totals: Totals) -> None:
-        """Begin a step, from the `totals` of the last one."""
-
-    def restore(self, pressure: float) -> None:
-        """Take up the pressure that a step has `reported`, if it is an unknown."""
-
-    def injected_work(self) -> float:
-        """The pressure times the volume, if that is prescribed."""
-        return 0.0
+    def start(self, scalars: Mapping[str, float]) -> None:
+        """Begin a step, from the scalars of the last one."""
 
     def reported(self) -> float:
         """The pressure for the table. Where it varies in space, its value of largest magnitude."""
         if isinstance(self.pressure, fd.Constant):
             return float(self.pressure)
-        values, ranks = (
-            fd.Function(self._domain.vertex_space).interpolate(self.pressure).dat.data_ro,
-            self._domain.grid.ranks,
-        )
-        highest, lowest = ranks.largest(values), ranks.least(values)
+        values = fd.Function(self._domain.vertex_space).interpolate(self.pressure).dat.data_ro
+        highest, lowest = self._domain.grid.ranks.largest(values), self._domain.grid.ranks.least(values)
         return highest if highest >= -lowest else lowest
 
 
 class GivenPressure(Fluid):
     """The case gives the profile. The factor is 1, except on the way to an equilibrium at finite strain."""
 
-    key, is_given = "load.pressure", True
+    key = "load.pressure"
 
     def __init__(self, case: Case, domain: Domain, coefficients: Coefficients) -> None:
         super().__init__(domain)
-        self.profile, self.factor = coefficients.scalar(case.load.pressure, self.key), coefficients.ramp
-
-    @property
-    def pressure(self) -> Expr:
-        return self.profile
+        self.pressure = self.profile = coefficients.scalar(case.load.pressure, self.key)
+        self.factor = coefficients.ramp
+        self.effective_pressure = self.factor * self.profile
 
 
 class GivenVolume(Fluid):
@@ -84,13 +57,9 @@ class GivenVolume(Fluid):
 
     def __init__(self, case: Case, domain: Domain, coefficients: Coefficients) -> None:
         super().__init__(domain)
-        self.volume: Expr = coefficients.scalar(case.load.volume, self.key)
-
-    def restore(self, pressure: float) -> None:
-        self.factor.assign(pressure)
-
-    def injected_work(self) -> float:
-        return float(self.factor) * float(self.volume)
+        self.unknowns = [ScalarUnknown("pressure", 0.0, self.key)]
+        self.effective_pressure = self.pressure = self.factor = self.unknowns[0].function
+        self.profile, self.volume = fd.Constant(1.0), coefficients.scalar(case.load.volume, self.key)
 
 
 def given_fluid(case: Case, domain: Domain, coefficients: Coefficients) -> Fluid:

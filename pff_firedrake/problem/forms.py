@@ -1,17 +1,21 @@
 """The weak and the strong form of each field's equation, summed from the list of terms."""
 
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import firedrake as fd
 import ufl
 from ufl.algorithms import expand_derivatives
 
+from ..meshes.bridge.assembly import holds
 from ..physics.geometry import Expr, Measure
 from ..physics.loads import crack_volume
-from ..physics.terms import Residual, Role, Term
-from .body import Body
-from .fields import Field, MechanicalFields, PhaseField
+from ..physics.terms import Quadrature, Residual, Role, Term
+from .fields import Field, ScalarUnknown
 from .null_space import Spring
+
+if TYPE_CHECKING:
+    from .problem import Problem
 
 LOAD_DEGREE = 7  # of the quadrature for loads that vary in space
 HALF_DAMPED = 1e-3  # the damping at which the tangent gets half of what a stress may take from it
@@ -21,55 +25,56 @@ ALL, INTERNAL = tuple(Role), (Role.STORED, Role.ADDED)
 class Forms:
     """UFL in the current fields. The measures carry the geometry's weight.
 
-    Args:
-        uniform_loads: Whether the forces per volume are constant in space, and so need no finer quadrature.
+    In the equations that are solved with u, each internal variable stands for its update. In all else it is the field
+    that holds the result of that update.
     """
 
-    def __init__(
-        self,
-        body: Body,
-        mechanics: MechanicalFields,
-        phase: PhaseField,
-        fields: list[Field],
-        terms: list[Term],
-        uniform_loads: bool,
-    ) -> None:
-        self._body, self._mechanics, self._phase, self.terms = body, mechanics, phase, terms
+    def __init__(self, problem: "Problem", terms: list[Term]) -> None:
+        body, fields, fluid = problem.body, problem.fields, problem.fluid
+        self._body, self._mechanics, self._phase, self.terms = body, problem.mechanics, problem.phase, terms
         self._fields = {field.name: field for field in fields}
+        self._staggered = {"phi", *(field.name for field in problem.added if field.kind == "unknown")}
+        self._updates: dict[fd.Function, Expr] = {}
+        for field in (field for field in problem.added if field.kind == "internal"):
+            self._updates[field.function] = ufl.replace(field.update, self._updates)
         self.damping = fd.Constant(0.0)  # at finite strain, a stiffness relative to μ that only the tangent has
 
-        mesh, exact_for, degree = body.domain.mesh, body.exact_degree, body.exact_degree(mechanics.u)
-        weight = body.geometry.weight(fd.SpatialCoordinate(mesh))
-        self.dx = body.measure(mechanics.u)
-        self.dx_load = Measure(fd.dx(mesh, degree=degree if uniform_loads else max(degree, LOAD_DEGREE)), weight)
-        self.dx_added = Measure(fd.dx(mesh, degree=max(exact_for(field.function) for field in fields) + 2), weight)
-        self._weight = weight
-        self.ds = Measure(fd.ds(mesh, degree=LOAD_DEGREE), weight)
+        u, degree = problem.mechanics.u, body.exact_degree(problem.mechanics.u)
+        self.dx_internal = body.measure(body.domain.at_quadrature_points(u.function_space())[1])
+        self.is_inelastic = holds(body.strain, self._updates)  # whether the solid's own strain has internal variables
+        self.dx = self.dx_internal if self.is_inelastic else body.measure()
+        uniform = problem.case.load.body_force is None and (
+            fluid.profile is None or isinstance(fluid.profile, fd.Constant)
+        )
+        self._dx_load = body.measure(degree if uniform else max(degree, LOAD_DEGREE))
+        continuous = [field for field in fields if field.function not in self._updates]
+        self.dx_added = body.measure(max(body.exact_degree(field.function) for field in continuous) + 2)
+        self.ds = Measure(fd.ds(body.domain.mesh, degree=LOAD_DEGREE), self.dx.weight)
 
     def measure(self, term: Term, name: str = "u") -> Measure:
         """Over which a term is integrated in the equation of the field `name`."""
         if term.facets is not None:
             return self.ds
-        if term.quadrature == "lumped":
-            return Measure(self._body.domain.lumped_dx, self._weight)
-        if term.quadrature is not None:
-            return self.dx if term.quadrature == "solid" else self.dx(degree=term.quadrature)
-        return (
-            self.dx_added
-            if term.role is Role.ADDED
-            else self.dx
-            if name != "u" or term.role is Role.STORED
-            else self.dx_load
-        )
+        if term.role is not Role.ADDED:
+            return self.dx if name != "u" or term.role is Role.STORED else self._dx_load
+        rule: Quadrature = term.quadrature
+        if rule == "lumped":
+            return Measure(self._body.domain.lumped_dx, self.dx.weight)
+        if rule is not None:
+            return self._body.measure(None if rule == "solid" else rule)
+        parts = [term.stored, term.dissipated, *(part for parts in term.residuals.values() for part in parts)]
+        return self.dx_internal if any(holds(one, self._updates) for one in parts if one is not None) else self.dx_added
 
     def weak(self, term: Term, name: str, test: Expr = None) -> ufl.Form:
-        """A term's share of the equation of the field `name`, without its `factor`."""
+        """A term's share of the equation of `name`, without its `factor`. For a scalar that is a functional."""
         source, flux = term.residuals[name]
-        test = fd.TestFunction(self._fields[name].function.function_space()) if test is None else test
+        if test is None:
+            test = fd.TestFunction(self._fields[name].function.function_space()) if name in self._fields else 1
         gradient = self._body.geometry.gradient if name == "u" else fd.grad
         parts = [fd.inner(source, test)] if source is not None else []
         parts += [fd.inner(flux, gradient(test))] if flux is not None else []
-        return sum(parts) * self.measure(term, name)
+        form = sum(parts) * self.measure(term, name)
+        return ufl.replace(form, self._updates) if name not in self._staggered and holds(form, self._updates) else form
 
     def residual(self, name: str, roles: Collection[Role] = ALL) -> ufl.Form:
         """The equation of the field `name`, as a linear form that is zero in a solution; or the part of some roles."""
@@ -108,11 +113,14 @@ class Forms:
         found = [(expand_derivatives(ufl.diff(source, u)), self.measure(term)) for term, source in forces]
         return [spring for spring in found if not isinstance(spring[0], ufl.constantvalue.Zero)]
 
-    def stored_energy(self) -> Expr:
-        """The density of `bulk_energy`."""
-        body, phi = self._body, self._phase.phi
-        elastic = body.formulation._stored_energy(body.strain, self._mechanics.p, phi) - body.initial_energy(phi)
-        return sum((term.stored for term in self.terms if term.stored is not None), elastic)
+    def energy(self, roles: Collection[Role] = ALL, kind: str = "stored") -> ufl.Form:
+        """What the terms of these roles have "stored" or "dissipated"; 0 if none has."""
+        terms = [term for term in self.terms if term.role in roles and getattr(term, kind) is not None]
+        return sum(getattr(term, kind) * self.measure(term) for term in terms)
+
+    def energy_density(self) -> Expr:
+        """That of `bulk_energy`, without what boundaries store."""
+        return sum(term.stored for term in self.terms if term.stored is not None and term.facets is None)
 
     def crack_energy(self) -> ufl.Form:
         return self._body.crack.reported * self._body.crack.density(self._phase.phi) * self.dx
@@ -163,3 +171,13 @@ class Forms:
         stiffness = damping * ((1 - intact + damping) * solid.mu + excess / (damping + HALF_DAMPED))
         trial, test = fd.TrialFunction(u.function_space()), fd.TestFunction(u.function_space())
         return stiffness * fd.inner(gradient(trial), gradient(test)) * self.dx
+
+
+def derivative(equation: ufl.Form, unknown: Field | ScalarUnknown) -> ufl.Form:
+    """0 if the equation is 0, or does not hold the unknown."""
+    if not (equation and holds(equation, [unknown.function])):
+        return 0
+    if isinstance(unknown, Field):
+        return fd.derivative(equation, unknown.function)
+    variable = ufl.variable(unknown.function)
+    return expand_derivatives(ufl.diff(ufl.replace(equation, {unknown.function: variable}), variable)) or 0

@@ -1,10 +1,9 @@
 """The crack model on one mesh: its calibrated toughness, its degradation, and the force that drives it."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import firedrake as fd
 import numpy as np
@@ -21,21 +20,15 @@ from ..meshes.bridge.domain import Domain
 from ..physics import cohesive, strength
 from ..physics.cracks import CRACK_MODELS, DAMAGED, CrackEnergy, CrackModel
 from ..physics.geometry import Expr
+from ..physics.geometry import dilatation as dilatation_of
 from ..physics.solid import Solid, moduli
 from ..physics.splits import largest_eigenvalue
 from .rubber_limits import limits_of_rubber
 
+if TYPE_CHECKING:
+    from .model import Model
+
 WETTING = 4  # n in the weight 1 − φⁿ, with which the fluid's pressure enters the strength surface
-
-
-class Loading(NamedTuple):
-    """What acts on a point of the solid."""
-
-    phi: Expr  # a UFL variable
-    energy: Expr  # the degraded elastic energy density, counted from a body without stress
-    stress: Expr  # undegraded, symmetric and 3 × 3; at finite strain Biot's
-    dilatation: Expr
-    pressure: Expr  # of the fluid in the cracks, or None
 
 
 class Fracture:
@@ -45,30 +38,38 @@ class Fracture:
     plane of symmetry.
     """
 
-    driving_force: Callable[[Loading], Expr] | None = None  # where that is not the derivative of the energies
-
     def __init__(self, case: Case, domain: Domain, materials: Materials) -> None:
         self._case, self._domain, self._materials, self.given_toughness = case, domain, materials, materials.toughness()
         self._length, self._fields = case.phase_field.length, dict[str, fd.Function]()
         self._mirrors = Mirrors(case, domain.grid) if is_calibrated(case) else None
-        self._mirrored: Mask | None = None
+        self._mirrored: Mask = np.zeros(len(self.given_toughness), dtype=bool)
         self.revision = 0  # rises whenever the coefficients change, which the degradation may be one of
         self.energy = CrackEnergy(self._model(), self._field("toughness"), fd.Constant(self._length))
 
     def set_up(self, solid: Solid) -> None:
         """Call it once, with the solid that has this model's degradation."""
         self._solid = solid
-        self.follow(np.ones((len(self.given_toughness), 1)))
+        self._update_coefficients()
 
-    def follow(self, phi: Floats) -> None:
+    def drive(self, model: "Model", pressure: Expr) -> None:
+        """Add the force that drives cracks, where that is not the energy's derivative. `pressure` may be None."""
+
+    def update_calibration(self, phi: Floats) -> None:
         """Bring the coefficients up to a phase field, by cell and corner."""
-        grid = self._domain.grid
-        mirrored = np.zeros(len(phi), dtype=bool) if self._mirrors is None else self._mirrors.cracked(phi)
-        if self._mirrored is not None and (self._mirrors is None or not grid.ranks.any(mirrored != self._mirrored)):
-            return
-        self._mirrored, widths = mirrored, np.zeros(len(phi))
+        if self._mirrors and self._domain.grid.ranks.any((mirrored := self._mirrors.cracked(phi)) != self._mirrored):
+            self._mirrored = mirrored
+            self._update_coefficients()
+
+    def rescale(self, factor: Floats) -> None:
+        """Take the material's toughness times this factor, by cell."""
+        if self._domain.grid.ranks.any((toughness := factor * self._materials.toughness()) != self.given_toughness):
+            self.given_toughness = toughness
+            self._update_coefficients()
+
+    def _update_coefficients(self) -> None:
+        grid, widths = self._domain.grid, np.zeros(len(self._mirrored))
         if self._mirrors is not None:
-            widths = band_widths(self._case, grid.shape.name, final_sizes(self._case, grid), mirrored)
+            widths = band_widths(self._case, grid.shape.name, final_sizes(self._case, grid), self._mirrored)
         coefficients, self.revision = self._coefficients(widths), self.revision + 1
         for name, values in coefficients.items():
             self._domain.assign(self._field(name), values[:, None])
@@ -84,10 +85,8 @@ class Fracture:
 
     def _coefficients(self, widths: Floats) -> dict[str, Floats]:
         """By name and cell, for broken bands of these widths over ε."""
-        return {
-            "toughness": self.given_toughness
-            / (1 + (self._mirrors is not None and broken_density(self._case)) * widths)
-        }
+        excess = 0 if self._mirrors is None else broken_density(self._case) * widths
+        return {"toughness": self.given_toughness / (1 + excess)}
 
     def _field(self, name: str) -> fd.Function:
         if name not in self._fields:
@@ -109,15 +108,18 @@ class StrengthSurface(Fracture):
         self.energy = replace(self.energy, reported=self._field("reported"))
         super().set_up(solid)
 
-    def driving_force(self, at: Loading) -> Expr:
+    def drive(self, model: "Model", pressure: Expr) -> None:
         """Damaged material feels the fluid as a pore pressure, which makes a crack under pressure grow at G_c."""
-        released, stress = ufl.diff(at.energy, at.phi), at.stress
-        if at.pressure is not None:
-            felt, solid = (1 - at.phi**WETTING) * at.pressure, self._solid
-            size = 2 if self._case.geometry == "plane-stress" else 3
-            own = size * solid.compliance / (2 * solid.mu * solid.compliance + size) * felt * felt / 2
-            released, stress = released + 2 * at.phi * (felt * at.dilatation + own), stress + felt * fd.Identity(3)
-        return strength.driving_force(released, stress, at.phi, self._field("a1"), self._field("a2"))
+        released, stress, phi, solid = model.energy_release, model.intact_stress, model.phi, model.solid
+        if pressure is not None:
+            felt, size = (1 - phi**WETTING) * pressure, 2 if self._case.geometry == "plane-stress" else 3
+            compliance = size * solid.compliance / (2 * solid.mu * solid.compliance + size)  # 1/K
+            dilatation = (dilatation_of if solid.geometry.finite else ufl.tr)(model.strain)
+            if self._case.fluid and model.initial_stress is not None:  # its strain is not in the solid's
+                dilatation += compliance * ufl.tr(model.initial_stress) / 3
+            released += 2 * phi * felt * (dilatation + compliance * felt / 2)
+            stress += felt * fd.Identity(3)
+        model.drive_cracks(strength.driving_force(released, stress, phi, self._field("a1"), self._field("a2")))
 
     def _coefficients(self, widths: Floats) -> dict[str, Floats]:
         nu, sheet = self._materials.elastic()[1], self._case.geometry == "plane-stress"
@@ -140,11 +142,12 @@ class CohesiveZone(Fracture):
         cell = None if self._mirrors is None else self._field("cell")
         return CrackModel(partial(cohesive.density, cell=cell), partial(cohesive.degradation, **constants))
 
-    def driving_force(self, at: Loading) -> Expr:
+    def drive(self, model: "Model", pressure: Expr) -> None:
         """The softening law limits the solid's traction plus the pressure of the fluid in the band."""
-        intact, largest = self._solid.intact(at.phi), largest_eigenvalue(at.stress, self._domain.grid.dimension)
-        felt = 0 if at.pressure is None else (1 - intact) * at.pressure
-        return ufl.diff(intact, at.phi) * cohesive.driving_energy(largest + felt, self._field("modulus"))
+        intact = model.solid.intact(phi := ufl.variable(model.phi))
+        largest = largest_eigenvalue(model.intact_stress, len(model.u))
+        felt = 0 if pressure is None else (1 - intact) * pressure
+        model.drive_cracks(ufl.diff(intact, phi) * cohesive.driving_energy(largest + felt, self._field("modulus")))
 
     def _coefficients(self, widths: Floats) -> dict[str, Floats]:
         (E, nu), tensile = self._materials.elastic(), strengths_of(self._case, self._materials).tensile

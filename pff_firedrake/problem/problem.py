@@ -1,27 +1,40 @@
-"""A case on one mesh: its fields, its data and its equations, in the parts that solvers and indicators are handed."""
+"""A case on one mesh: its unknowns, its data and its equations, in the parts that solvers and indicators are handed."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import firedrake as fd
 
 from ..case import Case
+from ..errors import CaseError
 from ..meshes.bridge.domain import Domain
 from ..meshes.grid import Grid
 from ..meshes.places import pinned_values
-from ..physics.geometry import Measure
-from ..physics.terms import Role
+from ..physics.geometry import Expr, Measure
+from ..physics.terms import TERMS, Term
+from ..state import State
+from . import model
 from .body import Body
 from .built_in_terms import terms_of
 from .coefficients import Coefficients
-from .fields import ByName, MechanicalFields, PhaseField
+from .fields import AddedField, Field, MechanicalFields, PhaseField, ScalarUnknown
 from .flow import Flow
-from .fluid import Totals, given_fluid
+from .fluid import given_fluid
 from .forms import Forms
-from .user_terms import Model, added_terms
+from .model import Model
 
 MASS_DEGREE = 5  # of the quadrature for the mean rigid motion
 
 
 class Problem:
-    """`fields` lists all unknowns: those of `mechanics`, then `phase`, then those `added` by a fluid or by terms."""
+    """Its functions are a work space: `load` fills them from states, and no step relies on what they held before.
+
+    Attributes:
+        added, scalars, terms, driving_forces: What has been added through a `Model`.
+        strain_readers: The terms that have read the strain, after which none may add to it.
+        given_loads: The keys of the forces and pressures that the case gives.
+    """
 
     def __init__(self, case: Case, grid: Grid) -> None:
         self.case = case
@@ -31,38 +44,49 @@ class Problem:
         self.phase = phase = PhaseField(domain, pinned_values(case, grid))
         self.mechanics = MechanicalFields(case, domain, coefficients, body.formulation.spaces(domain.mesh))
         body.deform(self.mechanics.u)
-        model = Model(case, body, self.mechanics, phase, coefficients)
-        self.fluid = fluid = Flow(case, model, phase) if case.fluid else given_fluid(case, domain, coefficients)
+        self.added: list[AddedField] = []
+        self.scalars: list[ScalarUnknown] = []
+        self.terms: list[Term] = []
+        self.driving_forces: list[Expr] = []
+        self.strain_readers: list[str] = []
 
-        # Users' terms come first, since they may change the strain and the toughness.
-        self.added, added = added_terms(model)
-        self.fields = [*self.mechanics.fields, phase, *self.added]
-        terms = [*terms_of(case, body, self.mechanics, phase, fluid, coefficients), *added]
-        uniform = case.load.body_force is None and (isinstance(fluid.profile, fd.Constant) or not fluid.is_given)
-        self.forms = Forms(body, self.mechanics, phase, self.fields, terms, uniform)
-        self.given_loads = [term.name for term in terms if term.work is not None]  # forces and pressures, but no volume
-        self.unknowns = [field for field in self.added if field.has_subproblem]
-        self.adds_forces = any(self.forms.terms_in(field.name, [Role.ADDED]) for field in self.mechanics.fields)
+        # The built-in terms come last, since the others may change the strain and the toughness.
+        self.fluid = Flow(Model(self, Flow.key), self) if case.fluid else given_fluid(case, domain, coefficients)
+        self.scalars += self.fluid.unknowns
+        self._add_users_terms()
+        body.fracture.drive(Model(self, "phase_field.model"), self.fluid.effective_pressure)
+        self.forms = Forms(self, [*terms_of(self), *self.terms])
+        self.given_loads = [term.name for term in self.forms.terms if term.work is not None]
 
         if springs := self.forms.springs():  # they are tried on the intact body at rest
             phase.phi.assign(1)
             coefficients.set_time(case.load.schedule()[-1])
             coefficients.step.assign(1)
             for field in self.added:
-                field.start(None, None)
+                field.load(None, None)
         weight = body.geometry.weight(fd.SpatialCoordinate(domain.mesh)) * body.solid.degradation(phase.phi)
         self.mechanics.supports.pin(Measure(fd.dx(domain.mesh, degree=MASS_DEGREE), weight), springs)
 
-    def start(
-        self, time: float, previous: ByName, guess: ByName, step: float = 0.0, totals: Totals | None = None
-    ) -> None:
-        """Begin a step of that length, from the fields of the last one and from those first iterates that are given."""
-        self.coefficients.set_time(time)
-        self.coefficients.step.assign(step)
-        self.body.fracture.follow(guess.get("phi", previous["phi"]))
+    @property
+    def fields(self) -> list[Field]:
+        """u, p if it is an unknown, φ, and then the `added` ones."""
+        return [*self.mechanics.fields, self.phase, *self.added]
+
+    def added_field(self, function: fd.Function) -> AddedField:
+        """The field whose function a `Model` has returned."""
+        return next(field for field in self.added if field.function is function)
+
+    def load(self, start: State, current: State) -> None:
+        """Set the problem to the step from `start`, with the time and the iterates of `current`."""
+        self.coefficients.set_time(current.time)
+        self.coefficients.step.assign(current.time - start.time)
+        self.body.fracture.update_calibration(current.fields["phi"])
         for field in self.fields:
-            field.start(previous.get(field.name), guess.get(field.name))
-        self.fluid.start(totals or {})
+            field.load(start.fields.get(field.name), current.fields.get(field.name))
+        for scalar in self.scalars:
+            scalar.load(start.scalars.get(scalar.name), current.scalars.get(scalar.name))
+        self.body.update_toughness()
+        self.fluid.start(start.scalars)
 
     @property
     def sample_degree(self) -> int:
@@ -72,10 +96,35 @@ class Problem:
     @property
     def dofs(self) -> int:
         """As the paper counts them: all nodes, hanging and clamped ones too, and a multiplier for each vertex."""
-        solved = [
-            *self.mechanics.fields,
-            self.phase,
-            self.phase,
-            *(f for f in self.added if self.forms.terms_in(f.name)),
-        ]
+        solved = [*self.mechanics.fields, self.phase, self.phase, *(one for one in self.added if one.has_equation)]
         return sum(field.function.function_space().dim() for field in solved)
+
+    def _add_users_terms(self) -> None:
+        for i, term in enumerate(self.case.term):
+            function, key = TERMS.find(term.name, f"term.{i}.name"), f"term.{i}.parameters"
+            given = {name: self.coefficients.scalar(value, f"{key}.{name}") for name, value in term.parameters.items()}
+            self.coefficients.add_unseen_dependence_on_time()
+            with _blamed_on(owner := f"term.{i} ('{term.name}')"):
+                if function(Model(self, owner), **given) is not None:
+                    raise CaseError(
+                        "its function returns something. Call model.add_energy or model.add_residual instead."
+                    )
+        for one in (*(field for field in self.added if field.has_equation), *self.scalars):
+            if one not in self.fluid.unknowns and not any(one.name in term.residuals for term in self.terms):
+                raise CaseError(f"{one.owner}: '{one.name}' has no equation. Call model.add_residual for it.")
+
+
+@contextmanager
+def _blamed_on(owner: str) -> Iterator[None]:
+    """Whatever goes wrong in a user's function becomes a CaseError that names the term and the line."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        frames = [
+            one for one in traceback.extract_tb(error.__traceback__) if one.filename not in (__file__, model.__file__)
+        ]
+        place = f", line {frames[0].lineno} of {frames[0].filename}" if frames else ""
+        cause = error if isinstance(error, CaseError) else f"{type(error).__name__}: {error}"
+        raise CaseError(f"{owner}{place}: {cause}") from error

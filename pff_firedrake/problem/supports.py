@@ -62,7 +62,7 @@ class Supports:
                 self.held_facets[condition.direction != 0] |= shapes.unpacked(condition.closure, grid.shape.facets)
 
         self.fixed = np.zeros(len(constraints.free), dtype=bool)
-        self._coefficients, self._values = coefficients, (-1, np.empty(0))  # as of that count of its `times_set`
+        self._time, self._values = coefficients.time, dict[float, Floats]()  # at the two ends of a step
         self._holds: list[_Hold] = []
         held, frames = np.flatnonzero(under.any(axis=1)), []
         kinds, kind_of = np.unique(under[held], axis=0, return_inverse=True)
@@ -91,9 +91,9 @@ class Supports:
 
     def values(self) -> Floats:
         """The prescribed values at the current time, and zero elsewhere."""
-        if self._values[0] != self._coefficients.times_set:
-            self._values = self._coefficients.times_set, self._evaluated()
-        return self._values[1].copy()
+        if (time := float(self._time)) not in self._values:
+            self._values = dict(list(self._values.items())[-1:]) | {time: self._evaluated()}
+        return self._values[time].copy()
 
     def _evaluated(self) -> Floats:
         given, values = [self._at_nodes(condition.value) for condition in self._conditions], np.zeros(len(self.fixed))

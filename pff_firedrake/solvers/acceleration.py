@@ -1,7 +1,6 @@
 """Speeds up and safeguards the staggered iteration φ ← T(φ), where T solves for u and then for φ.
 
-`Anderson` extrapolates φ, `Predictor` gives first guesses for u, `TrustRegion` limits a pass's change of φ, and
-`Stall` notices when φ goes in circles.
+`Anderson` extrapolates φ, `TrustRegion` limits a pass's change of φ, and `Stall` notices when φ goes in circles.
 """
 
 from collections import deque
@@ -15,7 +14,6 @@ from ..parallel import Comm
 DEPTH = 5
 MOMENTUM = 0.9
 DEPENDENT = 1e-10  # of the Gram matrix's largest eigenvalue; weaker directions of the history are left out
-NOISY = 1e-4  # the same for u, which is solved only loosely
 TURNED, LENGTHEN = 0.3, 1.3  # the cosine between two moves that halves the trust region, and its growth after any other
 WINDOW = 30  # passes
 STRAIGHT = 0.2  # an iteration that gets somewhere ends a window at least this share of its way from where it began
@@ -71,27 +69,6 @@ class TrustRegion:
             turned = overlap < -TURNED * np.sqrt(np.prod(squares))
             self._reach = self._reach / 2 if turned else min(LENGTHEN * self._reach, self._longest)
         return self._reach
-
-
-class Predictor:
-    """First guesses for u: where φ is a combination of its last iterates, u is nearly the same one of its own."""
-
-    def __init__(self, comm: Comm) -> None:
-        self._comm = comm
-        self._history: deque[tuple[Floats, Floats]] = deque(maxlen=DEPTH)
-
-    def record(self, phi: Floats, x: Floats, afresh: bool) -> None:
-        if afresh:
-            self._history.clear()
-        self._history.append((phi.copy(), x))
-
-    def change(self, phi: Floats) -> Floats | float:
-        """From the last x that was recorded."""
-        if len(self._history) < 2:
-            return 0.0
-        phis, xs = (np.diff(rows, axis=0) for rows in zip(*self._history, strict=True))
-        gram, right = self._comm.allreduce(phis @ phis.T), self._comm.allreduce(phis @ (phi - self._history[-1][0]))
-        return np.linalg.lstsq(gram, right, rcond=NOISY)[0] @ xs
 
 
 class Stall:

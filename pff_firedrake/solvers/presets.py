@@ -114,6 +114,7 @@ OBSTACLE: Options = {
     "snes_rtol": 0,
     "snes_atol": 0,
     "snes_stol": 0,
+    "snes_divergence_tolerance": "unlimited",
     "ksp_type": "cg",
     "ksp_rtol": 1e-4,
     "ksp_atol": 1e-12,
@@ -128,22 +129,29 @@ def careful_obstacle(comm: Comm) -> Options:
     return OBSTACLE | {"snes_max_it": 2000, "ksp_type": "preonly"} | factorisation(False, comm)
 
 
-COUPLED_ITERATIONS = 200  # the most of GMRES, for one of Newton's steps with a fluid
+def coupled(blocks: dict[str, Options]) -> Options:
+    """For the solid and the coupled fields, whose `blocks` of the preconditioner these are, by name."""
+    options = {"snes_linesearch_type": "none", "snes_max_it": 80, "snes_divergence_tolerance": "unlimited"}
+    options |= {"snes_max_linear_solve_fail": 80, "ksp_type": "gmres", "ksp_gmres_restart": 200, "ksp_max_it": 200}
+    options |= {"ksp_atol": 0, "pc_type": "fieldsplit", "pc_fieldsplit_type": "multiplicative"}
+    for name, inner in blocks.items():
+        options |= prefixed(f"fieldsplit_{name}_", {"ksp_type": "preonly"} | inner)
+    return options
 
 
 def scalar_block(comm: Comm, dimension: int, iterative: bool) -> Options:
     """For the opening or a fluid's pressure, in the block preconditioner."""
-    return {"ksp_type": "preonly"} | (
-        multigrid(dimension, False) if iterative else factorisation(True, comm, dimension)
-    )
+    return multigrid(dimension, False) if iterative else factorisation(True, comm, dimension)
 
 
-def added_unknown(bounded: bool, atol: float, comm: Comm) -> Options:
+def added_unknown(bounded: bool, comm: Comm) -> Options:
     """For the equation of a field that a user's term adds. Nothing is known of it, so its matrix is factorised."""
-    newton = (
-        {"snes_type": "vinewtonrsls", "snes_linesearch_type": "none", "snes_vi_zero_tolerance": 1e-300}
-        if bounded
-        else {}
+    within_bounds = {"snes_type": "vinewtonrsls", "snes_linesearch_type": "none", "snes_vi_zero_tolerance": 1e-300}
+    return (
+        (within_bounds if bounded else {})
+        | {"snes_max_it": 200, "snes_divergence_tolerance": "unlimited", "ksp_type": "preonly"}
+        | factorisation(False, comm)
     )
-    tests = {"snes_atol": atol, "snes_rtol": 0, "snes_stol": 1e-10, "snes_max_it": 200, "ksp_type": "preonly"}
-    return newton | tests | factorisation(False, comm)
+
+
+FEEDBACK: Options = {"snes_type": "anderson", "snes_anderson_m": 20, "snes_max_it": 500}

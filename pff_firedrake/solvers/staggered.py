@@ -1,94 +1,111 @@
 """The staggered iteration, which solves one load step on one mesh.
 
-A pass solves each subproblem in turn, with all other fields held fixed: the unknowns of users' terms, equilibrium
-(with the fluid, if one flows), the histories, and last the phase field. The coupling "lagged" does one pass, and
-"staggered" repeats it to convergence.
+A pass solves each subproblem in turn, with all other fields held fixed: the unknowns of terms, equilibrium with the
+coupled fields, the histories and internal variables, and last the phase field. The coupling "lagged" does one pass,
+and "staggered" repeats it to convergence.
 """
 
 from collections.abc import Callable
-from typing import Protocol
 
 from firedrake.petsc import PETSc
 
 from ..errors import SolveError
-from ..meshes.bridge.assembly import assembler
+from ..meshes.bridge.assembly import holds
 from ..problem import Problem
+from ..problem.flow import Flow
 from .acceleration import Anderson, Stall, TrustRegion
-from .diagnostics.limit_loads import Runaway, guards_of
-from .nonlinear.added_fields import HistoryUpdate, UnknownSolver
+from .diagnostics.limit_loads import guards_of
+from .nonlinear.added_fields import CellUpdate, Feedback, UnknownSolver
+from .nonlinear.coupled import Coupled
 from .nonlinear.equilibrium import Equilibrium
-from .nonlinear.flow import solid_subproblem
-from .nonlinear.newton import Report, silent
+from .nonlinear.finite_strain import FiniteEquilibrium
+from .nonlinear.flow import CoupledFlow
 from .nonlinear.obstacle import Obstacle
+from .nonlinear.system import Report, silent
 
 FORCING = 1e-2  # while φ changes by δ a pass, u and φ to this times δ are enough
-# Without a common energy the passes may cycle. So every so many passes, the current φ becomes its upper bound.
-RATCHET = 20
-
-
-class Subproblem(Protocol):
-    def solve(self, slack: float = 0.0) -> float:
-        """Solve to the relative error `slack`. Returns the change that must be within the tolerance to end a step."""
+# The most that φ moves in a pass with a flowing fluid, whose pressure is too high until its crack has grown.
+MOVE_WITH_FLOW = 0.3
 
 
 class Coupling:
     """Couples the subproblems of a problem. `report` is told how far a long solve has come."""
 
     def __init__(self, problem: Problem, report: Report = silent) -> None:
-        self._case, self._phase, self._body, self._fluid = problem.case, problem.phase, problem.body, problem.fluid
-        self.equilibrium, solver = Equilibrium(problem, report), problem.case.solver
-        self.obstacle = Obstacle(problem.phase, problem.forms, solver.petsc.phase_field, solver.coupling == "staggered")
-        self._for_given_phi: list[Subproblem] = [
-            *(UnknownSolver(problem, field) for field in problem.unknowns),
-            solid_subproblem(problem, self.equilibrium),
-            *(HistoryUpdate(problem, field) for field in problem.added if field.update is not None),
-        ]
-        self._variational = problem.body.fracture.driving_force is None and not problem.fluid.flows
-        self.crack_energy = assembler(problem.forms.crack_energy())
+        self._problem, self._settings, self._ranks = problem, problem.case.solver, problem.domain.grid.ranks
+        self._lagged, mechanics = self._settings.coupling == "lagged", problem.mechanics
+        self.equilibrium = (FiniteEquilibrium if problem.body.geometry.finite else Equilibrium)(problem, report)
+        self.obstacle = Obstacle(problem.phase, problem.forms, self._settings.petsc.phase_field, not self._lagged)
+        self._solid: Equilibrium | Coupled = self.equilibrium
+        if isinstance(problem.fluid, Flow):
+            self._solid = CoupledFlow(problem, problem.fluid, self.equilibrium)
+        elif any(field.kind == "coupled" for field in problem.added):
+            self._solid = Coupled(problem, self.equilibrium)
+        self._unknowns = [UnknownSolver(problem, field) for field in problem.added if field.kind == "unknown"]
+        self._updates = [CellUpdate(problem, field) for field in problem.added if field.kind in ("history", "internal")]
+        staggered = [field.function for field in problem.added if field.kind in ("unknown", "history")]
+        is_felt = any(holds(problem.forms.residual(field.name), staggered) for field in mechanics.fields if staggered)
+        follows = any(holds(one.formula, mechanics.functions) for one in (*self._unknowns, *self._updates))
+        self._feedback = Feedback(problem, self.equilibrium) if is_felt and follows and not self._lagged else None
         self._guards = guards_of(problem, self.equilibrium)
 
-    def solve(self, runaway: Runaway, go_on: Callable[[float], bool], residual: float = 0.0) -> bool:
-        """Whether the step has converged. After each pass `go_on` gets the residual, and may stop the solve.
+    def solve(self, go_on: Callable[[float], bool] = lambda change: True, change: float = 0.0) -> bool:
+        """Whether the step has converged. After each pass `go_on` gets the largest change, and may stop the solve.
 
-        `residual` is the last one, where the iteration goes on from another mesh.
+        `change` is the last one, where the iteration goes on from another mesh.
         """
-        phase, settings, comm = self._phase, self._case.solver, self._body.domain.comm
-        mixer = Anderson(comm) if settings.acceleration == "anderson" else None
-        stall, ranks, lagged = Stall(comm), self._body.domain.grid.ranks, settings.coupling == "lagged"
-        trust = TrustRegion(comm, self._fluid.largest_move)
-        for passes in range(1, settings.max_iterations + 1):
-            phi, slack = phase.values, 0.0 if lagged else FORCING * residual
-            others = max(subproblem.solve(slack) for subproblem in self._for_given_phi)
+        phase, settings, comm, ranks = self._problem.phase, self._settings, self._problem.domain.comm, self._ranks
+        mixer, stall = Anderson(comm) if settings.acceleration == "anderson" else None, Stall(comm)
+        trust = TrustRegion(comm, MOVE_WITH_FLOW if isinstance(self._problem.fluid, Flow) else 1.0)
+        for one in (self.equilibrium, *self._guards):
+            one.reset()
+        for _ in range(settings.max_iterations):
+            phi, rtol = phase.values, 0.0 if self._lagged else FORCING * change
+            others = self._solve_for_given_phi(rtol)
             for guard in self._guards:
-                (guard.check if lagged else guard.watch)()
-            self.obstacle.solve(slack)
-            if slack and ranks.largest(abs(phase.values - phi)) <= settings.tolerance:
+                guard.check() if self._lagged else guard.watch()
+            self._problem.body.update_toughness()
+            self.obstacle.solve(rtol)
+            if rtol and ranks.largest(abs(phase.values - phi)) <= settings.tolerance:
                 self.obstacle.solve()  # only a tight solve may end the step
             PETSc.garbage_cleanup(comm)  # under MPI, PETSc frees its work vectors only when asked
-            if self._fluid.is_given:
-                runaway.watch(self._body, self.equilibrium.pressure_work, self.crack_energy)
             image = phase.values
-            change = ranks.largest(abs(image - phi))
-            if limited := change > (reach := max(trust.reach(image - phi), settings.tolerance)):
-                phase.values = image = (phi + reach / change * (image - phi)).clip(*phase.bounds())
-            if not go_on(residual := max(change, others)):
+            moved = ranks.largest(abs(image - phi))
+            if limited := moved > (reach := max(trust.reach(image - phi), settings.tolerance)):
+                phase.values = image = (phi + reach / moved * (image - phi)).clip(*phase.bounds())
+            if not go_on(change := max(moved, others)):
                 return False
-            if lagged or residual <= settings.tolerance:
-                for subproblem in self._for_given_phi if slack else ():
-                    subproblem.solve()
-                for guard in () if lagged else self._guards:
+            if self._lagged:
+                return True
+            if change <= settings.tolerance and (not rtol or self._solve_for_given_phi(0.0) <= settings.tolerance):
+                for guard in self._guards:
                     guard.check()
                 return True
-            if not self._variational and passes % RATCHET == 0:
-                phase.ceiling = image
-            if change > settings.tolerance:
-                stall.watch(phi, change)
+            if moved > settings.tolerance:
+                stall.watch(phi, moved)
             if stall.cautious:
                 phase.values = phi + stall.share * (image - phi)
             elif mixer is not None and not limited:
                 phase.values = mixer.next(phi, image).clip(*phase.bounds())
         raise SolveError(
             f"the staggered iteration has not converged after {settings.max_iterations} iterations: "
-            f"{'φ' if change >= others else 'the field of a term'} still changes by {residual:.1e}, and "
+            f"{'φ' if moved >= others else 'the field of a term'} still changes by {change:.1e}, and "
             f"solver.tolerance is {settings.tolerance:g}. Raise solver.max_iterations."
         )
+
+    def _solve_for_given_phi(self, rtol: float) -> float:
+        """Returns the largest relative change of a term's field, and of u if an unknown was solved for the old one."""
+        dofs, before = self.equilibrium.solver.dofs, self.equilibrium.values[0]
+        changes = [unknown.solve() for unknown in self._unknowns]
+        self._solid.solve(rtol)
+        if self._feedback is not None and not rtol:
+            self._feedback.solve(self._sweep)
+        if self._feedback is not None or self._unknowns:
+            after = self.equilibrium.values[0]
+            changes.append(dofs.norm(after - before) / (max(dofs.norm(after), dofs.norm(before)) or 1))
+        return max([*changes, *(update.solve() for update in self._updates)], default=0.0)
+
+    def _sweep(self) -> None:
+        for field in (*self._updates, *self._unknowns):
+            field.solve()
+        self._solid.solve()

@@ -14,7 +14,7 @@ from typing import Any
 
 from ..case.encodings import ordinary, read_bytes
 from ..errors import CaseError, SolveError
-from ..measuring.snapshot import BUILT_IN, REQUIRED, Snapshot, State, TableRow, is_reserved
+from ..measuring.snapshot import BUILT_IN, REQUIRED, RunRecord, Snapshot, TableRow, is_reserved
 from ..meshes import partition
 from ..meshes.formats.source import is_plain
 from ..parallel import ALONE, Ranks
@@ -23,7 +23,7 @@ from .checkpoint_history import History, Record
 from .checkpoint_parts import Header
 from .files import reading, remove, require_held, write_text
 
-CHECKPOINT_FORMAT = 4
+CHECKPOINT_FORMAT = 5
 _FILTERS = (1, 2, 3)  # HDF5's gzip, shuffle and Fletcher32, which unpack to a bounded size
 
 _reading = partial(reading, fix="start again with --overwrite")
@@ -31,7 +31,7 @@ _reading = partial(reading, fix="start again with --overwrite")
 
 def rows(folder: Path) -> list[TableRow]:
     """The rows of results.csv, without reading a field."""
-    return _record(folder, _header(folder)).rows
+    return _tables(folder, _header(folder)).rows
 
 
 def user_fields(folder: Path) -> list[str]:
@@ -41,8 +41,8 @@ def user_fields(folder: Path) -> list[str]:
     return []
 
 
-def read(folder: Path, ranks: Ranks = ALONE) -> tuple[State, dict[str, Any], str]:
-    """The state on a balanced mesh, the keys of its case, and the digest of its mesh file. Collective."""
+def read(folder: Path, ranks: Ranks = ALONE) -> tuple[RunRecord, dict[str, Any], str]:
+    """The record on a balanced mesh, the keys of its case, and the digest of its mesh file. Collective."""
     header = ranks.on_first(lambda: _header(folder))
     while True:
         try:
@@ -53,8 +53,8 @@ def read(folder: Path, ranks: Ranks = ALONE) -> tuple[State, dict[str, Any], str
                 raise
 
 
-def _read(folder: Path, header: Header | None, ranks: Ranks) -> tuple[State, dict[str, Any], str]:
-    record = ranks.on_first(lambda: _record(folder, header))
+def _read(folder: Path, header: Header | None, ranks: Ranks) -> tuple[RunRecord, dict[str, Any], str]:
+    tables = ranks.on_first(lambda: _tables(folder, header))
     if header is None:
         with ranks.together(), _reading(folder / FORMAT_1):
             whole, cell_data, settled = old_formats.format_1_fields(folder / FORMAT_1)
@@ -68,7 +68,9 @@ def _read(folder: Path, header: Header | None, ranks: Ranks) -> tuple[State, dic
                     _require_plain(path)
                     pieces.append(checkpoint_parts.read(path, cells, header))
         snapshot, indicators = checkpoint_parts.assemble(pieces, header, ranks)
-    return State(record.rows, snapshot, indicators, settled, record.openings), record.keys, record.mesh_digest
+    scalars = header["scalars"] if header and "scalars" in header else old_formats.scalars(tables.rows)
+    record = RunRecord(tables.rows, snapshot, indicators, settled, tables.openings, scalars)
+    return record, tables.keys, tables.mesh_digest
 
 
 def _require_plain(path: Path) -> None:
@@ -99,12 +101,14 @@ def _header(folder: Path) -> Header | None:
         raise CaseError(f"{path}: {error.strerror}. Give the output folder of a run.") from None
     with _reading(path):
         header = json.loads(text)
-        if header["format"] in (2, 3, CHECKPOINT_FORMAT):
+        if header["format"] in (2, 3, 4, CHECKPOINT_FORMAT):
             if header.pop("crc32") != _checksum(header):
                 raise ValueError("the checksum differs")
             if header["format"] == 2:
                 header["fields"] = {name: {"continuous": continuous} for name, continuous in BUILT_IN.items()}
             _require_names(header["fields"])
+            if "scalars" in header:
+                header["scalars"] = {name: float(value) for name, value in header["scalars"].items()}
             return header
     raise CaseError(
         f"{path} has checkpoint format {header['format']}, and this release reads formats up to "
@@ -126,7 +130,7 @@ def _checksum(header: Header) -> int:
     return zlib.crc32(json.dumps(header).encode())
 
 
-def _record(folder: Path, header: Header | None) -> Record:
+def _tables(folder: Path, header: Header | None) -> Record:
     with _reading(path := folder / (FORMAT_1 if header is None else HISTORY)):
         return (
             old_formats.format_1_record(path) if header is None else checkpoint_history.read(path, **header["history"])
@@ -142,21 +146,21 @@ class Writer:
         self._stored: Header = {"format": None, "generation": 0, "mesh": None, "fields": None}  # of the valid parts
         self._tidy = False
 
-    def go_on(self, state: State) -> None:
-        """Add to the checkpoint that `state` was read from."""
+    def go_on(self, record: RunRecord) -> None:
+        """Add to the checkpoint that `record` was read from."""
         if header := self._ranks.on_first(lambda: _header(self._folder)):
             self._stored = {name: header[name] for name in self._stored}
-            self._ranks.on_first(lambda: self._history.go_on(len(state.rows), **header["history"]))
+            self._ranks.on_first(lambda: self._history.go_on(len(record.rows), **header["history"]))
             self._ranks.on_first(self._sweep)
 
-    def write(self, state: State, changed: bool) -> None:
+    def write(self, record: RunRecord, changed: bool) -> None:
         """Unless the fields have `changed`, the parts stay, if they are in the present format."""
         ranks, old = self._ranks, self._stored
-        new = self._write_parts(state) if changed or old["format"] != CHECKPOINT_FORMAT else old
+        new = self._write_parts(record) if changed or old["format"] != CHECKPOINT_FORMAT else old
 
         def commit() -> None:
-            header = new | {"settled": bool(state.settled)}
-            header["history"] = self._history.add(state)
+            header = new | {"settled": bool(record.settled), "scalars": dict(record.scalars)}
+            header["history"] = self._history.add(record)
             write_text(self._folder / HEADER, json.dumps(header | {"crc32": _checksum(header)}) + "\n")
 
         ranks.on_first(commit)
@@ -168,14 +172,14 @@ class Writer:
             with ranks.together():
                 remove(self._part(old, part) for part in range(ranks.rank, len(old["mesh"]["cells"]), ranks.size))
 
-    def _write_parts(self, state: State) -> Header:
+    def _write_parts(self, record: RunRecord) -> Header:
         new: Header = {"format": CHECKPOINT_FORMAT, "generation": self._stored["generation"] + 1}
-        new["mesh"] = checkpoint_parts.describe(state.snapshot.grid)
-        new["fields"] = {name: {"continuous": continuous} for name, continuous in state.snapshot.continuous.items()}
+        new["mesh"] = checkpoint_parts.describe(record.snapshot.grid)
+        new["fields"] = {name: {"continuous": continuous} for name, continuous in record.snapshot.continuous.items()}
         path = self._part(new, self._ranks.rank)
         try:
             with self._ranks.together():
-                checkpoint_parts.write(path, state)
+                checkpoint_parts.write(path, record)
         except SolveError:
             with suppress(SolveError):
                 remove([path])  # another rank may have failed, and this part would keep the disk full

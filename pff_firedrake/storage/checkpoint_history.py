@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..case.encodings import read_bytes
 from ..case.reading import Keys
-from ..measuring.snapshot import State, TableRow
+from ..measuring.snapshot import RunRecord, TableRow
 from .files import GrowingFile
 
 
@@ -30,7 +30,7 @@ def read(path: Path, size: int, crc32: int) -> Record:
 
 
 class History:
-    """Writes what is new in each state."""
+    """Writes what is new in each record."""
 
     def __init__(self, path: Path, keys: Keys, mesh_digest: str) -> None:
         self._path, self._case = path, {"case": keys, "mesh_digest": mesh_digest}
@@ -41,19 +41,19 @@ class History:
         self._file, self._crc32, self._rows = GrowingFile(self._path, size=size), crc32, rows
         self._file.trim()
 
-    def add(self, state: State) -> dict[str, int]:
-        """Returns the arguments with which `read` finds this state."""
+    def add(self, record: RunRecord) -> dict[str, int]:
+        """Returns the arguments with which `read` finds these tables."""
         if not (intact := self._file.is_intact()):
             self._crc32, self._rows, self._openings = 0, 0, None
         entries: list[dict[str, Any]] = [self._case] if self._openings is None else []
-        entries += [{"row": row} for row in state.rows[self._rows :]]
-        if state.openings is not self._openings:
-            entries.append({"openings": state.openings})
+        entries += [{"row": row} for row in record.rows[self._rows :]]
+        if record.openings is not self._openings:
+            entries.append({"openings": record.openings})
         text = "".join(json.dumps(entry) + "\n" for entry in entries)
         if intact:
             self._file.add(text, sync=True)
         else:
             self._file.start(text)
         self._crc32 = zlib.crc32(text.encode(), self._crc32)
-        self._rows, self._openings = len(state.rows), state.openings
+        self._rows, self._openings = len(record.rows), record.openings
         return {"size": self._file.size, "crc32": self._crc32}

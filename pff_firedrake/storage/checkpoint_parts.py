@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..measuring.snapshot import Snapshot, State
+from ..measuring.snapshot import RunRecord, Snapshot
 from ..meshes import partition
 from ..meshes.arrays import ByCell, Floats
 from ..meshes.grid import Grid
 from ..meshes.refining.quadtree import Quadtree
 from ..meshes.shapes import QUADRILATERAL, SHAPES, TETRAHEDRON, Shape
 from ..parallel import Ranks
+from ..state import SUPPORT_FORCES
 from . import old_formats
 from .files import creating
 
@@ -28,6 +29,7 @@ Layout = dict[str, Any]  # what the header says of the mesh
 
 _GROUPS = ("cell_groups", "groups")
 _CHUNK = 16_384  # the most rows under one checksum
+_MOST_NODES = 64  # of the displacement in a cell
 _CELLS, _VARYING, _NODES, _BY_VERTEX = "mesh.cells", ".varying", ".nodes", "by_vertex"  # no field has a dot in its name
 
 
@@ -40,11 +42,11 @@ def describe(grid: Grid) -> Layout:
     return layout
 
 
-def write(path: Path, state: State) -> None:
+def write(path: Path, record: RunRecord) -> None:
     import h5py
 
-    grid = state.snapshot.grid
-    arrays = state.snapshot.cell_data() | {"indicators": state.indicators.T}
+    grid = record.snapshot.grid
+    arrays = record.snapshot.cell_data() | {"indicators": record.indicators.T}
     arrays |= {kind: np.column_stack(list(groups.values())) for kind in _GROUPS if (groups := getattr(grid, kind))}
     arrays |= {f"array_{i}": values for i, values in enumerate(grid.arrays.values())}
     if grid.tree is not None:
@@ -52,7 +54,7 @@ def write(path: Path, state: State) -> None:
         arrays["leaves"] = np.column_stack([leaves, grid.tree.rows(leaves)])
     by_vertex, by_cell = {"vertices": grid.vertex_numbers, "points": grid.points}, {_CELLS: grid.cells.astype(np.int32)}
     for name, values in arrays.items():
-        if name not in state.snapshot.fields or values.shape[1] == 1:
+        if name not in record.snapshot.fields or values.shape[1] == 1:
             by_cell[name] = values
         elif (shared := _by_vertex(values, grid)) is not None:
             by_vertex[name] = shared
@@ -99,7 +101,7 @@ def _read_array(file: "File", name: str, cells: slice) -> Floats:
     if name + _VARYING not in file:
         return file[name][cells]
     varying, nodes = file[name + _VARYING][:], file[name + _NODES]
-    if nodes.shape[1] > len(TETRAHEDRON.nodes):
+    if nodes.shape[1] > (_MOST_NODES if name == SUPPORT_FORCES else len(TETRAHEDRON.nodes)):
         raise ValueError("a field does not fit the cells")
     values, some = (
         file[name][cells].repeat(nodes.shape[1], axis=1),
@@ -152,6 +154,7 @@ def _allowed(name: str, shape: Shape) -> list[tuple[int, ...]]:
     built_in |= {"u": [(count, dimension) for count in sampled], "indicator": [(1,)]}
     built_in |= {"stress": [(count, 2 * dimension) for count in sampled]}
     built_in |= {name: [(count,) for count in sampled] for name in ("p", "energy_density")}
+    built_in |= {SUPPORT_FORCES: [(count + 1, dimension) for count in range(_MOST_NODES)]}
     kinds = [(), *((size,) * rank for size in (1, 2, 3) for rank in (1, 2))]
     return built_in.get(name) or [(count, *kind) for count in (1, corners, nodes) for kind in kinds]
 

@@ -8,6 +8,7 @@ import fcntl
 import json
 import os
 import platform
+from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from ..case.case import CASE_FORMAT, storable
 from ..case.encodings import on_disk
 from ..errors import CaseError
 from ..measuring.extrapolation import extrapolate
-from ..measuring.snapshot import PLOTS, State, TableRow
+from ..measuring.snapshot import PLOTS, RunRecord, TableRow
 from ..parallel import Ranks
 from . import checkpoint, paraview
 from .files import GrowingFile, columns_of, csv_lines, remove, write_csv, write_text
@@ -25,6 +26,7 @@ from .resuming import mesh_digest, require_same
 
 RESULTS_FORMAT = 1
 LOCK = "checkpoint.lock"
+SHARED_SECONDS = 2  # steps share a checkpoint until they have taken so long
 
 # What --overwrite removes after the plots, in this order. Anything else in the folder is the user's.
 _OWN = (
@@ -47,20 +49,23 @@ class Folder:
         self._lock: int | None = None
         self._outdated: tuple[str, ...] = ()
         self._begun = False
+        self._waiting: RunRecord | None = None  # the last step, if the checkpoint does not have it yet
+        self._waiting_files: list[tuple[TableRow, str]] = []  # and the ParaView files of all such steps
+        self._waiting_seconds, self._changed = 0.0, False
 
-    def open(self, resume: bool, overwrite: bool) -> State | None:
-        """Claim the folder. Returns the state to go on from, if there is one."""
+    def open(self, resume: bool, overwrite: bool) -> RunRecord | None:
+        """Claim the folder. Returns the record to go on from, if there is one."""
         path, ranks = self._path, self._ranks
         ranks.on_first(self._claim)
         stored, listed = ranks.on_first(lambda: (storage.has_checkpoint(path), (path / "results.csv").exists()))
         if resume and stored:
-            state, keys, digest = checkpoint.read(path, ranks)
-            ranks.on_first(lambda: require_same(self._case, keys, digest == self._digest, state, path))
-            self._checkpoint.go_on(state)
+            record, keys, digest = checkpoint.read(path, ranks)
+            ranks.on_first(lambda: require_same(self._case, keys, digest == self._digest, record, path))
+            self._checkpoint.go_on(record)
             # A run that was killed may have stopped between the checkpoint and these, or within a line of them.
-            ranks.on_first(lambda: self._collections.rebuild(state.rows))
-            ranks.on_first(lambda: self._tables.update(state))
-            return state
+            ranks.on_first(lambda: self._collections.rebuild(record.rows))
+            ranks.on_first(lambda: self._tables.update(record))
+            return record
         if not overwrite and (stored or listed):
             fix = "It has no checkpoint to resume from. Use" if resume else "Go on with --resume, or use"
             raise CaseError(f"{path} already holds results. {fix} --overwrite to replace them, or another -o.")
@@ -72,19 +77,31 @@ class Folder:
             os.close(self._lock)
             self._lock = None
 
-    def save(self, state: State, changed: bool) -> None:
-        """Store the last step. The checkpoint comes after the fields, and before the lists that follow from it."""
-        if not self._begun:
+    def save(self, record: RunRecord, changed: bool, may_wait: bool = False) -> None:
+        """Store the last step. If it `may_wait`, a short one gets only its ParaView file until a later `flush`."""
+        if first := not self._begun:
             self._ranks.on_first(self._begin)
             self._begun = True
-        row, files = state.rows[-1], []
+        row = record.rows[-1]
         if changed and self._case.output.fields:
-            files.append((row, paraview.write_step(self._path, row, state.snapshot)))
-        self._checkpoint.write(state, changed)
+            self._waiting_files.append((row, paraview.write_step(self._path, row, record.snapshot)))
+        self._waiting, self._rows = replace(record), len(record.rows)
+        self._waiting_seconds, self._changed = self._waiting_seconds + row.get("seconds", 0), self._changed or changed
+        if first or not may_wait or self._waiting_seconds >= SHARED_SECONDS:
+            self.flush()
+
+    def flush(self) -> None:
+        """Write the checkpoint of the last step that was saved, and then the lists that follow from it."""
+        waiting, files, changed = self._waiting, self._waiting_files, self._changed
+        if waiting is None:
+            return
+        self._waiting, self._waiting_files, self._waiting_seconds, self._changed = None, [], 0.0, False
+        record = replace(waiting, rows=waiting.rows[: self._rows]) if len(waiting.rows) > self._rows else waiting
+        self._checkpoint.write(record, changed)
 
         def update_lists() -> None:
             self._collections.add(files)
-            self._tables.update(state)
+            self._tables.update(record)
 
         self._ranks.on_first(update_lists)
 
@@ -142,17 +159,17 @@ class Tables:
         self._openings: list[TableRow] = []
         self._limits: list[TableRow] = []
 
-    def update(self, state: State) -> None:
-        new = state.rows[self._count :]
+    def update(self, record: RunRecord) -> None:
+        new = record.rows[self._count :]
         if self._results.is_intact() and set(columns_of(new)) <= set(self._columns):
             self._results.add(csv_lines(new, self._columns, heading=False))
         else:
-            self._columns = columns_of(state.rows)
-            self._results.start(csv_lines(state.rows, self._columns))
-        self._count = len(state.rows)
-        if state.openings and state.openings is not self._openings:
-            write_csv(self._folder / "opening.csv", state.openings)
-            self._openings = state.openings
-        if (limits := extrapolate(state.rows)) and limits != self._limits:
+            self._columns = columns_of(record.rows)
+            self._results.start(csv_lines(record.rows, self._columns))
+        self._count = len(record.rows)
+        if record.openings and record.openings is not self._openings:
+            write_csv(self._folder / "opening.csv", record.openings)
+            self._openings = record.openings
+        if (limits := extrapolate(record.rows)) and limits != self._limits:
             write_csv(self._folder / "extrapolation.csv", limits)
             self._limits = limits

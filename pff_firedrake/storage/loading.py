@@ -10,13 +10,13 @@ from ..case import Case
 from ..case.case import from_file
 from ..case.values import as_whole
 from ..errors import CaseError
-from ..measuring.snapshot import State, TableRow
-from . import checkpoint, paraview
+from ..measuring.snapshot import RunRecord, TableRow
+from . import checkpoint, old_formats, paraview
 
 
 def read(
     folder: Path, step: int | None, level: int | None, fields: bool = True, trust: bool = False
-) -> tuple[State, Case | None]:
+) -> tuple[RunRecord, Case | None]:
     """By default the last level, and its last step. Without `fields`, the snapshot stays that of the checkpoint."""
     last, keys, _ = checkpoint.read(folder)
     case = None
@@ -26,9 +26,14 @@ def read(
     if len(rows) == len(last.rows):
         return last, case
     following = last.rows[len(rows)]["level"]  # openings are measured at the end of a level
-    state = replace(last, rows=rows, openings=[row for row in last.openings if row["level"] < following])
+    record = replace(
+        last,
+        rows=rows,
+        scalars=old_formats.scalars(rows),
+        openings=[row for row in last.openings if row["level"] < following],
+    )
     if not fields or (solved := _last_solved(rows)) is _last_solved(last.rows):
-        return state, case
+        return record, case
     if not (found := paraview.series(folder, [solved])):
         wanted = f"{folder}: step {rows[-1]['step']} of level {rows[-1]['level']}"
         if not keys["output"]["fields"]:
@@ -38,7 +43,7 @@ def read(
             )
         raise CaseError(f"{wanted} has no file in {folder / 'fields'}. Restore it from a copy, or choose another step.")
     snapshot = paraview.read_step(found[0][1], last.snapshot)
-    return replace(state, snapshot=snapshot, indicators=np.zeros((2, len(snapshot.grid.cells))), settled=False), case
+    return replace(record, snapshot=snapshot, indicators=np.zeros((2, len(snapshot.grid.cells))), settled=False), case
 
 
 def no_stress(name: str) -> CaseError:

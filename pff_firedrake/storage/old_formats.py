@@ -1,7 +1,8 @@
 """Migrates the checkpoints of earlier releases.
 
 Format 1 is one NumPy archive with the whole of a plane mesh. Format 2 has the files of the present one. Both keep u and
-p in one array, `samples`, and format 2 keeps the stress and the energy density in another, `stresses`.
+p in one array, `samples`, and format 2 keeps the stress and the energy density in another, `stresses`. Up to format 4,
+the state's scalars were only in the table.
 """
 
 import json
@@ -17,6 +18,7 @@ import numpy as np
 from numpy.lib.npyio import NpzFile
 
 from ..case.encodings import ordinary
+from ..measuring.snapshot import TableRow
 from ..meshes.arrays import ByCell
 from ..meshes.grid import Grid
 from ..meshes.refining.quadtree import Quadtree
@@ -34,6 +36,18 @@ def split(arrays: ByCell) -> ByCell:
     if (stresses := fields.pop("stresses", None)) is not None:
         fields |= {"stress": stresses[..., :-1], "energy_density": stresses[..., -1]}
     return fields
+
+
+def scalars(rows: list[TableRow]) -> dict[str, float]:
+    """Those of the state after the last of these rows. A level starts at t = 0, unless its first step is earlier."""
+    last = rows[-1]
+    start = rows[-2]["time"] if last["step"] > 1 and len(rows) > 1 else min(0.0, last["time"])
+    kept = ("pressure", "bulk_energy", "crack_energy", "fluid_volume", "drained_volume", "fluid_work")
+    found = {name: value for name, value in last.items() if name in kept or name.startswith("well_")}
+    return found | {
+        "step": last["time"] - start,
+        "work": last.get("external_work", math.nan) - last.get("fluid_work", 0),
+    }
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from ..case.case import flat, storable
 from ..case.reading import Keys
 from ..case.schema import Section
 from ..errors import CaseError
-from ..measuring.snapshot import State
+from ..measuring.snapshot import RunRecord
 from ..meshes.formats.reading import files_of
 
 # These do not change a step that has been solved. The mesh file, the steps and the levels are compared by other means.
@@ -29,8 +29,8 @@ def mesh_digest(case: Case) -> str:
     return hashlib.sha256("".join(digests).encode()).hexdigest() if len(digests) > 1 else "".join(digests)
 
 
-def require_same(case: Case, stored: Keys, same_mesh_file: bool, state: State, folder: Path) -> None:
-    """Refuse a `case` that would have solved the steps of `state` otherwise than the `stored` one did."""
+def require_same(case: Case, stored: Keys, same_mesh_file: bool, record: RunRecord, folder: Path) -> None:
+    """Refuse a `case` that would have solved the steps of `record` otherwise than the `stored` one did."""
 
     def refuse(key: str, cause: str) -> CaseError:
         return CaseError(
@@ -44,9 +44,9 @@ def require_same(case: Case, stored: Keys, same_mesh_file: bool, state: State, f
             raise refuse(key, f"it was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}")
     if not same_mesh_file:
         raise refuse("mesh.file", "the file's content has changed")
-    rows = state.rows
+    rows = record.rows
     level = rows[-1]["level"]
-    if case.adapt.levels > 1 and not state.snapshot.grid.refinable:
+    if case.adapt.levels > 1 and not record.snapshot.grid.refinable:
         raise refuse(
             "adapt.levels", 'the stored quadrilaterals cannot be refined (mesh.cells = "triangle" splits them)'
         )

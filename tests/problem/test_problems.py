@@ -10,7 +10,6 @@ from pff_firedrake.adapt.levels import first_grid
 from pff_firedrake.checks import prepare
 from pff_firedrake.meshes.crack_fronts import initial_phase_field
 from pff_firedrake.problem import Problem
-from pff_firedrake.solvers.diagnostics.limit_loads import Runaway
 from pff_firedrake.solvers.staggered import Coupling
 
 
@@ -46,7 +45,7 @@ def test_irreversibility_and_complementarity_in_every_step(cells):
     coupling = Coupling(problem)
     for time in case.load.schedule():
         start(problem, time, phi, phi)
-        coupling.solve(Runaway(), lambda residual: True)
+        coupling.solve()
         previous, phi = phi, problem.domain.vertex_values(problem.phase.phi)
         assert (phi >= 0).all()
         assert (phi <= previous).all()

@@ -13,7 +13,7 @@ from test_storage import with_values
 
 from pff_firedrake import CaseError
 from pff_firedrake.measuring.opening import openings
-from pff_firedrake.measuring.snapshot import Snapshot, State
+from pff_firedrake.measuring.snapshot import RunRecord, Snapshot
 from pff_firedrake.meshes.grid import Grid
 from pff_firedrake.meshes.shapes import between, signed_volumes, vector_areas
 from pff_firedrake.parallel import Ranks
@@ -51,7 +51,7 @@ def stressed(snapshot):
 def state_of(case, snapshot):
     rows = [{"level": 0, "step": i, "time": i, "length": 1, "tcv": i, "reaction_top_z": 2 * i} for i in (1, 2)]
     rows = [row | dict.fromkeys(("external_work", "bulk_energy", "crack_energy"), row["step"]) for row in rows]
-    return State(rows, snapshot, None, False, [{"level": 0, **row} for row in openings(case, snapshot)])
+    return RunRecord(rows, snapshot, None, False, [{"level": 0, **row} for row in openings(case, snapshot)])
 
 
 def area(section):

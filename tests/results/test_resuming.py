@@ -175,5 +175,5 @@ def test_format_2_is_split_into_named_fields_and_rewritten_even_by_a_settled_ste
     writer = checkpoint.Writer(out, keys, digest, ALONE)
     writer.go_on(state)
     writer.write(state, changed=False)
-    assert json.loads((out / "checkpoint/header.json").read_text())["format"] == 4
+    assert json.loads((out / "checkpoint/header.json").read_text())["format"] == 5
     np.testing.assert_equal(checkpoint.read(out)[0].snapshot.cell_data(), arrays)

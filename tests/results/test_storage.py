@@ -21,7 +21,7 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 from pff_firedrake import CaseError, Result, SolveError
 from pff_firedrake.case.case import storable
 from pff_firedrake.case.schema import Mesh
-from pff_firedrake.measuring.snapshot import Snapshot, State
+from pff_firedrake.measuring.snapshot import RunRecord, Snapshot
 from pff_firedrake.meshes import partition, shapes
 from pff_firedrake.meshes.making.box import box_grid
 from pff_firedrake.meshes.refining import quadtree
@@ -62,7 +62,7 @@ def row_of(step, level=0):
 
 
 def state_on(grid, steps):
-    return State([row_of(k + 1) for k in range(steps)], snapshot_on(grid, steps), grid.centres.T[:2], False, [])
+    return RunRecord([row_of(k + 1) for k in range(steps)], snapshot_on(grid, steps), grid.centres.T[:2], False, [])
 
 
 def store(path, grid, steps, case=CASE, resume=True, overwrite=False):
@@ -263,8 +263,8 @@ def test_a_later_format_and_a_folder_without_a_run_are_refused(tmp_path):
     with pytest.raises(CaseError, match="output folder of a run"):
         checkpoint.read(tmp_path)
     (tmp_path / "checkpoint").mkdir()
-    (tmp_path / "checkpoint/header.json").write_text(json.dumps({"format": 5}))
-    with pytest.raises(CaseError, match=r"format 5.*Upgrade"):
+    (tmp_path / "checkpoint/header.json").write_text(json.dumps({"format": 6}))
+    with pytest.raises(CaseError, match=r"format 6.*Upgrade"):
         checkpoint.read(tmp_path)
 
 

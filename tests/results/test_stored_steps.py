@@ -13,7 +13,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
 from pff_firedrake import CaseError, Result
-from pff_firedrake.measuring.snapshot import State
+from pff_firedrake.measuring.snapshot import RunRecord
 from pff_firedrake.meshes import partition
 from pff_firedrake.parallel import Ranks
 from pff_firedrake.plotting import image_files
@@ -42,7 +42,7 @@ def stored(path, grid, case=CASE):
             openings = [*openings, {"level": level, "crack": 0, "position": 0, "x": 0, "y": 0, "z": 0, "opening": 1}]
         if factor:
             snapshot = stressed_on(grid, factor)
-        folder.save(State(rows, snapshot, grid.centres.T[:2], not factor, openings), bool(factor))
+        folder.save(RunRecord(rows, snapshot, grid.centres.T[:2], not factor, openings), bool(factor))
     folder.close()
     return path
 
@@ -183,7 +183,7 @@ def test_ranks_sample_together_and_their_pieces_are_joined(tmp_path):
     for kind in KINDS:
         whole = whole_grid(kind)
         grid = partition.spread(whole, world, {})[0]
-        state = State([row_of(1)], stressed_on(grid, 2), None, False, [])
+        state = RunRecord([row_of(1)], stressed_on(grid, 2), None, False, [])
         assert_exact(line_in(Result(state, None), grid.dimension), 2)
         result = Result.load(stored(base / kind, grid), step=2, level=0)
         assert len(result._state.snapshot.grid.points) == len(whole.points)

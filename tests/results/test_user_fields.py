@@ -16,7 +16,7 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
 from pff_firedrake import CaseError, Result
 from pff_firedrake.measuring.probes import Probes
-from pff_firedrake.measuring.snapshot import Snapshot, State, at_nodes, is_reserved
+from pff_firedrake.measuring.snapshot import RunRecord, Snapshot, at_nodes, is_reserved
 from pff_firedrake.meshes import partition
 from pff_firedrake.meshes.arrays import CellValues
 from pff_firedrake.parallel import ALONE, Ranks
@@ -45,7 +45,7 @@ def extended(snapshot, factor):
 
 def state_on(grid, steps):
     rows = [row_of(step + 1) | {"length": 1} for step in range(steps)]
-    return State(rows, extended(stressed_on(grid, steps), steps), grid.centres.T[:2], False, [])
+    return RunRecord(rows, extended(stressed_on(grid, steps), steps), grid.centres.T[:2], False, [])
 
 
 def store(path, grid, steps, overwrite=False, make=state_on):

@@ -73,7 +73,7 @@ def test_displacements_and_reactions_are_the_direct_ones(name):
 def test_the_coarse_matrix_is_the_galerkin_product(name):
     problem = cracked(CASES[name])
     form = fd.derivative(problem.forms.internal_forces()[0], problem.mechanics.u)
-    fine = Stiffness(form, problem.mechanics.constraints[0], problem.mechanics.supports.fixed, 1.0, lean="")
+    fine = Stiffness(form, problem.mechanics.constraints[0], problem.mechanics.supports.fixed, 1.0, single_matrix="")
     coarse = LinearPart(problem.mechanics, form, 0.0)
     fine.assemble(), coarse.assemble()
     product, assembled = (

@@ -21,9 +21,9 @@ def test_only_the_changed_cells_are_assembled_again(formulation, cells):
     solver = LinearSolver(problem)
     x = np.random.default_rng(0).random(len(solver.dofs.zeros()))
 
-    def forces(phi, slack):
+    def forces(phi, rtol):
         start(problem, 1, intact, phi)
-        solver.tangent.follow(slack)
+        solver.tangent.reassemble_changed_cells(rtol)
         return solver.tangent.times(x)
 
     notch = np.where(np.hypot(*grid.points.T) < 0.3, 0.1, 1)

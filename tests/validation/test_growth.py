@@ -131,8 +131,8 @@ def test_every_piece_of_a_cut_step_counts_in_the_indicators():
         cut = run(starved)
     times = sorted({1, 2, *map(float, re.findall(r"cutting the step at t = (\S+)", log.getvalue()))})
     assert len(times) > 2
-    assert cut._state.indicators == pytest.approx(
-        solve(case.replace({"load.times": times}))._state.indicators, rel=1e-3
+    assert cut._record.indicators == pytest.approx(
+        solve(case.replace({"load.times": times}))._record.indicators, rel=1e-3
     )
 
 

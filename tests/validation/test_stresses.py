@@ -51,7 +51,7 @@ def errors(result, exact, nu):
     """The root mean square, at points that no mesh knows of."""
     radius, angle = np.random.default_rng(0).uniform([1.02, 0], [1.97, np.pi / 2], (4000, 2)).T
     x, y = radius * np.cos(angle), radius * np.sin(angle)
-    ours = at_points(result._state.snapshot, np.column_stack([x, y]))
+    ours = at_points(result._record.snapshot, np.column_stack([x, y]))
     return np.sqrt(sum(np.mean((ours[f"stress_{name}"] - value) ** 2) for name, value in exact(x, y, nu).items()))
 
 

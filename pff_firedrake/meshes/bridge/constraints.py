@@ -70,14 +70,16 @@ class Constraints:
 class ReducedMatrix:
     """A bilinear form as the matrix `full` on all nodes, and as `reduced` on the free ones. Both keep their pattern.
 
-    Where they would be equal, `lean` makes them one matrix of that type: "aij", or "baij" for a block for each pair of
+    Where they would be equal, `single_matrix` makes them one matrix of that type: "aij", or "baij" for a block for each pair of
     nodes.
     """
 
-    def __init__(self, form: ufl.Form, rows: Constraints, columns: Constraints, lean: str = "") -> None:
-        self._lean = bool(lean) and rows.matrix is None and columns.matrix is None
-        self._blocked = not self._lean and rows.block_size == columns.block_size == 3  # such blocks assemble quicker
-        self.cells = CellMatrix(form, lean if self._lean else "baij" if self._blocked else "aij")
+    def __init__(self, form: ufl.Form, rows: Constraints, columns: Constraints, single_matrix: str = "") -> None:
+        self._single_matrix = bool(single_matrix) and rows.matrix is None and columns.matrix is None
+        self._blocked = (
+            not self._single_matrix and rows.block_size == columns.block_size == 3
+        )  # such blocks assemble quicker
+        self.cells = CellMatrix(form, single_matrix if self._single_matrix else "baij" if self._blocked else "aij")
         self._unblocked = PETSc.Mat()
         self._left, self._right = rows.matrix, columns.matrix
         self.full = self.cells.matrix
@@ -92,7 +94,7 @@ class ReducedMatrix:
         full, left, right = self.full, self._left, self._right
         if self._blocked:
             full = full.convert("aij", self._unblocked)
-        if self._lean or (self._blocked and left is None and right is None):
+        if self._single_matrix or (self._blocked and left is None and right is None):
             self.reduced = full
         elif left is None and right is None:
             self.reduced = full.copy(self.reduced, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)

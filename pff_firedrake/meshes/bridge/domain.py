@@ -77,7 +77,25 @@ class Domain:
             return self._corner_nodes
         if element == self.cell_space.ufl_element():
             return self._order[:, None]
-        return self._sample_nodes(space) if element == sample_element(self.mesh.ufl_cell()) else None
+        if element == fd.BrokenElement(self.vertex_space.ufl_element()):
+            return self._by_corner(space)
+        quadratic = sample_element(self.mesh.ufl_cell())
+        return self._sample_nodes(space) if element in (quadratic, fd.BrokenElement(quadratic)) else None
+
+    def at_quadrature_points(self, space: fd.FunctionSpace) -> tuple[FiniteElementBase, int]:
+        """The element and the degree of quadrature for internal variables, beside a displacement in this space.
+
+        The rule has as many points as the element has nodes, so a function of that element is just its values at the
+        points, and can still be drawn and refined. Only quadratic tetrahedra need more points, and take a projection.
+        """
+        order = space.ufl_element().embedded_superdegree
+        if order == 1 and self.grid.shape.is_simplex:
+            return fd.BrokenElement(self.vertex_space.ufl_element()), 2
+        return fd.BrokenElement(sample_element(self.mesh.ufl_cell())), 5 if self.grid.dimension == 2 else 2 * order
+
+    def by_part(self, space: fd.FunctionSpace) -> Ints:
+        """All `nodes` of each cell, in an order that does not depend on how the mesh is numbered or shared."""
+        return np.take_along_axis(self.nodes(space), np.argsort(self.node_parts(space), axis=1, kind="stable"), axis=1)
 
     def nodes(self, space: fd.FunctionSpace) -> Ints:
         """The nodes of each cell. Those past `owned_nodes` belong to other ranks."""

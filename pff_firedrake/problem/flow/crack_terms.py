@@ -1,6 +1,7 @@
 """The equations for the opening and for the pressure in the cracks, as terms of the model. docs/flow.md states them."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import firedrake as fd
 
@@ -10,8 +11,11 @@ from ...physics.cracks import VOID
 from ...physics.geometry import Expr, in_mesh
 from ...physics.splits import positive_part
 from ..fields import Field
-from ..user_terms import Model
+from ..model import Model
 from .reservoir import Reservoir
+
+if TYPE_CHECKING:
+    from ..problem import Problem
 
 # In ε³/E′, what a crack conducts in a step. Below the least its pressure oscillates, and at the most it is uniform.
 LEAST_CONDUCTANCE, MOST_CONDUCTANCE = 1.5, 1e10
@@ -35,21 +39,23 @@ class CrackTerms:
         size, work: These assemble the cracks' length or area, and the fluid's work in this step.
     """
 
-    def __init__(self, model: Model, fluid: Reservoir, opening: Field, faces: Field, pore_stress: Expr) -> None:
-        self._model, self._fluid, self._body, self._w = model, fluid, model._body, opening.function
-        domain, body, phi, w, p = model._domain, model._body, model.phi, opening.function, fluid.pressure.function
+    def __init__(
+        self, model: Model, problem: "Problem", fluid: Reservoir, opening: Field, faces: Field, pore_stress: Expr
+    ) -> None:
+        self._model, self._fluid, self._w = model, fluid, opening.function
+        domain, phi, w, p = problem.domain, model.phi, opening.function, fluid.pressure.function
         self.wet, self.leaking = fd.Function(domain.cell_space), fd.Function(domain.vertex_space)
         self.modulus, self.least_opening, self.margin, self.advance = map(fd.Constant, (1.0, 1.0, 0.0, 0.0))
         self._lagged, self._frozen_w, self._frozen_p = (fd.Function(domain.vertex_space) for _ in range(3))
         self._structure = fd.Function(fd.TensorFunctionSpace(model.mesh, "CG", 1))
-        length, normal, test = body.crack.length, flow.across(self._structure), fd.TestFunction(domain.vertex_space)
+        length, normal, test = model.length, flow.across(self._structure), fd.TestFunction(domain.vertex_space)
         slope, tensor = length * fd.grad(phi), fd.TestFunction(self._structure.function_space())
         volume = abs(fd.JacobianDeterminant(model.mesh))
         self._gradients = assembler(fd.dot(slope, tensor * slope) / volume * domain.lumped_dx)
 
         net = faces.function - pore_stress
-        if body.prestress is not None:
-            net = net + fd.inner(in_mesh(body.prestress.stress, len(model.u)), normal) / fd.tr(normal)
+        if model.initial_stress is not None:
+            net = net + fd.inner(in_mesh(model.initial_stress, len(model.u)), normal) / fd.tr(normal)
         area, gap = self.wet * flow.surface_density(phi, normal, length), self._gap(model.u, phi, net)
         model.add_residual(w, area * w, self.wet * flow.spreading(fd.grad(w), phi, normal, length), quadrature=2)
         model.add_residual(w, -gap, quadrature="solid")
@@ -60,8 +66,11 @@ class CrackTerms:
         model.add_residual(p, flux=self.wet * density * self._conductance(normal) * gradient, quadrature=2)
         self.leaked: Field | None = None
         if fluid.settings.leak_off is not None:
-            self.leaked = model._coupled_field("_leaked", 0)
-            model.add_residual(p, area * (lost := self._lost(self.leaked.previous)), quadrature="lumped")
+            self.leaked = problem.added_field(model.memory("_leaked"))
+            lost = self._lost(
+                self.leaked.previous, problem.coefficients.scalar(fluid.settings.leak_off, "fluid.leak_off")
+            )
+            model.add_residual(p, area * lost, quadrature="lumped")
             self.losses = assembler(area * lost * test * fluid.lumped)
             self.lost_at_corners: Callable = domain.sampler(fd.as_vector([lost]), 1)
 
@@ -86,7 +95,7 @@ class CrackTerms:
 
         Beside a crack under the net pressure p, that is −p/(λ + μ).
         """
-        solid = self._body.solid
+        solid = self._model.solid
         loaded = fd.min_value(phi / VOID, 1)  # only material that still carries a load is squeezed the more if softened
         compliance = solid.compliance + loaded * (solid.softened(solid.compliance, phi) - solid.compliance)
         spreading = (1 + 2 * solid.mu * solid.compliance) / (1 + solid.mu * solid.compliance)  # along the crack
@@ -95,7 +104,7 @@ class CrackTerms:
 
     def _conductance(self, normal: Expr) -> Expr:
         """The step's length times the cubic law."""
-        length, viscosity = self._body.crack.length, self._fluid.settings.viscosity
+        length, viscosity = self._model.length, self._fluid.settings.viscosity
         unit = length**3 / self.modulus
         if not viscosity:
             return MOST_CONDUCTANCE * unit
@@ -104,10 +113,9 @@ class CrackTerms:
         viscous *= flow.throttle(self._lagged, self.least_opening, normal, length, self.advance)
         return fd.min_value(viscous + LEAST_CONDUCTANCE * unit, MOST_CONDUCTANCE * unit)
 
-    def _lost(self, old: Expr) -> Expr:
+    def _lost(self, old: Expr, coefficient: Expr) -> Expr:
         """What has leaked off, per area. A point that is damaged within the step has leaked for half of it."""
         model = self._model
-        coefficient = model._coefficients.scalar(self._fluid.settings.leak_off, "fluid.leak_off")
         exposed = sum(fd.min_value((1 - phi) / EXPOSED, 1) for phi in (model.phi, model.previous(model.phi))) / 2
         gain = flow.carter(old, coefficient, model.dt * fd.max_value(exposed, 0) * self.leaking) - old
         return old + fd.min_value(gain, MOST_LOSS * positive_part(self._w))

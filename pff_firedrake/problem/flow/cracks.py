@@ -1,21 +1,25 @@
 """The fluid in the cracks: which nodes hold it, what feeds them, and contact between the faces."""
 
+from typing import TYPE_CHECKING
+
 import firedrake as fd
 import numpy as np
 
-from ...case import Case
 from ...errors import CaseError, SolveError
 from ...meshes.arrays import Floats, Ints, Mask, kd_tree
 from ...meshes.crack_fronts import free_front
 from ...meshes.cracks import initial_cracks
 from ...physics.cracks import OPEN
 from ...physics.geometry import TINY, Expr
-from ..fields import Field, PhaseField
-from ..user_terms import Model
+from ..fields import AddedField, Field
+from ..model import Model
 from .crack_terms import CrackTerms
 from .network import CrackNetwork
 from .reservoir import Reservoir
 from .wells import Injection
+
+if TYPE_CHECKING:
+    from ..problem import Problem
 
 CONTACT = 20  # in E′/ε, the pressure between closed faces over their overlap
 FURTHEST = 10  # in ε; a front that seems to have gone further has jumped, or is a new crack
@@ -38,22 +42,23 @@ class CrackFluid(Reservoir):
         closed: The nodes at which the faces touch.
     """
 
-    def __init__(self, case: Case, model: Model, phase: PhaseField, name: str, pore_stress: Expr) -> None:
-        super().__init__(case, model, name, 0)
-        self._case, self._phase, self._body, self._length = case, phase, model._body, case.phase_field.length
-        self.opening, self.face_pressure = (model._coupled_field(name, 0) for name in ("opening", "face_pressure"))
-        self._content = model._coupled_field("_content", 0)  # per volume, with what has leaked off by Carter's law
-        self.terms = CrackTerms(model, self, self.opening, self.face_pressure, pore_stress)
+    def __init__(self, model: Model, problem: "Problem", name: str, pore_stress: Expr) -> None:
+        super().__init__(model, problem, name, 0)
+        self._case, self._phase, self._body = problem.case, problem.phase, problem.body
+        self._length = problem.case.phase_field.length
+        self.opening = problem.added_field(model.unknown("opening", coupled=True))
+        self.face_pressure = problem.added_field(model.memory("face_pressure"))
+        self._content = problem.added_field(model.memory("_content"))  # per volume, with what has leaked off
+        self.terms = CrackTerms(model, problem, self, self.opening, self.face_pressure, pore_stress)
         self.closed = self.active = np.zeros(len(self.volumes), dtype=bool)
         self.areas, self.toughness, self.contact_stiffness = 0 * self.volumes, 1.0, 1.0
-        self.is_compressible = bool(self.settings.bulk_modulus or self.settings.gas_pressure)
         self._resting: Floats | float = 0.0  # the mean initial stress
-        if (prestress := self._body.prestress) is not None:
-            mean = self._domain.sampler(fd.as_vector([fd.tr(prestress.stress) / 3]), 1)()[..., 0]
+        if model.initial_stress is not None:
+            mean = self._domain.sampler(fd.as_vector([fd.tr(model.initial_stress) / 3]), 1)()[..., 0]
             self._resting = self._domain.grid.at_vertices(mean)[self._vertices]
 
     @property
-    def unknowns(self) -> list[Field]:
+    def unknowns(self) -> list[AddedField]:
         return [self.opening, self.pressure] if self.network.count else []
 
     def start(self, first: bool) -> None:
@@ -63,7 +68,7 @@ class CrackFluid(Reservoir):
         self._measure_network()
         self.closed = self.opening.values < 0
 
-    def follow(self) -> None:
+    def update_network(self) -> None:
         """Bring the network up to φ. Cracks that have met stay joined until the step ends."""
         broken = self.network.broken | self._broken(self._phase.phi)
         if self._ranks.any(broken != self.network.broken):
@@ -95,7 +100,7 @@ class CrackFluid(Reservoir):
         return self._ranks.least(np.linalg.norm(feet - point, axis=1))
 
     def prepare(self, wells: list[Injection], saturated: bool) -> None:
-        """After `follow`. A crack is dry unless it has held fluid, has an open well or boundary, or is `saturated`."""
+        """After `update_network`. A crack is dry unless it has held fluid, has an open well or boundary, or is `saturated`."""
         if not self.network.count:
             self.wells = []
             return
@@ -110,8 +115,8 @@ class CrackFluid(Reservoir):
         self.terms.leaking.dat.data_wo[:] = self._constraints.extend(leaking.astype(float))
 
         fresh = self.active & (self.opening.values == 0) & (self.pressure.values == 0)
-        self.opening.values = self._extended(self.opening, ~fresh) * self.active
-        self._connect(wells, ~self._full, self._extended(self.pressure, ~fresh) * self._full, drains)
+        self.opening.values = self._with_values_at_feet(self.opening, ~fresh) * self.active
+        self._connect(wells, ~self._full, self._with_values_at_feet(self.pressure, ~fresh) * self._full, drains)
         self.closed = self.closed & self.active
         self.terms.freeze(throttle=True)
 
@@ -131,18 +136,15 @@ class CrackFluid(Reservoir):
         contact = COMPLIANCE * CONTACT * self.closed
         return contact * self.areas if field is self.opening else volume / (1 + contact)
 
-    def face_change(self, opening: Floats, pressure: Floats) -> Floats:
-        """The change of the `face_pressure` for these changes, while the same nodes stay closed."""
-        return pressure - self.contact_stiffness * self.closed * opening
-
     def face_misfit(self) -> Floats:
-        """What the `face_pressure` lacks."""
-        return (self.face_change(self.opening.values, self.pressure.values) - self.face_pressure.values) * self.active
+        """What the `face_pressure` lacks of the fluid's pressure plus that of contact."""
+        contact = -self.contact_stiffness * self.closed * self.opening.values
+        return (self.pressure.values + contact - self.face_pressure.values) * self.active
 
     def press(self, change: Floats) -> None:
         """Change the `face_pressure`. Away from a crack it keeps its foot's excess over the initial stress."""
         self.face_pressure.values = self.face_pressure.values + change + self._resting
-        self.face_pressure.values = self._extended(self.face_pressure, self.active) - self._resting
+        self.face_pressure.values = self._with_values_at_feet(self.face_pressure, self.active) - self._resting
 
     def widen(self, change: Floats) -> None:
         """Change the opening, within limits without which Newton's method would jump to and fro.
@@ -205,7 +207,7 @@ class CrackFluid(Reservoir):
     def _by_crack(self, values: Floats, crack: Ints | None = None) -> Floats:
         return self._ranks.sum(np.bincount(self._crack if crack is None else crack, values, self.network.count))
 
-    def _extended(self, field: Field, kept: Mask) -> Floats:
+    def _with_values_at_feet(self, field: Field, kept: Mask) -> Floats:
         """Its values, with those at the feet where they are not `kept`."""
         at_feet = self.network.at_feet(self._domain.vertex_values(field.function))
         return np.where(kept, field.values, at_feet[self._vertices])

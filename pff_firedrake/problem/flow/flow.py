@@ -1,64 +1,69 @@
 """The kind of `Fluid` that `[fluid]` asks for: its reservoirs, its wells, and the balance of its volume."""
 
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
 import firedrake as fd
 import numpy as np
+import ufl
 
-from ...case import Case
 from ...formulations.porous import is_porous
+from ...formulations.strengths import has_strength
 from ...meshes.arrays import Floats
-from ...physics.geometry import Expr
-from ...physics.loads import pressure_work
-from ..fields import Field, PhaseField
-from ..fluid import Fluid, Totals
-from ..user_terms import Model
+from ...physics.loads import pressure_force
+from ..fields import AddedField
+from ..fluid import Fluid
+from ..model import Model
 from .cracks import CrackFluid, unbroken
 from .pores import PoreFluid
 from .reservoir import Reservoir
 from .wells import Injection
 
+if TYPE_CHECKING:
+    from ..problem import Problem
+
 IN_POROUS, IN_TIGHT = 2, 4  # in ε; a well feeds a crack that is so near, in a solid with and without pores
 
 
 class Flow(Fluid):
-    """The profile is the pressure on the cracks' faces, which the equilibrium solver takes as a load.
+    """The `pressure` is that on the cracks' faces.
 
     The field `fluid_pressure` is that in the pores if the solid has any, and that in the cracks is then another.
     """
 
-    key, flows = "fluid", True
-    largest_move = 0.3  # until its crack has grown, the fluid's pressure is too high, and would damage far and wide
+    key = "fluid"
 
-    def __init__(self, case: Case, model: Model, phase: PhaseField) -> None:
-        super().__init__(model._domain)
-        self._case, self._coefficients, porous = case, model._coefficients, is_porous(case)
-        model._owner, self._coefficients.vary_in_time = self.key, True
-        self.pores = PoreFluid(case, model, "fluid_pressure") if porous else None
+    def __init__(self, model: Model, problem: "Problem") -> None:
+        super().__init__(problem.domain)
+        self._case, self._model = problem.case, model
+        problem.coefficients.add_unseen_dependence_on_time()
+        self.pores = PoreFluid(model, problem, "fluid_pressure") if is_porous(problem.case) else None
         name, pore_stress = ("crack_pressure", self.pores.stress) if self.pores else ("fluid_pressure", 0)
-        self.cracks = CrackFluid(case, model, phase, name, pore_stress)
-        if self.pores:
-            self.pores.drain(model, self.cracks, phase)
-            self.pore_stress = self.pores.stress
-        self.profile, self.factor = self.cracks.face_pressure.function, self._coefficients.ramp
+        self.cracks = CrackFluid(model, problem, name, pore_stress)
         self.reservoirs: list[Reservoir] = [self.cracks, *filter(None, [self.pores])]
+        self.pressure = self.cracks.face_pressure.function
+        self.effective_pressure = self.pressure - pore_stress
 
-    @property
-    def pressure(self) -> Expr:
-        return self.profile
+        geometry, intact = model.solid.geometry, model.solid.intact(phi := ufl.variable(model.phi))
+        model.add_residual(model.u, -pressure_force(geometry, self.pressure, intact, model.u), quadrature="solid")
+        if self.pores:
+            self.pores.drain(model, self.cracks)
+            model.add_residual(model.u, flux=-intact * pore_stress * fd.Identity(3), quadrature="solid")
+        if not has_strength(problem.case):
+            # The paper's ∇p·u is left out. It is not invariant under a translation, and would rule at a crack's tip.
+            driving = ufl.diff(intact, phi) * self.effective_pressure * geometry.dilatation(model.u)
+            model.add_residual(model.phi, driving, quadrature="solid")
 
-    def work(self, geometry: Expr, intact: Expr, u: Expr) -> Expr:
-        """Without the term ∇p·u, which is not invariant under a translation, and would rule at a crack's tip."""
-        return pressure_work(geometry, fd.Constant(1.0), intact, u) * self.profile
-
-    def start(self, totals: Totals) -> None:
-        end, step = float(self._coefficients.time), float(self._coefficients.step)
+    def start(self, scalars: Mapping[str, float]) -> None:
+        end, step = float(self._model.t), float(self._model.dt)
         self._wells = [Injection(i, well, end - step, end) for i, well in enumerate(self._case.well)]
-        self._before = self.totals = totals
-        self.cracks.start(first=not totals)
+        self._before = scalars
+        self.cracks.start(first="fluid_volume" not in scalars)
 
-    def prepare(self) -> dict[Field, Reservoir]:
+    def prepare(self) -> dict[AddedField, Reservoir]:
         """Bring the reservoirs up to φ. Returns the fields to solve for."""
         cracks, pores, length = self.cracks, self.pores, self._case.phase_field.length
-        cracks.follow()
+        cracks.update_network()
         given = [f"crack.{i}.volume" for i, crack in enumerate(self._case.crack) if crack.volume]
         if given and not cracks.network.count:
             raise unbroken(given[0])
@@ -71,7 +76,7 @@ class Flow(Fluid):
             pores.prepare([well for well in self._wells if well not in in_cracks])
         return {field: reservoir for reservoir in self.reservoirs for field in reservoir.unknowns}
 
-    def finish(self, residuals: dict[Field, Floats]) -> None:
+    def finish(self, residuals: dict[AddedField, Floats]) -> None:
         """Store the state that these residuals belong to, and sum up the step."""
         cracks, pores, before = self.cracks, self.pores, self._before
         volume = leaked = drained = work = 0.0

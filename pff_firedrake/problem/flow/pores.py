@@ -1,19 +1,23 @@
 """The fluid in the pores of the solid, by Biot's equations at small strain, and its exchange with the cracks."""
 
+from typing import TYPE_CHECKING
+
 import firedrake as fd
 import numpy as np
 
-from ...case import Case
 from ...formulations.porous import pores_of
 from ...meshes.arrays import Floats
 from ...meshes.bridge.assembly import assembler
 from ...meshes.locating import locate
 from ...physics.cracks import OPEN
-from ..fields import Field, PhaseField
-from ..user_terms import Model
+from ..fields import Field
+from ..model import Model
 from .cracks import CrackFluid
 from .reservoir import Reservoir
 from .wells import Injection
+
+if TYPE_CHECKING:
+    from ..problem import Problem
 
 STABILISATION = 1 / 4  # with which linear elements keep a column's pressure monotone in any step (Rodrigo et al., 2016)
 EXCHANGE = 600  # in 1/ε², times the mobility: how closely the pores of broken material follow the crack's pressure
@@ -26,18 +30,19 @@ class PoreFluid(Reservoir):
         stress: α(p − p₀), which the pores take off the solid's stress.
     """
 
-    def __init__(self, case: Case, model: Model, name: str) -> None:
+    def __init__(self, model: Model, problem: "Problem", name: str) -> None:
+        case = problem.case
         assert case.fluid is not None
-        initial = model._coefficients.scalar(case.fluid.initial_pressure or 0.0, "fluid.initial_pressure")
-        super().__init__(case, model, name, initial)
-        domain, body, p = self._domain, model._body, self.pressure.function
+        initial = problem.coefficients.scalar(case.fluid.initial_pressure or 0.0, "fluid.initial_pressure")
+        super().__init__(model, problem, name, initial)
+        domain, body, p = self._domain, problem.body, self.pressure.function
         permeability, alpha, storage = pores_of(body.materials)
         self._mobility, self._alpha = domain.cell_field(permeability / case.fluid.viscosity), domain.cell_field(alpha)
         self.stress = self._alpha * (p - initial)
-        self._voids = model._coupled_field("_void", 0) if self._least > -np.inf else None
+        self._voids = problem.added_field(model.memory("_void")) if self._least > -np.inf else None
 
         def swelling(u: fd.Function, phi: fd.Function) -> fd.Function:
-            return body.solid.intact(phi) * body.geometry.dilatation(u)
+            return model.solid.intact(phi) * model.solid.geometry.dilatation(u)
 
         rise = p - self.pressure.previous
         gain = swelling(model.u, model.phi) - swelling(model.previous(model.u), model.previous(model.phi))
@@ -52,12 +57,11 @@ class PoreFluid(Reservoir):
         self.work = assembler(mean * gain * self.solid_dx)
         bulk = domain.cell_field(alpha**2 * body.compliance / (1 + body.mu * body.compliance))  # the fixed-stress split
         self._compliance = self._nodal(assembler(bulk * self._test * self.dx)())
-        self.scale = self._ranks.least(domain.grid.sizes) / self._ranks.largest(body.mu)  # a length per pressure
 
-    def drain(self, model: Model, cracks: CrackFluid, phase: PhaseField) -> None:
+    def drain(self, model: Model, cracks: CrackFluid) -> None:
         """Let fluid pass between the cracks and the pores of broken material. `exchanged` gives the step's loss."""
-        broken = cracks.terms.wet * fd.max_value(1 - phase.phi / OPEN, 0)
-        rate = EXCHANGE * self._mobility / model._body.crack.length**2 * broken
+        broken = cracks.terms.wet * fd.max_value(1 - model.phi / OPEN, 0)
+        rate = EXCHANGE * self._mobility / model.length**2 * broken
         loss = model.dt * rate * (cracks.pressure.function - self.pressure.function)
         model.add_residual(cracks.pressure.function, loss, quadrature="lumped")
         model.add_residual(self.pressure.function, -loss, quadrature="lumped")

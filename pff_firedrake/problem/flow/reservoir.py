@@ -1,17 +1,21 @@
 """What the cracks and the pores have in common: a pressure whose equation is the fluid's balance in a step."""
 
+from typing import TYPE_CHECKING
+
 import firedrake as fd
 import numpy as np
 
-from ...case import Case
 from ...errors import CaseError
 from ...meshes.arrays import Floats, Mask
 from ...meshes.bridge.assembly import assembler
 from ...physics import flow
 from ...physics.geometry import Expr, Measure
-from ..fields import Field
-from ..user_terms import Model
+from ..fields import AddedField, Field
+from ..model import Model
 from .wells import Injection
+
+if TYPE_CHECKING:
+    from ..problem import Problem
 
 
 class Reservoir:
@@ -26,21 +30,21 @@ class Reservoir:
         wells: Those that feed it in this step.
     """
 
-    def __init__(self, case: Case, model: Model, name: str, initial: Expr) -> None:
+    def __init__(self, model: Model, problem: "Problem", name: str, initial: Expr) -> None:
+        case, body = problem.case, problem.body
         assert case.fluid is not None
         self.settings = settings = case.fluid
-        self._domain, self._ranks = model._domain, model._domain.grid.ranks
-        self.pressure = model._coupled_field(name, initial)
+        self._domain, self._ranks = problem.domain, problem.domain.grid.ranks
+        self.pressure = problem.added_field(model.unknown(name, initial, coupled=True))
         for i, boundary in enumerate(case.boundary):
             if boundary.pore_pressure is not None:
-                given = model._coefficients.scalar(boundary.pore_pressure, f"boundary.{i}.pore_pressure")
+                given = problem.coefficients.scalar(boundary.pore_pressure, f"boundary.{i}.pore_pressure")
                 model.fix(self.pressure.function, given, boundary.on)
         self._constraints = self.pressure.constraints
         self._vertices = self._domain.owned_vertices[self._constraints.free]
         self._test = fd.TestFunction(self._domain.vertex_space)
-        weight = model._body.geometry.weight(model.x)
-        self.dx, self.lumped = (Measure(dx, weight) for dx in (fd.dx(model.mesh, degree=3), self._domain.lumped_dx))
-        self.solid_dx = model._body.measure(model.u)
+        self.dx, self.solid_dx = body.measure(3), body.measure()
+        self.lumped = Measure(self._domain.lumped_dx, self.dx.weight)
         self.volumes = self._nodal(assembler(self._test * self.dx)())
         self.supply = np.zeros(len(self.volumes))
         self.fixed, self.drained, self.cavitated = np.zeros((3, len(self.volumes)), dtype=bool)
@@ -49,7 +53,7 @@ class Reservoir:
         self._void = fd.Function(self._domain.vertex_space)  # 1 at the cavitated nodes
 
     @property
-    def unknowns(self) -> list[Field]:
+    def unknowns(self) -> list[AddedField]:
         """The fields to solve for, in the order in which a block preconditioner should take them."""
         return [self.pressure]
 

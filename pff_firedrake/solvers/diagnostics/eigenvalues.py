@@ -6,24 +6,15 @@ from firedrake.petsc import PETSc
 
 from ...errors import SolveError
 from ...meshes.arrays import Floats, Mask
+from ..callbacks import shell
 from ..failures import in_slepc
 
 SUBSPACE, MOST_RESTARTS = 40, 2000
 
 
-class _Action:
-    def __init__(self, times: Callable[[Floats], Floats]) -> None:
-        self._times = times
-
-    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._times(x.array_r)
-
-
 def operator(times: Callable[[Floats], Floats], like: PETSc.Mat) -> PETSc.Mat:
     """A PETSc matrix of the size of `like`, from its action on this rank's values."""
-    matrix = PETSc.Mat().createPython(like.getSizes(), _Action(times), comm=like.comm)
-    matrix.setUp()
-    return matrix
+    return shell(times, *like.getLocalSize(), like.comm)
 
 
 def restricted(matrix: PETSc.Mat, kept: Mask) -> PETSc.Mat:

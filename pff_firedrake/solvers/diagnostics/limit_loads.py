@@ -30,17 +30,19 @@ class Overload:
         work = ufl.action(problem.forms.internal_forces()[0], self._response[0])
         form = sum(fd.derivative(work, *pair) for pair in zip(problem.mechanics.functions, self._response, strict=True))
         self._without_kappa = assembler(ufl.replace(form, {problem.body.solid.kappa: fd.Constant(0.0)}))
+
+    def reset(self) -> None:
         self._work = np.inf
 
     def watch(self) -> None:
         """Check during the iteration, where it is enough to do so each time that the work has doubled."""
-        work = abs(self._equilibrium.given_work)
+        work = abs(self._equilibrium.works()[1])
         if work > 2 * self._work:
             self.check(converged=False)
         self._work = min(self._work, work)
 
     def check(self, converged: bool = True) -> None:
-        self._work = abs(self._equilibrium.given_work)
+        self._work = abs(self._equilibrium.works()[1])
         work = self._equilibrium.respond_to_given_loads(self._response)
         if work < 0 and self._finite and converged:
             raise past_limit_point(self._loads, "the equilibrium is unstable, since more load would move it back")
@@ -53,45 +55,36 @@ class Overload:
 
 
 def guards_of(problem: Problem, equilibrium: Equilibrium) -> list[Overload | Overpressure]:
-    """Each has a `watch` for every pass, and a `check` for the last."""
+    """Each has a `reset` before the passes, a `watch` for every pass, and a `check` for the last."""
     guards: list[Overload | Overpressure] = [Overload(problem, equilibrium)] if problem.given_loads else []
     if isinstance(problem.fluid, Flow) and not has_strength(problem.case):
         guards.append(Overpressure(problem.fluid.cracks, problem.case.phase_field.length))
     return guards
 
 
-class Runaway:
-    """Watches the iterations at one load.
+def require_no_runaway(body: Body, first: tuple[float, float], work: float, crack_energy: Callable[[], float]) -> None:
+    """Compare the work of a given pressure and the crack energy with the `first` ones at the same load.
 
-    The crack runs away if the pressure's work has grown `WORK_GROWTH`-fold, the crack has grown by more than 2ε, and
-    the pressure has paid for at least half of the new crack.
+    The crack runs away if that work has grown `WORK_GROWTH`-fold, the crack has grown by more than 2ε, and the pressure
+    has paid for at least half of the new crack.
     """
-
-    def __init__(self) -> None:
-        self._start: tuple[float, float] | None = None
-
-    def watch(self, body: Body, work: float, crack_energy: Callable[[], float]) -> None:
-        if self._start is None:
-            self._start = work, crack_energy()
-        first_work, first_energy = self._start
-        if work > WORK_GROWTH * first_work > 0:
-            growth = crack_energy() - first_energy
-            if body.least_crack() * body.domain.grid.ranks.least(body.toughness()) < growth < work - first_work:
-                raise NoEquilibrium(
-                    "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
-                    'Prescribe the injected volume instead, as in load.volume = "0.1 * t".'
-                )
+    if work > WORK_GROWTH * first[0] > 0:
+        least = body.least_crack() * body.domain.grid.ranks.least(body.toughness())
+        if least < crack_energy() - first[1] < work - first[0]:
+            raise NoEquilibrium(
+                "load.pressure is past the critical pressure: the crack runs away, and there is no equilibrium. "
+                'Prescribe the injected volume instead, as in load.volume = "0.1 * t".'
+            )
 
 
 def watch_lagged_steps(problem: Problem, earlier: Mapping[str, float], now: Mapping[str, float]) -> None:
     """A lagged step has one iteration, so its row of results is compared with an earlier one, at the same pressure."""
     case, pressure = problem.case, now["pressure"]
-    if case.solver.coupling != "lagged" or not problem.fluid.is_given:
+    if case.solver.coupling != "lagged" or case.load.pressure is None:
         return
     if isinstance(problem.fluid.pressure, fd.Constant) or pressure == earlier["pressure"]:
-        runaway = Runaway()
-        runaway.watch(problem.body, pressure**2 * earlier["tcv"] / earlier["pressure"], lambda: earlier["crack_energy"])
-        runaway.watch(problem.body, pressure * now["tcv"], lambda: now["crack_energy"])
+        first = pressure**2 * earlier["tcv"] / earlier["pressure"], earlier["crack_energy"]
+        require_no_runaway(problem.body, first, pressure * now["tcv"], lambda: now["crack_energy"])
 
 
 def warn_if_lagging(problem: Problem, earlier: Sequence[Mapping[str, float]]) -> None:

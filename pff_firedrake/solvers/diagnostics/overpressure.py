@@ -11,16 +11,17 @@ class Overpressure:
     """Fails a step whose net pressure is `TOO_HIGH` for `PATIENCE` passes, or at convergence."""
 
     def __init__(self, cracks: CrackFluid, length: float) -> None:
-        self._cracks, self._length, self._passes = cracks, length, 0
+        self._cracks, self._length = cracks, length
+
+    def reset(self) -> None:
+        self._passes = 0
 
     def watch(self) -> None:
         self._passes = self._passes + 1 if (finding := self._finding()) else 0
         if self._passes == PATIENCE:
-            self._passes = 0
             raise SolveError(finding)
 
     def check(self) -> None:
-        self._passes = 0
         if finding := self._finding():
             raise UnrecoverableError(finding)
 

@@ -5,9 +5,9 @@ import numpy as np
 
 from ...meshes.arrays import Floats
 from ...meshes.bridge.assembly import assembler
-from ...physics.terms import Role
 from ...problem import Problem
-from ...problem.fields import assign, joined
+from ...problem.fields import assign
+from ...problem.forms import derivative
 from ..linear.tangent import product
 from ..nonlinear.equilibrium import Equilibrium
 from ..nonlinear.forces import Forces
@@ -25,24 +25,22 @@ def smallest_eigenvalue(problem: Problem, equilibrium: Equilibrium, obstacle: Ob
     Negative means unstable. It is 1 if no node is free. Under a given volume, the variations keep that volume.
     A large p can make K_φφ indefinite. On the right, its local part is then taken by its size.
     """
-    mechanics, phase, forms, fluid = problem.mechanics, problem.phase, problem.forms, problem.fluid
+    mechanics, phase, forms = problem.mechanics, problem.phase, problem.forms
     solver, hessian, ranks = equilibrium.solver, obstacle.hessian, problem.domain.grid.ranks
     free = (phase.values > GAP) & (phase.values < phase.bounds()[1] - GAP)
     if not ranks.any(free) or not ranks.any(mechanics.u.dat.data_ro):
         return 1.0
 
-    if not solver.tangent.linear:
+    if not equilibrium.is_linear:
         solver.tangent.assemble()  # the one of Newton's last step is damped
+    (jacobian := equilibrium.jacobian).set_border(equilibrium.forces.border())
     psi, constraints, changes = fd.Function(phase.phi.function_space()), phase.constraints, mechanics.like_functions()
-    varied = Forces(problem, solver.dofs, (phase.phi, psi))
-    residual, finite = forms.residual("phi"), problem.body.geometry.finite
+    varied, residual = Forces(problem, solver.dofs, (phase.phi, psi)), forms.residual("phi")
     to_phi = assembler(sum(fd.derivative(residual, *pair) for pair in zip(mechanics.functions, changes, strict=True)))
-    if fluid.volume is not None:
-        (work,) = forms.terms_in("phi", [Role.FLUID])
-        by_pressure = constraints.restrict(fd.assemble(forms.weak(work, "phi")).dat.data_ro)[free]
-        unit_load = equilibrium.forces.on_cracks()
-        by_u = equilibrium.forces.fluid_volume()[1] if finite else unit_load
-        per_pressure = solver.solve(0 * unit_load, unit_load)
+    by_scalars = np.zeros((len(problem.scalars), free.sum()))
+    for k, scalar in enumerate(problem.scalars):
+        if form := derivative(residual, scalar):
+            by_scalars[k] = constraints.restrict(fd.assemble(form).dat.data_ro)[free]
 
     hessian.assemble()
     metric = stiffness = eigenvalues.restricted(hessian.reduced, free)
@@ -57,14 +55,9 @@ def smallest_eigenvalue(problem: Problem, equilibrium: Equilibrium, obstacle: Ob
         everywhere = np.zeros(len(free))
         everywhere[free] = values
         psi.dat.data_wo[:] = constraints.extend(everywhere)
-        cracks = varied.on_cracks()
-        load = float(fluid.factor) * cracks + varied.on_walls() + varied.dead() - varied.internal()
-        response, extra = solver.solve(0 * load, load), product(shift, values)
-        if fluid.volume is not None:
-            gain = varied.fluid_volume()[0] if finite else solver.dofs.dot(cracks, joined(mechanics.functions))
-            pressure = solver.pressure_for(-gain, by_u, response, per_pressure)
-            response, extra = response + pressure * per_pressure, extra + pressure * by_pressure
+        varied.update()
+        response, scalars = jacobian.extend(jacobian.solve(-jacobian.restrict(*varied.balance()[:2]), solver.solve))
         assign(changes, response)
-        return constraints.restrict(to_phi().dat.data_ro)[free] + extra
+        return constraints.restrict(to_phi().dat.data_ro)[free] + scalars @ by_scalars + product(shift, values)
 
     return 1 + eigenvalues.smallest(eigenvalues.operator(softening, metric), metric, False, TOLERANCE)

@@ -24,6 +24,7 @@ class DegreesOfFreedom:
         self.displacements = len(self._fixed)  # how many of the values at the free nodes are those of u
         self._all = _ranges([function.dat.data_ro.size for function in mechanics.functions])
         self._free = _ranges([len(constraints.free) for constraints in self._constraints])
+        self.size = self._free[-1].stop  # of a solver's vector
         self.scale = ranks.least(body.mu) / ranks.least(grid.sizes)  # a pressure per length
         self.scales = [1.0 if field.name == "u" else self.scale for field in mechanics.fields]
         typical = ranks.sum(grid.sizes.sum()) / grid.count
@@ -67,7 +68,7 @@ class DegreesOfFreedom:
 
     def new_vector(self) -> PETSc.Vec:
         """Zero, on the free nodes."""
-        return PETSc.Vec().createWithArray(np.zeros(self._free[-1].stop), comm=self.comm)
+        return PETSc.Vec().createWithArray(np.zeros(self.size), comm=self.comm)
 
     def restrict(self, forces: Floats) -> Floats:
         """The right-hand side on the free nodes."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import NoEquilibrium, warn
 from ...meshes.arrays import Floats
+from ...physics.geometry import dilatation
 from ...problem import Body, Forms, MechanicalFields
 from .degrees_of_freedom import DegreesOfFreedom
 from .tangent import Tangent
@@ -24,8 +25,8 @@ class PressureNullSpace:
         self, mechanics: MechanicalFields, body: Body, forms: Forms, dofs: DegreesOfFreedom, tangent: Tangent
     ) -> None:
         self._mechanics, self._forms, self._dofs, self._tangent = mechanics, forms, dofs, tangent
-        self._prestressed, self._prestrained = body.prestress is not None, body.prestrained
-        self._geometry, self._grid = body.geometry, mechanics.domain.grid
+        self._prestressed, self._prestrained = body.initial is not None, body.prestrained
+        self._body, self._geometry, self._grid = body, body.geometry, mechanics.domain.grid
         self._possible, self._closed = mechanics.p is not None and not self._grid.ranks.any(body.compliance), False
         if self._possible:
             space, constraints = mechanics.p.function_space(), mechanics.constraints[1]
@@ -69,7 +70,7 @@ class PressureNullSpace:
     def require_volume_kept(self) -> None:
         """For a solution at finite strain."""
         if self._closed:
-            self._require_small(fd.assemble(self._geometry.dilatation(self._mechanics.u) * self._forms.dx))
+            self._require_small(fd.assemble(self._body.relaxed_volume * dilatation(self._body.strain) * self._forms.dx))
 
     def _require_small(self, change: float) -> None:
         grid = self._grid

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ...errors import SolveError, UnrecoverableError
+from ...errors import SolveError
 from ...meshes.arrays import Floats
 from ...meshes.bridge.domain import LARGE
 from ...problem import Problem
 from .. import failures, options, presets
+from ..callbacks import shell, weakly
 from ..options import OptionTable
 from . import defect_correction
 from .choice import choose
@@ -30,7 +31,7 @@ MOST_AGE = 4  # the most of Newton's further steps that a hierarchy serves at fi
 
 
 class LinearSolver:
-    """Solves with the `tangent`, which must have been assembled. Vectors are at all nodes, as its `dofs` describe."""
+    """Solves with the `tangent`, which must have been assembled. Vectors are at the free nodes of its `dofs`."""
 
     def __init__(self, problem: Problem) -> None:
         self._mechanics, self._body, user = problem.mechanics, problem.body, problem.case.solver.petsc.equilibrium
@@ -40,13 +41,15 @@ class LinearSolver:
         self.options, self._ranks = OptionTable("equilibrium", user), grid.ranks
         self._tuned = any(not name.startswith(("snes_", defect_correction.PREFIX)) for name in user)
         iterative, self._may_factorise = choose(problem.case, grid)
-        lean = "baij" if iterative and coarsens_in_degree(mechanics, user) else ""  # GAMG takes no blocks
-        lean = lean or "aij" * (iterative and grid.count >= LARGE)
+        single_matrix = "aij" if iterative and grid.count >= LARGE else ""
+        if iterative and coarsens_in_degree(mechanics, user):  # GAMG alone takes no blocks
+            single_matrix = "baij"
         self.dofs = dofs = DegreesOfFreedom(mechanics, body)
-        self.tangent = Tangent(problem, dofs, lean)
+        self.tangent = Tangent(problem, dofs, single_matrix)
         self.pressure_null_space = PressureNullSpace(mechanics, body, problem.forms, dofs, self.tangent)
         # At finite strain a small rotation has energy, so the matrix with its pins is only near the operator.
         self._approximate = body.geometry.finite and dofs.null_space.count > 0
+        self._product = shell(weakly(self.tangent.on_free_nodes), dofs.size, dofs.size, dofs.comm)
         self.iterations = 0  # so far
         self._build(iterative, sturdy=False)
 
@@ -54,19 +57,20 @@ class LinearSolver:
     def iterative(self) -> bool:
         return self._preconditioner.iterative
 
-    def solve(self, x: Floats, load: Floats, tolerance: float = 0.0, rough: bool = False) -> Floats:
-        """The solution that has the supports' values of `x`.
+    def solve(
+        self, b: Floats, guess: Floats | None = None, rtol: float = 0.0, size: float = 0.0, rough: bool = False
+    ) -> Floats:
+        """`rtol` is for the solution's error or, if multigrid may be `rough`, for its residual.
 
-        The `tolerance` is for its relative error or, if multigrid may be `rough`, for its relative residual.
-
+        `size` is that of the forces of which `b` is the sum, and so tells what is only their rounding.
         An iterative solver that the case has not asked for may give way to the factorisation, and that to LU.
         """
         try:
-            return self._solve(x, load, max(tolerance, ITERATIVE_TOLERANCE if self.iterative else TOLERANCE), rough)
+            return self._solve(b, guess, max(rtol, ITERATIVE_TOLERANCE if self.iterative else TOLERANCE), size, rough)
         except failures.Breakdown:
             if self.iterative and self._age:  # the hierarchy was that of an earlier tangent
                 self._build(iterative=True, sturdy=False)
-                return self.solve(x, load, tolerance, rough)
+                return self.solve(b, guess, rtol, size, rough)
             # After an error in PETSc, a solver does not factorise again.
             if self.iterative:
                 second_try = self._may_factorise
@@ -76,7 +80,7 @@ class LinearSolver:
                 self._build(iterative=False, sturdy=self._factorised or second_try)
             if not second_try:
                 raise
-        return self.solve(x, load, tolerance, rough)
+        return self.solve(b, guess, rtol, size, rough)
 
     def approximate_inverse(self) -> Callable[[Floats], Floats]:
         """The preconditioner, from forces to a change at the free nodes, for use in that of a larger system."""
@@ -99,28 +103,13 @@ class LinearSolver:
         self.pressure_null_space.balance(b := self.dofs.restrict(forces))
         return b
 
-    def pressure_for(self, volume: float, load: Floats, x: Floats, per_pressure: Floats) -> float:
-        """The multiple of `per_pressure`, the response to `load`, that brings load·x to `volume`."""
-        compliance = self.dofs.dot(load, per_pressure)
-        if not (abs(compliance) if self._body.geometry.finite else compliance) > 0:  # a balloon's may be negative
-            raise UnrecoverableError(
-                "the crack cannot open, so no pressure gives load.volume. "
-                "Set phase_field.compressible_crack = true, and give the solid a free boundary or a compressible layer."
-            )
-        return (volume - self.dofs.dot(load, x)) / compliance
-
-    def warn_of_unused_options(self) -> None:
-        nested = ("fieldsplit_u_", "fieldsplit_p_") * (self._ksp.pc.getType() == "fieldsplit")
-        self.options.warn_of_unused(nested, has_snes=not self.tangent.linear)
+    def warn_of_unused_options(self, has_snes: bool) -> None:
+        nested = ("fieldsplit_u_", "fieldsplit_p_") if self._ksp.pc.getType() == "fieldsplit" else ()
+        self.options.warn_of_unused(nested, has_snes)
 
     def _build(self, iterative: bool, sturdy: bool) -> None:
-        mechanics, body, dofs, forms, user = (
-            self._mechanics,
-            self._body,
-            self.dofs,
-            self.tangent.forms,
-            self.options.user,
-        )
+        mechanics, body, dofs = self._mechanics, self._body, self.dofs
+        forms, user = self.tangent.forms, self.options.user
         multigrid = Multigrid(mechanics, forms[0][0], dofs.stiffness, user, body.geometry.finite) if iterative else None
         method = Method(user, multigrid, sturdy, self.tangent.symmetric)
         if mechanics.p is None:
@@ -138,30 +127,31 @@ class LinearSolver:
         self._manager = self.options.configure(self._ksp, preset)
         self._sturdy, self._factorised = sturdy, not self.iterative and not self._tuned
         self._operator: PETSc.Mat = None
-        self._set_up_at: Floats | None = None  # the tangent's weakening then
+        self._set_up_at: Floats | None = None  # the tangent's weakening when the preconditioner was built
         self._served: Floats | None = None  # and when it was last used
-        self._revision = 0  # that of the crack model's coefficients then
+        self._revision = 0  # of the crack model's coefficients, when the preconditioner was built
         self._age = 0  # for how many further tangents of rubber the hierarchy has served
 
-    def _solve(self, x: Floats, load: Floats, tolerance: float, rough: bool) -> Floats:
+    def _solve(self, load: Floats, guess: Floats | None, rtol: float, size: float, rough: bool) -> Floats:
         dofs, b, change = self.dofs, self.dofs.new_vector(), self.dofs.new_vector()
         self.pressure_null_space.inspect()
-        b.array[:] = self.right_hand_side(load - self.tangent.times(x))
-        size = dofs.force_norm(load)
-        forces = b.norm() + dofs.stiffness * dofs.norm(x) + CANCELLED * size
+        b.array[:] = load if guess is None else load - self.tangent.on_free_nodes(guess)
+        self.pressure_null_space.balance(b.array)
+        guess, norm = 0 * load if guess is None else guess, np.sqrt(dofs.dot(load, load))
+        forces = b.norm() + dofs.stiffness * np.sqrt(dofs.dot(guess, guess)) + CANCELLED * max(size, norm)
         if not np.isfinite(forces):
             raise SolveError("the loads are NaN or infinite somewhere on the mesh. Check their expressions.")
-        use, goal = self._prepare(tolerance), Goal(dofs.reduce(x), tolerance, forces, ROUNDING * size)
+        use, goal = self._prepare(rtol), Goal(guess, rtol, forces, ROUNDING * max(size, norm))
         if rough and self.iterative and not self._tuned:
-            self._reduce_residual(b, change, tolerance * np.sqrt(dofs.dot(*[dofs.restrict(load)] * 2)))
-            return x + dofs.extend(change.array_r)
+            self._reduce_residual(b, change, rtol * norm)
+            return guess + change.array_r
         rounds = Correction(self._ksp, use, goal, self.pressure_null_space.project, "ksp_atol" in self.options.user)
         with self.options.applied(self._manager):
             converged = rounds.solve(b, change)
         self.iterations += rounds.iterations
         if not converged:
             raise failures.from_solver(self._ksp, self.iterative, self._tuned)
-        return x + dofs.extend(change.array_r)
+        return guess + change.array_r
 
     def _reduce_residual(self, b: PETSc.Vec, change: PETSc.Vec, residual: float) -> None:
         """One run of GMRES. Preconditioned from the right, it sees the true residual."""
@@ -221,7 +211,7 @@ class LinearSolver:
             matrix = self._preconditioner.matrix(blocks)
         if first := self._operator is None:
             nest = blocks[0][0] if len(blocks) == 1 else PETSc.Mat().createNest(blocks, comm=comm)
-            self._operator = nest if self.iterative and not self._approximate else self.tangent.shell(nest)
+            self._operator = nest if self.iterative and not self._approximate else self._product
         self._ksp.setOperators(self._operator, matrix)
         if first and len(blocks) == 2:
             self._preconditioner.split(self._ksp.pc, nest.getNestISs()[0])

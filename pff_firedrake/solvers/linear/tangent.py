@@ -3,7 +3,6 @@
 Each block is kept as the solver sees it, with the supports, and as it gives forces, without them.
 """
 
-import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,8 +13,9 @@ from firedrake.petsc import PETSc
 
 from ...backend.internals import cell_nodes
 from ...meshes.arrays import Floats, Ints, Mask
-from ...meshes.bridge.assembly import depends_on
+from ...meshes.bridge.assembly import depends_on, holds
 from ...meshes.bridge.constraints import Constraints, ReducedMatrix
+from ...physics.terms import Role
 from ...problem import Problem
 from .degrees_of_freedom import DegreesOfFreedom
 
@@ -37,10 +37,10 @@ class MatrixBlock:
         scale: float = 1.0,
         left: PETSc.Vec | None = None,
         right: PETSc.Vec | None = None,
-        lean: str = "",
+        single_matrix: str = "",
     ) -> None:
         self.form, self._scale, self._sides = form, scale, (left, right)
-        self._assembled, self._reduced = ReducedMatrix(form, rows, columns, lean), False
+        self._assembled, self._reduced = ReducedMatrix(form, rows, columns, single_matrix), False
 
     @property
     def full(self) -> PETSc.Mat:
@@ -76,12 +76,12 @@ class MatrixBlock:
 class Stiffness(MatrixBlock):
     """The displacement's block. The rows and columns of `fixed` unknowns are empty but for `diagonal`.
 
-    If it is `lean`, there is no second matrix without the supports, but only a copy of the entries that they have
+    If it is a `single_matrix` of that type, there is no second one without the supports, but only a copy of the entries that they have
     emptied. It then cannot `add`.
     """
 
-    def __init__(self, form: ufl.Form, dofs: Constraints, fixed: Mask, diagonal: float, lean: str) -> None:
-        super().__init__(form, dofs, dofs, lean=lean)
+    def __init__(self, form: ufl.Form, dofs: Constraints, fixed: Mask, diagonal: float, single_matrix: str) -> None:
+        super().__init__(form, dofs, dofs, single_matrix=single_matrix)
         self._fixed, self._diagonal, self._size = fixed, diagonal, dofs.block_size
         self._held = fixed.reshape(-1, self._size).any(axis=1).repeat(self._size)  # whole nodes, as blocks need
         self._rows: PETSc.Mat = None
@@ -122,12 +122,12 @@ def product(matrix: PETSc.Mat, values: Floats) -> Floats:
 
 
 class Tangent:
-    """The derivative of each mechanical field's equation by each of those fields. `lean` is as for a `Stiffness`.
+    """The derivative of each mechanical field's equation by each of those fields. `single_matrix` is as for a `Stiffness`.
 
     It is `linear` if it does not depend on them, and `volatile` if it may change while they and φ do not.
     """
 
-    def __init__(self, problem: Problem, dofs: DegreesOfFreedom, lean: str) -> None:
+    def __init__(self, problem: Problem, dofs: DegreesOfFreedom, single_matrix: str) -> None:
         mechanics, phi, kappa = problem.mechanics, problem.phase.phi, problem.body.solid.kappa
         self._dofs, self._grid, self._phi, self._kappa = dofs, mechanics.domain.grid, phi, kappa
         self.forms, self._damping = problem.forms.tangents(), problem.forms.damping
@@ -135,9 +135,11 @@ class Tangent:
         def depend(functions: list[fd.Function]) -> bool:
             return any(depends_on(form, function) for row in self.forms for form in row for function in functions)
 
-        self.symmetric = problem.body.formulation.symmetric and not problem.adds_forces
+        added = [problem.forms.residual(field.name, [Role.ADDED]) for field in mechanics.fields]
+        stiffened = any(holds(form, mechanics.functions) for form in added if form) or problem.forms.is_inelastic
+        self.symmetric = problem.body.formulation.symmetric and not stiffened
         self.linear = not depend(mechanics.functions)
-        self.volatile = problem.adds_forces or depend(
+        self.volatile = stiffened or depend(
             [one for field in problem.added for one in (field.function, field.previous)]
         )
         fixed, constraints = mechanics.supports.fixed, mechanics.constraints
@@ -146,7 +148,7 @@ class Tangent:
             [
                 MatrixBlock(form, constraints[i], constraints[j], dofs.scales[i] * dofs.scales[j], sides[i], sides[j])
                 if i or j
-                else Stiffness(form, constraints[0], fixed, dofs.stiffness, lean)
+                else Stiffness(form, constraints[0], fixed, dofs.stiffness, single_matrix)
                 for j, form in enumerate(row)
             ]
             for i, row in enumerate(self.forms)
@@ -156,7 +158,7 @@ class Tangent:
         self._varying = [
             block for block in self._pending if self.volatile or any(depends_on(block.form, each) for each in unknowns)
         ]
-        self._corners, self._lean = cell_nodes(phi.function_space()).T.copy(), lean
+        self._corners, self._single_matrix = cell_nodes(phi.function_space()).T.copy(), single_matrix
         self._assembled_at: Floats | None = None  # φ
         self._fracture, self.revision = problem.body.fracture, 0
         self._exact, self._true_kappa, self._least_kappa = False, float(kappa), 0.0
@@ -173,16 +175,20 @@ class Tangent:
         self._pending, self._exact = self._varying, True
         self._note(self._phi.dat.data_ro.copy())
 
-    def follow(self, slack: float) -> None:
-        """Bring a linear tangent up to the current φ. With a `slack`, only where φ has changed by that share.
+    def reassemble_changed_cells(self, rtol: float) -> None:
+        """Bring a linear tangent up to the current φ. With an `rtol`, only where φ has changed by that share.
 
         A growing crack changes few cells. What rounding leaves of their old matrices goes in the next whole assembly.
         """
         ranks, phi, old = self._grid.ranks, self._phi.dat.data_ro, self._assembled_at
         if old is None or self.volatile or self.revision != self._fracture.revision:
             self.assemble()
-        elif ranks.any(changed := abs(phi - old) > slack * phi) or not (slack or self._exact):
-            if slack and not self._lean and ranks.sum(len(cells := self._cells_at(changed))) <= FEW * self._grid.count:
+        elif ranks.any(changed := abs(phi - old) > rtol * phi) or not (rtol or self._exact):
+            if (
+                rtol
+                and not self._single_matrix
+                and ranks.sum(len(cells := self._cells_at(changed))) <= FEW * self._grid.count
+            ):
                 self._replace(cells, old, np.where(changed, phi, old))
             else:
                 self.assemble()
@@ -210,9 +216,9 @@ class Tangent:
         parts = self._dofs.parts(x)
         return np.concatenate([sum(block.times(parts[j]) for j, block in enumerate(row)) for row in self.blocks])
 
-    def shell(self, like: PETSc.Mat) -> PETSc.Mat:
-        """The product on the free nodes, which needs no `matrices`."""
-        return PETSc.Mat().createPython(like.getSizes(), _Shell(self), like.comm)
+    def on_free_nodes(self, x: Floats) -> Floats:
+        """The same product in the solver's vectors. It needs no `matrices`."""
+        return self._dofs.restrict(self.times(self._dofs.extend(x)))
 
     def _replace(self, cells: Ints, old: Floats, new: Floats) -> None:
         """Take these cells out as they were for the `old` φ, and put them in for the `new` one."""
@@ -232,14 +238,3 @@ class Tangent:
     def _note(self, phi: Floats) -> None:
         self._assembled_at = phi
         self.weakening = (self._phi.dat.data_ro_with_halos[self._corners] ** 2).mean(axis=0) + self._true_kappa
-
-
-class _Shell:
-    """The reference is weak. Under MPI, PETSc would lose track of the objects that die while it frees a matrix."""
-
-    def __init__(self, tangent: Tangent) -> None:
-        self._tangent = weakref.proxy(tangent)
-
-    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        dofs = self._tangent._dofs
-        y.array[:] = dofs.restrict(self._tangent.times(dofs.extend(x.array_r)))

@@ -1,19 +1,17 @@
-"""Finds an equilibrium at finite strain, where the energy is not convex.
-
-`Descent` is a damped Newton method whose steps lower the energy. `follow` is a continuation around it, which goes
-from the last equilibrium to the next in as many stages as that needs.
-"""
-
-from collections.abc import Callable
-from functools import partial
+"""Finds an equilibrium at finite strain, where the energy is not convex."""
 
 import numpy as np
 
 from ...errors import NoEquilibrium, SolveError, UnrecoverableError
 from ...meshes.arrays import Floats
+from ...meshes.bridge.assembly import assembler
+from ...physics.terms import Role
+from ...problem import Problem
 from .. import presets
-from ..linear.solver import LinearSolver
-from .newton import ROUNDING, Balance, Diverged, Newton, Report, Unknowns
+from .equilibrium import ROUNDING, Diverged, Equilibrium
+from .forces import Balance
+from .inverted_cells import InversionCheck
+from .system import Report, silent
 
 SUFFICIENT = 0.01  # the share of the predicted gain in energy that a step must bring
 NOISE = 1e-11  # of the energy; a smaller change means nothing
@@ -32,104 +30,134 @@ class Unbounded(Diverged):
     """The energy falls without end, since the body gives way to its loads."""
 
 
-class Hints:
-    """What one solve leaves for the next: the `least` stiffness, relative to μ, that is added to the tangent, and the
-    last response to a unit pressure in the cracks.
-    """
+class FiniteEquilibrium(Equilibrium):
+    """Newton's steps are shortened until they lower the energy, and after a poor one the Jacobian is damped.
 
-    def __init__(self) -> None:
-        self.least = 0.0
-        self.per_pressure: Floats | float = 0.0
-
-
-class Descent(Newton):
-    """The method of Levenberg and Marquardt, with a backtracking line search.
-
-    The merit of a step is the change of the stored `energy`, less the work of the loads by the trapezoidal rule. That
-    is a saddle in the pressures, so each of their equations adds twice its residual's size times its pressure's step.
-    The slope is then negative wherever the damped tangent is positive along the step.
+    The merit of a step is the change of the solid's energy, less the work of all other forces by the trapezoidal rule.
+    That is a saddle in the pressures, so each of their equations adds twice its residual's size times its pressure's
+    step. The slope is then negative wherever the damped Jacobian is positive along the step.
 
     F = I + ∇u is rounded as a strain of 1 is, however small the load. So are the energy and the forces.
+
+    Attributes:
+        least_damping: The stiffness, relative to μ, that the Jacobian gets at least. One solve leaves it for the next.
     """
 
-    def __init__(
-        self,
-        solver: LinearSolver,
-        equations: Callable[[Unknowns], Balance],
-        energy: Callable[[], float],
-        hints: Hints,
-        report: Report,
-    ) -> None:
-        super().__init__(solver, equations, presets.FINITE_NEWTON, report)
-        self._energy, self._kept, self._best = energy, hints, np.inf
-        self._foreseen = 0.0  # the work of the loads after the first step that was hardly damped
-        self._energy_at: tuple[Unknowns | None, float] = None, 0.0
+    def __init__(self, problem: Problem, report: Report = silent) -> None:
+        super().__init__(problem, lambda words: report(stage[0] + words))
+        self._stage = stage = [""]
+        self.inversion = InversionCheck(problem.body, problem.mechanics.u, problem.phase.phi, problem.forms.dx)
+        self._has_energy = not problem.forms.is_inelastic
+        self._stored_energy = assembler(problem.forms.energy([Role.STORED])) if self._has_energy else float
+        self.least_damping = 0.0
 
-    def _first_step(self, guess: Unknowns, supported: Floats) -> Unknowns:
-        """The supports must be met before energies can be compared."""
-        moved = self._dofs.norm(supported - guess.x) > STILL * self._dofs.norm(guess.x)
-        return super()._first_step(guess, supported) if moved else guess
+    def reset(self) -> None:
+        self.least_damping = 0.0
+
+    def move(self, change: Floats) -> None:
+        """A large change would be a poor guess, and is left to Newton's method."""
+        if self._dofs.norm(self.jacobian.extend(change)[0]) < POOR * self._dofs.norm(self.values[0]):
+            super().move(change)
+
+    def limit(self, x: Floats, step: Floats) -> Floats:
+        """PETSc's line searches neither know the saddle's merit nor damp the Jacobian."""
+        start, used = self.values[0], max(self._damping, self.least_damping, LEAST_DAMPING)
+        share = self._search(x, step)
+        if share == 1:
+            self.least_damping = self.least_damping / LOWER if self.least_damping > LEAST_DAMPING else 0.0
+        elif share < POOR:
+            self.least_damping = used * (RAISE if share else RAISE**2)
+        if not share and self.least_damping >= MOST_DAMPING:
+            self.least_damping = 0.0
+            raise self._failure("no step lowers the energy")
+        if share and 0 < RUNAWAY * self._foreseen < self._gross_work(self.values[0]):
+            raise Unbounded("the body gives way to its loads.")
+        if share and not self._foreseen and used < SLIGHT:
+            self._foreseen = max(self._gross_work(start), self._gross_work(start - self.jacobian.extend(step)[0]))
+        return share * step
+
+    def _solve_nonlinear(self, supports: Floats, rtol: float) -> None:
+        try:
+            self._solve_by_continuation(supports, rtol)
+        except Unbounded:
+            evidence = f"under the least further load, the energy falls while the load's work grows {RUNAWAY}-fold"
+            raise past_limit_point(self._problem.given_loads, evidence) from None
+        finally:
+            self._problem.coefficients.ramp.assign(1)
+        self.solver.pressure_null_space.require_volume_kept()
+
+    def _solve_by_continuation(self, supports: Floats, rtol: float) -> None:
+        """A stage at the share s of the way leaves 1 − s of what the first guess lacks: in forces and at the supports.
+
+        This is no load step. It also serves where the load is constant, or where only φ has changed.
+        """
+        dofs, ramp, reached = self._dofs, self._problem.coefficients.ramp, self.values
+        lift, first, self._lacking = dofs.supported(reached[0], supports) - reached[0], 1.0, self.forces.balance()
+        if self._ranks.any(pressures := self._lacking.given - self.forces.dead):
+            # A follower load is part of the Jacobian, so it starts from the multiple that the first guess balances.
+            load = dofs.restrict(pressures)
+            first += dofs.dot(dofs.restrict(self._lacking.imbalance), load) / (dofs.dot(load, load) or 1.0)
+            self._lacking = self._lacking._replace(imbalance=self._lacking.imbalance + (1 - first) * pressures)
+        moves = dofs.norm(lift) > STILL * dofs.norm(reached[0])  # the supports must be met before energies compare
+        done, stride, growth = 0.0, 1.0, 2
+        while done < 1:
+            self._share = share = min(done + stride, 1)
+            self._stage[0] = f"stage from {done:.0%} to {share:.0%} of the way, " if share - done < 1 else ""
+            self._least_residual, self._foreseen = np.inf, 0.0
+            ramp.assign(first + share * (1 - first))
+            try:
+                stage_lift = (share - done) * lift if moves else None
+                self._newton(stage_lift, rtol if share == 1 else ON_THE_WAY, rtol > 0, presets.FINITE_NEWTON)
+                if not rtol:  # before that, φ may heal a cell that has been folded while it was broken
+                    self.inversion.require_sound()
+            except SolveError as error:
+                if (stride := (share - done) / 2) < SHORTEST_STAGE or isinstance(error, UnrecoverableError):
+                    raise
+                self.values, growth = reached, 1  # the stride does not grow right after a failure
+            else:
+                reached, done, stride, growth = self.values, share, growth * stride, 2
+
+    def _equations(self) -> Balance:
+        balance, left, self._energy = self.forces.balance(), 1 - self._share, None
+        imbalance, excesses = (now - left * then for now, then in zip(balance[:2], self._lacking[:2], strict=True))
+        return balance._replace(imbalance=imbalance, excesses=excesses)
 
     def _assemble(self) -> None:
-        self._solver.tangent.assemble(damping=max(self._damping, self._kept.least))
+        self._tangent.assemble(damping=max(self._damping, self.least_damping))
+        self.jacobian.set_border(self.forces.border())
+
+    def _solve_with_jacobian(self, b: Floats) -> Floats:
+        """With multigrid each digit costs as much as the first, so Newton's method is inexact."""
+        if not self.solver.iterative:
+            return super()._solve_with_jacobian(b)
+        rtol = FORCING if self._rtol else FORCING / 10
+        return self.jacobian.solve(b, lambda b, guess: self.solver.solve(b, guess, rtol, rough=True))
 
     def _rounding(self) -> float:
         """The bound from a strain of 1 is generous, so it counts only once a step has failed to halve the residual."""
-        stalled = self._unbalanced > self._best / 2
-        return max(super()._rounding(), ROUNDING * self._dofs.unit_strain[1] * stalled)
+        stalled = self._unbalanced > self._least_residual / 2
+        return max(super()._rounding(), ROUNDING * self._dofs.unit_strain[1] if stalled else 0.0)
 
-    def _linear_solve(self, guess: Floats, load: Floats) -> Floats:
-        """With multigrid each digit costs as much as the first, so Newton's method is inexact."""
-        if not self._solver.iterative:
-            return super()._linear_solve(guess, load)
-        return self._solver.solve(guess, load, FORCING if self._slack else FORCING / 10, rough=True)
-
-    def _response_to(self, unit_pressure: Floats) -> Floats:
-        guess = self._kept.per_pressure * self._solver.iterative + 0 * unit_pressure
-        self._kept.per_pressure = response = self._linear_solve(guess, unit_pressure)
-        return response
-
-    def _update(self) -> Unknowns:
-        start, kept = self._state, self._kept
-        while kept.least < MOST_DAMPING:
-            used = max(self._damping, kept.least, LEAST_DAMPING)
-            step = self._step(0 * start.x)
-            share = self._search(start, step)
-            if share == 1:
-                kept.least = kept.least / LOWER * (kept.least > LEAST_DAMPING)
-            elif share < POOR:
-                kept.least = used * (RAISE if share else RAISE**2)
-            if share:
-                if 0 < RUNAWAY * self._foreseen < self._work(self._state.x):
-                    raise Unbounded("the body gives way to its loads.")
-                if not self._foreseen and used < SLIGHT:
-                    self._foreseen = max(self._work(start.x), self._work(start.x + step.x))
-                return Unknowns(share * step.x, share * step.pressure)
-            if self._state is not start:
-                self._evaluate(start)
-        kept.least = 0.0
-        raise self._failure("no step lowers the energy")
-
-    def _search(self, start: Unknowns, step: Unknowns) -> float:
-        """The share of the step to take, or 0. The equations are left at the last state that was tried."""
-        dofs, first, energy = self._dofs, self._balance, self._stored()
-        packed = self._packed(dofs.reduce(step.x), step.pressure * self._per_pressure)
-        weights = 2 * abs(packed) * (np.arange(len(packed)) >= dofs.displacements)
+    def _search(self, x: Floats, step: Floats) -> float:
+        """The share of the step to take, or 0."""
+        dofs, first, energy = self._dofs, self._balance, self._present_energy()
+        change, scalars = self.jacobian.extend(-step)
+        weights = 2 * abs(step) * (np.arange(len(step)) >= dofs.displacements)
         violation = dofs.dot(weights, abs(self._residual))
-        self._best = min(self._best, self._unbalanced)
+        self._least_residual = min(self._least_residual, self._unbalanced)
 
         def power(balance: Balance) -> float:
-            """The loads' work along the step, plus the pressure's step times the excess of volume."""
-            excess = 0.0 if balance.volume is None else balance.volume.excess
-            return dofs.dot(balance.internal - balance.imbalance, step.x) + step.pressure * excess
+            """The work along the step of the forces without an energy, plus each scalar's step times its excess."""
+            others = balance.stored - balance.imbalance if self._has_energy else -balance.imbalance
+            return dofs.dot(others, change) + scalars @ balance.excesses
 
-        slope, share = dofs.dot(first.internal, step.x) - power(first) - violation, 1.0
+        slope, share = dofs.dot(first.imbalance, change) - scalars @ first.excesses - violation, 1.0
+        noise = NOISE * abs(energy) + np.finfo(float).eps * dofs.unit_strain[0]
         while share >= SHORTEST:
-            self._evaluate(Unknowns(start.x + share * step.x, start.pressure + share * step.pressure))
-            gain = self._stored() - energy - share * (power(first) + power(self._balance)) / 2
-            gain += dofs.dot(weights, abs(self._residual)) - violation
-            noise = NOISE * abs(energy) + np.finfo(float).eps * dofs.unit_strain[0]
-            if self._unbalanced < self._best / 2 or gain <= SUFFICIENT * share * min(slope, 0) + noise:
+            residual = self.residual(x - share * step)
+            gain = self._present_energy() - energy - share * (power(first) + power(self._balance)) / 2
+            gain += dofs.dot(weights, abs(residual)) - violation
+            if self._unbalanced < self._least_residual / 2 or gain <= SUFFICIENT * share * min(slope, 0) + noise:
                 return share
             if slope >= 0:
                 break
@@ -137,56 +165,14 @@ class Descent(Newton):
             share *= np.clip(parabola, 0.25, 0.5)
         return 0.0
 
-    def _work(self, x: Floats) -> float:
+    def _gross_work(self, x: Floats) -> float:
         """That of the given loads, with no term cancelling another."""
         return self._dofs.dot(abs(self._balance.given), abs(x))
 
-    def _stored(self) -> float:
-        if self._energy_at[0] is not self._state:
-            self._energy_at = self._state, self._energy()
-        return self._energy_at[1]
-
-
-def follow(
-    newton: Callable[[Callable[[Unknowns], Balance], Report], Newton],
-    equations: Callable[[Unknowns, float], Balance],
-    admissible: Callable[[], None],
-    start: Unknowns,
-    supported: Floats,
-    slack: float,
-    report: Report,
-) -> Unknowns:
-    """A stage at the share s of the way leaves 1 − s of what `start` lacks: in forces, in volume and at the supports.
-
-    `equations` get s too, for a load that must be raised itself.
-    `admissible` raises a SolveError if the state that the equations last saw is not to be taken.
-    """
-    lacking, lift = equations(start, 0), supported - start.x
-
-    def shifted(share: float, state: Unknowns) -> Balance:
-        balance = equations(state, share)
-        if (volume := balance.volume) is not None and lacking.volume is not None:
-            volume = volume._replace(excess=volume.excess - (1 - share) * lacking.volume.excess)
-        return balance._replace(imbalance=balance.imbalance - (1 - share) * lacking.imbalance, volume=volume)
-
-    def staged(done: float, share: float, words: str) -> None:
-        report(words if share - done == 1 else f"stage from {done:.0%} to {share:.0%} of the way, {words}")
-
-    state, done, stride, growth = start, 0.0, 1.0, 2
-    while done < 1:
-        share = min(done + stride, 1)
-        try:
-            method = newton(partial(shifted, share), partial(staged, done, share))
-            tolerance = slack if share == 1 else ON_THE_WAY
-            reached = method.solve(state, state.x + (share - done) * lift, tolerance, loose=slack > 0)
-            admissible()
-        except SolveError as error:
-            if (stride := (share - done) / 2) < SHORTEST_STAGE or isinstance(error, UnrecoverableError):
-                raise
-            growth = 1  # not right after a failure
-        else:
-            state, done, stride, growth = reached, share, growth * stride, 2
-    return state
+    def _present_energy(self) -> float:
+        if self._energy is None:
+            self._energy = self._stored_energy()
+        return self._energy
 
 
 def past_limit_point(loads: list[str], evidence: str) -> NoEquilibrium:

@@ -1,127 +1,161 @@
-"""The subproblem for the solid and a flowing fluid together, with the phase field held fixed."""
+"""What a flowing fluid adds to the coupled system: active sets, limits to Newton's steps, and a preconditioner."""
 
-from collections.abc import Callable
-
-import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
 from ...errors import SolveError
-from ...meshes.arrays import Floats
-from ...meshes.bridge.assembly import assembler
+from ...meshes.arrays import Floats, Mask
 from ...problem import Problem
-from ...problem.fields import Field
+from ...problem.fields import AddedField
 from ...problem.flow import Flow
-from ...problem.flow.reservoir import Reservoir
-from ..linear.flow_tangent import FlowTangent
+from .. import presets
+from .coupled import Coupled
 from .equilibrium import Equilibrium
+from .system import Norms
 
-MOST_STEPS = 80
-TIGHT, LOOSE = 1e-5, 0.1  # the relative change that ends the last solve of a step, and one on the way to it
-TIGHT_KRYLOV, LOOSE_KRYLOV = 1e-4, 1e-2  # what GMRES leaves of each step
 NEAR = 0.25  # a step that changes the opening by more than this share is far from the solution
 MOST_SETBACKS, NO_MARGIN = 3, 1e-9
 DIVERGED = 1e3  # times the body's size, a change of the opening
 RUBBER_STEP = 0.075  # in E′, the most that the pressure in rubber changes in one step
 
-Changes = dict[Field, Floats]
 
-
-class FlowSolver:
-    """Newton's method, with active sets for contact and for cavitation.
-
-    Each step starts from an equilibrium for the present pressures, so the solid keeps its own safeguards.
+class CoupledFlow(Coupled):
+    """The pressure on the faces is an unknown whose equation holds node by node, with an active set for contact.
 
     Far from the solution the cubic law's tangent misleads, most of all in a shut crack. There Picard's steps are taken,
     which keep half of their change in the opening, and in which the crack conducts as if it were wider by a margin of
     as much. The margin then halves from step to step. If Newton's steps then fail again, as they do where a well
     holds its pressure through a long step, Picard's go on to the end.
+
+    Each block of the preconditioner gets a local estimate of the solid's compliance, as in the fixed-stress split.
     """
 
+    name = "the fluid"
+
     def __init__(self, problem: Problem, flow: Flow, equilibrium: Equilibrium) -> None:
-        self._flow, self._cracks, self._equilibrium, self._forms = flow, flow.cracks, equilibrium, problem.forms
-        self._ranks, self._finite = problem.domain.grid.ranks, problem.body.geometry.finite
-        self._extent, self._viscous = (
-            problem.domain.grid.extent,
-            bool(problem.case.fluid and problem.case.fluid.viscosity),
-        )
-        self.tangent = FlowTangent(problem, flow, equilibrium.solver)
-        self._assemblers: dict[Field, Callable[[], fd.Cofunction]] = {}
+        super().__init__(problem, equilibrium)
+        self._flow, self._cracks, self._faces = flow, flow.cracks, flow.cracks.face_pressure
 
-    @PETSc.Log.EventDecorator("pff flow")
-    def solve(self, slack: float = 0.0) -> float:
-        """As `Equilibrium.solve`. It also sets the fluid's fields and, without a `slack`, its totals."""
-        flow, cracks, equilibrium = self._flow, self._cracks, self._equilibrium
-        fields, change, watched, sets = flow.prepare(), np.inf, 0.0, None
-        quick = bool(slack) and equilibrium.solver.tangent.linear  # whether a step keeps the equilibrium well enough
-        cracks.terms.margin.assign(0)
+    def solve(self, rtol: float = 0.0) -> None:
+        """Without an `rtol`, it also sets the fluid's totals."""
+        super().solve(rtol)
+        if not rtol:
+            self._flow.finish(self._imbalances)
+
+    def prepare(self) -> list[AddedField]:
+        self._reservoirs, self._imbalances = self._flow.prepare(), dict[AddedField, Floats]()
+        self._cracks.terms.margin.assign(0)
         self._setbacks = 0  # how often Newton's step has been far
-        for count in range(MOST_STEPS):
-            if not (count and quick):
-                watched = max(watched, equilibrium.solve(slack))
-            residuals = {field: self._residual(field, reservoir) for field, reservoir in fields.items()}
-            released = [one.release(residuals[one.pressure]) for one in flow.reservoirs if one.pressure in fields]
-            if not fields or (change <= (LOOSE if slack else TIGHT) and not any(released)):
-                if not slack:
-                    flow.finish(residuals)
-                return watched
-            equilibrium.linearise()
-            before, sets = sets, np.concatenate([cracks.closed, *(one.cavitated for one in flow.reservoirs)])
-            stale = before is None or bool(float(cracks.terms.margin)) or self._ranks.any(sets != before)
-            self.tangent.assemble(fields, afresh=not count, precondition=stale)
-            change = self._step(fields, residuals, LOOSE_KRYLOV if slack else TIGHT_KRYLOV)
-            if quick and change <= LOOSE:
-                return watched
-        raise SolveError(f"Newton's method for the fluid has not converged in {MOST_STEPS} steps.")
+        return [*self._reservoirs, *([self._faces] if self._cracks.network.count else []), *super().prepare()]
 
-    def _residual(self, field: Field, reservoir: Reservoir) -> Floats:
-        if field not in self._assemblers:
-            self._assemblers[field] = assembler(self._forms.residual(field.name))
-        residual = field.constraints.restrict(self._assemblers[field]().dat.data_ro)
-        if self._ranks.any(~np.isfinite(residual)):
-            raise SolveError("the fluid's balance is NaN or infinite. Check the units of the [fluid] and the wells.")
-        return residual - reservoir.supply if field is reservoir.pressure else residual
+    def held(self, field: AddedField) -> Mask:
+        return self._reservoirs[field].held(field) if field in self._reservoirs else super().held(field)
 
-    def _step(self, fields: dict[Field, Reservoir], residuals: Changes, rtol: float) -> float:
-        """Returns its relative size; or infinity, if it was not one of Newton's."""
-        cracks, margin = self._cracks, float(self._cracks.terms.margin)
-        misfit = cracks.face_misfit()
-        solid, step = self.tangent.solve(residuals, misfit, rtol)
-        sizes = {field: self._size(reservoir, field, step[field]) for field, reservoir in fields.items()}
-        if cracks.opening not in step:
-            self._move(solid, step, 1.0)
-            return max(sizes.values())
-        if not (widening := self._ranks.largest(abs(step[cracks.opening]))) < DIVERGED * self._extent:
-            raise SolveError("Newton's method for the fluid diverges.")
-        far = self._viscous and sizes[cracks.opening] > NEAR
-        if margin or not far:
-            faces = cracks.face_change(step[cracks.opening], step[cracks.pressure]) + misfit
-            limit = RUBBER_STEP * float(cracks.terms.modulus) if self._finite else np.inf
-            share = min(1.0, limit / (self._ranks.largest(abs(faces)) or 1))
-            cracks.press(share * faces)
+    def scale(self, field: AddedField) -> float:
+        """An overlap counts as the pressure that it causes. As a length, its error would make the closed nodes cycle."""
+        if field is self._cracks.opening or field.owner != self._flow.key:
+            return 1.0 if field is self._cracks.opening else super().scale(field)
+        if not self._cracks.network.count:
+            return self._equilibrium.solver.dofs.scale / 10
+        return float(self._cracks.terms.modulus) / self._problem.case.phase_field.length / 10
+
+    def advance(self, solid: Floats, step: dict[AddedField, Floats]) -> float:
+        """Returns infinity if the step was not one of Newton's."""
+        cracks, margin, share, far = self._cracks, float(self._cracks.terms.margin), 1.0, False
+        sizes = {field: self._size(field, step[field]) for field in self._reservoirs}
+        if cracks.opening in step:
+            if (
+                not (widening := self._ranks.largest(abs(step[cracks.opening])))
+                < DIVERGED * self._problem.domain.grid.extent
+            ):
+                raise SolveError("Newton's method for the fluid diverges.")
+            far, least = (
+                bool(cracks.settings.viscosity) and sizes[cracks.opening] > NEAR,
+                float(cracks.terms.least_opening),
+            )
+            self._setbacks += far and not margin
+            settled = NO_MARGIN * least if self._setbacks > MOST_SETBACKS else 0.0
+            cracks.terms.margin.assign(widening / 2 if far else margin / 2 if margin > least / 2 else settled)
+            if far and not margin:
+                return np.inf
+            if self._problem.body.geometry.finite:
+                share = min(
+                    1.0, RUBBER_STEP * float(cracks.terms.modulus) / (self._ranks.largest(abs(step[self._faces])) or 1)
+                )
+            cracks.press(share * step[self._faces])
             opens = cracks.opening.values + share * step[cracks.opening] > 0
             cracks.widen(np.where(far & opens, share / 2, share) * step[cracks.opening])
-            self._move(solid, step, share)
-        self._setbacks += far and not margin
-        least = float(cracks.terms.least_opening)
-        settled = NO_MARGIN * least if self._setbacks > MOST_SETBACKS else 0.0
-        cracks.terms.margin.assign(widening / 2 if far else margin / 2 if margin > least / 2 else settled)
-        return (
-            np.inf
-            if margin > settled or far
-            else max(*sizes.values(), self._size(cracks, cracks.pressure, cracks.face_misfit()))
-        )
-
-    def _size(self, reservoir: Reservoir, field: Field, change: Floats) -> float:
-        return self._ranks.largest(abs(change)) / (reservoir.magnitude(field, change) or 1)
-
-    def _move(self, solid: Floats, step: Changes, share: float) -> None:
         for reservoir in (one for one in self._flow.reservoirs if one.pressure in step):
             reservoir.move(share * step[reservoir.pressure])
-        self._cracks.terms.freeze()
-        self._equilibrium.shift(share * solid)
+        cracks.terms.freeze()
+        others = super().advance(share * solid, {one: share * step[one] for one in step if one.owner != self._flow.key})
+        if cracks.opening in step:
+            others = (
+                np.inf if far or margin > settled else max(others, self._size(cracks.pressure, cracks.face_misfit()))
+            )
+        return max(others, *sizes.values())
 
+    def is_solved(self, snes: PETSc.SNES, iteration: int, norms: Norms) -> bool:
+        return super().is_solved(snes, iteration, norms) and (self._step_keeps_equilibrium or not self._released)
 
-def solid_subproblem(problem: Problem, equilibrium: Equilibrium) -> Equilibrium | FlowSolver:
-    """The solid alone, or with its fluid if that flows."""
-    return FlowSolver(problem, problem.fluid, equilibrium) if isinstance(problem.fluid, Flow) else equilibrium
+    def residual(self, x: Floats) -> Floats:
+        self._released = False  # whether a cavitated node has filled
+        return super().residual(x)
+
+    def _residual_of(self, field: AddedField) -> Floats:
+        if field is self._faces:
+            return -self._cracks.face_misfit()
+        residual = super()._residual_of(field)
+        if field in self._reservoirs and field is (reservoir := self._reservoirs[field]).pressure:
+            self._imbalances[field] = residual = residual - reservoir.supply
+            self._released |= reservoir.release(residual)
+        return residual
+
+    def _size(self, field: AddedField, change: Floats) -> float:
+        return self._ranks.largest(abs(change)) / (self._reservoirs[field].magnitude(field, change) or 1)
+
+    def _moves(self, field: AddedField, x: Floats) -> dict[AddedField, Floats]:
+        """Where the faces touch, the fluid's pressure takes load off their contact, and leaves the solid as it is."""
+        cracks, moves = self._cracks, super()._moves(field, x)
+        if field is cracks.pressure and self._ranks.any(cracks.closed):
+            moves[cracks.opening] = cracks.closed * moves[field] / cracks.contact_stiffness
+        return moves
+
+    def _times(self, row: AddedField | None, column: AddedField | None, x: Floats) -> Floats:
+        if row is not self._faces:
+            return super()._times(row, column, x)
+        cracks, moves = self._cracks, {} if column is None else self._moves(column, x)
+        slopes = {self._faces: 1, cracks.pressure: -1, cracks.opening: cracks.contact_stiffness * cracks.closed}
+        return sum((slopes.get(one, 0) * change for one, change in moves.items()), np.zeros(len(cracks.closed)))
+
+    def _lower_times(self, row: AddedField | None, column: AddedField | None, x: Floats) -> Floats:
+        cracks, effect = self._cracks, self._times(row, column, x)
+        if row is cracks.pressure and column is cracks.opening:
+            effect -= cracks.compliance(cracks.opening) * x * self._free[row]
+        return effect
+
+    def _new_diagonal_block(self, field: AddedField) -> PETSc.Mat:
+        if field is not self._faces:
+            return super()._new_diagonal_block(field)
+        return PETSc.Mat().createConstantDiagonal(((len(field.constraints.free), None),) * 2, 1.0, comm=self._comm)
+
+    def _block_options(self, field: AddedField) -> presets.Options:
+        if field not in self._reservoirs:
+            return {"pc_type": "jacobi"} if field is self._faces else super()._block_options(field)
+        return presets.scalar_block(self._comm, self._problem.domain.grid.dimension, self._equilibrium.solver.iterative)
+
+    def _needs_new_preconditioner(self, iteration: int) -> bool:
+        sets = np.concatenate([self._cracks.closed, *(one.cavitated for one in self._flow.reservoirs)])
+        before, self._sets = self._sets if iteration else None, sets
+        return before is None or bool(float(self._cracks.terms.margin)) or self._ranks.any(sets != before)
+
+    def _precondition(self, field: AddedField, matrix: PETSc.Mat) -> None:
+        if field is self._faces:
+            matrix.zeroEntries()
+            matrix.shift(self._scales[field])
+            return
+        super()._precondition(field, matrix)
+        if field in self._reservoirs:
+            compliance = self._reservoirs[field].compliance(field) * self._free[field] * self._scales[field]
+            matrix.setDiagonal(PETSc.Vec().createWithArray(compliance, comm=self._comm), addv=True)
+            matrix.setOption(PETSc.Mat.Option.SPD, True)

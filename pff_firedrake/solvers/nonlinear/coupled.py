@@ -1,0 +1,239 @@
+"""The solid and the coupled fields of terms as one system, with φ held fixed."""
+
+from collections.abc import Callable
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+
+from ...errors import SolveError
+from ...meshes.arrays import Floats, Mask
+from ...meshes.bridge.assembly import CellMatrix, assembler, depends_on, holds
+from ...meshes.bridge.constraints import ReducedMatrix
+from ...physics.terms import Role
+from ...problem import Problem
+from ...problem.fields import AddedField, Field, ScalarUnknown
+from ...problem.forms import derivative
+from .. import presets
+from ..callbacks import shell, solve_by, weakly
+from ..linear.tangent import hold, product
+from ..options import OptionTable
+from .equilibrium import Equilibrium
+from .system import Norms, System
+
+TIGHT, LOOSE = 1e-5, 0.1  # the relative change that ends the last solve of a step, and one on the way to it
+TIGHT_KRYLOV, LOOSE_KRYLOV = 1e-4, 1e-2  # what GMRES leaves of each of Newton's steps
+
+Unknown = Field | ScalarUnknown
+Changes = dict[Unknown, Floats]  # at all nodes
+
+
+class Derivative:
+    """Of one unknown's equation by an unknown, at all nodes. Where either is a scalar, it is a row or a column."""
+
+    def __init__(self, form: ufl.Form, row: Unknown, column: Unknown) -> None:
+        self.form, self._row, self._sum = form, row, form.ufl_domain().comm.allreduce
+        if row is column:
+            self.reduced = ReducedMatrix(form, row.constraints, row.constraints)
+        self._matrix = (
+            self.reduced.cells if row is column else CellMatrix(form, "aij") if len(form.arguments()) == 2 else None
+        )
+        self._assemble = assembler(form) if self._matrix is None else self._matrix.assemble
+
+    def assemble(self) -> None:
+        self._vector = self._assemble()
+
+    def times(self, change: Floats) -> Floats:
+        if self._matrix is not None:
+            return product(self._matrix.matrix, change)
+        vector = self._vector.dat.data_ro.ravel()
+        return vector * change if isinstance(self._row, Field) else np.array([self._sum(vector @ change)])
+
+
+class Coupled(System):
+    """Newton's method for the `equilibrium`'s unknowns and the coupled fields together.
+
+    After each step the solid is brought to equilibrium again, so it keeps its own safeguards, and its part of the
+    residual is zero. GMRES solves for a step. Its preconditioner is PETSc's multiplicative fieldsplit, in which the
+    solid keeps its own factor or multigrid. Over its `scale` each unknown is a length, so GMRES measures an error.
+    """
+
+    name = "the coupled fields"  # for messages
+
+    def __init__(self, problem: Problem, equilibrium: Equilibrium) -> None:
+        super().__init__(problem.domain.comm, OptionTable("coupled", {}))
+        self._problem, self._equilibrium, self._ranks = problem, equilibrium, problem.domain.grid.ranks
+        self._solid: list[Unknown] = [*problem.mechanics.fields, *problem.scalars]
+        self._fields: list[AddedField] = []
+        self._residuals: dict[AddedField, Callable[[], fd.Cofunction]] = {}
+        self._derivatives: dict[tuple[Unknown, Unknown], Derivative] = {}
+
+    @PETSc.Log.EventDecorator("pff coupled")
+    def solve(self, rtol: float = 0.0) -> None:
+        """As `Equilibrium.solve`."""
+        fields, self._rtol, self._change = self.prepare(), rtol, np.inf
+        self._equilibrium.solve(rtol)
+        if fields != self._fields:
+            self._set_up(fields)
+        if fields and (reason := self.iterate(np.zeros(self._ends[-1]), self._preset)):
+            raise SolveError(f"Newton's method for {self.name} has not converged ({reason}).")
+
+    def prepare(self) -> list[AddedField]:
+        """Begin a solve. Returns the fields to solve for, in the order in which the preconditioner takes them."""
+        fields = [one for one in self._problem.added if one.kind == "coupled" and one.owner != self._problem.fluid.key]
+        for field in fields:
+            field.values = np.where(*field.dirichlet(), field.values)
+        return fields
+
+    def held(self, field: AddedField) -> Mask:
+        """The nodes at which a step leaves the field as it is."""
+        return field.dirichlet()[0]
+
+    def scale(self, field: AddedField) -> float:
+        """A value of the field that counts like a displacement of 1."""
+        u, own = (self._ranks.largest(abs(one.values)) for one in (self._solid[0], field))
+        return own / u if own and u else 1.0
+
+    def advance(self, solid: Floats, step: dict[AddedField, Floats]) -> float:
+        """Take Newton's step. Returns the largest relative change of a field."""
+        self._equilibrium.move(solid)
+        for field, change in step.items():
+            field.values = field.values + change
+        return max(
+            (self._ranks.largest(abs(step[one])) / (self._ranks.largest(abs(one.values)) or 1) for one in step),
+            default=0,
+        )
+
+    def residual(self, x: Floats) -> Floats:
+        """At the present fields, which `limit` has moved."""
+        residuals = {field: self._residual_of(field) for field in self._fields}
+        self._free = {field: ~self.held(field) for field in self._fields}
+        return np.concatenate([np.zeros(self._ends[0]), *(residuals[one] * self._free[one] for one in self._fields)])
+
+    def linearise(self, iteration: int) -> None:
+        self._equilibrium.assemble_at_solution()
+        self._ksp.setTolerances(rtol=LOOSE_KRYLOV if self._rtol else TIGHT_KRYLOV)
+        self._solid_inverse = self._equilibrium.solver.approximate_inverse()
+        for block in self._varying if iteration else self._derivatives.values():
+            block.assemble()
+        if self._needs_new_preconditioner(iteration):
+            self._scales = {field: self.scale(field) for field in self._fields}
+            for field, matrix in self._diagonal.items():
+                self._precondition(field, matrix)
+            self.operators[1].assemble()
+
+    def limit(self, x: Floats, step: Floats) -> Floats:
+        solid, *others = np.split(-step, self._ends[:-1])
+        changes: dict[AddedField, Floats] = dict.fromkeys(self._fields, 0)
+        for field, part in zip(self._fields, others, strict=True):
+            for moved, change in self._moves(field, part).items():
+                changes[moved] = changes[moved] + change
+        self._change = self.advance(solid, changes)
+        if not self._step_keeps_equilibrium:
+            self._equilibrium.solve(self._rtol)
+        return step
+
+    def is_solved(self, snes: PETSc.SNES, iteration: int, norms: Norms) -> bool:
+        return self._change <= (LOOSE if self._rtol else TIGHT)
+
+    def attach(self, snes: PETSc.SNES) -> None:
+        names = ["solid", *(field.name for field in self._fields)]
+        self._ksp = snes.ksp
+        snes.ksp.pc.setFieldSplitIS(*zip(names, self.operators[0].getNestISs()[0], strict=True))
+        solve_by(snes.ksp.pc.getFieldSplitSubKSP()[0], weakly(self._precondition_solid))
+
+    @property
+    def _step_keeps_equilibrium(self) -> bool:
+        return bool(self._rtol) and self._equilibrium.is_linear
+
+    def _residual_of(self, field: AddedField) -> Floats:
+        if field not in self._residuals:
+            self._residuals[field] = assembler(self._problem.forms.residual(field.name))
+        residual = field.constraints.restrict(self._residuals[field]().dat.data_ro.ravel())
+        if self._ranks.any(~np.isfinite(residual)):
+            raise SolveError(f"{field.owner}: the equation for '{field.name}' is NaN or infinite. Check its units.")
+        return residual
+
+    def _set_up(self, fields: list[AddedField]) -> None:
+        """The Jacobian is a nest with a block row for the solid, called None here, and one for each field."""
+        self._fields, self._solvers, self._derivatives, forms = fields, {}, {}, self._problem.forms
+        functions = [field.function for field in fields]
+        for row in (*self._solid, *fields):
+            equation = forms.residual(row.name, Role if holds(self._problem.body.strain, functions) else [Role.ADDED])
+            for column in fields if row in self._solid else (*self._solid, *fields):
+                if form := derivative(equation, column):
+                    self._derivatives[row, column] = Derivative(form, row, column)
+        functions += self._problem.mechanics.functions
+        blocks = self._derivatives.values()
+        self._varying = [
+            one for one in blocks if self._problem.scalars or any(depends_on(one.form, f) for f in functions)
+        ]
+        self._diagonal = {field: self._new_diagonal_block(field) for field in fields}
+
+        sizes = {None: self._equilibrium.size} | {field: len(field.constraints.free) for field in fields}
+        self._ends = np.cumsum(list(sizes.values()))
+
+        def block(times: Callable, row: AddedField | None, column: AddedField | None) -> PETSc.Mat:
+            return shell(weakly(times, row, column), sizes[row], sizes[column], self._comm)
+
+        jacobian = [[block(self._times, row, column) for column in sizes] for row in sizes]
+        lower = [
+            [
+                *(block(self._lower_times, row, column) for column in list(sizes)[:i]),
+                self._diagonal.get(row, jacobian[0][0]),
+            ]
+            + [None] * (len(fields) - i)
+            for i, row in enumerate(sizes)
+        ]
+        self.operators = tuple(PETSc.Mat().createNest(blocks, comm=self._comm) for blocks in (jacobian, lower))
+        self._preset = presets.coupled({field.name: self._block_options(field) for field in fields})
+
+    def _new_diagonal_block(self, field: AddedField) -> PETSc.Mat:
+        if (field, field) not in self._derivatives:
+            raise SolveError(f"{field.owner}: '{field.name}' is coupled, so it must enter its own equation.")
+        reduced = self._derivatives[field, field].reduced
+        reduced.reduce()
+        return reduced.reduced
+
+    def _block_options(self, field: AddedField) -> presets.Options:
+        return presets.factorisation(False, self._comm)
+
+    def _needs_new_preconditioner(self, iteration: int) -> bool:
+        return True
+
+    def _precondition(self, field: AddedField, matrix: PETSc.Mat) -> None:
+        """Bring the `matrix` of a field's preconditioner up to the Jacobian."""
+        self._derivatives[field, field].reduced.reduce()
+        hold(matrix, ~self._free[field], 1.0)
+        matrix.scale(self._scales[field])
+
+    def _precondition_solid(self, b: Floats) -> Floats:
+        return self._equilibrium.jacobian.solve(b, lambda b, guess: self._solid_inverse(b))
+
+    def _moves(self, field: AddedField, x: Floats) -> dict[AddedField, Floats]:
+        """What a field's part of a vector changes, at the free nodes."""
+        return {field: self._scales[field] * self._free[field] * x}
+
+    def _times(self, row: AddedField | None, column: AddedField | None, x: Floats) -> Floats:
+        """The product with a block of the Jacobian."""
+        jacobian, dofs = self._equilibrium.jacobian, self._equilibrium.solver.dofs
+        if row is None and column is None:
+            return jacobian.times(x)
+        if column is None:
+            solid, scalars = jacobian.extend(x)
+            changes = dict(zip(self._solid, [*dofs.parts(solid), *scalars[:, None]], strict=True))
+        else:
+            changes = {one: one.constraints.extend(change) for one, change in self._moves(column, x).items()}
+
+        def effect(row: Unknown) -> Floats:
+            size = row.function.dat.data_ro.size if isinstance(row, Field) else 1
+            blocks = [(self._derivatives[row, one], changes[one]) for one in changes if (row, one) in self._derivatives]
+            return sum((block.times(change) for block, change in blocks), np.zeros(size))
+
+        if row is not None:
+            return row.constraints.restrict(effect(row)) * self._free[row]
+        effects = np.concatenate([effect(one) for one in self._solid])
+        return jacobian.restrict(*np.split(effects, [len(effects) - len(self._problem.scalars)]))
+
+    _lower_times = _times  # the product with a block below the preconditioner's diagonal
