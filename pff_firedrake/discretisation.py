@@ -34,7 +34,7 @@ from .solvers.diagnostics.stability import smallest_eigenvalue
 from .solvers.nonlinear.finite_strain import FiniteEquilibrium
 from .solvers.nonlinear.system import Report
 from .solvers.staggered import Coupling
-from .state import PHI_CHANGE, SUPPORT_FORCES, State
+from .state import SUPPORT_FORCES, State
 
 
 class Discretisation:
@@ -161,9 +161,8 @@ class Discretisation:
             "indicator": CellValues(domain.reader(estimate.indicator)(), False),
         }
         fields |= {field.name: CellValues(state.fields[field.name], field.is_continuous) for field in problem.added}
-        fields |= {
-            name: CellValues(state.fields[name], False) for name in (SUPPORT_FORCES, PHI_CHANGE) if name in state.fields
-        }
+        hidden = (name for name in state.fields if name.startswith("_") and name not in fields)
+        fields |= {name: CellValues(state.fields[name], False) for name in hidden}
         return row, Snapshot(self.grid, fields)
 
     @property

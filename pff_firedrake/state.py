@@ -11,7 +11,7 @@ from .meshes.refining.refinement import Refinement
 
 # The fields that a state has beside the unknowns.
 INDICATORS = ("indicator of phi", "indicator of u")  # by cell, squared and summed over the level's steps
-PHI_CHANGE = "_phi_change"  # in the last step
+CHANGE = "_change_of_{}"  # of an unknown in the last step, where the next is extrapolated from it
 SUPPORT_FORCES = "_support_forces"  # at all nodes of u; they belong to this very grid
 
 

@@ -59,6 +59,7 @@ class Sides:
 
         once, side = number_rows(vertices)
         self._count, self._side, self._sharing = len(once), side.astype(np.int32), shared.of_entities(vertices[once])
+        self._sample_places: dict[int, Ints] = {}
         self.on_boundary: Mask = self.total(np.ones(len(cell))) == 1
         self.boundary_facets = np.zeros((len(cells), len(facets)), dtype=bool)
         self.boundary_facets[cell[self.on_boundary], facet[self.on_boundary]] = True
@@ -83,10 +84,8 @@ class Sides:
 
         It is exact for a flux of the sampler's degree.
         """
-        nodes, flat = flux.shape[1], flux.reshape(-1, flux.shape[2])
-        outward = np.column_stack(
-            [np.einsum("si,si->s", flat.take(at, 0), self.normals) for at in self._samples(nodes)]
-        )
+        samples, components = self._samples(flux.shape[1]), flux.reshape(-1, flux.shape[2]).T
+        outward = sum(part[samples] * normal for part, normal in zip(components, self.normals.T, strict=True)).T
         if len(self._halves):
             outward[self._halves] = np.einsum("sij,sj->si", _HALF[self._turned], outward[self._halves])
         return self.total(outward)
@@ -125,9 +124,11 @@ class Sides:
             normals[rows] = vectors * (np.sign(side) / areas[rows])[:, None]
         return areas, normals
 
-    def _samples(self, nodes: int) -> list[Ints]:
+    def _samples(self, nodes: int) -> Ints:
         """For each node of a side, where it is in a flattened array of samples by cell and node."""
-        places = [0] if nodes == 1 else list(self._corners.T)
-        if nodes > self._shape.corners:
-            places += [self._shape.node_at[1 << a | 1 << b] for a, b in combinations(self._corners.T, 2)]
-        return [self.cell * nodes + place for place in places]
+        if nodes not in self._sample_places:
+            places = [0] if nodes == 1 else list(self._corners.T)
+            if nodes > self._shape.corners:
+                places += [self._shape.node_at[1 << a | 1 << b] for a, b in combinations(self._corners.T, 2)]
+            self._sample_places[nodes] = np.array([self.cell * nodes + place for place in places])
+        return self._sample_places[nodes]

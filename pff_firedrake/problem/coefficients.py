@@ -90,14 +90,19 @@ class Coefficients:
         """Take note of something that may vary in time and is no formula, such as a term."""
         self.vary_in_time, self._all_seen = True, False
 
+    @property
+    def is_predictable(self) -> bool:
+        """Whether something varies in time, and all that does is a formula."""
+        return self._all_seen and bool(self._in_time)
+
     def increment_ratio(self, earlier: float, start: float, end: float) -> float:
         """The loads' change from `start` to `end`, over their change from `earlier` to `start`.
 
-        Of several loads it is the least. It is 0 where one of them turns back, or where that cannot be known.
+        Of several loads it is the least. It is 0 where one of them turns back.
         """
         values = [[float(part.build(NUMPY, t=time)) for time in (earlier, start, end)] for part, _ in self._in_time]
         ratios = [(c - b) / (b - a) if a != b else 0.0 for a, b, c in values if not a == b == c]
-        return min(ratios) if self._all_seen and ratios and all(ratio > 0 for ratio in ratios) else 0.0
+        return min(ratios) if ratios and all(ratio > 0 for ratio in ratios) else 0.0
 
     def _from_python(self, value: Coefficient, key: str) -> Expr:
         """UFL that was written for the user's mesh, on this one."""

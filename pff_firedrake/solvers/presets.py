@@ -71,22 +71,24 @@ CORRECTION: Options = {"ksp_type": "richardson", "ksp_norm_type": "unpreconditio
 IMPATIENT: Options = {"ksp_max_it": 200}  # for multigrid, where a factorisation stands by
 
 
-# The line search finds where the energy's slope along the step vanishes. It needs the forces only.
-NEWTON: Options = {
-    "snes_type": "newtonls",
-    "snes_rtol": 1e-8,
-    "snes_atol": 0,
-    "snes_stol": 0,
-    "snes_max_it": 400,
-    "snes_divergence_tolerance": "unlimited",
-    "snes_linesearch_type": "bisection",
-    "snes_linesearch_rtol": 0.25,
-    "snes_linesearch_atol": 0,
-    "snes_linesearch_ltol": 1e-9,
-}
+def newton(tolerance: float) -> Options:
+    """For u, in passes that end at this `tolerance`. The line search finds where the energy's slope vanishes."""
+    return {
+        "snes_type": "newtonls",
+        "snes_rtol": min(max(tolerance**2, 1e-8), 1e-6),
+        "snes_atol": 0,
+        "snes_stol": 0,
+        "snes_max_it": 400,
+        "snes_divergence_tolerance": "unlimited",
+        "snes_linesearch_type": "bisection",
+        "snes_linesearch_rtol": 0.25,
+        "snes_linesearch_atol": 0,
+        "snes_linesearch_ltol": 1e-9,
+    }
+
 
 # At finite strain the energy is not convex, and each step comes with its length.
-FINITE_NEWTON: Options = NEWTON | {"snes_max_it": 100, "snes_linesearch_type": "none"}
+FINITE_NEWTON: Options = {"snes_max_it": 100, "snes_linesearch_type": "none"}
 
 
 def schur(factors: str, displacement: Options, pressure: Options) -> Options:

@@ -13,8 +13,9 @@ from ..meshes.arrays import Floats
 from ..meshes.crack_fronts import advance_of_fronts
 from ..meshes.refining.refinement import Refinement
 from ..physics.cracks import BROKEN, DAMAGED, OPEN
+from ..problem.fields import Field
 from ..solvers.diagnostics.limit_loads import require_no_runaway
-from ..state import INDICATORS, PHI_CHANGE, SUPPORT_FORCES, State, refined
+from ..state import CHANGE, INDICATORS, SUPPORT_FORCES, State, refined
 from .control import Target
 
 NOISE = 1e-6  # a relative gain in crack energy that is no growth
@@ -94,21 +95,29 @@ class _Trial:
             notes["crack_energy"], phase.values = on.quantities.crack_energy(), sharp
         elif self._target.limits_growth:
             notes["crack_energy"] = start.scalars["crack_energy"]
-        if PHI_CHANGE in start.fields and self._case.solver.coupling == "staggered":
+        if CHANGE.format("phi") in start.fields:
             self._extrapolate(
                 self._problem.coefficients.increment_ratio(start.time - start.scalars["step"], start.time, time)
             )
         return notes
 
     def _extrapolate(self, ratio: float) -> None:
-        """Go on with the last step's change of φ, in the `ratio` of the loads' increments.
+        """Go on with the last step's changes, in the `ratio` of the loads' increments.
 
-        After a crack has run, that change would widen it and not lengthen it, so only a small one is used.
+        After a crack has run, they would widen it and not lengthen it, so only small ones are used.
         """
-        phase, change = self._problem.phase, self._start.fields[PHI_CHANGE]
-        if 0 < ratio * self._grid.ranks.largest(abs(change)) <= LONGEST_GUESS:
-            self._problem.domain.assign(phase.phi, self._start.fields["phi"] + ratio * change)
-            phase.values = phase.values.clip(*phase.bounds())
+        problem, fields = self._problem, self._start.fields
+        if 0 < ratio * self._start.scalars["largest_change"] <= LONGEST_GUESS:
+            for field in self._extrapolated:
+                change = fields[CHANGE.format(field.name)]
+                field.load(fields[field.name], fields[field.name][:, : change.shape[1]] + ratio * change)
+            problem.phase.values = problem.phase.values.clip(*problem.phase.bounds())
+
+    @property
+    def _extrapolated(self) -> list[Field]:
+        """Linear equations need no first guess for u and p."""
+        mechanical = [] if self._on.coupling.equilibrium.is_linear else self._problem.mechanics.fields
+        return [self._problem.phase, *mechanical]
 
     def _go_on(self, change: float) -> bool:
         """After each pass. Stops the iteration once the cracks have grown too much, or have left the fine cells."""
@@ -182,7 +191,9 @@ class _Trial:
     def _refine(self, refine: Callable[[Refinement], Refinement], restart: bool = False) -> Remesh | None:
         """With `restart`, φ and the terms' fields go back to the start of the step."""
         problem, notes = self._problem, self._notes | self._on.unknown_scalars()
-        start = self._start.with_only([*INDICATORS, *(field.name for field in problem.fields if field.remembered)])
+        start = self._start.with_only(
+            [*INDICATORS, *(field.name for field in problem.fields if field.remembered or field in self._extrapolated)]
+        )
         carried = [] if restart else [problem.phase, *problem.added]
         if not self._on.coupling.equilibrium.is_linear or any(field.has_equation for field in problem.added):
             carried += problem.mechanics.fields
@@ -214,11 +225,23 @@ class _Trial:
             field.values = field.at_nodes(field.update)
 
         fields = {field.name: field.keep() for field in problem.fields} | {SUPPORT_FORCES: on.by_cell(forces)}
-        change = fields["phi"] - start.fields["phi"]
-        scalars["largest_change"] = self._grid.ranks.largest(abs(change))
-        if "step" in start.scalars:  # in the first step, the initial cracks take their profile
-            fields[PHI_CHANGE] = change
+        scalars["largest_change"] = self._grid.ranks.largest(abs(fields["phi"] - start.fields["phi"]))
+        # In the first step the initial cracks take their profile, and a lagged step must start from the last one.
+        if (
+            "step" in start.scalars
+            and problem.coefficients.is_predictable
+            and self._case.solver.coupling == "staggered"
+        ):
+            fields |= {
+                CHANGE.format(one.name): _difference(fields[one.name], start.fields[one.name])
+                for one in self._extrapolated
+            }
         if not scalars["largest_change"]:
             indicators[0] = 0  # this φ has been counted in the step that made it
         fields |= {name: start.fields.get(name, 0) + one for name, one in zip(INDICATORS, indicators, strict=True)}
         return Accepted(State(self._grid, time, fields, scalars))
+
+
+def _difference(new: Floats, old: Floats) -> Floats:
+    """Of a field by cell and node. A checkpoint may have a linear one at more nodes than its corners."""
+    return new - old[:, : new.shape[1]]

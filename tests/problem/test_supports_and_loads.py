@@ -80,7 +80,6 @@ def test_an_initial_stress_is_a_load_that_came_first(changes):
     [
         ({"thickness": 2, "geometry": "axisymmetric"}, "thickness: it is for plane strain and plane stress"),
         ({"load.initial_stress": {"xz": 1}}, "load.initial_stress.xz: it is zero"),
-        ({"load.initial_stress": {"xx": 1}, "material.model": "neo-hookean"}, "it is for linear solids"),
         ({"probe": [{"name": "a", "at": [9, 0]}]}, r"probe.0.at: \(9, 0\) is outside"),
         ({"probe": [{"name": "a", "at": [0, 0]}] * 2}, "probe.1.name: an earlier probe"),
         ({"load.stop": {"reaction": "top"}}, "load.stop.reaction: no support is called 'top'"),

@@ -186,7 +186,7 @@ def test_ranks_sample_together_and_their_pieces_are_joined(tmp_path):
         state = RunRecord([row_of(1)], stressed_on(grid, 2), None, False, [])
         assert_exact(line_in(Result(state, None), grid.dimension), 2)
         result = Result.load(stored(base / kind, grid), step=2, level=0)
-        assert len(result._state.snapshot.grid.points) == len(whole.points)
+        assert len(result._record.snapshot.grid.points) == len(whole.points)
         assert line_in(result, grid.dimension).u_y.to_numpy() == pytest.approx(np.linspace(0.4, 1.6, 11))
         assert fd.assemble(result.fields["stress"][0, 1] * fd.dx) == pytest.approx(2 * whole.volumes.sum())
         reader = vtkXMLPUnstructuredGridReader()

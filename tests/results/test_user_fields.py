@@ -96,7 +96,7 @@ def test_they_are_stored_and_read_back_for_every_step(tmp_path, kind):
 def test_a_solved_step_has_their_probe_columns_last_and_prefers_the_solvers_functions():
     case = small({"load.steps": 1, "probe": [{"name": "a", "at": [1, 2]}, {"name": "b", "at": [3, 2]}]})
     result = solve(case)
-    snapshot = extended(result._state.snapshot, 2)
+    snapshot = extended(result._record.snapshot, 2)
     columns = Probes(case, snapshot.grid).columns(snapshot)
     built_in = [name for name in result.table if name.startswith("probe_a_")]
     added = ["θ", "energy_used", "jumpy", "w", "w_x", "w_y", "s_xx", "s_xy", "s_yx", "s_yy", "full_xx"]
@@ -104,7 +104,7 @@ def test_a_solved_step_has_their_probe_columns_last_and_prefers_the_solvers_func
     assert [columns[f"probe_b_{name}"] for name in added[:6]] == pytest.approx([306, 2, 5, np.sqrt(52), -6, -4])
     domain, functions = result._solved
     own = fd.Function(domain.vertex_space)
-    fields = Result(replace(result._state, snapshot=snapshot), case, Solved(domain, functions | {"θ": own})).fields
+    fields = Result(replace(result._record, snapshot=snapshot), case, Solved(domain, functions | {"θ": own})).fields
     assert fields["θ"] is own and fields["u"] is functions["u"]
 
 

@@ -191,10 +191,7 @@ class LinearSolver:
             return 1.0
         if then is None or not self.tangent.linear or self.tangent.volatile or self._revision != self.tangent.revision:
             return np.inf
-        return self._weakened(then)
-
-    def _weakened(self, then: Floats) -> float:
-        return float(np.exp(self._ranks.largest(abs(np.log(self.tangent.weakening / then)))))
+        return self.tangent.drift(then)
 
     def _hierarchy_serves(self) -> bool:
         """At finite strain only the coarse levels lag behind, so they are kept for some of Newton's steps."""
@@ -202,7 +199,7 @@ class LinearSolver:
             return False
         self._age += self.tangent.weakening is not self._served
         self._served = self.tangent.weakening
-        return self._age <= MOST_AGE and self._weakened(self._set_up_at) <= LOOSELY_STALE
+        return self._age <= MOST_AGE and self.tangent.drift(self._set_up_at) <= LOOSELY_STALE
 
     def _set_up(self) -> None:
         """A factor's own matrices must stay as they are, so its operator is the tangent's product on all nodes."""

@@ -207,6 +207,13 @@ class Tangent:
         """Whether a larger κ would change the matrix much. Collective."""
         return self._grid.ranks.any(self.weakening < WEAK)
 
+    def drift(self, since: Floats | None = None) -> float:
+        """The largest factor by which a cell's `weakening` has changed: from that one to the matrix, or else from the
+        matrix to the present φ.
+        """
+        ratios = (self._weakening() if since is None else since) / self.weakening
+        return float(np.exp(self._grid.ranks.largest(abs(np.log(ratios)))))
+
     def matrices(self) -> list[list[PETSc.Mat]]:
         """The blocks on the free nodes."""
         return [[block.matrix for block in row] for row in self.blocks]
@@ -237,4 +244,7 @@ class Tangent:
 
     def _note(self, phi: Floats) -> None:
         self._assembled_at = phi
-        self.weakening = (self._phi.dat.data_ro_with_halos[self._corners] ** 2).mean(axis=0) + self._true_kappa
+        self.weakening = self._weakening()
+
+    def _weakening(self) -> Floats:
+        return (self._phi.dat.data_ro_with_halos[self._corners] ** 2).mean(axis=0) + self._true_kappa

@@ -20,6 +20,10 @@ ROUNDING = 1e-14  # of the forces that the stiffest material would need for the 
 STEP_RTOL = 1e-5  # of the linear solve in each of Newton's steps
 PROGRESS = 0.2  # while φ moves, Newton's method need only leave this share of the residual that its move has made
 MOST_DAMPING, SLIGHT_DAMPING = 0.1, 1e-5  # of the tangent
+FAST, DRIFT = (
+    0.1,
+    1.5,
+)  # a tangent is kept while a step leaves this share of the residual, and g(φ) is within this factor
 ROUGHLY = 1e-3  # the tolerance for a response that is only looked at
 # The resultant that loads on a free body may have, over the sum of their sizes. A crack with a thickness has one where
 # it reaches the boundary or its pressure varies.
@@ -53,6 +57,10 @@ class Equilibrium(System):
         self.operators = (shell(weakly(self.jacobian.times), self.size, self.size, self._comm),)
         self.is_linear = self._tangent.linear and len(problem.scalars) == len(problem.fluid.unknowns)
         has_added_forces = any(problem.forms.terms_in(field.name, [Role.ADDED]) for field in problem.mechanics.fields)
+        self._preset = presets.newton(
+            problem.case.solver.tolerance if problem.case.solver.coupling == "staggered" else 0
+        )
+        self._left_by_last_step = 1.0  # the share of the residual
         self._stressed_at_rest = problem.body.prestrained or has_added_forces
 
     @property
@@ -145,11 +153,17 @@ class Equilibrium(System):
     def linearise(self, iteration: int) -> None:
         self._steps += 1
         self._report(f"Newton step {self._steps}, residual {self._unbalanced / (self._scale or 1):.1e}")
-        self._assemble()
+        self._residual_before = self._unbalanced
+        if self._tangent_serves():
+            self.jacobian.set_border(self.forces.border())
+        else:
+            self._assemble()
 
     def is_solved(self, snes: PETSc.SNES, iteration: int, norms: Norms) -> bool:
         """`snes_rtol` is relative to the forces in the body."""
         rtol, atol, stol, _ = snes.getTolerances()
+        if self._steps:
+            self._left_by_last_step = self._unbalanced / (self._residual_before or np.inf)
         if norms[2] <= max(atol, self._enough, max(rtol, self._rtol) * self._scale, self._rounding()):
             return True
         return bool(iteration) and norms[1] * self._dofs.stiffness < stol * self._stiff
@@ -177,7 +191,7 @@ class Equilibrium(System):
 
     def _solve_nonlinear(self, supports: Floats, rtol: float) -> None:
         x = self.values[0]
-        self._newton(self._dofs.supported(x, supports) - x, rtol, rtol > 0, presets.NEWTON)
+        self._newton(self._dofs.supported(x, supports) - x, rtol, rtol > 0, self._preset)
 
     def _newton(self, lift: Floats | None, rtol: float, loose: bool, preset: presets.Options) -> None:
         """Newton's method, with a first whole step in which the supports move by `lift`, unless that is None."""
@@ -188,7 +202,9 @@ class Equilibrium(System):
         self._enough = PROGRESS * self._unbalanced if loose else 0.0
         if lift is not None:
             self.linearise(0)
-            step = self._solve_with_jacobian(-self._linearised_residual(lift)[0])
+            b = -self._linearised_residual(lift)[0]
+            self._residual_before = np.sqrt(self._dofs.dot(b, b))
+            step = self._solve_with_jacobian(b)
             self.values = self.values[0] + lift, self.values[1]
             self.move(step)
             self._evaluate()
@@ -216,6 +232,10 @@ class Equilibrium(System):
 
     def _equations(self) -> Balance:
         return self.forces.balance()
+
+    def _tangent_serves(self) -> bool:
+        """Assembling and factorising take four times as long as the rest of a step, so they wait while steps gain much."""
+        return self._left_by_last_step < FAST and not self._tangent.volatile and self._tangent.drift() < DRIFT
 
     def _assemble(self) -> None:
         self._tangent.assemble(least_kappa=self._damping)

@@ -107,7 +107,9 @@ class FiniteEquilibrium(Equilibrium):
             ramp.assign(first + share * (1 - first))
             try:
                 stage_lift = (share - done) * lift if moves else None
-                self._newton(stage_lift, rtol if share == 1 else ON_THE_WAY, rtol > 0, presets.FINITE_NEWTON)
+                self._newton(
+                    stage_lift, rtol if share == 1 else ON_THE_WAY, rtol > 0, self._preset | presets.FINITE_NEWTON
+                )
                 if not rtol:  # before that, φ may heal a cell that has been folded while it was broken
                     self.inversion.require_sound()
             except SolveError as error:
@@ -121,6 +123,9 @@ class FiniteEquilibrium(Equilibrium):
         balance, left, self._energy = self.forces.balance(), 1 - self._share, None
         imbalance, excesses = (now - left * then for now, then in zip(balance[:2], self._lacking[:2], strict=True))
         return balance._replace(imbalance=imbalance, excesses=excesses)
+
+    def _tangent_serves(self) -> bool:
+        return False
 
     def _assemble(self) -> None:
         self._tangent.assemble(damping=max(self._damping, self.least_damping))
