@@ -68,5 +68,6 @@ def written(case, folder):
 
 def imbalance(table):
     """The largest difference between the work and the gain in energy since the first step, over all that work."""
-    work, energy = (values - values.iloc[0] for values in (table.external_work, table.bulk_energy + table.crack_energy))
+    energies = table.bulk_energy + table.crack_energy + table.dissipated_energy
+    work, energy = (values - values.iloc[0] for values in (table.external_work, energies))
     return abs(work - energy).max() / work.iloc[-1]

@@ -1,7 +1,7 @@
 """What users' terms do to the balance of energy in a step: the work that they supply, and what they dissipate.
 
-Let Ψ be the sum of all energies. What Ψ gains through u and φ is paid by the loads, and what it gains through anything
-else is found by changing only that, at both ends of the step. That is the trapezoidal rule, and exact if Ψ is quadratic.
+Let Ψ be the sum of all energies. The loads pay for what Ψ gains through u and φ. Its gain through any other field is
+found by changing only that field, at both ends of the step. This trapezoidal rule is exact if Ψ is quadratic.
 
 | what changes, or acts | counts as |
 | --- | --- |
@@ -11,16 +11,18 @@ else is found by changing only that, at both ends of the step. That is the trape
 | a stress that has no energy | dissipated |
 """
 
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import firedrake as fd
 import numpy as np
 
+from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler, holds
 from ..physics.terms import Role
 from ..problem import Problem
+from ..problem.fields import Field, ScalarUnknown
+
+SMALL = 1e-5  # of an internal variable's change; a whole one at fixed u would strain a stiff branch far too much
 
 
 class TermWork:
@@ -32,7 +34,10 @@ class TermWork:
         for field in mechanics.fields:
             field.remember()
         self._internal = [field for field in problem.added if field.kind in ("history", "internal")]
-        self._external = [*(field for field in problem.added if field not in self._internal), *problem.scalars]
+        self._external: list[Field | ScalarUnknown] = [
+            *(field for field in problem.added if field not in self._internal),
+            *problem.scalars,
+        ]
 
         energy = forms.energy() + forms.energy(kind="dissipated") + forms.crack_energy()
         if (missing := body.formulation._work_on_constraint(body.strain, mechanics.p, phi)) is not None:
@@ -57,52 +62,44 @@ class TermWork:
 
     def __call__(self) -> tuple[float, float]:
         """The external work and the dissipated energy of the step that has just been solved."""
-        problem, coefficients = self._problem, self._problem.coefficients
-        self._change.dat.data_wo[:] = self._u.function.dat.data_ro - self._u.previous.dat.data_ro
-        start = float(coefficients.time) - float(coefficients.step)
+        unknowns = [*self._problem.fields, *self._problem.scalars]
+        self._ends = {one: (one.previous.dat.data_ro.copy(), one.function.dat.data_ro.copy()) for one in unknowns}
+        self._change.dat.data_wo[:] = self._ends[self._u][1] - self._ends[self._u][0]
+        new = self._seen_from(1)
+        for field in self._problem.mechanics.fields:  # so that a rate is that of this step at both ends
+            field.previous.dat.data_wo[:] -= self._ends[field][1] - self._ends[field][0]
+        old = self._seen_from(0)
+        for one, values in self._ends.items():
+            one.previous.dat.data_wo[:], one.function.dat.data_wo[:] = values
+        work, dissipated = (new + np.where(np.isfinite(old), old, new)) / 2  # a term need have no value at t = 0
+        return work, dissipated
 
-        def gains() -> tuple[float, float]:
-            """Through the external unknowns and the time, and through the internal ones."""
-            new = self._energy()
-            with _at_last_step(self._internal):
-                between = self._energy()
-                with _at_last_step(self._external), coefficients.at_time(start):
-                    return between - self._energy(), new - between
+    def _seen_from(self, end: int) -> Floats:
+        """The work and the dissipation, with the forces at the start of the step (0) or at its end (1)."""
+        coefficients, inwards = self._problem.coefficients, 1 - 2 * end
+        times = float(coefficients.time) - float(coefficients.step), float(coefficients.time)
 
-        def torn() -> float:
-            with _at_last_step([problem.phase]):
-                before = self._inert()
-            return before - self._inert()
+        def gain(
+            energy: Callable[[], float],
+            changing: Iterable[Field | ScalarUnknown],
+            share: float = 1.0,
+            in_time: bool = False,
+        ) -> float:
+            """Over the whole step, from a move of that share of it."""
+            self._blend(self._ends, end)
+            with coefficients.at_time(times[end]):
+                here = energy()
+            self._blend(changing, end + inwards * share)
+            with coefficients.at_time(times[1 - end if in_time else end]):
+                return (energy() - here) * inwards / share
 
-        ends = [(*gains(), torn(), self._forces(), self._stresses())]
-        with _at_last_step(problem.mechanics.fields, keep_rates=True):
-            with _at_last_step([*self._internal, *self._external]):
-                lost = torn()
-                with _at_last_step([problem.phase]), coefficients.at_time(start):
-                    powers = self._forces(), self._stresses()
-            with _at_last_step([problem.phase]):
-                ends.append((*gains(), lost, *powers))
-        # A term need have no value before its first step.
-        supplied, internal, lost, forces, stresses = np.where(
-            np.isfinite(ends), ends, np.nan_to_num(ends[0], posinf=0, neginf=0)
-        ).mean(axis=0)
-        return supplied - forces, lost - internal + stresses
+        supplied = gain(self._energy, self._external, in_time=True)
+        lost = -gain(self._energy, self._internal, SMALL) if self._internal else 0.0
+        lost -= gain(self._inert, [self._problem.phase])
+        self._blend(self._ends, end)
+        with coefficients.at_time(times[end]):
+            return np.nan_to_num([supplied - self._forces(), lost + self._stresses()], nan=0.0 if end else np.nan)
 
-
-@contextmanager
-def _at_last_step(unknowns: Iterable[Any], keep_rates: bool = False) -> Iterator[None]:
-    """While this lasts, these fields and scalars have their previous values, and perhaps still this step's rates."""
-    with ExitStack() as stack:
+    def _blend(self, unknowns: Iterable[Field | ScalarUnknown], share: float) -> None:
         for one in unknowns:
-            now, before = (each.dat.data_ro.copy() for each in (one.function, one.previous))
-            for function, old, new in (
-                (one.function, now, before),
-                (one.previous, before, 2 * before - now if keep_rates else before),
-            ):
-                stack.callback(_fill, function, old)
-                _fill(function, new)
-        yield
-
-
-def _fill(function: fd.Function | fd.Constant, values: Any) -> None:
-    function.dat.data_wo[:] = values
+            one.function.dat.data_wo[:] = (1 - share) * self._ends[one][0] + share * self._ends[one][1]

@@ -27,7 +27,11 @@ def toughness_shown(problem: Problem, earlier: list[TableRow], row: TableRow) ->
     grown = [step for step in steps if step[column] > steps[0][column] + least]
 
     def taken(step: TableRow) -> float:
-        return step["external_work"] - step["bulk_energy"] if law else step["crack_energy"]
+        return (
+            step["external_work"] - step["bulk_energy"] - step.get("dissipated_energy", 0)
+            if law
+            else step["crack_energy"]
+        )
 
     gains = [(taken(new) - taken(old), new[column] - old[column]) for old, new in pairwise(grown)]
     gains = [(energy, size) for energy, size in gains if not law or size < JUMP * least]

@@ -112,23 +112,27 @@ def _show_direction(axes: Axes, line: Line2D) -> None:
 def _energy(axes: Axes, runs: list[Run]) -> tuple[str, str]:
     """The energy before the first step is not known, so the gain in that step is taken to be its work.
 
-    If no load does work, as under a thermal strain alone, the energies are drawn against the time.
+    If nothing does work, the energies are drawn against the time.
     """
     last_levels = [_levels(run)[-1] for run in runs]
     tables = [list(compress(rows, np.isfinite(column(rows, "external_work")))) for rows in last_levels]
     worked, works = any(column(rows, "external_work").any() for rows in tables), []
     for run, rows in zip(runs, tables, strict=True):
         work, bulk, crack = (column(rows, name) for name in ("external_work", "bulk_energy", "crack_energy"))
-        gain, grown = work[0] + bulk - bulk[0] + crack - crack[0], crack - crack[0]
+        lost = np.nan_to_num(column(rows, "dissipated_energy"))
+        gain, grown = work[0] + bulk - bulk[0] + crack - crack[0] + lost - lost[0], crack - crack[0]
+        total = "gain in all" if lost.any() else "gain in both"
         x = work if worked else column(rows, "time")
         if run.name:
-            colour = _plot(axes, x, gain, _label(run, "gain in both")).get_color()
+            colour = _plot(axes, x, gain, _label(run, total)).get_color()
             axes.plot(x, bulk, "--", color=colour, linewidth=1, label=_label(run, "bulk"))
             axes.plot(x, grown, "-.", color=colour, linewidth=1, label=_label(run, "gain in crack"))
         else:
             _plot(axes, x, bulk, "bulk energy")
             _plot(axes, x, grown, "gain in crack energy")
-            _plot(axes, x, gain, "gain in both")
+            if lost.any():
+                _plot(axes, x, lost, "dissipated energy")
+            _plot(axes, x, gain, total)
         works += [work.min(), work.max()]
     if not worked:
         return "time", "energy"

@@ -34,9 +34,7 @@ class Forms:
         self._body, self._mechanics, self._phase, self.terms = body, problem.mechanics, problem.phase, terms
         self._fields = {field.name: field for field in fields}
         self._staggered = {"phi", *(field.name for field in problem.added if field.kind == "unknown")}
-        self._updates: dict[fd.Function, Expr] = {}
-        for field in (field for field in problem.added if field.kind == "internal"):
-            self._updates[field.function] = ufl.replace(field.update, self._updates)
+        self._updates = {field.function: field.update for field in problem.added if field.kind == "internal"}
         self.damping = fd.Constant(0.0)  # at finite strain, a stiffness relative to μ that only the tangent has
 
         u, degree = problem.mechanics.u, body.exact_degree(problem.mechanics.u)

@@ -1,4 +1,4 @@
-"""`Model`: what a term sees of a problem, and how it adds to it. Users' terms, flow and the strengths all go through it."""
+"""`Model`: what a term sees of a problem, and how it adds to it. Flow and the strengths use it as users do."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -21,8 +21,6 @@ from .fields import AddedField, Field, ScalarUnknown
 
 if TYPE_CHECKING:
     from .problem import Problem
-
-Update = Callable[[fd.Function], Expr]  # from a field's value at the last step to its new one
 
 
 class Model:
@@ -115,20 +113,19 @@ class Model:
         self._problem.scalars.append(ScalarUnknown(f"scalar_{name}", float(initial), self._owner))
         return self._problem.scalars[-1].function
 
-    def internal_variable(self, name: str, update: Update, initial: Expr = 0) -> fd.Function:
-        """Add a variable at the quadrature points, such as a plastic or viscous strain.
+    def internal_variable(self, name: str, initial: Expr = 0) -> fd.Function:
+        """Add a variable at the quadrature points, such as a plastic or viscous strain. Give it an `update`.
 
-        Its update goes into the stress, so the tangent is consistent. An energy is differentiated with it held fixed.
+        That update goes into the stress, so the tangent is consistent. An energy is differentiated with it held fixed.
 
         Args:
             name: Its name in the results.
-            update: A function from its value at the last step to UFL for the new one.
             initial: As for an `unknown`. A tensor may be 3 × 3 on a plane mesh too.
         """
         element = self._problem.domain.at_quadrature_points(self.u.function_space())[0]
-        return self._add_field("internal", name, element, initial, update)
+        return self._add_field("internal", name, element, initial)
 
-    def history(self, name: str, update: Update, initial: Expr = 0) -> fd.Function:
+    def history(self, name: str, update: Callable[[fd.Function], Expr], initial: Expr = 0) -> fd.Function:
         """Add a field that follows from its own last value and from the others. It is constant in each cell.
 
         Args:
@@ -136,19 +133,41 @@ class Model:
             update: A function from its value at the last step to UFL for the new one, whose mean each cell takes.
             initial: As for an `internal_variable`.
         """
-        return self._add_field("history", name, self._problem.domain.cell_space.ufl_element(), initial, update)
+        field = self._add_field("history", name, self._problem.domain.cell_space.ufl_element(), initial)
+        self.update(field, update(self.previous(field)))
+        return field
 
-    def memory(self, name: str, update: Update | None = None, initial: Expr = 0) -> fd.Function:
-        """Add a continuous field that changes only once a step is accepted, such as a velocity.
+    def memory(self, name: str, initial: Expr = 0) -> fd.Function:
+        """Add a continuous field that takes its `update` at its nodes once a step is accepted, as a velocity does.
 
         Args:
             name: Its name in the results.
-            update: A function from its value during the step to UFL, which its nodes then take.
             initial: As for an `unknown`. A vector has the elements of u, and anything else linear ones.
         """
         is_vector = len(self._ufl(initial, "the initial value").ufl_shape) == 1
         element = self.u.ufl_element().sub_elements[0] if is_vector else self.phi.ufl_element()
-        return self._add_field("memory", name, element, initial, update)
+        return self._add_field("memory", name, element, initial)
+
+    def update(self, field: fd.Function, value: Expr) -> None:
+        """Give an `internal_variable` or a `memory` its value at the end of the step.
+
+        Args:
+            field: The one to update.
+            value: UFL, in which `previous(field)` is its old value. It may hold those that were updated before.
+        """
+        target, added = self._find(field), self._problem.added
+        if not isinstance(target, AddedField) or target.has_equation:
+            raise CaseError(f"'{target.name}' has an equation, and takes no update.")
+        value = self._ufl(value, f"the update of '{target.name}'", field.ufl_shape)
+        if target.kind == "internal":
+            value = ufl.replace(
+                value, {one.function: one.update for one in added if one.kind == "internal" and one.update is not None}
+            )
+            if early := [one.name for one in added if one.kind == "internal" and holds(value, [one.function])]:
+                raise CaseError(
+                    f"the update of '{target.name}' holds the new value of '{early[0]}', which has no update yet. Take model.previous of it."
+                )
+        target.update = value
 
     def field(self, name: str) -> fd.Function:
         """A field that an earlier term has added, or the `[fluid]`: "fluid_pressure", "opening" or "face_pressure"."""
@@ -274,7 +293,7 @@ class Model:
         """Put `force` in the place of what the solid's energy and `load.pressure` add to the equation for φ."""
         self._problem.driving_forces.append(self._in_variables(self._ufl(force, "the force", ())))
 
-    def _add_field(self, kind: str, name: str, element: Any, initial: Expr, update: Update | None = None) -> Expr:
+    def _add_field(self, kind: str, name: str, element: Any, initial: Expr) -> Expr:
         self._require_new(name, [one.name for one in self._problem.fields])
         initial, size = self._ufl(initial, "the initial value"), len(self.x)
         if (shape := initial.ufl_shape) not in ((), (size,), (size, size), (3, 3)):
@@ -286,8 +305,6 @@ class Model:
         )
         field = AddedField(name, self._problem.domain, space, initial, self._owner, kind)
         self._problem.added.append(field)
-        if update is not None:
-            field.update = self._ufl(update(field.previous), f"the update of '{name}'", shape)
         return field.function
 
     def _add(self, term: Term, on: Place | None) -> None:

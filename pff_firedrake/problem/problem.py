@@ -109,6 +109,8 @@ class Problem:
                     raise CaseError(
                         "its function returns something. Call model.add_energy or model.add_residual instead."
                     )
+        for field in (field for field in self.added if field.kind == "internal" and field.update is None):
+            raise CaseError(f"{field.owner}: '{field.name}' has no update. Call model.update for it.")
         for one in (*(field for field in self.added if field.has_equation), *self.scalars):
             if one not in self.fluid.unknowns and not any(one.name in term.residuals for term in self.terms):
                 raise CaseError(f"{one.owner}: '{one.name}' has no equation. Call model.add_residual for it.")

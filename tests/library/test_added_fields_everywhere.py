@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import meshio
 import numpy as np
 import pytest
-from helpers import ROOT, pff, solve, written
+from helpers import ROOT, imbalance, pff, solve, written
 from scipy.special import erfc
 
 from pff_firedrake import Case, Result, steps
@@ -118,11 +118,10 @@ def test_it_is_plotted_also_without_the_import(unbroken, tmp_path):
     assert np.array_equal(first, again)
 
 
-def test_its_energies_are_drawn_against_time_since_no_load_works(unbroken):
+def test_its_strain_does_the_work_that_the_energies_gain(unbroken):
     result = Result.load(unbroken)
-    (axes,) = result.plot("energy").axes
-    assert axes.get_xlabel() == "time"
-    assert axes.lines[0].get_xydata() == pytest.approx(result.table[["time", "bulk_energy"]].to_numpy())
+    assert imbalance(result.table) < 0.03
+    assert result.plot("energy").axes[0].get_xlabel() == "external work"
 
 
 def test_it_moves_with_its_cells_between_two_ranks(unbroken, halfway):

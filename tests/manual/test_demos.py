@@ -7,13 +7,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, imbalance
 
 from pff_firedrake import reference
 
 SLOW = ("growing_crack", "robustness_in_growth", "inclined_disc", "small_and_finite_strain")
 SLOW += ("adapted_mesh", "stability_constants", "estimator_reliability", "pressure_robustness", "locking")
 SLOW += ("stepping", "firedrake_solver", "quenched_slab", "fatigue", "own_formulation")
+SLOW += ("ductile_crack", "surface_tension")
 
 
 def stepping(table, stored, **rest):
@@ -41,6 +42,23 @@ def quenched_slab(mild, error, result, shallow, deep, **rest):
 def fatigue(cycles, **rest):
     assert cycles.computed.tolist() == np.ceil(cycles.exact).tolist()
     assert cycles.computed.is_unique
+
+
+def ductile_crack(table, strength, result, **rest):
+    intact = table[table.exact < strength]
+    assert len(intact) > 20
+    assert intact.stress.tolist() == pytest.approx(intact.exact.tolist(), rel=1e-5)
+    assert table.stress.max() == pytest.approx(strength, rel=0.01)
+    assert table.stress.iloc[-1] < 0.05 * strength
+    assert result.sample([0, 0], [2, 0]).phi.max() < 0.2
+    assert imbalance(intact) < 1e-3
+    assert intact.dissipated_energy.iloc[-1] > 20 * intact.bulk_energy.iloc[-1]
+
+
+def surface_tension(table, error, **rest):
+    assert error < 0.005
+    assert table.scalar_pressure.iloc[-1] < 0.9 * table.scalar_pressure.max()
+    assert imbalance(table) < 0.01
 
 
 def first_crack(limit, sneddon, **rest):

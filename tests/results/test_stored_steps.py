@@ -136,7 +136,7 @@ def test_a_step_that_cannot_be_had_is_explained(tmp_path):
 def test_a_folder_of_release_1_0_has_all_but_the_stress(tmp_path):
     out = shutil.copytree(ROOT / "tests/format-1", tmp_path / "out")
     last = Result.load(out)
-    paraview.write_step(out, {"level": 0, "step": 1}, last._state.snapshot)
+    paraview.write_step(out, {"level": 0, "step": 1}, last._record.snapshot)
     for result in (last, Result.load(out, step=1)):
         line = result.sample([0, 0], [0, 2], 3)
         assert list(line) == ["distance", "x", "y", "phi", "u", "u_x", "u_y", "p", "indicator", "contact"]

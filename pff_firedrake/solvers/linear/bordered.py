@@ -48,9 +48,9 @@ class BorderedTangent:
             np.reshape([self._dofs.restrict(one) for one in some], shape) for some in border[:2]
         )
 
-    def restrict(self, forces: Floats, excesses: Floats) -> Floats:
+    def restrict(self, forces: Floats, misfits: Floats) -> Floats:
         """A right-hand side, from the forces at all nodes and the residuals of the scalars' equations."""
-        return self._joined(self._solver.right_hand_side(forces), excesses / self._equation_scales)
+        return self._joined(self._solver.right_hand_side(forces), misfits / self._equation_scales)
 
     def extend(self, x: Floats) -> tuple[Floats, Floats]:
         """The change at all nodes, and that of the scalars."""
@@ -58,9 +58,9 @@ class BorderedTangent:
 
     def times(self, x: Floats) -> Floats:
         scalars, free = self._last_entries(x) / self._unknown_scales, x[: self._size]
-        excesses = self._ranks.sum(self._rows @ free) + self.border.corner @ scalars
+        misfits = self._ranks.sum(self._rows @ free) + self.border.corner @ scalars
         return self._joined(
-            self._solver.tangent.on_free_nodes(free) + scalars @ self._columns, excesses / self._equation_scales
+            self._solver.tangent.on_free_nodes(free) + scalars @ self._columns, misfits / self._equation_scales
         )
 
     def solve(self, b: Floats, solve: Callable[[Floats, Floats | None], Floats], guess: Floats | None = None) -> Floats:
@@ -77,7 +77,7 @@ class BorderedTangent:
         return self._joined(x - scalars @ self.responses, scalars * self._unknown_scales)
 
     def _require_regular(self, complement: Floats) -> None:
-        if self._has_volume and not (abs(complement[0, 0]) if self._finite else complement[0, 0]) > 0:
+        if self._has_volume and not (abs(complement[0, 0]) if self._finite else -complement[0, 0]) > 0:
             raise UnrecoverableError(  # a balloon's compliance may be negative
                 "the crack cannot open, so no pressure gives load.volume. "
                 "Set phase_field.compressible_crack = true, and give the solid a free boundary or a compressible layer."

@@ -37,6 +37,8 @@ class FieldSolver:
         field.values = new = self._solution(old)
         if self._ranks.any(~np.isfinite(new)):
             raise SolveError(f"{field.owner}: '{field.name}' is NaN or infinite. Guard its divisions, roots and logs.")
+        if field.kind == "internal":  # equilibrium has been solved with this very value
+            return 0.0
         return self._ranks.largest(abs(new - old)) / (self._ranks.largest(np.maximum(abs(new), abs(old))) or 1)
 
     def _solution(self, start: Floats) -> Floats:

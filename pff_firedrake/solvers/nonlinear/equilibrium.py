@@ -215,16 +215,16 @@ class Equilibrium(System):
 
     def _linearised_residual(self, lift: Floats) -> tuple[Floats, float]:
         """What the last balance becomes if the supports move by `lift`, and the size of its forces."""
-        imbalance, excesses = self._balance[:2]
+        imbalance, misfits = self._balance[:2]
         if self._ranks.any(lift):
             imbalance = imbalance + self._tangent.times(lift)
-            excesses = excesses + [self._dofs.dot(row, lift) for row in self.jacobian.border.rows]
-        return self.jacobian.restrict(imbalance, excesses), self._dofs.force_norm(imbalance)
+            misfits = misfits + [self._dofs.dot(row, lift) for row in self.jacobian.border.rows]
+        return self.jacobian.restrict(imbalance, misfits), self._dofs.force_norm(imbalance)
 
     def _evaluate(self) -> None:
         dofs, self._balance = self._dofs, self._equations()
-        imbalance, excesses, stored, added, *_ = self._balance
-        self._residual = self.jacobian.restrict(imbalance, excesses)
+        imbalance, misfits, stored, added, *_ = self._balance
+        self._residual = self.jacobian.restrict(imbalance, misfits)
         self._scale = dofs.force_norm(stored) + dofs.force_norm(added) + dofs.force_norm(stored + added - imbalance)
         self._stiff = dofs.stiffness * dofs.norm(joined(self._problem.mechanics.functions))
         self._unbalanced = np.sqrt(dofs.dot(*[self._residual[: dofs.size]] * 2))

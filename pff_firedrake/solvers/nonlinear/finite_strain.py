@@ -121,8 +121,8 @@ class FiniteEquilibrium(Equilibrium):
 
     def _equations(self) -> Balance:
         balance, left, self._energy = self.forces.balance(), 1 - self._share, None
-        imbalance, excesses = (now - left * then for now, then in zip(balance[:2], self._lacking[:2], strict=True))
-        return balance._replace(imbalance=imbalance, excesses=excesses)
+        imbalance, misfits = (now - left * then for now, then in zip(balance[:2], self._lacking[:2], strict=True))
+        return balance._replace(imbalance=imbalance, misfits=misfits)
 
     def _tangent_serves(self) -> bool:
         return False
@@ -152,11 +152,11 @@ class FiniteEquilibrium(Equilibrium):
         self._least_residual = min(self._least_residual, self._unbalanced)
 
         def power(balance: Balance) -> float:
-            """The work along the step of the forces without an energy, plus each scalar's step times its excess."""
+            """The work along the step of the forces without an energy, less each scalar's step times its misfit."""
             others = balance.stored - balance.imbalance if self._has_energy else -balance.imbalance
-            return dofs.dot(others, change) + scalars @ balance.excesses
+            return dofs.dot(others, change) - scalars @ balance.misfits
 
-        slope, share = dofs.dot(first.imbalance, change) - scalars @ first.excesses - violation, 1.0
+        slope, share = dofs.dot(first.imbalance, change) + scalars @ first.misfits - violation, 1.0
         noise = NOISE * abs(energy) + np.finfo(float).eps * dofs.unit_strain[0]
         while share >= SHORTEST:
             residual = self.residual(x - share * step)

@@ -1,4 +1,4 @@
-"""The equilibrium equations at the current fields and time: the terms' nodal forces, and the equations of the scalars."""
+"""The equilibrium equations at the current fields and time: the nodal forces, and the equations of the scalars."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -24,7 +24,7 @@ class Balance(NamedTuple):
     """The equations at one state. Forces are at all nodes."""
 
     imbalance: Floats  # all forces, less the loads
-    excesses: Floats  # the residuals of the scalars' equations
+    misfits: Floats  # the residuals of the scalars' equations
     stored: Floats  # the forces that derive from the solid's own energy
     added: Floats  # those of the terms that a `Model` has added
     given: Floats  # the forces and pressures that the case gives
@@ -71,18 +71,18 @@ class Forces:
             float(self._fluid.factor) * self.cracks,
             float(self._problem.coefficients.ramp) * self.walls + self.dead,
         )
-        excesses = [equation() for equation in self._equations]
+        misfits = [equation() for equation in self._equations]
         if self._fluid.volume is not None:
-            excesses.insert(0, self._filled() - (0 if self._variation else float(self._fluid.volume)))
+            misfits.insert(0, (0 if self._variation else float(self._fluid.volume)) - self._filled())
         given = others + cracks if self._fluid.volume is None else others
-        return Balance(stored + added - cracks - others, np.array(excesses), stored, added, given, cracks)
+        return Balance(stored + added - cracks - others, np.array(misfits), stored, added, given, cracks)
 
     def border(self) -> Border:
         """The derivatives of the `balance` that involve a scalar."""
         columns, rows, corner = ([assemble() for assemble in some] for some in self._users_border)
         if self._fluid.volume is not None:
             columns.insert(0, -self.cracks)
-            rows.insert(0, self._sum([self._volume[1]]) if self._finite else self.cracks)
+            rows.insert(0, -self._sum([self._volume[1]]) if self._finite else columns[0])
         size = len(self._users_scalars)
         return Border(columns, rows, np.pad(np.reshape(corner, (size, size)), (len(columns) - size, 0)))
 
