@@ -42,7 +42,7 @@ class State:
 
 
 def refined(states: list[State], refine: Callable[[Refinement], Refinement]) -> list[State] | None:
-    """States of one grid on a finer one, with each field as the very same polynomial. None if `refine` splits no cell."""
+    """States of one grid on a finer one, with each field as the very same polynomial. None if no cell is split."""
     grid = states[0].grid
     data = {f"{k} {name}": values for k, state in enumerate(states) for name, values in state.fields.items()}
     finer = refine(Refinement(grid, transfer.packed(data, grid.shape)))

@@ -45,7 +45,7 @@ def refine_around(case: Case, refinement: Refinement, points: Floats, size: floa
 
 
 def inaccurate(case: Case, grid: Grid, indicators: Iterable[Floats | float], toughness: Floats, energy: float) -> Mask:
-    """The cells to split because of their indicators for φ and u. This finds a notch or a stress peak before it cracks."""
+    """The cells to split for their indicators of φ and u. This finds a notch or a stress peak before it cracks."""
     crack = toughness * (case.adapt.min_size or np.inf) ** (grid.dimension - 1)
     of_phi, of_u = indicators
     share = coarse_cells(case, grid) * (of_phi / crack + of_u / np.clip(energy / BULK_PARTS, crack / LIGHTEST, crack))

@@ -20,7 +20,7 @@ from ..meshes.arrays import Floats
 from ..meshes.bridge.assembly import assembler, holds
 from ..physics.terms import Role
 from ..problem import Problem
-from ..problem.fields import Field, ScalarUnknown
+from ..problem.fields import Unknown
 
 SMALL = 1e-5  # of an internal variable's change; a whole one at fixed u would strain a stiff branch far too much
 
@@ -34,7 +34,7 @@ class TermWork:
         for field in mechanics.fields:
             field.remember()
         self._internal = [field for field in problem.added if field.kind in ("history", "internal")]
-        self._external: list[Field | ScalarUnknown] = [
+        self._external: list[Unknown] = [
             *(field for field in problem.added if field not in self._internal),
             *problem.scalars,
         ]
@@ -62,7 +62,7 @@ class TermWork:
 
     def __call__(self) -> tuple[float, float]:
         """The external work and the dissipated energy of the step that has just been solved."""
-        unknowns = [*self._problem.fields, *self._problem.scalars]
+        unknowns = self._problem.unknowns
         self._ends = {one: (one.previous.dat.data_ro.copy(), one.function.dat.data_ro.copy()) for one in unknowns}
         self._change.dat.data_wo[:] = self._ends[self._u][1] - self._ends[self._u][0]
         new = self._seen_from(1)
@@ -81,7 +81,7 @@ class TermWork:
 
         def gain(
             energy: Callable[[], float],
-            changing: Iterable[Field | ScalarUnknown],
+            changing: Iterable[Unknown],
             share: float = 1.0,
             in_time: bool = False,
         ) -> float:
@@ -100,6 +100,6 @@ class TermWork:
         with coefficients.at_time(times[end]):
             return np.nan_to_num([supplied - self._forces(), lost + self._stresses()], nan=0.0 if end else np.nan)
 
-    def _blend(self, unknowns: Iterable[Field | ScalarUnknown], share: float) -> None:
+    def _blend(self, unknowns: Iterable[Unknown], share: float) -> None:
         for one in unknowns:
             one.function.dat.data_wo[:] = (1 - share) * self._ends[one][0] + share * self._ends[one][1]

@@ -192,6 +192,9 @@ class ScalarUnknown:
         self.function.assign(self._initial if current is None else current)
 
 
+Unknown = Field | ScalarUnknown
+
+
 class MechanicalFields:
     """The fields that the equilibrium equations solve for together: u, and p if the formulation has one."""
 

@@ -11,7 +11,7 @@ from ..meshes.bridge.assembly import holds
 from ..physics.geometry import Expr, Measure
 from ..physics.loads import crack_volume
 from ..physics.terms import Quadrature, Residual, Role, Term
-from .fields import Field, ScalarUnknown
+from .fields import Field, Unknown
 from .null_space import Spring
 
 if TYPE_CHECKING:
@@ -171,7 +171,7 @@ class Forms:
         return stiffness * fd.inner(gradient(trial), gradient(test)) * self.dx
 
 
-def derivative(equation: ufl.Form, unknown: Field | ScalarUnknown) -> ufl.Form:
+def derivative(equation: ufl.Form, unknown: Unknown) -> ufl.Form:
     """0 if the equation is 0, or does not hold the unknown."""
     if not (equation and holds(equation, [unknown.function])):
         return 0

@@ -17,7 +17,7 @@ from ..meshes.places import find_part
 from ..physics.geometry import Expr, in_mesh, with_third
 from ..physics.loads import only_where
 from ..physics.terms import Quadrature, Residual, Role, Term
-from .fields import AddedField, Field, ScalarUnknown
+from .fields import AddedField, Field, ScalarUnknown, Unknown
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -165,7 +165,8 @@ class Model:
             )
             if early := [one.name for one in added if one.kind == "internal" and holds(value, [one.function])]:
                 raise CaseError(
-                    f"the update of '{target.name}' holds the new value of '{early[0]}', which has no update yet. Take model.previous of it."
+                    f"the update of '{target.name}' holds the new value of '{early[0]}', which has no update yet. "
+                    "Take model.previous of it."
                 )
         target.update = value
 
@@ -256,7 +257,7 @@ class Model:
             dissipated: Whether it counts towards `dissipated_energy` instead, as plastic work does.
         """
         problem, density = self._problem, self._in_variables(self._ufl(density, "the energy", ()))
-        solved = [one for one in (*problem.fields, *problem.scalars) if getattr(one, "has_equation", True)]
+        solved = [one for one in problem.unknowns if getattr(one, "has_equation", True)]
         present = [one for one in solved if holds(density, [one.function])]
         residuals = {}
         for one in present if varied is None else map(self._find, varied):
@@ -330,19 +331,16 @@ class Model:
         residuals = {name: parts for name, parts in residuals.items() if any(one is not None for one in parts)}
         problem.terms.append(replace(term, residuals=residuals, role=Role.ADDED))
 
-    def _find(self, function: fd.Function) -> Field | ScalarUnknown:
-        for one in (*self._problem.fields, *self._problem.scalars):
+    def _find(self, function: fd.Function) -> Unknown:
+        for one in self._problem.unknowns:
             if one.function is function:
                 return one
         raise CaseError("a field must be model.u, model.p, model.phi, or one that a method of the model has returned.")
 
     def _unknown(self, function: fd.Function) -> AddedField:
         field = self._find(function)
-        if not (
-            isinstance(field, AddedField)
-            and field.has_equation
-            and (field.owner == "fluid") == (self._owner == "fluid")
-        ):
+        is_users = self._owner != "fluid"
+        if not (isinstance(field, AddedField) and field.has_equation) or (is_users and field.owner == "fluid"):
             raise CaseError(f"'{field.name}' is no unknown of a term. For the others, use a [[boundary]].")
         return field
 
@@ -379,7 +377,7 @@ class Model:
         Derivatives are worked out first, so that a divergence or a curl is in terms of that gradient too.
         """
         fields = self._problem.fields
-        variables = {one.function: one.value for one in (*fields, *self._problem.scalars)}
+        variables = {one.function: one.value for one in self._problem.unknowns}
         return ufl.replace(expand_derivatives(value), variables | {fd.grad(one.function): one.slope for one in fields})
 
 

@@ -18,7 +18,7 @@ from . import model
 from .body import Body
 from .built_in_terms import terms_of
 from .coefficients import Coefficients
-from .fields import AddedField, Field, MechanicalFields, PhaseField, ScalarUnknown
+from .fields import AddedField, Field, MechanicalFields, PhaseField, ScalarUnknown, Unknown
 from .flow import Flow
 from .fluid import given_fluid
 from .forms import Forms
@@ -72,6 +72,11 @@ class Problem:
         """u, p if it is an unknown, φ, and then the `added` ones."""
         return [*self.mechanics.fields, self.phase, *self.added]
 
+    @property
+    def unknowns(self) -> list[Unknown]:
+        """The fields and then the scalars."""
+        return [*self.fields, *self.scalars]
+
     def added_field(self, function: fd.Function) -> AddedField:
         """The field whose function a `Model` has returned."""
         return next(field for field in self.added if field.function is function)
@@ -109,9 +114,11 @@ class Problem:
                     raise CaseError(
                         "its function returns something. Call model.add_energy or model.add_residual instead."
                     )
-        for field in (field for field in self.added if field.kind == "internal" and field.update is None):
-            raise CaseError(f"{field.owner}: '{field.name}' has no update. Call model.update for it.")
-        for one in (*(field for field in self.added if field.has_equation), *self.scalars):
+        for field in self.added:
+            if field.kind == "internal" and field.update is None:
+                raise CaseError(f"{field.owner}: '{field.name}' has no update. Call model.update for it.")
+        unknowns: list[AddedField | ScalarUnknown] = [*(one for one in self.added if one.has_equation), *self.scalars]
+        for one in unknowns:
             if one not in self.fluid.unknowns and not any(one.name in term.residuals for term in self.terms):
                 raise CaseError(f"{one.owner}: '{one.name}' has no equation. Call model.add_residual for it.")
 

@@ -71,7 +71,8 @@ class _Trial:
         self._on, self._start, self._on_pass = discretisation, start, on_pass
         self._problem, self._case, self._grid = discretisation.problem, discretisation.problem.case, start.grid
         self._target = target if self._problem.coefficients.vary_in_time else Target(target.time)
-        self._passes, self._too_far, self._early = 0, False, None
+        self._passes, self._too_far = 0, False
+        self._early: tuple[Floats, float] | None = None  # u's indicator and the bulk energy, from the first pass
 
     def run(self, iterate: State | None) -> Accepted | Rejected | Remesh:
         on, start = self._on, self._start
@@ -81,7 +82,10 @@ class _Trial:
         if self._too_far:
             return Rejected()
         indicators = on.estimate() if converged else None
-        return self._remesh(indicators) or self._accept(indicators)
+        if finer := self._remesh(indicators):
+            return finer
+        assert indicators is not None
+        return self._accept(indicators)
 
     def _begin(self) -> dict[str, float]:
         """On the step's first mesh: what needs the state at its start, and the first guess."""
@@ -134,7 +138,7 @@ class _Trial:
         self._too_far = self._target.limits_growth and self._has_grown_too_much()
         if self._too_far or case.adapt.min_size is None:
             return not self._too_far
-        if self._passes == 1 and case.solver.coupling == "staggered" and not notes.get("resumed"):
+        if self._passes == 1 and case.solver.coupling == "staggered" and not notes.get("is_tested"):
             self._test_stiffness()
         return not len(within_step.stray_points(case, self._grid, on.phi))
 
@@ -179,13 +183,13 @@ class _Trial:
                 return self._refine(lambda start: start.split(marked, size), restart=True)
         if indicators is None:
             stray = within_step.stray_points(case, self._grid, on.phi)
-            self._notes["resumed"] = True
+            self._notes["is_tested"] = True
             return self._refine(lambda start: within_step.refine_around(case, start, stray, size))
         marked = within_step.inaccurate(case, self._grid, indicators, toughness, abs(on.quantities.bulk_energy()))
         marked |= within_step.coarse_cells(case, self._grid) & on.overstressed()
         if not self._grid.ranks.any(marked):
             return None
-        self._notes["resumed"] = True
+        self._notes["is_tested"] = True
         return self._refine(lambda start: start.split(marked, size), restart=case.solver.coupling == "lagged")
 
     def _refine(self, refine: Callable[[Refinement], Refinement], restart: bool = False) -> Remesh | None:

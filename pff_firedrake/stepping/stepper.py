@@ -31,7 +31,7 @@ class Stepper:
         """The state of the table's next row, and the passes that all attempts at it have taken."""
         self._passes = 0
         while True:
-            outcome = self._attempt(state, control.propose())
+            outcome = self.attempt(state, control.propose())
             if isinstance(outcome, Accepted):
                 state = outcome.state
                 if control.accept():
@@ -46,7 +46,8 @@ class Stepper:
             self._discretisation = self._build(grid)
         return self._discretisation
 
-    def _attempt(self, start: State, target: Target) -> Accepted | Rejected:
+    def attempt(self, start: State, target: Target) -> Accepted | Rejected:
+        """On as many meshes as it needs."""
         iterate = None
         while isinstance(outcome := attempt(self.on(start.grid), start, iterate, target, self._on_pass), Remesh):
             start, iterate = outcome.start, outcome.iterate

@@ -10,8 +10,11 @@ from pff_firedrake import register_term
 @register_term("weak")
 def weak(model, factor):
     model.scale_toughness(factor)
+
+@register_term("idle")
+def idle(model):
+    model.unknown("T")
 """
-STRENGTH = {"phase_field.model": "cohesive", "material.tensile_strength": 0.1, "solver.coupling": "staggered"}
 WELLS = [{"name": name, "at": [x, 0], "pressure": 1e-3} for name, x in (("a", 0), ("b", 0.05))]
 
 
@@ -21,7 +24,7 @@ WELLS = [{"name": name, "at": [x, 0], "pressure": 1e-3} for name, x in (("a", 0)
         pytest.param(
             {"term": [{"name": "weak", "parameters": {"factor": "sqrt(-t)"}}]}, "parameters.factor", marks=slow
         ),
-        (STRENGTH | {"term": [{"name": "weak", "parameters": {"factor": 0.5}}]}, "cannot be scaled"),
+        ({"term": [{"name": "idle"}]}, "'T' has no equation"),
         pytest.param({"fluid": {}, "load": {}, "well": WELLS, "solver": {}}, "another well holds", marks=slow),
         pytest.param({"solver.petsc.phase_field": {"ksp_type": "none-such"}}, "PETSc refuses this", marks=slow),
     ],

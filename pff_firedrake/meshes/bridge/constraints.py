@@ -70,8 +70,8 @@ class Constraints:
 class ReducedMatrix:
     """A bilinear form as the matrix `full` on all nodes, and as `reduced` on the free ones. Both keep their pattern.
 
-    Where they would be equal, `single_matrix` makes them one matrix of that type: "aij", or "baij" for a block for each pair of
-    nodes.
+    Where they would be equal, they are one `single_matrix` if that names a type: "aij", or "baij" for a block for
+    each pair of nodes.
     """
 
     def __init__(self, form: ufl.Form, rows: Constraints, columns: Constraints, single_matrix: str = "") -> None:

@@ -100,7 +100,7 @@ class CrackFluid(Reservoir):
         return self._ranks.least(np.linalg.norm(feet - point, axis=1))
 
     def prepare(self, wells: list[Injection], saturated: bool) -> None:
-        """After `update_network`. A crack is dry unless it has held fluid, has an open well or boundary, or is `saturated`."""
+        """A crack of the network is dry unless it has held fluid, has an open well or boundary, or is `saturated`."""
         if not self.network.count:
             self.wells = []
             return

@@ -14,7 +14,8 @@ SUBSPACE, MOST_RESTARTS = 40, 2000
 
 def operator(times: Callable[[Floats], Floats], like: PETSc.Mat) -> PETSc.Mat:
     """A PETSc matrix of the size of `like`, from its action on this rank's values."""
-    return shell(times, *like.getLocalSize(), like.comm)
+    size, _ = like.getLocalSize()
+    return shell(times, size, size, like.comm)
 
 
 def restricted(matrix: PETSc.Mat, kept: Mask) -> PETSc.Mat:

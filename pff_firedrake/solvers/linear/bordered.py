@@ -64,7 +64,7 @@ class BorderedTangent:
         )
 
     def solve(self, b: Floats, solve: Callable[[Floats, Floats | None], Floats], guess: Floats | None = None) -> Floats:
-        """With a function that solves with the solid's tangent, from a guess or None. `guess` is for the solid's part of b."""
+        """`solve` solves with the solid's tangent, from a guess or None. The `guess` is for the solid's part of b."""
         x = solve(b[: self._size], guess) if self._ranks.any(b[: self._size]) else np.zeros(self._size)
         if not self._scalars:
             return x

@@ -76,8 +76,8 @@ class MatrixBlock:
 class Stiffness(MatrixBlock):
     """The displacement's block. The rows and columns of `fixed` unknowns are empty but for `diagonal`.
 
-    If it is a `single_matrix` of that type, there is no second one without the supports, but only a copy of the entries that they have
-    emptied. It then cannot `add`.
+    If it is a `single_matrix` of that type, there is no second one without the supports, but only a copy of the
+    entries that they have emptied. It then cannot `add`.
     """
 
     def __init__(self, form: ufl.Form, dofs: Constraints, fixed: Mask, diagonal: float, single_matrix: str) -> None:
@@ -122,7 +122,7 @@ def product(matrix: PETSc.Mat, values: Floats) -> Floats:
 
 
 class Tangent:
-    """The derivative of each mechanical field's equation by each of those fields. `single_matrix` is as for a `Stiffness`.
+    """The derivative of each mechanical field's equation by each of those fields.
 
     It is `linear` if it does not depend on them, and `volatile` if it may change while they and φ do not.
     """

@@ -13,7 +13,7 @@ from ...meshes.bridge.assembly import CellMatrix, assembler, depends_on, holds
 from ...meshes.bridge.constraints import ReducedMatrix
 from ...physics.terms import Role
 from ...problem import Problem
-from ...problem.fields import AddedField, Field, ScalarUnknown
+from ...problem.fields import AddedField, Field, Unknown
 from ...problem.forms import derivative
 from .. import presets
 from ..callbacks import shell, solve_by, weakly
@@ -25,30 +25,35 @@ from .system import Norms, System
 TIGHT, LOOSE = 1e-5, 0.1  # the relative change that ends the last solve of a step, and one on the way to it
 TIGHT_KRYLOV, LOOSE_KRYLOV = 1e-4, 1e-2  # what GMRES leaves of each of Newton's steps
 
-Unknown = Field | ScalarUnknown
-Changes = dict[Unknown, Floats]  # at all nodes
-
 
 class Derivative:
     """Of one unknown's equation by an unknown, at all nodes. Where either is a scalar, it is a row or a column."""
 
     def __init__(self, form: ufl.Form, row: Unknown, column: Unknown) -> None:
         self.form, self._row, self._sum = form, row, form.ufl_domain().comm.allreduce
-        if row is column:
-            self.reduced = ReducedMatrix(form, row.constraints, row.constraints)
-        self._matrix = (
-            self.reduced.cells if row is column else CellMatrix(form, "aij") if len(form.arguments()) == 2 else None
-        )
-        self._assemble = assembler(form) if self._matrix is None else self._matrix.assemble
+        self._matrix: PETSc.Mat = None
+        if isinstance(row, Field) and isinstance(column, Field):
+            self.on_diagonal = ReducedMatrix(form, row.constraints, row.constraints) if row is column else None
+            cells = self.on_diagonal.cells if self.on_diagonal else CellMatrix(form, "aij")
+            self._assemble: Callable = cells.assemble
+            self._matrix = cells.matrix
+        else:
+            self._assemble = assembler(form)
 
     def assemble(self) -> None:
         self._vector = self._assemble()
 
     def times(self, change: Floats) -> Floats:
         if self._matrix is not None:
-            return product(self._matrix.matrix, change)
+            return product(self._matrix, change)
         vector = self._vector.dat.data_ro.ravel()
         return vector * change if isinstance(self._row, Field) else np.array([self._sum(vector @ change)])
+
+    def reduced(self) -> PETSc.Mat:
+        """A block on the diagonal, on the free nodes. It is the same matrix each time."""
+        assert self.on_diagonal is not None
+        self.on_diagonal.reduce()
+        return self.on_diagonal.reduced
 
 
 class Coupled(System):
@@ -92,7 +97,7 @@ class Coupled(System):
 
     def scale(self, field: AddedField) -> float:
         """A value of the field that counts like a displacement of 1."""
-        u, own = (self._ranks.largest(abs(one.values)) for one in (self._solid[0], field))
+        u, own = (self._ranks.largest(abs(one.values)) for one in (self._problem.fields[0], field))
         return own / u if own and u else 1.0
 
     def advance(self, solid: Floats, step: dict[AddedField, Floats]) -> float:
@@ -125,10 +130,10 @@ class Coupled(System):
 
     def limit(self, x: Floats, step: Floats) -> Floats:
         solid, *others = np.split(-step, self._ends[:-1])
-        changes: dict[AddedField, Floats] = dict.fromkeys(self._fields, 0)
+        changes = {field: 0 * part for field, part in zip(self._fields, others, strict=True)}
         for field, part in zip(self._fields, others, strict=True):
             for moved, change in self._moves(field, part).items():
-                changes[moved] = changes[moved] + change
+                changes[moved] += change
         self._change = self.advance(solid, changes)
         if not self._step_keeps_equilibrium:
             self._equilibrium.solve(self._rtol)
@@ -178,23 +183,18 @@ class Coupled(System):
             return shell(weakly(times, row, column), sizes[row], sizes[column], self._comm)
 
         jacobian = [[block(self._times, row, column) for column in sizes] for row in sizes]
-        lower = [
-            [
-                *(block(self._lower_times, row, column) for column in list(sizes)[:i]),
-                self._diagonal.get(row, jacobian[0][0]),
-            ]
-            + [None] * (len(fields) - i)
-            for i, row in enumerate(sizes)
-        ]
+        lower = [[None] * len(sizes) for _ in sizes]
+        lower[0][0] = jacobian[0][0]
+        for i, field in enumerate(fields):
+            before = [block(self._lower_times, field, column) for column in (None, *fields[:i])]
+            lower[i + 1][: i + 2] = [*before, self._diagonal[field]]
         self.operators = tuple(PETSc.Mat().createNest(blocks, comm=self._comm) for blocks in (jacobian, lower))
         self._preset = presets.coupled({field.name: self._block_options(field) for field in fields})
 
     def _new_diagonal_block(self, field: AddedField) -> PETSc.Mat:
         if (field, field) not in self._derivatives:
             raise SolveError(f"{field.owner}: '{field.name}' is coupled, so it must enter its own equation.")
-        reduced = self._derivatives[field, field].reduced
-        reduced.reduce()
-        return reduced.reduced
+        return self._derivatives[field, field].reduced()
 
     def _block_options(self, field: AddedField) -> presets.Options:
         return presets.factorisation(False, self._comm)
@@ -204,8 +204,7 @@ class Coupled(System):
 
     def _precondition(self, field: AddedField, matrix: PETSc.Mat) -> None:
         """Bring the `matrix` of a field's preconditioner up to the Jacobian."""
-        self._derivatives[field, field].reduced.reduce()
-        hold(matrix, ~self._free[field], 1.0)
+        hold(self._derivatives[field, field].reduced(), ~self._free[field], 1.0)
         matrix.scale(self._scales[field])
 
     def _precondition_solid(self, b: Floats) -> Floats:

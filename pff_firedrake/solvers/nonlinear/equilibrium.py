@@ -20,10 +20,8 @@ ROUNDING = 1e-14  # of the forces that the stiffest material would need for the 
 STEP_RTOL = 1e-5  # of the linear solve in each of Newton's steps
 PROGRESS = 0.2  # while φ moves, Newton's method need only leave this share of the residual that its move has made
 MOST_DAMPING, SLIGHT_DAMPING = 0.1, 1e-5  # of the tangent
-FAST, DRIFT = (
-    0.1,
-    1.5,
-)  # a tangent is kept while a step leaves this share of the residual, and g(φ) is within this factor
+FAST = 0.1  # a tangent is kept while its steps leave less than this share of the residual
+DRIFT = 1.5  # and while g(φ) has changed by less than this factor in each cell
 ROUGHLY = 1e-3  # the tolerance for a response that is only looked at
 # The resultant that loads on a free body may have, over the sum of their sizes. A crack with a thickness has one where
 # it reaches the boundary or its pressure varies.
@@ -60,6 +58,7 @@ class Equilibrium(System):
         self._preset = presets.newton(
             problem.case.solver.tolerance if problem.case.solver.coupling == "staggered" else 0
         )
+        self._evaluated_at: Floats
         self._left_by_last_step = 1.0  # the share of the residual
         self._stressed_at_rest = problem.body.prestrained or has_added_forces
 
@@ -234,7 +233,7 @@ class Equilibrium(System):
         return self.forces.balance()
 
     def _tangent_serves(self) -> bool:
-        """Assembling and factorising take four times as long as the rest of a step, so they wait while steps gain much."""
+        """Assembling and factorising take most of the time of a step, so they wait while the steps gain much."""
         return self._left_by_last_step < FAST and not self._tangent.volatile and self._tangent.drift() < DRIFT
 
     def _assemble(self) -> None:

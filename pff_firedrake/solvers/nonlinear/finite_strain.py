@@ -50,6 +50,8 @@ class FiniteEquilibrium(Equilibrium):
         self._has_energy = not problem.forms.is_inelastic
         self._stored_energy = assembler(problem.forms.energy([Role.STORED])) if self._has_energy else float
         self.least_damping = 0.0
+        self._foreseen = 0.0  # the work of the loads after the first step that was hardly damped
+        self._energy: float | None = None  # at the last residual
 
     def reset(self) -> None:
         self.least_damping = 0.0
@@ -154,9 +156,9 @@ class FiniteEquilibrium(Equilibrium):
         def power(balance: Balance) -> float:
             """The work along the step of the forces without an energy, less each scalar's step times its misfit."""
             others = balance.stored - balance.imbalance if self._has_energy else -balance.imbalance
-            return dofs.dot(others, change) - scalars @ balance.misfits
+            return dofs.dot(others, change) - float(scalars @ balance.misfits)
 
-        slope, share = dofs.dot(first.imbalance, change) + scalars @ first.misfits - violation, 1.0
+        slope, share = dofs.dot(first.imbalance, change) + float(scalars @ first.misfits) - violation, 1.0
         noise = NOISE * abs(energy) + np.finfo(float).eps * dofs.unit_strain[0]
         while share >= SHORTEST:
             residual = self.residual(x - share * step)

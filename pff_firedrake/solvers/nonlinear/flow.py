@@ -35,6 +35,7 @@ class CoupledFlow(Coupled):
     def __init__(self, problem: Problem, flow: Flow, equilibrium: Equilibrium) -> None:
         super().__init__(problem, equilibrium)
         self._flow, self._cracks, self._faces = flow, flow.cracks, flow.cracks.face_pressure
+        self._sets: Mask  # the closed and the cavitated nodes at the last step
 
     def solve(self, rtol: float = 0.0) -> None:
         """Without an `rtol`, it also sets the fluid's totals."""
@@ -52,7 +53,7 @@ class CoupledFlow(Coupled):
         return self._reservoirs[field].held(field) if field in self._reservoirs else super().held(field)
 
     def scale(self, field: AddedField) -> float:
-        """An overlap counts as the pressure that it causes. As a length, its error would make the closed nodes cycle."""
+        """An overlap counts through the pressure on the faces. As a length, its error would let closed nodes cycle."""
         if field is self._cracks.opening or field.owner != self._flow.key:
             return 1.0 if field is self._cracks.opening else super().scale(field)
         if not self._cracks.network.count:
@@ -125,7 +126,11 @@ class CoupledFlow(Coupled):
         if row is not self._faces:
             return super()._times(row, column, x)
         cracks, moves = self._cracks, {} if column is None else self._moves(column, x)
-        slopes = {self._faces: 1, cracks.pressure: -1, cracks.opening: cracks.contact_stiffness * cracks.closed}
+        slopes: dict[AddedField, Floats | int] = {
+            self._faces: 1,
+            cracks.pressure: -1,
+            cracks.opening: cracks.contact_stiffness * cracks.closed,
+        }
         return sum((slopes.get(one, 0) * change for one, change in moves.items()), np.zeros(len(cracks.closed)))
 
     def _lower_times(self, row: AddedField | None, column: AddedField | None, x: Floats) -> Floats:

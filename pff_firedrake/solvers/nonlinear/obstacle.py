@@ -71,14 +71,15 @@ class Obstacle(System):
                 return
             if violation > FAR and self._linear:
                 guess = self._first_guess(bound, violation)
-        if (reason := self._run(guess, bound, self.hessian, presets.OBSTACLE)) != "":
+        if reason := self._run(guess, bound, self.hessian, presets.OBSTACLE):
             self._phase.values = guess
             self._assemble(self.convex_hessian)
             reason = self._run(guess, bound, self.convex_hessian, presets.careful_obstacle(self._comm))
         if reason:
             other = f", or other {self._options.name}" if self._options.user else ""
             raise SolveError(
-                f"the phase-field problem did not converge ({reason}). Use a mesh that resolves phase_field.length{other}."
+                f"the phase-field problem did not converge ({reason}). "
+                f"Use a mesh that resolves phase_field.length{other}."
             )
         self._phase.values, self.force = self.x.array_r.clip(floor, bound), -self.f.array_r
         if self._ranks.any(self.x.array_r != guess):
