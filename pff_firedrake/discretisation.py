@@ -21,6 +21,7 @@ from .measuring.snapshot import Snapshot, TableRow, is_reserved, scalars_of
 from .measuring.term_work import TermWork
 from .measuring.work import Work
 from .meshes.arrays import CellValues, Floats, Ints, Mask
+from .meshes.crack_fronts import advance_of_fronts
 from .meshes.cracks import SLACK
 from .meshes.grid import Grid
 from .physics.cracks import BROKEN
@@ -54,6 +55,12 @@ class Discretisation:
     def phi(self) -> Floats:
         """By vertex."""
         return self.problem.domain.vertex_values(self.problem.phase.phi)
+
+    def advance_of_fronts(self, broken: float) -> float:
+        """How far the cracks have gone in this step, if material counts as broken below that φ."""
+        return advance_of_fronts(
+            self.grid, self.problem.domain.vertex_values(self.problem.phase.previous), self.phi, broken
+        )
 
     def unknown_scalars(self) -> dict[str, float]:
         return {scalar.name: float(scalar.function) for scalar in self.problem.scalars}
@@ -104,14 +111,11 @@ class Discretisation:
 
     @PETSc.Log.EventDecorator("pff estimate")
     def estimate(self) -> Floats:
-        """The squared indicators of each cell, in a row for φ and one for u."""
-        self._estimate, adapt = self._estimator(self.coupling.obstacle.force), self._case.adapt
-        of_phi = self.problem.domain.cell_values(self._estimate.indicator)
-        is_needed = adapt.displacement or (
-            adapt.min_size is not None and self.grid.ranks.any(self.grid.sizes > SLACK * adapt.min_size)
-        )
-        return np.array([of_phi, self.displacement_indicator() if is_needed else 0 * of_phi])
+        """The squared indicator for φ, by cell."""
+        self._estimate = self._estimator(self.coupling.obstacle.force)
+        return self.problem.domain.cell_values(self._estimate.indicator)
 
+    @PETSc.Log.EventDecorator("pff estimate")
     def displacement_indicator(self) -> Floats:
         """Squared, by cell."""
         return self.problem.domain.cell_values(self._displacement())

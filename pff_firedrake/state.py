@@ -41,14 +41,11 @@ class State:
         return replace(self, fields={name: values for name, values in self.fields.items() if name in names})
 
 
-def refined(states: list[State], refine: Callable[[Refinement], Refinement]) -> list[State] | None:
-    """States of one grid on a finer one, with each field as the very same polynomial. None if no cell is split."""
+def refined(states: list[State], refine: Callable[[Refinement], Refinement]) -> list[State]:
+    """States of one grid on a finer one, with each field as the very same polynomial."""
     grid = states[0].grid
     data = {f"{k} {name}": values for k, state in enumerate(states) for name, values in state.fields.items()}
-    finer = refine(Refinement(grid, transfer.packed(data, grid.shape)))
-    if finer.grid is grid:
-        return None
-    finer = finer.balanced()
+    finer = refine(Refinement(grid, transfer.packed(data, grid.shape))).balanced()
     data = transfer.unpacked(finer.cell_data, grid.shape)
     return [
         replace(state, grid=finer.grid, fields={name: data[f"{k} {name}"] for name in state.fields})

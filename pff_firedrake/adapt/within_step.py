@@ -1,7 +1,5 @@
 """Refinement during a step, so that cells of `adapt.min_size` lie wherever a crack goes or is about to start."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from ..case import Case
@@ -44,9 +42,12 @@ def refine_around(case: Case, refinement: Refinement, points: Floats, size: floa
     return refinement.split_while(too_coarse)
 
 
-def inaccurate(case: Case, grid: Grid, indicators: Iterable[Floats | float], toughness: Floats, energy: float) -> Mask:
-    """The cells to split for their indicators of φ and u. This finds a notch or a stress peak before it cracks."""
+def error_shares(case: Case, grid: Grid, indicators: Floats, toughness: Floats, energy: float) -> Floats:
+    """The indicators for φ and for u, in two rows, over the energies that they are weighed against; 0 in fine cells."""
     crack = toughness * (case.adapt.min_size or np.inf) ** (grid.dimension - 1)
-    of_phi, of_u = indicators
-    share = coarse_cells(case, grid) * (of_phi / crack + of_u / np.clip(energy / BULK_PARTS, crack / LIGHTEST, crack))
+    return coarse_cells(case, grid) * indicators / [crack, np.clip(energy / BULK_PARTS, crack / LIGHTEST, crack)]
+
+
+def inaccurate(grid: Grid, share: Floats) -> Mask:
+    """The cells to split for the sum of their `error_shares`. This finds a notch or a stress peak before it cracks."""
     return (share > TARGET) & grid.ranks.any(share > ALARM)

@@ -52,7 +52,7 @@ class Field:
 
     @values.setter
     def values(self, values: Floats) -> None:
-        self.function.dat.data_wo.flat = self.constraints.extend(values)
+        self.function.dat.data_wo.ravel()[:] = self.constraints.extend(values)
 
     def by_cell(self) -> CellValues:
         """The function as an array that can be refined, moved and stored with the cells."""
@@ -69,6 +69,10 @@ class Field:
             self._load(previous, self.previous)
         self._load(current, self.function)
 
+    def guess(self, values: Floats) -> None:
+        """Take other present values, by cell."""
+        self._load(values, self.function)
+
     def bounds(self) -> tuple[Floats, Floats]:
         """The least and the largest `values` that the field may take in this step."""
         return np.full(len(self.constraints.free), -np.inf), np.full(len(self.constraints.free), np.inf)
@@ -82,12 +86,14 @@ class Field:
 
     def _load(self, values: Floats | None, function: fd.Function) -> None:
         if values is None:
-            function.dat.data_wo.flat = self.constraints.extend(self._initial_values())
+            function.dat.data_wo.ravel()[:] = self.constraints.extend(self._initial_values())
         elif values is self._kept[0]:
             function.dat.data_wo[:] = self._kept[1]
         else:
             self.domain.assign(function, values)
-            function.dat.data.flat = self.constraints.extend(self.constraints.reduce(function.dat.data_ro.ravel()))
+            function.dat.data.ravel()[:] = self.constraints.extend(
+                self.constraints.reduce(function.dat.data_ro.ravel())
+            )
 
     @cached_property
     def _reader(self) -> Callable[[], Floats]:
@@ -219,4 +225,4 @@ def joined(functions: Iterable[fd.Function | fd.Cofunction]) -> Floats:
 def assign(functions: list[fd.Function], x: Floats) -> None:
     """The inverse of `joined`."""
     for function in functions:
-        function.dat.data_wo.flat, x = x[: function.dat.data_ro.size], x[function.dat.data_ro.size :]
+        function.dat.data_wo.ravel()[:], x = x[: function.dat.data_ro.size], x[function.dat.data_ro.size :]

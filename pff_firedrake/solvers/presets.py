@@ -71,11 +71,11 @@ CORRECTION: Options = {"ksp_type": "richardson", "ksp_norm_type": "unpreconditio
 IMPATIENT: Options = {"ksp_max_it": 200}  # for multigrid, where a factorisation stands by
 
 
-def newton(tolerance: float) -> Options:
-    """For u, in passes that end at this `tolerance`. The line search finds where the energy's slope vanishes."""
+def newton(rtol: float) -> Options:
+    """For u. The line search finds where the energy's slope along the step vanishes, and needs the forces only."""
     return {
         "snes_type": "newtonls",
-        "snes_rtol": min(max(tolerance**2, 1e-8), 1e-6),
+        "snes_rtol": max(rtol, 1e-8),
         "snes_atol": 0,
         "snes_stol": 0,
         "snes_max_it": 400,

@@ -24,6 +24,7 @@ from .nonlinear.obstacle import Obstacle
 from .nonlinear.system import Report, silent
 
 FORCING = 1e-2  # while φ changes by δ a pass, u and φ to this times δ are enough
+STRICT = 1e-4  # up to this `solver.tolerance`, a tight solve has all the digits that rounding allows
 # The most that φ moves in a pass with a flowing fluid, whose pressure is too high until its crack has grown.
 MOVE_WITH_FLOW = 0.3
 
@@ -34,8 +35,12 @@ class Coupling:
     def __init__(self, problem: Problem, report: Report = silent) -> None:
         self._problem, self._settings, self._ranks = problem, problem.case.solver, problem.domain.grid.ranks
         self._lagged, mechanics = self._settings.coupling == "lagged", problem.mechanics
-        self.equilibrium = (FiniteEquilibrium if problem.body.geometry.finite else Equilibrium)(problem, report)
-        self.obstacle = Obstacle(problem.phase, problem.forms, self._settings.petsc.phase_field, not self._lagged)
+        # A case that loosens the tolerance of the passes needs no more digits than the last loose pass has.
+        floor = FORCING * self._settings.tolerance if self._settings.tolerance > STRICT and not self._lagged else 0.0
+        self.equilibrium = (FiniteEquilibrium if problem.body.geometry.finite else Equilibrium)(problem, report, floor)
+        self.obstacle = Obstacle(
+            problem.phase, problem.forms, self._settings.petsc.phase_field, not self._lagged, floor
+        )
         self._solid: Equilibrium | Coupled = self.equilibrium
         if isinstance(problem.fluid, Flow):
             self._solid = CoupledFlow(problem, problem.fluid, self.equilibrium)

@@ -6,21 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ..adapt import within_step
 from ..discretisation import Discretisation
 from ..errors import NoEquilibrium, SolveError
 from ..meshes.arrays import Floats
-from ..meshes.crack_fronts import advance_of_fronts
-from ..meshes.refining.refinement import Refinement
 from ..physics.cracks import BROKEN, DAMAGED, OPEN
-from ..problem.fields import Field
 from ..solvers.diagnostics.limit_loads import require_no_runaway
 from ..state import CHANGE, INDICATORS, SUPPORT_FORCES, State, refined
 from .control import Target
+from .remeshing import Finer, MeshJudge
 
 NOISE = 1e-6  # a relative gain in crack energy that is no growth
-UNTESTED = 2  # once the bulk energy is so many times what the indicators have seen, the mesh may be too stiff
 LONGEST_GUESS = 0.2  # the most that extrapolation changes φ
+STEEPEST = 5  # u's indicator is taken to grow with the bulk energy, and by at most this times the change of φ
 
 
 @dataclass(frozen=True)
@@ -65,43 +62,47 @@ def attempt(
 class _Trial:
     """`_notes` are the scalars that a step gathers on its way, and takes along to a finer mesh in its iterate."""
 
-    def __init__(
-        self, discretisation: Discretisation, start: State, target: Target, on_pass: Callable[[float], None]
-    ) -> None:
-        self._on, self._start, self._on_pass = discretisation, start, on_pass
-        self._problem, self._case, self._grid = discretisation.problem, discretisation.problem.case, start.grid
-        self._target = target if self._problem.coefficients.vary_in_time else Target(target.time)
-        self._passes, self._too_far = 0, False
-        self._early: tuple[Floats, float] | None = None  # u's indicator and the bulk energy, from the first pass
+    def __init__(self, on: Discretisation, start: State, target: Target, on_pass: Callable[[float], None]) -> None:
+        self._on, self._start, self._on_pass = on, start, on_pass
+        self._problem, self._case, self._ranks = on.problem, on.problem.case, start.grid.ranks
+        self._target = target if on.problem.coefficients.vary_in_time else Target(target.time)
+        mechanical = [] if on.coupling.equilibrium.is_linear else on.problem.mechanics.fields
+        self._guessed = [on.problem.phase, *mechanical]  # linear equations need no first guess
+        self._has_grown_too_much = self._is_extrapolated = False
 
     def run(self, iterate: State | None) -> Accepted | Rejected | Remesh:
         on, start = self._on, self._start
         on.problem.load(start, iterate or replace(start, time=self._target.time))
         self._notes = dict(iterate.scalars) if iterate else self._begin()
-        converged = on.coupling.solve(self._go_on, self._notes["change"])
-        if self._too_far:
-            return Rejected()
-        indicators = on.estimate() if converged else None
-        if finer := self._remesh(indicators):
-            return finer
-        assert indicators is not None
-        return self._accept(indicators)
+        self._judge = MeshJudge(on, self._notes["tested_energy"])
+        if not on.coupling.solve(self._go_on, self._notes["change"]):
+            return Rejected() if self._has_grown_too_much else self._remesh(self._judge.around_crack())
+        phase, energy, bound = on.problem.phase, on.quantities.bulk_energy(), np.inf
+        if self._is_extrapolated and start.scalars["bulk_energy"]:
+            change = self._ranks.largest(phase.bounds()[1] - phase.values)
+            bound = (
+                start.scalars["share_of_u"]
+                * max(abs(energy / start.scalars["bulk_energy"]), 1)
+                * (1 + STEEPEST * change)
+            )
+        indicators, finer = self._judge.estimate(abs(energy), bound)
+        return self._remesh(finer) if finer else self._accept(indicators, energy)
 
     def _begin(self) -> dict[str, float]:
         """On the step's first mesh: what needs the state at its start, and the first guess."""
-        on, start, phase, time = self._on, self._start, self._problem.phase, self._target.time
-        notes = {"change": 0.0, "tested_energy": start.scalars.get("bulk_energy", 0.0)}
+        on, start, time = self._on, self._start, self._target.time
+        notes = {"change": 0.0, "tested_energy": abs(start.scalars.get("bulk_energy", 0.0))}
         if SUPPORT_FORCES in start.fields:
             notes["work_at_start"] = on.work.share(on.support_forces_of(start), start.time, time)
-        if self._target.limits_growth and "crack_energy" not in start.scalars:
-            sharp = phase.values
-            on.coupling.obstacle.solve()  # the initial cracks take their profile without any load
-            notes["crack_energy"], phase.values = on.quantities.crack_energy(), sharp
-        elif self._target.limits_growth:
+        if "crack_energy" in start.scalars:
             notes["crack_energy"] = start.scalars["crack_energy"]
+        elif self._target.limits_growth:  # the initial cracks take their profile without any load
+            sharp = on.problem.phase.values
+            on.coupling.obstacle.solve()
+            notes["crack_energy"], on.problem.phase.values = on.quantities.crack_energy(), sharp
         if CHANGE.format("phi") in start.fields:
             self._extrapolate(
-                self._problem.coefficients.increment_ratio(start.time - start.scalars["step"], start.time, time)
+                on.problem.coefficients.increment_ratio(start.time - start.scalars["step"], start.time, time)
             )
         return notes
 
@@ -110,142 +111,85 @@ class _Trial:
 
         After a crack has run, they would widen it and not lengthen it, so only small ones are used.
         """
-        problem, fields = self._problem, self._start.fields
-        if 0 < ratio * self._start.scalars["largest_change"] <= LONGEST_GUESS:
-            for field in self._extrapolated:
+        phase, fields = self._problem.phase, self._start.fields
+        self._is_extrapolated = ratio > 0 and ratio * self._start.scalars["largest_change"] <= LONGEST_GUESS
+        if self._is_extrapolated:
+            for field in self._guessed:
                 change = fields[CHANGE.format(field.name)]
-                field.load(fields[field.name], fields[field.name][:, : change.shape[1]] + ratio * change)
-            problem.phase.values = problem.phase.values.clip(*problem.phase.bounds())
-
-    @property
-    def _extrapolated(self) -> list[Field]:
-        """Linear equations need no first guess for u and p."""
-        mechanical = [] if self._on.coupling.equilibrium.is_linear else self._problem.mechanics.fields
-        return [self._problem.phase, *mechanical]
+                field.guess(_at_nodes_of(change, fields[field.name]) + ratio * change)
+            phase.values = phase.values.clip(*phase.bounds())
 
     def _go_on(self, change: float) -> bool:
         """After each pass. Stops the iteration once the cracks have grown too much, or have left the fine cells."""
-        on, case, notes = self._on, self._case, self._notes
-        self._passes, notes["change"] = self._passes + 1, change
+        on, notes = self._on, self._notes
+        notes["change"] = change
         self._on_pass(change)
-        if case.load.pressure is not None:
-            work = on.coupling.equilibrium.works()[0]
+        if self._case.load.pressure is not None:
+            work, crack_energy = on.coupling.equilibrium.works()[0], on.quantities.crack_energy
             if "first_work" not in notes:
-                notes |= {"first_work": work, "first_energy": on.quantities.crack_energy()}
-            require_no_runaway(
-                self._problem.body, (notes["first_work"], notes["first_energy"]), work, on.quantities.crack_energy
-            )
-        self._too_far = self._target.limits_growth and self._has_grown_too_much()
-        if self._too_far or case.adapt.min_size is None:
-            return not self._too_far
-        if self._passes == 1 and case.solver.coupling == "staggered" and not notes.get("is_tested"):
-            self._test_stiffness()
-        return not len(within_step.stray_points(case, self._grid, on.phi))
+                notes |= {"first_work": work, "first_energy": crack_energy()}
+            require_no_runaway(on.problem.body, (notes["first_work"], notes["first_energy"]), work, crack_energy)
+        self._has_grown_too_much = self._target.limits_growth and self._exceeds_target()
+        return not self._has_grown_too_much and self._judge.crack_is_inside_fine_mesh()
 
-    def _test_stiffness(self) -> None:
-        """A coarse mesh is too stiff, and drives a crack that a finer one leaves at rest.
-
-        The indicators see that only in a converged step, when the crack has run. So under a load that is far beyond
-        those that they have seen, u's indicator is taken from the first pass, and kept in case the crack moves.
-        """
-        with self._on.as_strained():
-            if (energy := abs(self._on.quantities.bulk_energy())) > UNTESTED * abs(self._notes["tested_energy"]):
-                self._early = self._on.displacement_indicator(), energy
-
-    def _has_grown_too_much(self) -> bool:
-        target, quantities = self._target, self._on.quantities
-        if target.reach < np.inf and self._advance(DAMAGED) > target.reach:
+    def _exceeds_target(self) -> bool:
+        target, on = self._target, self._on
+        if target.reach < np.inf and on.advance_of_fronts(DAMAGED) > target.reach:
             return True
         if target.jump == np.inf:
             return False
-        growth = quantities.crack_energy() - (1 + NOISE) * self._notes["crack_energy"]
-        if growth > target.jump * target.stored and growth > target.jump * abs(quantities.bulk_energy()):
+        growth = on.quantities.crack_energy() - (1 + NOISE) * self._notes["crack_energy"]
+        if growth > target.jump * target.stored and growth > target.jump * abs(on.quantities.bulk_energy()):
             return True
-        return growth > target.foreseen and self._advance(BROKEN) > target.sudden_reach
-
-    def _advance(self, broken: float) -> float:
-        before = self._problem.domain.vertex_values(self._problem.phase.previous)
-        return advance_of_fronts(self._grid, before, self._on.phi, broken)
+        return growth > target.foreseen and on.advance_of_fronts(BROKEN) > target.sudden_reach
 
     @PETSc.Log.EventDecorator("pff mesh")
-    def _remesh(self, indicators: Floats | None) -> Remesh | None:
-        """Move to a finer mesh, if the step must go on there. It has `indicators` if it has converged."""
-        on, case, problem = self._on, self._case, self._problem
-        if case.adapt.min_size is None:
-            return None
-        size, toughness = (
-            case.adapt.min_size,
-            problem.body.toughness() * problem.body.geometry.weight(self._grid.centres.T),
-        )
-        if self._early is not None and (indicators is None or self._advance(BROKEN) > case.phase_field.length):
-            of_u, energy = self._early
-            if self._grid.ranks.any(marked := within_step.inaccurate(case, self._grid, (0, of_u), toughness, energy)):
-                return self._refine(lambda start: start.split(marked, size), restart=True)
-        if indicators is None:
-            stray = within_step.stray_points(case, self._grid, on.phi)
-            self._notes["is_tested"] = True
-            return self._refine(lambda start: within_step.refine_around(case, start, stray, size))
-        marked = within_step.inaccurate(case, self._grid, indicators, toughness, abs(on.quantities.bulk_energy()))
-        marked |= within_step.coarse_cells(case, self._grid) & on.overstressed()
-        if not self._grid.ranks.any(marked):
-            return None
-        self._notes["is_tested"] = True
-        return self._refine(lambda start: start.split(marked, size), restart=case.solver.coupling == "lagged")
-
-    def _refine(self, refine: Callable[[Refinement], Refinement], restart: bool = False) -> Remesh | None:
-        """With `restart`, φ and the terms' fields go back to the start of the step."""
+    def _remesh(self, finer: Finer) -> Remesh:
+        """Only those fields go along that the rest of the step needs."""
         problem, notes = self._problem, self._notes | self._on.unknown_scalars()
-        start = self._start.with_only(
-            [*INDICATORS, *(field.name for field in problem.fields if field.remembered or field in self._extrapolated)]
-        )
-        carried = [] if restart else [problem.phase, *problem.added]
-        if not self._on.coupling.equilibrium.is_linear or any(field.has_equation for field in problem.added):
-            carried += problem.mechanics.fields
-        fields = {field.name: field.by_cell().values for field in carried}
-        if restart:
-            fields |= {name: values for name, values in start.fields.items() if name not in INDICATORS}
+        needed = [field.name for field in problem.fields if field.remembered or field in self._guessed]
+        start = self._start.with_only([*INDICATORS, *needed])
+        iterated = [*self._guessed, *problem.added]
+        iterated += problem.mechanics.fields if any(field.has_equation for field in problem.added) else []
+        if finer.restart:
+            iterated = [field for field in iterated if field in problem.mechanics.fields]
             notes = {name: value for name, value in notes.items() if not name.startswith("first_")} | {"change": 0.0}
-        states = refined([start, State(self._grid, self._target.time, fields, notes)], refine)
-        return Remesh(*states) if states else None
+        else:
+            notes["tested_energy"] = np.inf  # the crack has moved, so this step has no first pass left to judge by
+        fields = {field.name: field.by_cell().values for field in iterated}
+        fields |= start.with_only(needed).fields if finer.restart else {}
+        return Remesh(*refined([start, State(start.grid, self._target.time, fields, notes)], finer.refine))
 
-    def _accept(self, indicators: Floats) -> Accepted:
+    def _accept(self, indicators: Floats, bulk_energy: float) -> Accepted:
         on, start, problem, time = self._on, self._start, self._problem, self._target.time
         on.warn_of_nucleation()
-        forces, scalars = on.coupling.equilibrium.support_forces(), on.unknown_scalars() | problem.fluid.totals
+        forces, (work, dissipated) = on.coupling.equilibrium.support_forces(), on.term_work()
         if "work_at_start" in self._notes:
-            work = start.scalars["work"] + on.work.share(forces, time, start.time) - self._notes["work_at_start"]
+            work += start.scalars["work"] + on.work.share(forces, time, start.time) - self._notes["work_at_start"]
         else:
-            work = np.nan if "work" in start.scalars else on.work.from_rest(forces)
-        by_terms, lost = on.term_work()
-        scalars |= {
-            "work": work + by_terms,
-            "dissipated": start.scalars.get("dissipated", 0.0) + lost,
-            "step": time - start.time,
-        }
-        scalars |= {"bulk_energy": on.quantities.bulk_energy(), "crack_energy": on.quantities.crack_energy()}
+            work += np.nan if "work" in start.scalars else on.work.from_rest(forces)
+        scalars = on.unknown_scalars() | problem.fluid.totals
+        scalars |= {"work": work, "dissipated": start.scalars.get("dissipated", 0.0) + dissipated}
+        scalars |= {"step": time - start.time, "share_of_u": min(self._judge.share_of_u, 1.0)}
+        scalars |= {"bulk_energy": bulk_energy, "crack_energy": on.quantities.crack_energy()}
         if self._case.load.advance:
-            scalars["advance"] = start.scalars.get("advance", 0.0) + self._advance(OPEN)
-        for field in (field for field in problem.added if field.kind == "memory" and field.update is not None):
-            field.values = field.at_nodes(field.update)
+            scalars["advance"] = start.scalars.get("advance", 0.0) + on.advance_of_fronts(OPEN)
+        memories = [field for field in problem.added if field.kind == "memory" and field.update is not None]
+        for field, values in [(field, field.at_nodes(field.update)) for field in memories]:
+            field.values = values
 
         fields = {field.name: field.keep() for field in problem.fields} | {SUPPORT_FORCES: on.by_cell(forces)}
-        scalars["largest_change"] = self._grid.ranks.largest(abs(fields["phi"] - start.fields["phi"]))
-        # In the first step the initial cracks take their profile, and a lagged step must start from the last one.
-        if (
-            "step" in start.scalars
-            and problem.coefficients.is_predictable
-            and self._case.solver.coupling == "staggered"
-        ):
-            fields |= {
-                CHANGE.format(one.name): _difference(fields[one.name], start.fields[one.name])
-                for one in self._extrapolated
-            }
+        scalars["largest_change"] = self._ranks.largest(abs(fields["phi"] - start.fields["phi"]))
         if not scalars["largest_change"]:
             indicators[0] = 0  # this φ has been counted in the step that made it
         fields |= {name: start.fields.get(name, 0) + one for name, one in zip(INDICATORS, indicators, strict=True)}
-        return Accepted(State(self._grid, time, fields, scalars))
+        # In the first step the initial cracks take their profile, and a lagged step must start from the last one.
+        if "step" in start.scalars and problem.coefficients.is_predictable and self._case.solver.coupling != "lagged":
+            for name in (field.name for field in self._guessed):
+                fields[CHANGE.format(name)] = fields[name] - _at_nodes_of(fields[name], start.fields[name])
+        return Accepted(State(start.grid, time, fields, scalars))
 
 
-def _difference(new: Floats, old: Floats) -> Floats:
-    """Of a field by cell and node. A checkpoint may have a linear one at more nodes than its corners."""
-    return new - old[:, : new.shape[1]]
+def _at_nodes_of(model: Floats, values: Floats) -> Floats:
+    """Both are by cell and node. A checkpoint may have a linear field at more nodes than its corners."""
+    return values[:, : model.shape[1]]

@@ -66,6 +66,8 @@ class Domain:
         space = function.function_space()
         if (nodes := self._nodal_layout(space)) is None:
             function.interpolate(self.field_from(values, function.name(), continuous=False))
+        elif self.comm.size == 1:
+            function.dat.data_wo[nodes] = values[:, : nodes.shape[1]]
         else:
             owned = nodes < owned_nodes(space)
             function.dat.data_wo[nodes[owned]] = values[:, : nodes.shape[1]][owned]

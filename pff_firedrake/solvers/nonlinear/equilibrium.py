@@ -43,9 +43,11 @@ class Equilibrium(System):
     Broken material flips between the stiffness κ and the full one. With κ in the Jacobian, a step would throw it far
     into contact, and the line search would keep next to nothing of that step. So the Jacobian takes the relative
     residual for κ where that is larger, as in the method of Levenberg and Marquardt. The equations keep their own κ.
+
+    `floor` is a relative residual that is enough for Newton's method in any solve.
     """
 
-    def __init__(self, problem: Problem, report: Report = silent) -> None:
+    def __init__(self, problem: Problem, report: Report = silent, floor: float = 0.0) -> None:
         self.solver = solver = LinearSolver(problem)
         super().__init__(problem.domain.comm, solver.options)
         self._problem, self._ranks, self._report = problem, problem.domain.grid.ranks, report
@@ -55,9 +57,7 @@ class Equilibrium(System):
         self.operators = (shell(weakly(self.jacobian.times), self.size, self.size, self._comm),)
         self.is_linear = self._tangent.linear and len(problem.scalars) == len(problem.fluid.unknowns)
         has_added_forces = any(problem.forms.terms_in(field.name, [Role.ADDED]) for field in problem.mechanics.fields)
-        self._preset = presets.newton(
-            problem.case.solver.tolerance if problem.case.solver.coupling == "staggered" else 0
-        )
+        self._preset = presets.newton(floor)
         self._evaluated_at: Floats
         self._left_by_last_step = 1.0  # the share of the residual
         self._stressed_at_rest = problem.body.prestrained or has_added_forces

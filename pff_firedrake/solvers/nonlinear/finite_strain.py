@@ -43,8 +43,8 @@ class FiniteEquilibrium(Equilibrium):
         least_damping: The stiffness, relative to μ, that the Jacobian gets at least. One solve leaves it for the next.
     """
 
-    def __init__(self, problem: Problem, report: Report = silent) -> None:
-        super().__init__(problem, lambda words: report(stage[0] + words))
+    def __init__(self, problem: Problem, report: Report = silent, floor: float = 0.0) -> None:
+        super().__init__(problem, lambda words: report(stage[0] + words), floor)
         self._stage = stage = [""]
         self.inversion = InversionCheck(problem.body, problem.mechanics.u, problem.phase.phi, problem.forms.dx)
         self._has_energy = not problem.forms.is_inelastic

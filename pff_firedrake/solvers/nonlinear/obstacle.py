@@ -32,10 +32,12 @@ class Obstacle(System):
     """The subproblem for φ. Its arrays hold this rank's values at the free nodes.
 
     A linear problem is assembled once per solve. If it is `iterated` to convergence, it may get a proximal term, which
-    the `hessian` of the last solve then includes.
+    the `hessian` of the last solve then includes. `floor` is an error in φ that any solve may leave.
     """
 
-    def __init__(self, phase: PhaseField, forms: Forms, options: presets.Options, iterated: bool = False) -> None:
+    def __init__(
+        self, phase: PhaseField, forms: Forms, options: presets.Options, iterated: bool = False, floor: float = 0.0
+    ) -> None:
         super().__init__(phase.domain.comm, OptionTable("phase_field", options))
         self._phase, self._forms, self._ranks = phase, forms, phase.domain.grid.ranks
         self._constraints = constraints = phase.constraints
@@ -48,14 +50,14 @@ class Obstacle(System):
         self._proximal_weights = None if weights is None else assembler(weights)
         self._proximal = np.zeros(len(constraints.free))
         own_test = any(f"snes_{name}" in self._options.user for name in ("rtol", "atol", "stol"))
-        self._strictest = ROUNDING if own_test else TOLERANCE
+        self._strictest = ROUNDING if own_test else max(TOLERANCE, SMOOTH * floor)
         self.force = np.zeros(len(constraints.free))  # ⟨Λ_h, φ_q⟩, the force with which the bounds hold each node
 
     @PETSc.Log.EventDecorator("pff phase-field")
     def solve(self, error: float = 0.0) -> None:
         """It may be left with about that `error` in φ."""
         self._tolerance = max(self._strictest, SMOOTH * error)
-        self._bounds = floor, bound = self._phase.bounds()
+        self._bounds = lower, bound = self._phase.bounds()
         self._start = guess = self._phase.values
         self._start_residual = self._constraints.restrict(self._residual().dat.data_ro)
         if self._proximal_weights is not None:
@@ -81,7 +83,7 @@ class Obstacle(System):
                 f"the phase-field problem did not converge ({reason}). "
                 f"Use a mesh that resolves phase_field.length{other}."
             )
-        self._phase.values, self.force = self.x.array_r.clip(floor, bound), -self.f.array_r
+        self._phase.values, self.force = self.x.array_r.clip(lower, bound), -self.f.array_r
         if self._ranks.any(self.x.array_r != guess):
             self._options.warn_of_unused()
 
