@@ -70,7 +70,7 @@ def _stress_of_terms(problem: Problem) -> Expr:
     for term in problem.forms.terms_in("u", [Role.ADDED]):
         if term.facets is None and (flux := term.residuals["u"].flux) is not None:
             across = 0 if term.across is None or body.is_sheet else term.across
-            total += flux if problem.domain.grid.dimension == 3 else with_third(in_mesh(flux, 2), across)
+            total = total + (flux if problem.domain.grid.dimension == 3 else with_third(in_mesh(flux, 2), across))
     if isinstance(total, ufl.constantvalue.Zero):
         return total
     total = ufl.replace(total, {phase.phi: phase.strained})

@@ -22,7 +22,7 @@ from ..physics.terms import Role
 from ..problem import Problem
 from ..problem.fields import Unknown
 
-SMALL = 1e-5  # of an internal variable's change; a whole one at fixed u would strain a stiff branch far too much
+SMALL = 1e-5  # of a change of φ or of an internal variable; the whole of it, at fixed u, would store far too much
 
 
 class TermWork:
@@ -95,7 +95,7 @@ class TermWork:
 
         supplied = gain(self._energy, self._external, in_time=True)
         lost = -gain(self._energy, self._internal, SMALL) if self._internal else 0.0
-        lost -= gain(self._inert, [self._problem.phase])
+        lost -= gain(self._inert, [self._problem.phase], SMALL)
         self._blend(self._ends, end)
         with coefficients.at_time(times[end]):
             return np.nan_to_num([supplied - self._forces(), lost + self._stresses()], nan=0.0 if end else np.nan)

@@ -64,10 +64,10 @@ class Body:
         """Add a 3 × 3 strain that causes no stress. At finite strain, F is the elastic part times I + `strain`."""
         if self.geometry.finite:
             self._add_elastic_strain(fd.inv(fd.Identity(3) + strain) - fd.Identity(3))
-            self.swelling += dilatation(strain)
+            self.swelling = self.swelling + dilatation(strain)
         else:
             self._add_elastic_strain(-strain)
-            self.swelling += fd.tr(in_mesh(strain, self.geometry.gradient(self._u).ufl_shape[0]))
+            self.swelling = self.swelling + fd.tr(in_mesh(strain, self.geometry.gradient(self._u).ufl_shape[0]))
 
     def _add_elastic_strain(self, strain: Expr) -> None:
         """Except in a sheet, the `strain` then has all 3 × 3 components."""
@@ -75,7 +75,7 @@ class Body:
             self.strain = with_third(self.strain, 0)
         added, self.prestrained = in_mesh(strain, self.strain.ufl_shape[0]), True
         if self.geometry.finite:
-            added += self.strain * added
+            added = added + self.strain * added
             stretch = fd.Identity(3) + strain
             self._prestretch = stretch if self._prestretch is None else self._prestretch * stretch
         self.strain += added
@@ -161,7 +161,7 @@ class Body:
 
     def scale_toughness(self, factor: Expr, owner: str) -> None:
         """Multiply G_c by a `factor` from the term `owner`. A strength stays as it is."""
-        self._scale *= factor
+        self._scale = self._scale * factor  # `*=` would overwrite a function
         self._scaled_by.append(owner)
         self._sample_scale = self.domain.sampler(fd.as_vector([self._scale]), 0)
         if not has_strength(self._case):

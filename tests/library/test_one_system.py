@@ -29,7 +29,7 @@ def square(term, changes=None):
 
 def gas_spring(model):
     """A gas with P V = t pushes on the right side. Its volume is 1 plus what that side sweeps."""
-    pressure = model.scalar("gas", initial=1)
+    pressure = model.scalar("gas")
     model.add_residual(model.u, source=pressure * fd.FacetNormal(model.mesh), on="right")
     model.add_residual(pressure, source=pressure * (1 - model.u[0]), on="right")
     model.add_residual(pressure, source=-model.t / model.volume)

@@ -13,7 +13,7 @@ from pff_firedrake.meshes.crack_fronts import initial_phase_field
 from pff_firedrake.problem import Problem
 from pff_firedrake.progress import Progress
 from pff_firedrake.state import State
-from pff_firedrake.stepping import attempt
+from pff_firedrake.stepping import attempt, control
 from pff_firedrake.stepping.control import Control, Target
 from pff_firedrake.stepping.stepper import Stepper
 from pff_firedrake.storage import checkpoint, folder
@@ -41,8 +41,8 @@ def test_a_rejected_attempt_leaves_no_trace(changes):
     """That one refines the mesh and runs the crack before it has gone too far."""
     case, ends = growing(changes), []
     for detour in (False, True):
-        stepper, control = Stepper(case, Progress(False)), Control(case.load, 0.3, 0, [])
-        state, _ = stepper.step(at_rest(case), control)
+        stepper = Stepper(case, Progress(False))
+        state, _ = stepper.step(at_rest(case), Control(case.load, 0.3, 0, []))
         if detour:
             assert stepper.attempt(state, Target(8, reach=1)) == attempt.Rejected()
         ends.append(stepper.attempt(state, Target(2)).state)
@@ -110,7 +110,7 @@ def test_short_steps_share_a_checkpoint_and_a_failure_loses_none(tmp_path, monke
 
 
 @pytest.mark.slow
-def test_a_sudden_crack_in_a_large_body_is_stopped_early():
+def test_a_sudden_crack_in_a_large_body_is_stopped_early(monkeypatch):
     """The plate stores so much that `load.jump` alone would let the crack run for 15 ε before it took a step back."""
     case = Case(
         formulation="primal",
@@ -127,6 +127,8 @@ def test_a_sudden_crack_in_a_large_body_is_stopped_early():
         adapt={"min_size": 0.05},
         solver={"tolerance": 2e-3},
     )
-    table = solve(case).table
-    assert table.reaction_top_y.max() / 8 == pytest.approx(1 / np.sqrt(0.91 * np.pi), rel=0.05)
-    assert table.iterations.iloc[:-1].max() < table.iterations.iloc[-1]
+    early = solve(case).table
+    monkeypatch.setattr(control, "SUDDEN_REACH", np.inf)
+    late = solve(case).table
+    assert early.reaction_top_y.max() == pytest.approx(late.reaction_top_y.max(), rel=0.01)
+    assert early.iterations.sum() < 0.7 * late.iterations.sum()

@@ -24,7 +24,7 @@ class BorderedTangent:
 
     Each unknown is scaled to a length, and each equation to a force.
 
-    The scalars are eliminated here. PETSc's Schur fieldsplit solves with the solid four times for one scalar. This
+    The scalars are eliminated here. PETSc's Schur fieldsplit solves with the solid three times for one scalar. This
     needs two solves, or one if the volume is the only load, and starts them from their last solutions.
     """
 
