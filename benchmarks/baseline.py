@@ -13,24 +13,24 @@ BALANCED = 1e-6  # a reaction below this times the bulk energy over ε is roundi
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 
-def compare(commit: str, cases: list[str], settings: list[str], repeat: int) -> None:
+def compare(commit: str, cases: list[str], settings: list[str], repeat: int, ranks: int = 1) -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", commit, "pff_firedrake"])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         for case, *own in map(shlex.split, cases):
             if Path(case).is_file() or Path(folder, "pff_firedrake/case/builtin", f"{case}.toml").exists():
-                _compare(commit, [case, *own, *settings], folder, repeat)
+                _compare(commit, [case, *own, *settings], folder, repeat, ranks)
             else:
                 print(f"{case} is not built into {commit}")
 
 
-def _compare(commit: str, work: list[str], folder: str, repeat: int) -> None:
+def _compare(commit: str, work: list[str], folder: str, repeat: int, ranks: int) -> None:
     """The two take turns, so that a slow spell of the machine meets both."""
-    print(" ".join(work))
+    print(" ".join(work) + (f", on {ranks} ranks" if ranks > 1 else ""))
     codes = (folder, str(CHECKOUT))
     for code in codes:
-        run(*work, *SHORT, PYTHONPATH=code)
-    turns = [[warm_run(*work, PYTHONPATH=code) for code in codes] for _ in range(repeat)]
+        run(*work, *SHORT, ranks=ranks, PYTHONPATH=code)
+    turns = [[warm_run(*work, ranks=ranks, PYTHONPATH=code) for code in codes] for _ in range(repeat)]
     old, new = (median(list(runs)) for runs in zip(*turns, strict=True))
     for name, one in {commit: old, "now": new}.items():
         passes = sum(row["iterations"] for row in one.rows)

@@ -1,4 +1,4 @@
-"""One run on one core, with its results and with where its time went."""
+"""One run, with its results and with where its time went."""
 
 import csv
 import tempfile
@@ -43,19 +43,20 @@ class Run(NamedTuple):
         return ", ".join(f"{name} {value / self.usage.seconds:.0%}" for name, value in seconds.items())
 
 
-def run(case: str, *settings: str, **environment: str) -> Run:
+def run(case: str, *settings: str, ranks: int = 1, **environment: str) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         log, output = Path(folder, "log.csv"), Path(folder, "output")
-        command = pff_command(case, settings, str(output))
-        usage = usage_of(command, 1, PETSC_OPTIONS=f"-log_view :{log}:ascii_csv", **environment)
+        command = (["mpiexec", "-n", str(ranks)] if ranks > 1 else []) + pff_command(case, settings, str(output))
+        usage = usage_of(command, ranks, PETSC_OPTIONS=f"-log_view :{log}:ascii_csv", **environment)
         rows = [{key: float(value) for key, value in row.items() if value} for row in _table(output / "results.csv")]
-        return Run(usage, rows, {row["Event Name"]: float(row["Time"] or 0) for row in _table(log)})
+        events = {row["Event Name"]: float(row["Time"] or 0) for row in _table(log) if row["Rank"] == "0"}
+        return Run(usage, rows, events)
 
 
-def warm_run(case: str, *settings: str, **environment: str) -> Run:
+def warm_run(case: str, *settings: str, ranks: int = 1, **environment: str) -> Run:
     """A run that had to compile a form is done again."""
-    first = run(case, *settings, **environment)
-    return run(case, *settings, **environment) if first.events.get(COMPILING) else first
+    first = run(case, *settings, ranks=ranks, **environment)
+    return run(case, *settings, ranks=ranks, **environment) if first.events.get(COMPILING) else first
 
 
 def median(runs: list[Run]) -> Run:

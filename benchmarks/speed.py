@@ -9,6 +9,7 @@ Wall times need an otherwise idle machine. Processor times are given beside them
 import argparse
 import sys
 from functools import partial
+from pathlib import Path
 
 import baseline
 import peers
@@ -48,6 +49,14 @@ def growth() -> None:
         print(f"{work[0]}: {following} following, {plain} plain; {plain.seconds / following.seconds:.1f} times as fast")
 
 
+def steps(repeat: int) -> None:
+    """Against release 1.2, on cases that are mostly steps, passes, flow, meshes or factorisations."""
+    shear = str(Path(__file__).with_name("shear-in-small-steps.toml"))
+    baseline.compare("b0fd470", [shear, "notched-shear", "kgd", "injection-3d", "sneddon-2b"], [], repeat)
+    baseline.compare("b0fd470", ["rubber-3d"], [], 1)
+    baseline.compare("b0fd470", ["injection-3d"], [], repeat, ranks=2)
+
+
 def options(parts: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
@@ -68,9 +77,10 @@ def options(parts: list[str]) -> argparse.Namespace:
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
     alone = {"size": size, "ranks": ranks, "growth": growth}
-    arguments = options(["baseline", *peers.EXAMPLES, *alone])
+    arguments = options(["baseline", "steps", *peers.EXAMPLES, *alone])
     parts = {
         "baseline": partial(baseline.compare, arguments.commit, arguments.cases, arguments.set, arguments.repeat),
+        "steps": partial(steps, arguments.repeat),
         **alone,
     }
     for name, example in peers.EXAMPLES.items():

@@ -82,6 +82,20 @@ def test_format_4_opens_and_resumes(tmp_path):
     assert Result.load(out).table.probe_a_stress_yy.tolist() == pytest.approx([3e-3, 6e-3])
 
 
+def test_format_5_opens_and_resumes_with_its_scalar_and_its_internal_variable(tmp_path):
+    """It was stored on two ranks. A scalar holds the strain at 0.01, and each step halves what the branch carries."""
+    out = shutil.copytree(HERE.parent / "format-5", tmp_path / "out")
+    pd.testing.assert_frame_equal(Result.load(out).table, pd.read_csv(out / "results.csv"))
+    longer = ["--set", "load.steps=3", "--import", out / "terms.py"]
+    done = pff("run", out / "resolved-case.toml", *longer, "-o", out, "--resume")
+    assert done.returncode == 0, done.stderr
+    table = Result.load(out).table
+    assert table.scalar_pull.tolist() == pytest.approx([0.02, 0.015, 0.0125])
+    assert (table.bulk_energy + table.dissipated_energy).tolist() == pytest.approx(
+        table.external_work.tolist(), rel=1e-4
+    )
+
+
 def test_a_run_of_release_1_2_with_a_fluid_and_a_term_opens_and_resumes(tmp_path):
     """That release gave the third step in flow.csv. Backward Euler halves T in each step."""
     out = shutil.copytree(HERE / "flow-1.2", tmp_path / "out")
