@@ -74,7 +74,7 @@ class _Trial:
         on, start = self._on, self._start
         on.problem.load(start, iterate or replace(start, time=self._target.time))
         self._notes = dict(iterate.scalars) if iterate else self._begin()
-        self._judge = MeshJudge(on, self._notes["tested_energy"])
+        self._judge = MeshJudge(on, self._notes["tested_energy"], "restarts" in self._notes)
         if not on.coupling.solve(self._go_on, self._notes["change"]):
             return Rejected() if self._has_grown_too_much else self._remesh(self._judge.around_crack())
         phase, energy, bound = on.problem.phase, on.quantities.bulk_energy(), np.inf
@@ -153,7 +153,8 @@ class _Trial:
         iterated += problem.mechanics.fields if any(field.has_equation for field in problem.added) else []
         if finer.restart:
             iterated = [field for field in iterated if field in problem.mechanics.fields]
-            notes = {name: value for name, value in notes.items() if not name.startswith("first_")} | {"change": 0.0}
+            notes = {name: value for name, value in notes.items() if not name.startswith("first_")}
+            notes |= {"change": 0.0, "restarts": notes.get("restarts", 0) + 1}
         else:
             notes["tested_energy"] = np.inf  # the crack has moved, so this step has no first pass left to judge by
         fields = {field.name: field.by_cell().values for field in iterated}

@@ -28,10 +28,11 @@ class MeshJudge:
     the `tested_energy`, u's indicator is also taken from the first pass, and kept in case the crack moves.
     """
 
-    def __init__(self, discretisation: Discretisation, tested_energy: float) -> None:
+    def __init__(self, discretisation: Discretisation, tested_energy: float, has_restarted: bool) -> None:
         self._on, self._case, self._grid = discretisation, discretisation.problem.case, discretisation.grid
         self._size, self._tested_energy = self._case.adapt.min_size or np.inf, tested_energy
         self._is_lagged = self._case.solver.coupling == "lagged"
+        self._has_restarted = has_restarted
         self._too_stiff: Mask | None = None
         self.share_of_u = np.inf  # the largest of its `error_shares` in the converged step, or a bound on that
 
@@ -41,6 +42,8 @@ class MeshJudge:
             return True
         if self._too_stiff is None:
             self._too_stiff = self._test_stiffness()
+            if self._has_restarted and self._for_stiffness():  # the crack is known to move
+                return False
         return not len(within_step.stray_points(self._case, self._grid, self._on.phi))
 
     def around_crack(self) -> Finer:

@@ -57,6 +57,8 @@ class BorderedTangent:
         return self._dofs.extend(x[: self._size]), self._last_entries(x) / self._unknown_scales
 
     def times(self, x: Floats) -> Floats:
+        if not self._scalars:
+            return self._solver.tangent.on_free_nodes(x)
         scalars, free = self._last_entries(x) / self._unknown_scales, x[: self._size]
         misfits = self._ranks.sum(self._rows @ free) + self.border.corner @ scalars
         return self._joined(

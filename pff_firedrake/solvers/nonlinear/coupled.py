@@ -112,6 +112,8 @@ class Coupled(System):
 
     def residual(self, x: Floats) -> Floats:
         """At the present fields, which `limit` has moved."""
+        if self._step_keeps_equilibrium and self._change <= LOOSE:  # the solve ends here, whatever is left
+            return np.zeros(len(x))
         residuals = {field: self._residual_of(field) for field in self._fields}
         self._free = {field: ~self.held(field) for field in self._fields}
         return np.concatenate([np.zeros(self._ends[0]), *(residuals[one] * self._free[one] for one in self._fields)])
@@ -122,7 +124,7 @@ class Coupled(System):
         self._solid_inverse = self._equilibrium.solver.approximate_inverse()
         for block in self._varying if iteration else self._derivatives.values():
             block.assemble()
-        if self._needs_new_preconditioner(iteration):
+        if self._needs_new_preconditioner() or not iteration:
             self._scales = {field: self.scale(field) for field in self._fields}
             for field, matrix in self._diagonal.items():
                 self._precondition(field, matrix)
@@ -145,7 +147,7 @@ class Coupled(System):
     def attach(self, snes: PETSc.SNES) -> None:
         names = ["solid", *(field.name for field in self._fields)]
         self._ksp = snes.ksp
-        snes.ksp.pc.setFieldSplitIS(*zip(names, self.operators[0].getNestISs()[0], strict=True))
+        snes.ksp.pc.setFieldSplitIS(*zip(names, self.operators[1].getNestISs()[0], strict=True))
         solve_by(snes.ksp.pc.getFieldSplitSubKSP()[0], weakly(self._precondition_solid))
 
     @property
@@ -161,7 +163,7 @@ class Coupled(System):
         return residual
 
     def _set_up(self, fields: list[AddedField]) -> None:
-        """The Jacobian is a nest with a block row for the solid, called None here, and one for each field."""
+        """A vector is split into the solid's part, called None here, and one for each field."""
         self._fields, self._solvers, self._derivatives, forms = fields, {}, {}, self._problem.forms
         functions = [field.function for field in fields]
         for row in (*self._solid, *fields):
@@ -174,21 +176,20 @@ class Coupled(System):
         self._varying = [
             one for one in blocks if self._problem.scalars or any(depends_on(one.form, f) for f in functions)
         ]
+        self._sizes = {one: one.function.dat.data_ro.size for one in (*self._solid, *fields)}
         self._diagonal = {field: self._new_diagonal_block(field) for field in fields}
 
-        sizes = {None: self._equilibrium.size} | {field: len(field.constraints.free) for field in fields}
-        self._ends = np.cumsum(list(sizes.values()))
-
-        def block(times: Callable, row: AddedField | None, column: AddedField | None) -> PETSc.Mat:
-            return shell(weakly(times, row, column), sizes[row], sizes[column], self._comm)
-
-        jacobian = [[block(self._times, row, column) for column in sizes] for row in sizes]
-        lower = [[None] * len(sizes) for _ in sizes]
-        lower[0][0] = jacobian[0][0]
-        for i, field in enumerate(fields):
-            before = [block(self._lower_times, field, column) for column in (None, *fields[:i])]
-            lower[i + 1][: i + 2] = [*before, self._diagonal[field]]
-        self.operators = tuple(PETSc.Mat().createNest(blocks, comm=self._comm) for blocks in (jacobian, lower))
+        sizes = [self._equilibrium.size, *(len(field.constraints.free) for field in fields)]
+        self._ends, self._splits = np.cumsum(sizes), [None, *fields]
+        lower: list[list[PETSc.Mat]] = [[None] * len(sizes) for _ in sizes]
+        lower[0][0] = self._equilibrium.operators[0]
+        for i, field in enumerate(fields, 1):
+            lower[i][i] = self._diagonal[field]
+            for j, column in enumerate(self._splits[:i]):
+                if column is not None or any((field, one) in self._derivatives for one in self._solid):
+                    lower[i][j] = shell(weakly(self._lower_times, field, column), sizes[i], sizes[j], self._comm)
+        jacobian = shell(weakly(self._times), sum(sizes), sum(sizes), self._comm)
+        self.operators = jacobian, PETSc.Mat().createNest(lower, comm=self._comm)
         self._preset = presets.coupled({field.name: self._block_options(field) for field in fields})
 
     def _new_diagonal_block(self, field: AddedField) -> PETSc.Mat:
@@ -199,7 +200,7 @@ class Coupled(System):
     def _block_options(self, field: AddedField) -> presets.Options:
         return presets.factorisation(False, self._comm)
 
-    def _needs_new_preconditioner(self, iteration: int) -> bool:
+    def _needs_new_preconditioner(self) -> bool:
         return True
 
     def _precondition(self, field: AddedField, matrix: PETSc.Mat) -> None:
@@ -214,25 +215,35 @@ class Coupled(System):
         """What a field's part of a vector changes, at the free nodes."""
         return {field: self._scales[field] * self._free[field] * x}
 
-    def _times(self, row: AddedField | None, column: AddedField | None, x: Floats) -> Floats:
-        """The product with a block of the Jacobian."""
-        jacobian, dofs = self._equilibrium.jacobian, self._equilibrium.solver.dofs
-        if row is None and column is None:
-            return jacobian.times(x)
-        if column is None:
-            solid, scalars = jacobian.extend(x)
-            changes = dict(zip(self._solid, [*dofs.parts(solid), *scalars[:, None]], strict=True))
-        else:
-            changes = {one: one.constraints.extend(change) for one, change in self._moves(column, x).items()}
+    def _changes(self, split: AddedField | None, x: Floats) -> dict[Unknown, Floats]:
+        """What a part of a vector changes, at all nodes."""
+        if split is not None:
+            return {field: field.constraints.extend(change) for field, change in self._moves(split, x).items()}
+        solid, scalars = self._equilibrium.jacobian.extend(x)
+        return dict(zip(self._solid, [*self._equilibrium.solver.dofs.parts(solid), *scalars[:, None]], strict=True))
 
-        def effect(row: Unknown) -> Floats:
-            size = row.function.dat.data_ro.size if isinstance(row, Field) else 1
-            blocks = [(self._derivatives[row, one], changes[one]) for one in changes if (row, one) in self._derivatives]
-            return sum((block.times(change) for block, change in blocks), np.zeros(size))
+    def _effect(self, row: Unknown, changes: dict[Unknown, Floats]) -> Floats:
+        """On the equation of an unknown, at all nodes."""
+        effect = np.zeros(self._sizes[row])
+        for column, change in changes.items():
+            if (row, column) in self._derivatives:
+                effect += self._derivatives[row, column].times(change)
+        return effect
 
-        if row is not None:
-            return row.constraints.restrict(effect(row)) * self._free[row]
-        effects = np.concatenate([effect(one) for one in self._solid])
-        return jacobian.restrict(*np.split(effects, [len(effects) - len(self._problem.scalars)]))
+    def _row(self, field: AddedField, changes: dict[Unknown, Floats]) -> Floats:
+        """A field's part of the product with the Jacobian."""
+        return field.constraints.restrict(self._effect(field, changes)) * self._free[field]
 
-    _lower_times = _times  # the product with a block below the preconditioner's diagonal
+    def _times(self, x: Floats) -> Floats:
+        """The product with the Jacobian."""
+        parts, jacobian, changes = np.split(x, self._ends[:-1]), self._equilibrium.jacobian, dict[Unknown, Floats]()
+        for split, part in zip(self._splits, parts, strict=True):
+            changes |= {one: changes.get(one, 0) + change for one, change in self._changes(split, part).items()}
+        effects = np.concatenate([self._effect(one, changes) for one in self._solid])
+        last = len(effects) - len(self._problem.scalars)
+        solid = jacobian.times(parts[0]) + jacobian.restrict(effects[:last], effects[last:])
+        return np.concatenate([solid, *(self._row(field, changes) for field in self._fields)])
+
+    def _lower_times(self, row: AddedField, column: AddedField | None, x: Floats) -> Floats:
+        """The product with a block below the preconditioner's diagonal."""
+        return self._row(row, self._changes(column, x))

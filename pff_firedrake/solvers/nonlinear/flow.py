@@ -6,7 +6,7 @@ from firedrake.petsc import PETSc
 from ...errors import SolveError
 from ...meshes.arrays import Floats, Mask
 from ...problem import Problem
-from ...problem.fields import AddedField
+from ...problem.fields import AddedField, Unknown
 from ...problem.flow import Flow
 from .. import presets
 from .coupled import Coupled
@@ -35,7 +35,7 @@ class CoupledFlow(Coupled):
     def __init__(self, problem: Problem, flow: Flow, equilibrium: Equilibrium) -> None:
         super().__init__(problem, equilibrium)
         self._flow, self._cracks, self._faces = flow, flow.cracks, flow.cracks.face_pressure
-        self._sets: Mask  # the closed and the cavitated nodes at the last step
+        self._sets: Mask = np.zeros(0, dtype=bool)  # the closed and the free nodes at the last step
 
     def solve(self, rtol: float = 0.0) -> None:
         """Without an `rtol`, it also sets the fluid's totals."""
@@ -97,10 +97,11 @@ class CoupledFlow(Coupled):
         return max(others, *sizes.values())
 
     def is_solved(self, snes: PETSc.SNES, iteration: int, norms: Norms) -> bool:
-        return super().is_solved(snes, iteration, norms) and (self._step_keeps_equilibrium or not self._released)
+        return super().is_solved(snes, iteration, norms) and not self._released
 
     def residual(self, x: Floats) -> Floats:
         self._released = False  # whether a cavitated node has filled
+        self._in_contact = self._ranks.any(self._cracks.closed)
         return super().residual(x)
 
     def _residual_of(self, field: AddedField) -> Floats:
@@ -118,25 +119,23 @@ class CoupledFlow(Coupled):
     def _moves(self, field: AddedField, x: Floats) -> dict[AddedField, Floats]:
         """Where the faces touch, the fluid's pressure takes load off their contact, and leaves the solid as it is."""
         cracks, moves = self._cracks, super()._moves(field, x)
-        if field is cracks.pressure and self._ranks.any(cracks.closed):
+        if field is cracks.pressure and self._in_contact:
             moves[cracks.opening] = cracks.closed * moves[field] / cracks.contact_stiffness
         return moves
 
-    def _times(self, row: AddedField | None, column: AddedField | None, x: Floats) -> Floats:
-        if row is not self._faces:
-            return super()._times(row, column, x)
-        cracks, moves = self._cracks, {} if column is None else self._moves(column, x)
-        slopes: dict[AddedField, Floats | int] = {
-            self._faces: 1,
-            cracks.pressure: -1,
-            cracks.opening: cracks.contact_stiffness * cracks.closed,
-        }
-        return sum((slopes.get(one, 0) * change for one, change in moves.items()), np.zeros(len(cracks.closed)))
+    def _row(self, field: AddedField, changes: dict[Unknown, Floats]) -> Floats:
+        if field is not self._faces:
+            return super()._row(field, changes)
+        cracks = self._cracks
+        faces, pressure, opening = (
+            field.constraints.reduce(changes[one]) if one in changes else 0 for one in (field, cracks.pressure, cracks.opening)
+        )
+        return faces - pressure + cracks.contact_stiffness * cracks.closed * opening
 
-    def _lower_times(self, row: AddedField | None, column: AddedField | None, x: Floats) -> Floats:
-        cracks, effect = self._cracks, self._times(row, column, x)
-        if row is cracks.pressure and column is cracks.opening:
-            effect -= cracks.compliance(cracks.opening) * x * self._free[row]
+    def _lower_times(self, row: AddedField, column: AddedField | None, x: Floats) -> Floats:
+        effect = super()._lower_times(row, column, x)
+        if self._in_contact and row is self._cracks.pressure and column is self._cracks.opening:
+            effect -= self._cracks.compliance(column) * x * self._free[row]
         return effect
 
     def _new_diagonal_block(self, field: AddedField) -> PETSc.Mat:
@@ -149,10 +148,10 @@ class CoupledFlow(Coupled):
             return {"pc_type": "jacobi"} if field is self._faces else super()._block_options(field)
         return presets.scalar_block(self._comm, self._problem.domain.grid.dimension, self._equilibrium.solver.iterative)
 
-    def _needs_new_preconditioner(self, iteration: int) -> bool:
-        sets = np.concatenate([self._cracks.closed, *(one.cavitated for one in self._flow.reservoirs)])
-        before, self._sets = self._sets if iteration else None, sets
-        return before is None or bool(float(self._cracks.terms.margin)) or self._ranks.any(sets != before)
+    def _needs_new_preconditioner(self) -> bool:
+        before, self._sets = self._sets, np.concatenate([self._cracks.closed, *self._free.values()])
+        changed = len(before) != len(self._sets) or np.any(before != self._sets)
+        return bool(float(self._cracks.terms.margin)) or self._ranks.any(changed)
 
     def _precondition(self, field: AddedField, matrix: PETSc.Mat) -> None:
         if field is self._faces:
