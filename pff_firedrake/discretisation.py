@@ -130,12 +130,8 @@ class Discretisation:
     @PETSc.Log.EventDecorator("pff measure")
     def measure(self, state: State) -> tuple[TableRow, Snapshot]:
         """The columns and the fields of the state that has just been accepted."""
-        problem, estimate, domain, forces = (
-            self.problem,
-            self._estimate,
-            self.problem.domain,
-            self.support_forces_of(state),
-        )
+        problem, domain, estimate = self.problem, self.problem.domain, self._estimate
+        forces = self.support_forces_of(state)
         row = {
             "cells": self.grid.count,
             "dofs": problem.dofs,

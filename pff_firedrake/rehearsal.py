@@ -23,10 +23,8 @@ def rehearse(case: Case) -> None:
     case = at_level(_without_viewers(case), 0)
     with warnings.catch_warnings(action="ignore", category=CaseWarning):
         grid = first_grid(case, prepare(case))
-        problem, phi = (
-            Discretisation(case, grid, set(), silent).problem,
-            initial_phase_field(case, grid, is_calibrated(case)),
-        )
+        problem = Discretisation(case, grid, set(), silent).problem
+        phi = initial_phase_field(case, grid, is_calibrated(case))
         start = State(grid, case.load._start(), {"phi": phi[grid.cells]})
         problem.load(start, replace(start, time=case.load.schedule()[0]))
         if isinstance(problem.fluid, Flow):

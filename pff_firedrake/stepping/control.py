@@ -57,10 +57,8 @@ class Control:
         self.time = self._start = load._start()
         self.steps, self.stopped = 0, False
         self._largest_energy = 0.0  # the most that the body has stored
-        self._stride, self._rate = (
-            math.inf,
-            0.0,
-        )  # the length of the next step, and the last growth of crack energy in time
+        self._stride = math.inf  # the length of the next step
+        self._rate = 0.0  # at which the crack energy grew in the last
         self._last: TableRow = {}
         self._peak, self._most_work = (0.0, math.inf), -math.inf  # the largest reaction, with its crack energy
         self._pieces: list[tuple[Target, int]] = []  # what is left of the step, from its end, with the cuts so far
@@ -99,23 +97,19 @@ class Control:
 
         Returns what to tell the user, if anything.
         """
-        target, cuts = self._pieces.pop()
+        target, cuts = self._pieces[-1]
         middle = (start + target.time) / 2
-        if error is not None:
-            may_help = not isinstance(error, UnrecoverableError) or (
-                target.limits_growth and isinstance(error, NoEquilibrium)
-            )
-            if not (loads_vary and may_help):
-                self._pieces.append((target, cuts))
-                raise error
+        is_overload = isinstance(error, NoEquilibrium) and target.limits_growth  # a shorter step may stay below it
+        if error is not None and (not loads_vary or (isinstance(error, UnrecoverableError) and not is_overload)):
+            raise error
         if target.limits_growth:
             self._halvings += 1
             self._pieces = [(self._target(middle), 0)]
             return ""
-        self._pieces += [(target, cuts + 1), (Target(middle), cuts + 1)]
         if cuts == self._max_cuts:
             advice = f"Halving the step {cuts} time(s) has not helped." if cuts else "solver.max_cuts is 0."
             raise SolveError(f"{error} {advice}")
+        self._pieces[-1:] = [(target, cuts + 1), (Target(middle), cuts + 1)]
         return f"no convergence at t = {target.time:g}; cutting the step at t = {middle:g}"
 
     def record(self, row: TableRow) -> None:

@@ -27,10 +27,8 @@ class Overpressure:
 
     def _finding(self) -> str:
         cracks = self._cracks
-        pressure, strength = (
-            cracks.net_pressure(),
-            strength_of(float(cracks.terms.modulus), cracks.toughness, self._length),
-        )
+        pressure = cracks.net_pressure()
+        strength = strength_of(float(cracks.terms.modulus), cracks.toughness, self._length)
         if pressure <= TOO_HIGH * strength:
             return ""
         return (

@@ -49,16 +49,12 @@ class CellUpdate(FieldSolver):
     """Projects a field's update cell by cell. A history gets the mean, and an internal variable its own values."""
 
     def __init__(self, problem: Problem, field: AddedField) -> None:
-        dx, space = (
-            problem.forms.dx_added if field.kind == "history" else problem.forms.dx_internal,
-            field.function.function_space(),
-        )
+        dx = problem.forms.dx_added if field.kind == "history" else problem.forms.dx_internal
+        space = field.function.function_space()
         super().__init__(problem, field, fd.inner(field.update, fd.TestFunction(space)) * dx)
         scalars = fd.FunctionSpace(space.mesh(), space.ufl_element().sub_elements[0]) if space.value_shape else space
-        mass, nodes = (
-            fd.assemble(fd.TrialFunction(scalars) * fd.TestFunction(scalars) * dx),
-            scalars.finat_element.space_dimension(),
-        )
+        mass = fd.assemble(fd.TrialFunction(scalars) * fd.TestFunction(scalars) * dx)
+        nodes = scalars.finat_element.space_dimension()
         self._inverses = np.linalg.inv(mass.petscmat.getValuesCSR()[2].reshape(-1, nodes, nodes))
         self._moments, self._shape = assembler(self.formula), (len(self._inverses), nodes, space.block_size)
 
@@ -77,7 +73,8 @@ class UnknownSolver(FieldSolver, System):
             fd.derivative(self.formula, field.function), field.constraints, field.constraints
         )
         self._jacobian.reduce()
-        self.operators, self._largest = (self._jacobian.reduced,), (np.nan, 0.0)  # the latter with its time
+        self.operators = (self._jacobian.reduced,)
+        self._largest, self._solved_at = 0.0, np.nan
 
     def residual(self, x: Floats) -> Floats:
         self._field.values = x
@@ -88,12 +85,10 @@ class UnknownSolver(FieldSolver, System):
         hold(self._jacobian.reduced, self._fixed, 1.0)
 
     def is_solved(self, snes: PETSc.SNES, iteration: int, norms: Norms) -> bool:
-        time, largest = self._largest
-        self._largest = (
-            float(self._time),
-            max(largest if time == float(self._time) else 0.0, 0 if iteration else self.f.norm()),
-        )
-        return norms[2] <= ENOUGH * self._largest[1] or (iteration > 0 and norms[1] < NOISE * norms[0])
+        if not iteration:
+            self._largest = max(self._largest if self._solved_at == float(self._time) else 0.0, self.f.norm())
+            self._solved_at = float(self._time)
+        return norms[2] <= ENOUGH * self._largest or (iteration > 0 and norms[1] < NOISE * norms[0])
 
     def _solution(self, start: Floats) -> Floats:
         field, (self._fixed, prescribed) = self._field, self._field.dirichlet()

@@ -4,56 +4,25 @@ from collections.abc import Callable
 
 import firedrake as fd
 import numpy as np
-import ufl
 from firedrake.petsc import PETSc
 
 from ...errors import SolveError
 from ...meshes.arrays import Floats, Mask
-from ...meshes.bridge.assembly import CellMatrix, assembler, depends_on, holds
-from ...meshes.bridge.constraints import ReducedMatrix
+from ...meshes.bridge.assembly import assembler, depends_on, holds
 from ...physics.terms import Role
 from ...problem import Problem
-from ...problem.fields import AddedField, Field, Unknown
+from ...problem.fields import AddedField, Unknown
 from ...problem.forms import derivative
 from .. import presets
 from ..callbacks import shell, solve_by, weakly
-from ..linear.tangent import hold, product
+from ..linear.derivative import Derivative
+from ..linear.tangent import hold
 from ..options import OptionTable
 from .equilibrium import Equilibrium
 from .system import Norms, System
 
 TIGHT, LOOSE = 1e-5, 0.1  # the relative change that ends the last solve of a step, and one on the way to it
 TIGHT_KRYLOV, LOOSE_KRYLOV = 1e-4, 1e-2  # what GMRES leaves of each of Newton's steps
-
-
-class Derivative:
-    """Of one unknown's equation by an unknown, at all nodes. Where either is a scalar, it is a row or a column."""
-
-    def __init__(self, form: ufl.Form, row: Unknown, column: Unknown) -> None:
-        self.form, self._row, self._sum = form, row, form.ufl_domain().comm.allreduce
-        self._matrix: PETSc.Mat = None
-        if isinstance(row, Field) and isinstance(column, Field):
-            self.on_diagonal = ReducedMatrix(form, row.constraints, row.constraints) if row is column else None
-            cells = self.on_diagonal.cells if self.on_diagonal else CellMatrix(form, "aij")
-            self._assemble: Callable = cells.assemble
-            self._matrix = cells.matrix
-        else:
-            self._assemble = assembler(form)
-
-    def assemble(self) -> None:
-        self._vector = self._assemble()
-
-    def times(self, change: Floats) -> Floats:
-        if self._matrix is not None:
-            return product(self._matrix, change)
-        vector = self._vector.dat.data_ro.ravel()
-        return vector * change if isinstance(self._row, Field) else np.array([self._sum(vector @ change)])
-
-    def reduced(self) -> PETSc.Mat:
-        """A block on the diagonal, on the free nodes. It is the same matrix each time."""
-        assert self.on_diagonal is not None
-        self.on_diagonal.reduce()
-        return self.on_diagonal.reduced
 
 
 class Coupled(System):
@@ -105,10 +74,8 @@ class Coupled(System):
         self._equilibrium.move(solid)
         for field, change in step.items():
             field.values = field.values + change
-        return max(
-            (self._ranks.largest(abs(step[one])) / (self._ranks.largest(abs(one.values)) or 1) for one in step),
-            default=0,
-        )
+        largest = self._ranks.largest
+        return max((largest(abs(step[one])) / (largest(abs(one.values)) or 1) for one in step), default=0)
 
     def residual(self, x: Floats) -> Floats:
         """At the present fields, which `limit` has moved."""
@@ -185,9 +152,9 @@ class Coupled(System):
         lower[0][0] = self._equilibrium.operators[0]
         for i, field in enumerate(fields, 1):
             lower[i][i] = self._diagonal[field]
-            for j, column in enumerate(self._splits[:i]):
-                if column is not None or any((field, one) in self._derivatives for one in self._solid):
-                    lower[i][j] = shell(weakly(self._lower_times, field, column), sizes[i], sizes[j], self._comm)
+            for j, split in enumerate(self._splits[:i]):
+                if split is not None or any((field, one) in self._derivatives for one in self._solid):
+                    lower[i][j] = shell(weakly(self._lower_times, field, split), sizes[i], sizes[j], self._comm)
         jacobian = shell(weakly(self._times), sum(sizes), sum(sizes), self._comm)
         self.operators = jacobian, PETSc.Mat().createNest(lower, comm=self._comm)
         self._preset = presets.coupled({field.name: self._block_options(field) for field in fields})

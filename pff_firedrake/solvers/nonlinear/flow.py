@@ -62,39 +62,39 @@ class CoupledFlow(Coupled):
 
     def advance(self, solid: Floats, step: dict[AddedField, Floats]) -> float:
         """Returns infinity if the step was not one of Newton's."""
-        cracks, margin, share, far = self._cracks, float(self._cracks.terms.margin), 1.0, False
-        sizes = {field: self._size(field, step[field]) for field in self._reservoirs}
+        cracks, share, far, picard = self._cracks, 1.0, False, False
+        sizes = [self._size(field, step[field]) for field in self._reservoirs]
         if cracks.opening in step:
-            if (
-                not (widening := self._ranks.largest(abs(step[cracks.opening])))
-                < DIVERGED * self._problem.domain.grid.extent
-            ):
-                raise SolveError("Newton's method for the fluid diverges.")
-            far, least = (
-                bool(cracks.settings.viscosity) and sizes[cracks.opening] > NEAR,
-                float(cracks.terms.least_opening),
-            )
-            self._setbacks += far and not margin
-            settled = NO_MARGIN * least if self._setbacks > MOST_SETBACKS else 0.0
-            cracks.terms.margin.assign(widening / 2 if far else margin / 2 if margin > least / 2 else settled)
+            margin = float(cracks.terms.margin)
+            far = bool(cracks.settings.viscosity) and self._size(cracks.opening, step[cracks.opening]) > NEAR
+            picard = self._update_margin(step[cracks.opening], far)
             if far and not margin:
                 return np.inf
             if self._problem.body.geometry.finite:
-                share = min(
-                    1.0, RUBBER_STEP * float(cracks.terms.modulus) / (self._ranks.largest(abs(step[self._faces])) or 1)
-                )
+                longest = RUBBER_STEP * float(cracks.terms.modulus)
+                share = longest / max(self._ranks.largest(abs(step[self._faces])), longest)
             cracks.press(share * step[self._faces])
             opens = cracks.opening.values + share * step[cracks.opening] > 0
             cracks.widen(np.where(far & opens, share / 2, share) * step[cracks.opening])
         for reservoir in (one for one in self._flow.reservoirs if one.pressure in step):
             reservoir.move(share * step[reservoir.pressure])
         cracks.terms.freeze()
-        others = super().advance(share * solid, {one: share * step[one] for one in step if one.owner != self._flow.key})
+        users = {field: share * change for field, change in step.items() if field.owner != self._flow.key}
+        sizes.append(super().advance(share * solid, users))
         if cracks.opening in step:
-            others = (
-                np.inf if far or margin > settled else max(others, self._size(cracks.pressure, cracks.face_misfit()))
-            )
-        return max(others, *sizes.values())
+            sizes.append(self._size(cracks.pressure, cracks.face_misfit()))
+        return np.inf if far or picard else max(sizes)
+
+    def _update_margin(self, widening: Floats, far: bool) -> bool:
+        """Set it for the next step. Returns whether this step had one that is still to shrink."""
+        terms, largest = self._cracks.terms, self._ranks.largest(abs(widening))
+        if not largest < DIVERGED * self._problem.domain.grid.extent:
+            raise SolveError("Newton's method for the fluid diverges.")
+        margin, least = float(terms.margin), float(terms.least_opening)
+        self._setbacks += far and not margin
+        settled = NO_MARGIN * least if self._setbacks > MOST_SETBACKS else 0.0
+        terms.margin.assign(largest / 2 if far else margin / 2 if margin > least / 2 else settled)
+        return margin > settled
 
     def is_solved(self, snes: PETSc.SNES, iteration: int, norms: Norms) -> bool:
         return super().is_solved(snes, iteration, norms) and not self._released
@@ -128,7 +128,8 @@ class CoupledFlow(Coupled):
             return super()._row(field, changes)
         cracks = self._cracks
         faces, pressure, opening = (
-            field.constraints.reduce(changes[one]) if one in changes else 0 for one in (field, cracks.pressure, cracks.opening)
+            field.constraints.reduce(changes[one]) if one in changes else 0
+            for one in (field, cracks.pressure, cracks.opening)
         )
         return faces - pressure + cracks.contact_stiffness * cracks.closed * opening
 

@@ -67,10 +67,8 @@ class Forces:
         stored, added = (
             self._dofs.zeros() if unstressed else self._internal[role]() for role in (Role.STORED, Role.ADDED)
         )
-        cracks, others = (
-            float(self._fluid.factor) * self.cracks,
-            float(self._problem.coefficients.ramp) * self.walls + self.dead,
-        )
+        cracks = float(self._fluid.factor) * self.cracks
+        others = float(self._problem.coefficients.ramp) * self.walls + self.dead
         misfits = [equation() for equation in self._equations]
         if self._fluid.volume is not None:
             misfits.insert(0, (0 if self._variation else float(self._fluid.volume)) - self._filled())
