@@ -71,6 +71,7 @@ class TermWork:
         old = self._seen_from(0)
         for one, values in self._ends.items():
             one.previous.dat.data_wo[:], one.function.dat.data_wo[:] = values
+        self._problem.body.update_toughness()
         work, dissipated = (new + np.where(np.isfinite(old), old, new)) / 2  # a term need have no value at t = 0
         return work, dissipated
 
@@ -103,3 +104,4 @@ class TermWork:
     def _blend(self, unknowns: Iterable[Unknown], share: float) -> None:
         for one in unknowns:
             one.function.dat.data_wo[:] = (1 - share) * self._ends[one][0] + share * self._ends[one][1]
+        self._problem.body.update_toughness()

@@ -45,6 +45,7 @@ class Body:
         self.prestrained = False  # whether it has a stress where u is zero
         self.swelling: Expr = 0  # the gain of volume that causes no stress, from terms
         self._prestretch: Expr = None  # at finite strain, the elastic part of F is F times this
+        self._added_across: Expr = 0  # at small strain, what a sheet's elastic thinning has beyond its true one
         self._scale: Expr = 1  # of the toughness, from the terms `_scaled_by`
         self._scaled_by: list[str] = []
         self._sample_scale: Callable[[], Floats]
@@ -78,7 +79,7 @@ class Body:
             added = added + self.strain * added
             stretch = fd.Identity(3) + strain
             self._prestretch = stretch if self._prestretch is None else self._prestretch * stretch
-        self.strain += added
+        self.strain, self._added_across = self.strain + added, self._added_across + strain[2, 2]
 
     @property
     def relaxed_volume(self) -> Expr:
@@ -145,7 +146,10 @@ class Body:
         gradient = self.geometry.gradient(self._u)
         if gradient.ufl_shape == (3, 3):
             return gradient
-        return with_third(gradient, self.solid.thinning(gradient) if self.is_sheet else 0)
+        across = self.solid.thinning(self.strain) if self.is_sheet else 0
+        if self.is_sheet and self._prestretch is not None:
+            return with_third(gradient, (1 + across) / self._prestretch[2, 2] - 1)
+        return with_third(gradient, across - self._added_across if self.is_sheet else 0)
 
     def _in_space(self, p: Expr, phi: Expr) -> tuple[Expr, Expr]:
         """The formulation's stress and strain, with their components across a plane mesh."""

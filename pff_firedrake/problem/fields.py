@@ -104,6 +104,7 @@ class PhaseField(Field):
     """φ, with 0 ≤ φ ≤ φⁿ⁻¹. `strained` is the iterate for which u was last solved.
 
     `given` has the value of `boundary.phi` at each vertex, and is infinite elsewhere. There both bounds are equal.
+    `ceiling` is a further upper bound on the `values`, until the next `load`.
     """
 
     def __init__(self, domain: Domain, given: Floats) -> None:
@@ -112,16 +113,18 @@ class PhaseField(Field):
         self.previous, self.strained = fd.Function(domain.vertex_space), fd.Function(domain.vertex_space)
         self._given = domain.vertex_field(given).dat.data_ro
         self.pinned: Mask = np.isfinite(self._given)[self.constraints.free]
+        self.ceiling: Floats | float = 1.0
 
     def load(self, previous: Floats | None, current: Floats | None) -> None:
         assert previous is not None and current is not None
+        self.ceiling = 1.0
         self.domain.assign(self.previous, previous)
         self.domain.assign(self.phi, current)
         self.previous.dat.data_wo[:] = bound = np.minimum(self.previous.dat.data_ro, self._given)
         self.phi.dat.data_wo[:] = np.where(np.isfinite(self._given), bound, self.phi.dat.data_ro)
 
     def bounds(self) -> tuple[Floats, Floats]:
-        upper = self.previous.dat.data_ro[self.constraints.free]
+        upper = np.minimum(self.previous.dat.data_ro[self.constraints.free], self.ceiling)
         return upper * self.pinned, upper
 
 

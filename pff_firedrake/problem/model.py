@@ -258,6 +258,7 @@ class Model:
         """
         problem, density = self._problem, self._in_variables(self._ufl(density, "the energy", ()))
         solved = [one for one in problem.unknowns if getattr(one, "has_equation", True)]
+        solved = [one for one in solved if self._owner == "fluid" or getattr(one, "owner", "") != "fluid"]
         present = [one for one in solved if holds(density, [one.function])]
         residuals = {}
         for one in present if varied is None else map(self._find, varied):

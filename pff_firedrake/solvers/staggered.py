@@ -7,9 +7,10 @@ and "staggered" repeats it to convergence.
 
 from collections.abc import Callable
 
+import numpy as np
 from firedrake.petsc import PETSc
 
-from ..errors import SolveError
+from ..errors import SolveError, warn
 from ..meshes.bridge.assembly import holds
 from ..problem import Problem
 from ..problem.flow import Flow
@@ -27,6 +28,10 @@ FORCING = 1e-2  # while φ changes by δ a pass, u and φ to this times δ are e
 STRICT = 1e-4  # up to this `solver.tolerance`, a tight solve has all the digits that rounding allows
 # The most that φ moves in a pass with a flowing fluid, whose pressure is too high until its crack has grown.
 MOVE_WITH_FLOW = 0.3
+# With a strength or a flowing fluid the subproblems share no energy, and the passes may wander for ever: a step of
+# the case "torsion" does not end in 2,000. So once that share of `solver.max_iterations` is spent, φ becomes its own
+# upper bound every so many passes.
+PATIENCE, RATCHET = 0.1, 20
 
 
 class Coupling:
@@ -53,6 +58,7 @@ class Coupling:
         follows = any(holds(one.formula, mechanics.functions) for one in (*self._unknowns, *self._updates))
         self._feedback = Feedback(problem, self.equilibrium) if is_felt and follows and not self._lagged else None
         self._guards = guards_of(problem, self.equilibrium)
+        self._may_wander = bool(problem.driving_forces) or isinstance(problem.fluid, Flow)
 
     def solve(self, go_on: Callable[[float], bool] = lambda change: True, change: float = 0.0) -> bool:
         """Whether the step has converged. After each pass `go_on` gets the largest change, and may stop the solve.
@@ -64,7 +70,7 @@ class Coupling:
         trust = TrustRegion(comm, MOVE_WITH_FLOW if isinstance(self._problem.fluid, Flow) else 1.0)
         for one in (self.equilibrium, *self._guards):
             one.reset()
-        for _ in range(settings.max_iterations):
+        for passes in range(1, settings.max_iterations + 1):
             phi, rtol = phase.values, 0.0 if self._lagged else FORCING * change
             others = self._solve_for_given_phi(rtol)
             for guard in self._guards:
@@ -85,7 +91,10 @@ class Coupling:
             if change <= settings.tolerance and (not rtol or self._solve_for_given_phi(0.0) <= settings.tolerance):
                 for guard in self._guards:
                     guard.check()
+                self._lift_ratchet()
                 return True
+            if self._may_wander and passes >= PATIENCE * settings.max_iterations and passes % RATCHET == 0:
+                phase.ceiling = image
             if moved > settings.tolerance:
                 stall.watch(phi, moved)
             if stall.cautious:
@@ -97,6 +106,20 @@ class Coupling:
             f"{'φ' if moved >= others else 'the field of a term'} still changes by {change:.1e}, and "
             f"solver.tolerance is {settings.tolerance:g}. Raise solver.max_iterations."
         )
+
+    def _lift_ratchet(self) -> None:
+        """Tell the user if the ratchet has kept damage that a further pass would undo. φ stays as it is."""
+        phase, phi, force = self._problem.phase, self._problem.phase.values, self.obstacle.force
+        if np.ndim(phase.ceiling):
+            phase.ceiling = 1.0
+            self.obstacle.solve()
+            healed, phase.values, self.obstacle.force = self._ranks.largest(phase.values - phi), phi, force
+            if healed > self._settings.tolerance:
+                warn(
+                    f"at t = {float(self._problem.coefficients.time):g} the passes did not settle, so φ was kept from "
+                    f"rising between them. A further pass would raise it by up to {healed:.2g}, so this damage depends "
+                    "on the iteration. Check the crack's path with shorter steps or a larger solver.max_iterations."
+                )
 
     def _solve_for_given_phi(self, rtol: float) -> float:
         """Returns the largest relative change of a term's field, and of u if an unknown was solved for the old one."""

@@ -50,7 +50,7 @@ class MeshJudge:
         """For a crack that has left the fine cells."""
         stray = within_step.stray_points(self._case, self._grid, self._on.phi)
         return self._for_stiffness() or Finer(
-            lambda start: within_step.refine_around(self._case, start, stray, self._size)
+            lambda start: within_step.refine_around(self._case, start, stray, self._size), self._is_lagged
         )
 
     def estimate(self, energy: float, bound: float) -> tuple[Floats, Finer | None]:

@@ -55,7 +55,10 @@ class Coupled(System):
 
     def prepare(self) -> list[AddedField]:
         """Begin a solve. Returns the fields to solve for, in the order in which the preconditioner takes them."""
-        fields = [one for one in self._problem.added if one.kind == "coupled" and one.owner != self._problem.fluid.key]
+        problem, step = self._problem, self._problem.coefficients.step
+        fields = [one for one in problem.added if one.kind == "coupled" and one.owner != problem.fluid.key]
+        if not float(step):  # a rate needs time
+            fields = [one for one in fields if not holds(problem.forms.residual(one.name), [step])]
         for field in fields:
             field.values = np.where(*field.dirichlet(), field.values)
         return fields

@@ -111,6 +111,7 @@ class Equilibrium(System):
             self._assemble()
         elif self._at_rest:
             self._tangent.reassemble_changed_cells(0.0)
+            self.jacobian.set_border(self.forces.border())
 
     def works(self) -> tuple[float, float]:
         """Of the pressure in the cracks, and of all loads that the case gives, as if they had been constant."""
@@ -203,9 +204,8 @@ class Equilibrium(System):
             self.linearise(0)
             b = -self._linearised_residual(lift)[0]
             self._residual_before = np.sqrt(self._dofs.dot(b, b))
-            step = self._solve_with_jacobian(b)
-            self.values = self.values[0] + lift, self.values[1]
-            self.move(step)
+            (x, scalars), (dx, dscalars) = self.values, self.jacobian.extend(self._solve_with_jacobian(b))
+            self.values = x + lift + dx, scalars + dscalars
             self._evaluate()
         self._origin, self._evaluated_at = self.values, np.zeros(self.size)
         if reason := self.iterate(self._evaluated_at, preset):
