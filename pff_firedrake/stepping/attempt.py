@@ -68,6 +68,8 @@ class _Trial:
         self._target = target if on.problem.coefficients.vary_in_time else Target(target.time)
         mechanical = [] if on.coupling.equilibrium.is_linear else on.problem.mechanics.fields
         self._guessed = [on.problem.phase, *mechanical]  # linear equations need no first guess
+        # At finite strain an extrapolated u folds broken cells, and Newton's method does not recover from a fold.
+        self._extrapolated = [on.problem.phase] if on.problem.body.geometry.finite else self._guessed
         self._has_grown_too_much = self._is_extrapolated = False
 
     def run(self, iterate: State | None) -> Accepted | Rejected | Remesh:
@@ -114,7 +116,7 @@ class _Trial:
         phase, fields = self._problem.phase, self._start.fields
         self._is_extrapolated = ratio > 0 and ratio * self._start.scalars["largest_change"] <= LONGEST_GUESS
         if self._is_extrapolated:
-            for field in self._guessed:
+            for field in self._extrapolated:
                 change = fields[CHANGE.format(field.name)]
                 field.guess(_at_nodes_of(change, fields[field.name]) + ratio * change)
             phase.values = phase.values.clip(*phase.bounds())
@@ -186,7 +188,7 @@ class _Trial:
         fields |= {name: start.fields.get(name, 0) + one for name, one in zip(INDICATORS, indicators, strict=True)}
         # In the first step the initial cracks take their profile, and a lagged step must start from the last one.
         if "step" in start.scalars and problem.coefficients.is_predictable and self._case.solver.coupling != "lagged":
-            for name in (field.name for field in self._guessed):
+            for name in (field.name for field in self._extrapolated):
                 fields[CHANGE.format(name)] = fields[name] - _at_nodes_of(fields[name], start.fields[name])
         return Accepted(State(start.grid, time, fields, scalars))
 

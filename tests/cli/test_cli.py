@@ -31,6 +31,7 @@ def test_a_run_writes_everything_and_is_not_overwritten(tmp_path):
         "moment_all_z",
         "sharp_size",
         "toughness",
+        "dissipated_energy",
     ]
     assert f"{steps.tcv.iloc[-1]:.5e}" in done.stdout
     assert Case.load(out / "resolved-case.toml").adapt.levels == 3

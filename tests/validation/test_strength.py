@@ -189,7 +189,8 @@ def test_the_punch_makes_a_ring_and_a_cone():
 
 @slow
 def test_a_twisted_tube_breaks_at_45_degrees():
-    result = solve(Case.load("torsion"))
+    with pytest.warns(CaseWarning, match="the passes did not settle"):
+        result = solve(Case.load("torsion"))
     assert result.table.moment_front_z.iloc[-1] < 0.1 * result.table.moment_front_z.max()
     points, slopes = broken_points(result), []
     for axis, side in itertools.product((0, 1), (-0.15, 0.15)):
