@@ -11,7 +11,7 @@ from helpers import pff, solve, written
 from scipy.optimize import brentq
 from sharp_cohesive import LAWS
 
-from pff_firedrake import Case, Result, steps
+from pff_firedrake import Case, CaseWarning, Result, steps
 
 pytestmark = pytest.mark.filterwarnings("error::pff_firedrake.CaseWarning")
 slow = pytest.mark.slow
