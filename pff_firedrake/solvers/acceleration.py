@@ -1,6 +1,7 @@
 """Speeds up and safeguards the staggered iteration φ ← T(φ), where T solves for u and then for φ.
 
-`Anderson` extrapolates φ, `TrustRegion` limits a pass's change of φ, and `Stall` notices when φ goes in circles.
+`Anderson` extrapolates φ, `TrustRegion` limits a pass's change of φ, `Stall` notices when φ goes in circles, and
+`Ratchet` when a crack breaks and heals by turns.
 """
 
 from collections import deque
@@ -15,6 +16,7 @@ DEPTH = 5
 MOMENTUM = 0.9
 DEPENDENT = 1e-10  # of the Gram matrix's largest eigenvalue; weaker directions of the history are left out
 TURNED, LENGTHEN = 0.3, 1.3  # the cosine between two moves that halves the trust region, and its growth after any other
+CATCH = 20  # passes
 WINDOW = 30  # passes
 STRAIGHT = 0.2  # an iteration that gets somewhere ends a window at least this share of its way from where it began
 SHARES = (1.0, 0.5, 0.2, 0.05)  # of its change that a pass keeps, after the first, second, ... window in a circle
@@ -110,3 +112,20 @@ class Stall:
 
     def _distance(self, phi: Floats, other: Floats) -> float:
         return float(np.sqrt(self._comm.allreduce(np.square(phi - other).sum())))
+
+
+class Ratchet:
+    """Says when φ should become its own upper bound: every so many passes, if the damage has lately receded.
+
+    With a strength or a flowing fluid the subproblems share no energy. A crack that has parted the body may then heal
+    and break again without end: without the ratchet, a step of the case "torsion" does not end in 2,000 passes.
+    """
+
+    def __init__(self, comm: Comm) -> None:
+        self._comm = comm
+        self._damage: list[float] = []
+
+    def catches(self, image: Floats) -> bool:
+        """Take note of the φ that a pass has made."""
+        self._damage.append(self._comm.allreduce((1 - image).sum()))
+        return len(self._damage) % CATCH == 0 and bool((np.diff(self._damage[-CATCH // 2 :]) < 0).any())

@@ -14,7 +14,7 @@ from ..errors import SolveError, warn
 from ..meshes.bridge.assembly import holds
 from ..problem import Problem
 from ..problem.flow import Flow
-from .acceleration import Anderson, Stall, TrustRegion
+from .acceleration import Anderson, Ratchet, Stall, TrustRegion
 from .diagnostics.limit_loads import guards_of
 from .nonlinear.added_fields import CellUpdate, Feedback, UnknownSolver
 from .nonlinear.coupled import Coupled
@@ -28,10 +28,7 @@ FORCING = 1e-2  # while φ changes by δ a pass, u and φ to this times δ are e
 STRICT = 1e-4  # up to this `solver.tolerance`, a tight solve has all the digits that rounding allows
 # The most that φ moves in a pass with a flowing fluid, whose pressure is too high until its crack has grown.
 MOVE_WITH_FLOW = 0.3
-# With a strength or a flowing fluid the subproblems share no energy, and the passes may wander for ever: a step of
-# the case "torsion" does not end in 2,000. So once that share of `solver.max_iterations` is spent, φ becomes its own
-# upper bound every so many passes.
-PATIENCE, RATCHET = 0.1, 20
+NOTICEABLE = 0.05  # of φ; the user is told if the ratchet has held back more
 
 
 class Coupling:
@@ -68,9 +65,10 @@ class Coupling:
         phase, settings, comm, ranks = self._problem.phase, self._settings, self._problem.domain.comm, self._ranks
         mixer, stall = Anderson(comm) if settings.acceleration == "anderson" else None, Stall(comm)
         trust = TrustRegion(comm, MOVE_WITH_FLOW if isinstance(self._problem.fluid, Flow) else 1.0)
+        ratchet = Ratchet(comm)
         for one in (self.equilibrium, *self._guards):
             one.reset()
-        for passes in range(1, settings.max_iterations + 1):
+        for _ in range(settings.max_iterations):
             phi, rtol = phase.values, 0.0 if self._lagged else FORCING * change
             others = self._solve_for_given_phi(rtol)
             for guard in self._guards:
@@ -93,7 +91,7 @@ class Coupling:
                     guard.check()
                 self._lift_ratchet()
                 return True
-            if self._may_wander and passes >= PATIENCE * settings.max_iterations and passes % RATCHET == 0:
+            if self._may_wander and ratchet.catches(image):
                 phase.ceiling = image
             if moved > settings.tolerance:
                 stall.watch(phi, moved)
@@ -114,11 +112,11 @@ class Coupling:
             phase.ceiling = 1.0
             self.obstacle.solve()
             healed, phase.values, self.obstacle.force = self._ranks.largest(phase.values - phi), phi, force
-            if healed > self._settings.tolerance:
+            if healed > NOTICEABLE:
                 warn(
                     f"at t = {float(self._problem.coefficients.time):g} the passes did not settle, so φ was kept from "
                     f"rising between them. A further pass would raise it by up to {healed:.2g}, so this damage depends "
-                    "on the iteration. Check the crack's path with shorter steps or a larger solver.max_iterations."
+                    "on the iteration. Check the crack's path with shorter steps."
                 )
 
     def _solve_for_given_phi(self, rtol: float) -> float:
