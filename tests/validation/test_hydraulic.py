@@ -96,6 +96,8 @@ def test_a_plane_crack(toughness, nu):
     case = driven(sharp, start=20 if toughness < 1 else 8).replace(INCOMPRESSIBLE if nu == 0.5 else {})
     if toughness == 4:  # at ε = 2h the triangles hold the tip back by 2 to 3 % of the pressure
         case = case.replace({"adapt.min_size": case.phase_field.length / 4})
+    if (toughness, nu) == (0.5, 0.2):  # steps of 2ε, 1.5ε and ε make the crack 2.0, 1.3 and 0.3 % too long
+        case = case.replace({"load.advance": 1.5 * case.phase_field.length})
     require(errors(case, sharp), PLANE, 0.02, ("length", 0.027) if (toughness, nu) == (0.5, 0.5) else None)
 
 
