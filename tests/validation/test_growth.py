@@ -203,7 +203,8 @@ def test_notched_tension(cells):
 def test_notched_shear_has_one_crack_towards_the_lower_right():
     with pytest.warns(CaseWarning) as said:  # only once it runs along the clamped edge
         x, y = broken_points(solve(Case.load("notched-shear"))).T
-    assert [str(one.message)[:22] for one in said if one.category is CaseWarning] == ["boundary.1: at t = 16 "]
+    warned = {str(one.message)[:22] for one in said if one.category is CaseWarning}
+    assert warned - {"boundary.0: at t = 16 "} == {"boundary.1: at t = 16 "}  # that edge ends in a corner of boundary.0
     assert y.max() < 0.53
     assert x[y.argmin()] > 0.7
     assert y.min() < 0.15

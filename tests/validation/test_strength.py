@@ -165,7 +165,8 @@ def test_winklers_panel_softens_faster_than_in_the_experiment():
 @slow
 def test_the_poker_chip_cracks_from_inside_at_its_hydrostatic_strength():
     """Before that, the pressure at the centre is μe(1 + 3R²/t²)."""
-    result = solve(Case.load("poker-chip", {"load.times": [0.002, 0.028, {"to": 0.034, "steps": 12}]}))
+    with pytest.warns(CaseWarning, match="the passes did not settle"):  # in the step in which the first crack runs
+        result = solve(Case.load("poker-chip", {"load.times": [0.002, 0.028, {"to": 0.034, "steps": 12}]}))
     table, line = result.table, result.sample([0, 0], [10, 0])
     assert table.probe_centre_p[0] == pytest.approx(0.59 * 0.002 * (1 + 3 * (10 / 1.9) ** 2), rel=0.03)
     assert table.probe_centre_stress_yy[table.probe_centre_phi == 1].max() == pytest.approx(1.475, rel=0.03)
