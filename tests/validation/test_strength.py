@@ -274,14 +274,14 @@ def test_a_sealed_bore_starts_to_fail_where_kirschs_stresses_meet_the_surface():
             "initial_stress": {"xx": -along, "yy": -across, "zz": -axial},
             "times": [{"from": 0.9 * expected, "to": 1.5 * expected, "steps": 30}],
         },
-        solver={"tolerance": 2e-3},
+        solver={"tolerance": 1e-3},  # a band 5° away is nearly as good, and at 2e-3 the passes end in that band
         adapt={"min_size": 0.005},
     )
     damaged = []
     for step in steps(case, progress=False):
         phi = step.fields["phi"].dat.data_ro
         damaged += [step.row["time"] / expected] * bool(phi.min() < 0.999)
-        if len(broken := step.mesh.coordinates.dat.data_ro[phi < 0.7]):
+        if len(broken := step.mesh.coordinates.dat.data_ro[phi < 0.75]):
             break
     assert damaged[0] == pytest.approx(1, rel=0.1)
     assert damaged[-1] == pytest.approx(1.30, abs=0.03)  # no theory gives this; it is what docs/validation.md reports
