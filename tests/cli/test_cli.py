@@ -37,7 +37,7 @@ def test_a_run_writes_everything_and_is_not_overwritten(tmp_path):
     assert Case.load(out / "resolved-case.toml").adapt.levels == 3
     versions = json.loads((out / "versions.json").read_text())
     assert versions["firedrake"].startswith("2026.10")
-    assert versions["formats"] == {"case": 1, "results": 1, "checkpoint": 4}
+    assert versions["formats"] == {"case": 1, "results": 1, "checkpoint": 5}
     assert {plot.stem for plot in (out / "plots").iterdir()} == {"fields", "mesh", "opening", "curve", "energy"}
     assert "level-2-step-0002.vtu" in (out / "fields" / "level-2.pvd").read_text()
     fields = meshio.read(out / "fields" / "level-2-step-0002.vtu")
