@@ -67,7 +67,8 @@ def walk(name, folder):
     for line in re.findall(r"^    ((?:pff|gmsh) .*)", text, re.MULTILINE):
         done = execute(shlex.split(line))
         assert done.returncode == 0, done.stderr
-        assert "warning" not in done.stderr
+        foretold = done.stderr.count("the passes did not settle") if "the passes did not settle" in text else 0
+        assert done.stderr.count("warning") == foretold
     exec(blocks(text, "python")[-1], found := {})
     return found
 
